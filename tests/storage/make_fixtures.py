@@ -1,0 +1,178 @@
+"""Store one of everything that a release can pickle, with the answers it gave.
+
+Run this once for each release, with that release and the oldest supported
+dependencies installed, and commit the file that it writes:
+
+    python tests/storage/make_fixtures.py
+"""
+
+import lzma
+import pickle
+import warnings
+from datetime import date, datetime, timedelta, timezone
+from decimal import Decimal
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import polars as pl
+from dateutil import tz
+from scipy import stats
+from sklearn.mixture import GaussianMixture
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import skquantci as sq
+
+FOLDER = Path(__file__).with_name("fixtures")
+NOW = 1_797_000_000_123_456_789  # nanoseconds
+
+
+def inputs():
+    """Return one input of each type. Fixtures refer to these: only add to them."""
+    rng = np.random.RandomState(0)  # whose stream NumPy keeps frozen
+    x, steps = rng.lognormal(size=60), rng.permutation(60) ** 2
+    durations = [timedelta(milliseconds=int(k)) for k in steps]
+    moments = pd.Series(pd.to_datetime(NOW + steps))
+
+    def since(zone):
+        return [datetime(2026, 3, 1, tzinfo=zone) + each for each in durations]
+
+    return {
+        "floats": x,
+        "long": rng.lognormal(size=150_000),
+        "tied": rng.poisson(4, size=60),
+        "constant": np.full(60, 4.2),
+        "float32": x.round(1).astype(np.float32),
+        "gaps": np.r_[x, np.nan],
+        "matrix": np.column_stack((x, steps)),
+        "frame": pd.DataFrame({"a": x, "wait": durations}),
+        "numbered frame": pd.DataFrame({2023: x, 2024: steps}),
+        "named series": pl.Series("ms", x),
+        "int64": NOW + steps,
+        "uint64": steps.astype(np.uint64) + np.uint64(2**63),
+        "numpy durations": steps.astype("m8[s]"),
+        "numpy days": steps.astype("M8[D]"),
+        "python durations": durations,
+        "python dates": [date(2026, 1, 1) + timedelta(int(k)) for k in steps],
+        "python naive": since(None),
+        "python zoned": since(ZoneInfo("Europe/Paris")),
+        "python dateutil": since(tz.tzoffset("IST", 19_800)),
+        "python offset": since(timezone(timedelta(hours=-3))),
+        "pandas durations": pd.Series(durations),
+        "pandas naive": moments,
+        "pandas zoned": moments.dt.tz_localize("Asia/Tokyo"),
+        "pandas UTC": moments.dt.tz_localize("UTC"),
+        "polars zoned": pl.Series(since(None)).dt.replace_time_zone("Asia/Tokyo"),
+    }
+
+
+def estimators():
+    """Yield an unfitted estimator, and the name of its input."""
+    single, double = sq.SmoothedBootstrapQuantileCI, sq.IteratedBootstrapTCI
+    few = {"n_resamples": 100, "random_state": 0}
+    for name in inputs():
+        yield sq.QuantileCI(nan_policy="omit"), name
+        yield sq.QuantileCI([0.5, 0.97, 0.9999], nan_policy="omit"), name
+    for name in ("floats", "tied", "constant", "frame", "pandas zoned"):
+        yield sq.OrderStatisticQuantileCI(0.6, method="exact"), name
+        yield sq.EmpiricalLikelihoodQuantileCI(0.6), name
+        yield single(0.6), name
+        yield double(0.6, **few), name
+    hour = (0, pd.Timedelta("1h"))
+    yield sq.QuantileCI(0.99, support=hour), "pandas durations"
+    yield sq.QuantileCI(np.array([0.01]), support=[Decimal(0), np.inf]), "floats"
+    yield sq.QuantileCI(confidence_level=0.9, alternative="less", ties="ignore"), "tied"
+    yield sq.OrderStatisticQuantileCI(0.9, method="exact"), "long"
+    grid = [{"inner_factor": [0.5, 2]}, {"kernel": ["biweight"]}]
+    search = {"n_outermost": 20, "random_state": 0}
+    clipper = sq.QuantileClipper(0.1, 0.9)
+    for estimator in (
+        *(sq.OrderStatisticQuantileCI(method=m) for m in ("hutson", "beran-hall")),
+        sq.OrderStatisticQuantileCI(alternative="greater"),
+        sq.EmpiricalLikelihoodQuantileCI(method="plain", kernel="triweight"),
+        single(method="percentile", warp="log", scale="global"),
+        single(method="smoothed-quantile", scale=1.0, **few),
+        double(method="percentile", warp="asinh", **few),
+        double(engine="monte-carlo", n_inner_resamples=20, **few),
+        double(n_resamples=100, random_state=np.random.RandomState(0)),
+        sq.BandwidthSearchCV(double(n_resamples=100), grid, **search),
+        make_pipeline(FunctionTransformer(np.log), sq.QuantileCI()),
+    ):
+        yield estimator, "floats"
+    yield sq.BandwidthSearchCV(single([0.4, 0.6]), grid, **search), "frame"
+    yield sq.QuantileCI().set_output(transform="pandas"), "matrix"
+    yield sq.QuantileClipper(None, 0.9, estimator=sq.QuantileCI(nan_policy="omit")), "gaps"
+    yield make_pipeline(clipper, sq.QuantileCI()), "matrix"
+    mixture = GaussianMixture(random_state=0)
+    yield sq.QuantileThresholdDetector(mixture, false_alarm_rate=0.2), "matrix"
+
+
+def things():
+    """Yield everything to store, and the name of its input if it has one."""
+    data = inputs()
+    for estimator, name in estimators():
+        yield estimator.fit(data[name]), name
+    x = data["floats"]
+    yield sq.QuantileCI().fit(x, sample_weight=data["tied"]), "floats"
+    study = sq.coverage_study(
+        sq.QuantileCI([0.5, 0.6]), stats.norm(), n_samples=30, n_trials=20
+    )
+    for thing in (
+        sq.BandwidthSearchCV(sq.IteratedBootstrapTCI(0.9)),
+        sq.QuantileCI().fit(x).interval_,
+        sq.QuantileCI().fit(x).summary(),
+        sq.compare_quantiles(x, x[:30], 0.5, kind="ratio"),
+        sq.compare_quantiles(data["pandas zoned"], data["pandas UTC"], 0.5),
+        study,
+        sq.CoverageDisplay(study),
+        sq.IntervalDisplay(estimate=[1], low=[0], high=[2], quantile=[0.5]),
+        sq.BandwidthSearchDisplay({"params": [{"kernel": "biweight"}]}),
+        sq.ExtrapolationWarning("text"),
+    ):
+        yield thing, None
+
+
+def bare(value):
+    """Take the package's own classes out of a value."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [bare(item) for item in value]
+    if isinstance(value, dict):
+        return {key: bare(item) for key, item in value.items()}
+    if isinstance(value, np.random.RandomState):
+        return value.get_state()[1]
+    if type(value).__module__.startswith(("skquantci", "sklearn")):
+        public = {k: v for k, v in vars(value).items() if not k.startswith("_")}
+        return bare(public | {"class": type(value).__name__})
+    return value
+
+
+def answers(thing, X):
+    """Return a thing's public attributes, and what its methods make of ``X``."""
+    last = thing[-1] if isinstance(thing, Pipeline) else thing
+    found = {"attributes": last}
+    if X is not None:
+        X = X[:60]
+        for method in ("transform", "score", "decision_function"):
+            if hasattr(thing, method):
+                found[method] = np.asarray(getattr(thing, method)(X))
+    if hasattr(last, "interval_"):
+        found["interval"] = last.interval(0.8, "two-sided")
+        found["summary"] = str(last.summary())
+        found["pvalue"] = last.pvalue(last.estimate_, "less")
+    return bare(found)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", sq.QuantileCIWarning)
+    data = inputs()
+    stored = [
+        (pickle.dumps(thing), name, answers(thing, data.get(name)))
+        for thing, name in things()
+    ]
+    path = FOLDER / f"{sq.__version__}.pickle.xz"
+    path.write_bytes(lzma.compress(pickle.dumps(stored)))
+    print(f"Stored {len(stored)} objects in {path}")
