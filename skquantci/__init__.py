@@ -1,25 +1,22 @@
 """Confidence intervals for quantiles, as scikit-learn estimators."""
 
 from skquantci._estimators.automatic import QuantileCI
-from skquantci._estimators.bootstrap import (
-    IteratedBootstrapTCI,
-    SmoothedBootstrapQuantileCI,
-)
+from skquantci._estimators.clipper import QuantileClipper
+from skquantci._estimators.detector import QuantileThresholdDetector
+from skquantci._estimators.iterated_bootstrap import IteratedBootstrapTCI
 from skquantci._estimators.likelihood import EmpiricalLikelihoodQuantileCI
-from skquantci._estimators.limits import Interval
-from skquantci._estimators.order_statistic import (
-    OrderStatisticQuantileCI,
-    min_sample_size,
-)
-from skquantci._tools.clipper import QuantileClipper
-from skquantci._tools.compare import ComparisonResult, compare_quantiles
-from skquantci._tools.coverage import CoverageResult, coverage_study
-from skquantci._tools.detector import QuantileThresholdDetector
-from skquantci._tools.plots.coverage import CoverageDisplay
-from skquantci._tools.plots.interval import IntervalDisplay
-from skquantci._tools.plots.search import BandwidthSearchDisplay
-from skquantci._tools.search import BandwidthSearchCV
-from skquantci._tools.table import quantile_table
+from skquantci._estimators.order_statistic import OrderStatisticQuantileCI
+from skquantci._estimators.search import BandwidthSearchCV
+from skquantci._estimators.smoothed_bootstrap import SmoothedBootstrapQuantileCI
+from skquantci._estimators.summary import Summary
+from skquantci._functions.compare import ComparisonResult, compare_quantiles
+from skquantci._functions.coverage import CoverageResult, coverage_study
+from skquantci._functions.sample_size import min_sample_size
+from skquantci._functions.table import quantile_table
+from skquantci._inference.interval import Interval
+from skquantci._plots.coverage import CoverageDisplay
+from skquantci._plots.interval import IntervalDisplay
+from skquantci._plots.search import BandwidthSearchDisplay
 from skquantci._warnings import (
     BandwidthWarning,
     CalibrationWarning,
@@ -52,8 +49,15 @@ __all__ = [
     "QuantileClipper",
     "QuantileThresholdDetector",
     "SmoothedBootstrapQuantileCI",
+    "Summary",
     "compare_quantiles",
     "coverage_study",
     "min_sample_size",
     "quantile_table",
 ]
+
+# Pickles then name the package alone, and its modules are free to move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
+
+import skquantci._storage.format_1 as _format_1  # noqa: E402, F401

@@ -4,12 +4,13 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import starmap
 from numbers import Integral
 from typing import Any, Self
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import LokyBackend, get_active_backend
+
+from skquantci._math.blocks import run_serially
 
 # Shorter work would not win back the cost of sending it to other processes.
 _MIN_PARALLEL_SECONDS = 0.4
@@ -87,7 +88,6 @@ class Workers:
         self,
         function: Callable[..., Any],
         arguments: Sequence[tuple[Any, ...]],
-        *,
         seconds: float,
     ) -> Iterator[Any]:
         """``seconds`` is a rough guess at the time for all calls on one core."""
@@ -107,7 +107,7 @@ class Workers:
         arguments: Sequence[tuple[Any, ...]],
         seconds: float,
     ) -> Iterator[Any]:
-        serial = starmap(function, arguments)
+        serial = run_serially(function, arguments, seconds)
         if self.n_jobs == 1:
             return serial
         backend, _ = get_active_backend()

@@ -22,7 +22,7 @@ def describe(name):
     yield name + signature(thing)
     for member, value in inspect.getmembers(thing, inspect.isroutine):
         is_ours = str(getattr(value, "__module__", "")).startswith("skquantci")
-        if is_ours and not member.startswith("_"):
+        if (is_ours or member == "get_feature_names_out") and member[0] != "_":
             yield f"{name}.{member}{signature(value)}"
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from skquantci import quantile_table
-from skquantci._math.ranks import locate
+from skquantci._math.ranks.binomial import locate
 
 QUANTILES = [0.5, 0.9, 0.99]
 

@@ -16,10 +16,10 @@ import numpy as np
 from scipy import stats
 
 from skquantci import QuantileCI
-from skquantci._estimators.base import procedure_of
+from skquantci._estimators.base import settings_of
+from skquantci._functions.compare import contrast_of
 from skquantci._input.columns import read_array
 from skquantci._math.curves import SIDES
-from skquantci._tools.compare import contrast_of
 
 
 class Population:
@@ -109,8 +109,8 @@ def square_and_add(contrast, tail, side):
 def run_cell(populations, sizes, quantile, level, n_trials, rng):
     """Return each method's limits and true value, and the count of refused ratios."""
     # This is compare_quantiles without its p-value, which takes most of its time.
-    procedure = procedure_of(QuantileCI(quantile, confidence_level=level))
-    ends = list(zip(procedure.request.tails, SIDES, strict=True))
+    settings = settings_of(QuantileCI(quantile, confidence_level=level))
+    ends = list(zip(settings.request.tails, SIDES, strict=True))
     first, second = (population.quantile(quantile) for population in populations)
     truths = dict.fromkeys(["difference", "square-add"], first - second)
     if all(population.positive for population in populations):
@@ -123,7 +123,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
         ]
         for a, b in zip(*samples, strict=True):
             columns = read_array(a, "a"), read_array(b, "b")
-            contrast, _ = contrast_of(procedure, *columns, "difference")
+            contrast, _ = contrast_of(settings, *columns, "difference")
             limits["difference"].append([contrast.limit(*end) for end in ends])
             limits["square-add"].append([square_and_add(contrast, *e) for e in ends])
             if "ratio" not in truths:
@@ -131,7 +131,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
             if contrast.b.estimate == 0:
                 refused += 1
                 continue
-            contrast, _ = contrast_of(procedure, *columns, "ratio")
+            contrast, _ = contrast_of(settings, *columns, "ratio")
             limits["ratio"].append([contrast.limit(*end) for end in ends])
     return {name: (np.array(limits[name]), truths[name]) for name in truths}, refused
 

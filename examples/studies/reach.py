@@ -13,8 +13,8 @@ import argparse
 import numpy as np
 from populations import CONTINUOUS, Bimodal
 
+from skquantci._math.ranks.extrapolation import TailModel
 from skquantci._math.sample import Sample
-from skquantci._math.tails import TailModel
 
 SHORTFALLS = (2, 5, 10, 50, 1500)
 

@@ -2,26 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.docstrings import shared_docs
-from skquantci._estimators.limits import Solution
-from skquantci._estimators.procedure import Method, Procedure, Request
+from skquantci._inference.methods.ranks import RankMethod
+from skquantci._inference.settings import Settings
 from skquantci._input.parameters import check_seed
-from skquantci._math.sample import Sample
-from skquantci._math.tails import ExtrapolatingCurve
 from skquantci._parallel import Workers
-
-
-class AutomaticMethod(Method):
-    reads_ranks_only = True
-
-    def solve(
-        self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Solution:
-        curve = ExtrapolatingCurve.fit(sample, quantile)
-        return Solution(curve, sample.quantile(quantile))
 
 
 @shared_docs
@@ -39,7 +28,7 @@ class QuantileCI(IntervalEstimator):
 
     Parameters
     ----------
-    $request
+    $settings
     n_jobs : int, default=None
         The number of threads that sort the columns of a large input.
     random_state : int, Generator or RandomState, default=None
@@ -87,7 +76,8 @@ class QuantileCI(IntervalEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _procedure(self) -> Procedure:
+    def _settings(self) -> Settings:
         workers = Workers.checked(self.n_jobs, self.verbose, type(self).__name__)
-        seed = 0 if self.random_state is None else check_seed(self.random_state)
-        return Procedure(Request.checked(self), AutomaticMethod(), seed, workers)
+        if self.random_state is not None:  # it is checked, but nothing is drawn
+            check_seed(self.random_state)
+        return replace(Settings.checked(self, RankMethod()), workers=workers)

@@ -4,30 +4,37 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from skquantci._estimators.features import input_names, read_like_fit
-from skquantci._estimators.fitted import Fitted
-from skquantci._estimators.limits import Interval, Limits
-from skquantci._estimators.procedure import Procedure, Request
-from skquantci._estimators.summary import (
-    Summary,
+from skquantci._estimators.docstrings import shared_docs
+from skquantci._estimators.features import (
+    FeatureEstimator,
+    feature_attributes,
+    read_like_fit,
+    set_attributes,
+)
+from skquantci._estimators.summary import Summary
+from skquantci._inference.fitted import Fitted
+from skquantci._inference.interval import Interval
+from skquantci._inference.pvalues import invert_limits
+from skquantci._inference.scores import interval_loss
+from skquantci._inference.settings import Settings
+from skquantci._inference.wording import (
     describe_level,
     describe_methods,
     format_together,
 )
-from skquantci._input.columns import Columns, read_value
+from skquantci._input.columns import Columns, read_columns, read_value
 from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
 from skquantci._input.samples import check_values, read_counts, sort_nonempty
 from skquantci._math.arrays import Floats
+from skquantci._warnings import Note, issue
 
 
-class IntervalEstimator(TransformerMixin, BaseEstimator):
+class IntervalEstimator(FeatureEstimator):
     """The base of the estimators. A subclass says how to find limits."""
 
-    def _procedure(self) -> Procedure:
+    def _settings(self) -> Settings:
         """Check the parameters."""
         raise NotImplementedError
 
@@ -35,6 +42,20 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
         """Return the fitted attributes that only this class has."""
         return {}
 
+    def _find(self, settings: Settings, data: Columns, sample_weight: Any) -> Fitted:
+        """Return the limits of every quantile of every column."""
+        columns = settings.prepare_all(data, sample_weight)
+        return Fitted(
+            [[settings.solve(each, q) for each in columns] for q in settings.quantiles],
+            data.names,
+            data.was_flat,
+            settings.is_scalar,
+            settings.confidence_level,
+            settings.alternative,
+            settings.omit_nan,
+        )
+
+    @shared_docs
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the interval for each quantile of each column.
 
@@ -43,57 +64,42 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             One sample, or one per column: numbers, durations or datetimes in a
             list, an array, a series or a data frame. Rows must be independent.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), default=None
-            How many times each row occurred, in whole numbers. The result is
-            that of the repeated data.
+        $rows
 
         Returns
         -------
         self
             The fitted estimator. If the fit fails, the estimator is unchanged.
         """
-        procedure = self._procedure()
-        data, prepared = procedure.read(X, sample_weight)
-        rows = [
-            [procedure.solve(column, quantile) for column in prepared]
-            for quantile in procedure.request.quantiles
-        ]
-        return self._store(procedure.request, data, rows, {})
+        settings, data = self._settings(), read_columns(X)
+        features = feature_attributes(data.table)
+        found = self._find(settings, data, sample_weight)
+        attributes, notes = self._describe(found, settings, features)
+        issue(notes)
+        set_attributes(self, attributes)
+        return self
 
-    def _store(
-        self,
-        request: Request,
-        data: Columns,
-        rows: list[list[Limits]],
-        attributes: dict[str, Any],
-        *,
-        warn: bool = True,
-    ) -> Self:
-        """Set every fitted attribute, or none if anything fails."""
-        tails = request.tails
-        rows = [[cell.compact(tails) for cell in row] for row in rows]
-        fitted = Fitted(request, rows, data.names, data.was_flat)
-        if warn:
-            fitted.warn(tails)
-        sizes = [cell.n for cell in rows[0]]
+    def _describe(
+        self, found: Fitted, settings: Settings, features: dict[str, Any]
+    ) -> tuple[dict[str, Any], list[Note]]:
+        """Return every fitted attribute, and what the user must be told."""
+        fitted = found.compact()
+        interval, methods, notes = fitted.report(settings.tails)
+        sizes = [cell.n for cell in fitted.rows[0]]
         attributes = {
             "_fitted": fitted,
-            "interval_": fitted.interval(tails),
+            "interval_": interval,
             "estimate_": fitted.decode(fitted.gather(lambda cell: cell.estimate)),
-            "method_": fitted.gather_pairs(lambda cell: cell.methods(tails)),
-            "n_samples_": sizes[0] if data.was_flat else np.array(sizes),
-            **self._attributes(fitted),
-            **attributes,
+            "method_": methods,
+            "n_samples_": sizes[0] if fitted.was_flat else np.array(sizes),
         }
-        validate_data(self, data.table, skip_check_array=True)
-        # A search's attributes vary with its estimator, so drop the earlier ones.
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            if not name.endswith("_in_"):
-                delattr(self, name)
-        self.__dict__.update(attributes)
-        return self
+        if steps := fitted.cells[0].bandwidths:
+            attributes["scale_"] = fitted.gather(lambda cell: cell.scale)
+            attributes["bandwidths_"] = {
+                step: fitted.arrange([cell.bandwidths[step] for cell in fitted.cells])
+                for step in steps
+            }
+        return attributes | features | self._attributes(fitted), notes
 
     def _state(self) -> Fitted:
         check_is_fitted(self)
@@ -119,12 +125,12 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
         """
         fitted = self._state()
         if confidence_level is None:
-            confidence_level = fitted.request.confidence_level
+            confidence_level = fitted.confidence_level
         if alternative is None:
-            alternative = fitted.request.alternative
-        tails = check_tails(confidence_level, alternative)
-        fitted.warn(tails)
-        return fitted.interval(tails)
+            alternative = fitted.alternative
+        interval, _, notes = fitted.report(check_tails(confidence_level, alternative))
+        issue(notes)
+        return interval
 
     def pvalue(self, value: Any, alternative: str | None = None) -> Any:
         """Test the hypothesis that the quantile equals ``value``.
@@ -146,7 +152,7 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
         """
         fitted = self._state()
         if alternative is None:
-            alternative = fitted.request.alternative
+            alternative = fitted.alternative
         check_option("alternative", alternative, ALTERNATIVES)
         is_typed = isinstance(value, np.ndarray | np.generic)
         values = value if is_typed else np.array(value, dtype=object)
@@ -163,7 +169,7 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
             hypothesis = read_value(item, cells[index].unit, "value")
             if np.isnan(hypothesis):
                 raise ValueError("value is missing (NaN). Pass the value to test.")
-            pvalues.append(cells[index].pvalue(hypothesis, alternative))
+            pvalues.append(invert_limits(cells[index].limit, hypothesis, alternative))
         return np.reshape(pvalues, pairs.shape) if pairs.shape else pvalues[0]
 
     def transform(self, X: Any) -> Floats:
@@ -183,10 +189,10 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
         fitted = self._state()
         outputs = []
         for index, column in enumerate(read_like_fit(self, X, fitted.units)):
-            values = check_values(column, fitted.request.omit_nan)
+            values = check_values(column, fitted.omit_nan)
             for row in fitted.rows:
-                low, high = row[index].interval(fitted.request.tails)
-                outputs.append(np.sign(values - np.clip(values, low, high)))
+                low, high = row[index].interval(fitted.tails)
+                outputs.append(np.sign(values - np.clip(values, low.value, high.value)))
         return np.column_stack(outputs)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -203,12 +209,14 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
             The input names, with a suffix such as ``_q0.99`` if ``quantile`` is
             a sequence.
         """
-        names, request = input_names(self, input_features), self._state().request
-        if request.is_scalar:
+        names, fitted = super().get_feature_names_out(input_features), self._state()
+        if fitted.is_scalar:
             return names
-        suffixed = [f"{name}_q{q:.12g}" for name in names for q in request.quantiles]
+        quantiles = [row[0].quantile for row in fitted.rows]
+        suffixed = [f"{name}_q{q:.12g}" for name in names for q in quantiles]
         return np.array(suffixed, dtype=object)
 
+    @shared_docs
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Score the interval against the quantile of held-out data.
 
@@ -219,10 +227,7 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
         ----------
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             Held-out data.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), default=None
-            How many times each row occurred.
+        $rows
 
         Returns
         -------
@@ -236,10 +241,10 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
         counts = read_counts(sample_weight, len(columns[0].values))
         losses = []
         for index, column in enumerate(columns):
-            sample = sort_nonempty(column, counts, fitted.request.omit_nan)
-            for cell in (row[index] for row in fitted.rows):
-                observed = sample.quantile(cell.quantile)
-                losses.append(cell.loss(fitted.request.tails, observed, sample.n))
+            sample = sort_nonempty(column, counts, fitted.omit_nan)
+            losses += [
+                interval_loss(r[index], fitted.tails, sample) for r in fitted.rows
+            ]
         return -float(np.mean(losses))
 
     def summary(self) -> Summary:
@@ -247,35 +252,30 @@ class IntervalEstimator(TransformerMixin, BaseEstimator):
 
         Returns
         -------
-        object
+        Summary
             For display only: it prints as text, and shows as HTML in a notebook.
             `quantile_table` gives the same figures as a data frame.
         """
-        fitted = self._state()
-        request, rows = fitted.request, []
+        fitted, rows = self._state(), []
         for index, name in enumerate(fitted.labels):
             for cell in (row[index] for row in fitted.rows):
-                numbers = (cell.estimate, *cell.interval(request.tails))
+                ends = cell.interval(fitted.tails)
+                numbers = (cell.estimate, *(end.value for end in ends))
                 texts = format_together([cell.unit.decode(v) for v in numbers])
-                methods = describe_methods(*cell.methods(request.tails))
+                methods = describe_methods(ends)
                 rows.append(
                     (name, f"{cell.quantile:.12g}", str(cell.n), *texts, methods)
                 )
-        level = describe_level(request.confidence_level, request.alternative)
+        level = describe_level(fitted.confidence_level, fitted.alternative)
         header = ("column", "quantile", "n", "estimate", "low", "high", "method")
         return Summary(f"{type(self).__name__}: {level}", header, tuple(rows))
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = getattr(self, "nan_policy", None) == "omit"
-        return tags
 
-
-def procedure_of(estimator: Any) -> Procedure:
-    """Check a tool's ``estimator`` argument, and return its procedure."""
+def settings_of(estimator: Any) -> Settings:
+    """Check a function's ``estimator`` argument, and return its settings."""
     if not isinstance(estimator, IntervalEstimator):
         raise TypeError(
             "estimator must be one of skquantci's interval estimators, such as "
             f"QuantileCI(); got {estimator!r}."
         )
-    return estimator._procedure()
+    return estimator._settings()

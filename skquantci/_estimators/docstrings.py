@@ -1,12 +1,13 @@
 """The parts of their docstrings that the estimators share."""
 
+import re
 from string import Template
 from typing import TypeVar
 
-T = TypeVar("T", bound=type)
+T = TypeVar("T")
 
 _SHARED = {
-    "request": """
+    "settings": """
     quantile : float or sequence of float, default=0.5
         The quantile or quantiles, each strictly between 0 and 1.
     confidence_level : float, default=0.95
@@ -22,6 +23,13 @@ _SHARED = {
         keeps each limit at least as far out as the exact rank limit.
     support : (low, high), default=(-inf, inf)
         Known bounds of the data, which no limit will cross.
+    """,
+    "rows": """
+    y : None
+        Ignored.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many times each row occurred, in whole numbers. The result is
+        that of the repeated data.
     """,
     "scale": """
     scale : {"local", "global"} or float, default="local"
@@ -89,11 +97,10 @@ _SHARED = {
 }
 
 
-def shared_docs(cls: T) -> T:
-    """Fill the ``$name`` fields of a class's docstring."""
-    if cls.__doc__:
-        # Python 3.13 strips the indentation from docstrings.
-        indent = "\n    " if "\n    Parameters" in cls.__doc__ else "\n"
-        parts = {k: v.strip().replace("\n    ", indent) for k, v in _SHARED.items()}
-        cls.__doc__ = Template(cls.__doc__).substitute(parts)
-    return cls
+def shared_docs(thing: T) -> T:
+    """Fill the ``$name`` fields of a docstring."""
+    # Python 3.13 strips the indentation from docstrings.
+    if found := re.search(r"(\n *)Parameters", thing.__doc__ or ""):
+        parts = {k: v.strip().replace("\n    ", found[1]) for k, v in _SHARED.items()}
+        thing.__doc__ = Template(found.string).substitute(parts)
+    return thing

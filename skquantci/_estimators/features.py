@@ -2,12 +2,36 @@
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import validate_data
 
 from skquantci._input.columns import Column, read_columns
 from skquantci._input.units import Unit
+from skquantci._storage.stored import Stored
+
+
+class FeatureEstimator(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """A transformer that takes missing values if it, or its estimator, omits them."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, owner = super().__sklearn_tags__(), getattr(self, "estimator", self)
+        tags.input_tags.allow_nan = getattr(owner, "nan_policy", None) == "omit"
+        return tags
+
+
+def feature_attributes(X: Any) -> dict[str, Any]:
+    """Return ``n_features_in_`` and ``feature_names_in_``, where ``X`` has them."""
+    blank = BaseEstimator()
+    validate_data(blank, X, skip_check_array=True)
+    return vars(blank)
+
+
+def set_attributes(estimator: Any, attributes: dict[str, Any]) -> None:
+    """Replace all fitted attributes at once, so that a failed fit changes none."""
+    for name in [name for name in vars(estimator) if name.endswith("_")]:
+        delattr(estimator, name)
+    vars(estimator).update(attributes)
 
 
 def read_like_fit(estimator: Any, X: Any, units: list[Unit]) -> list[Column]:
@@ -21,24 +45,3 @@ def read_like_fit(estimator: Any, X: Any, units: list[Unit]) -> list[Column]:
     if not data.was_flat:  # a single sample needs no name to be matched
         validate_data(estimator, data.table, reset=False, skip_check_array=True)
     return [c.in_unit(unit) for c, unit in zip(data.columns, units, strict=True)]
-
-
-def input_names(estimator: Any, input_features: Any = None) -> NDArray[np.object_]:
-    """Return the names of a fitted estimator's features."""
-    check_is_fitted(estimator)
-    seen, count = (
-        getattr(estimator, "feature_names_in_", None),
-        estimator.n_features_in_,
-    )
-    if input_features is None:
-        names = [f"x{index}" for index in range(count)] if seen is None else seen
-        return np.array(names, dtype=object)
-    names = np.array(input_features, dtype=object)
-    if seen is not None and not np.array_equal(names, seen):
-        raise ValueError("input_features is not equal to feature_names_in_")
-    if len(names) != count:
-        raise ValueError(
-            "input_features should have length equal to number of features "
-            f"({count}), got {len(names)}"
-        )
-    return names

@@ -2,64 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.docstrings import shared_docs
-from skquantci._estimators.fitted import Fitted
-from skquantci._estimators.limits import Solution
-from skquantci._estimators.procedure import Method, Procedure, Request
+from skquantci._inference.methods.likelihood import LikelihoodMethod
+from skquantci._inference.settings import Settings
 from skquantci._input.parameters import (
     check_exponent,
     check_option,
     check_positive,
     check_scale,
 )
-from skquantci._math.curves import Curve
-from skquantci._math.kernels import KERNELS, Kernel
-from skquantci._math.likelihood import CORRECTIONS, likelihood_curve
-from skquantci._math.ranks import RankCurve
-from skquantci._math.sample import Sample
-from skquantci._math.scale import global_scale, resolve_scale
-from skquantci._parallel import Workers
-
-_MAX_WIDTH = 1e7  # times the range of the data
-
-
-@dataclass(frozen=True)
-class LikelihoodMethod(Method):
-    correction: str
-    kernel: Kernel
-    scale: str | float
-    exponent: float
-    factor: float
-
-    def seconds(self, n: int) -> float:
-        return 5e-3
-
-    def solve(
-        self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Solution:
-        scale = resolve_scale(self.scale, sample, quantile)
-        if self.scale == "local":
-            # Nothing here corrects for smoothing, and in a heavy tail the local
-            # scale would smooth the bulk of the data up to the quantile.
-            scale = min(scale, global_scale(sample))
-        bandwidth = self.factor * scale * sample.n**-self.exponent
-        curve: Curve = RankCurve(sample, quantile, "exact")
-        if not sample.is_constant:
-            if not 0 < bandwidth / _MAX_WIDTH < sample.values[-1] - sample.values[0]:
-                raise ValueError(
-                    f"A bandwidth of {bandwidth:.3g} is out of all proportion to the "
-                    "data. Use scale='local', and a factor near 1."
-                )
-            curve = likelihood_curve(
-                sample, quantile, self.kernel, bandwidth, self.correction
-            )
-        return Solution(
-            curve, sample.quantile(quantile), scale, {"estimate": bandwidth}
-        )
+from skquantci._math.smoothing.kernels import KERNELS
+from skquantci._math.smoothing.likelihood import CORRECTIONS
 
 
 @shared_docs
@@ -71,7 +27,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
 
     Parameters
     ----------
-    $request
+    $settings
     method : {"bartlett", "bartlett-approximate", "plain"}, default="bartlett"
         The correction to the chi-squared threshold: estimated from the data,
         its limit as the bandwidth shrinks, or none.
@@ -124,7 +80,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         self.factor = factor
         self.scale = scale
 
-    def _procedure(self) -> Procedure:
+    def _settings(self) -> Settings:
         method = LikelihoodMethod(
             check_option("method", self.method, CORRECTIONS),
             KERNELS[check_option("kernel", self.kernel, KERNELS)],
@@ -132,7 +88,4 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
             0.5 if self.exponent is None else check_exponent("exponent", self.exponent),
             check_positive("factor", self.factor),
         )
-        return Procedure(Request.checked(self), method)
-
-    def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        return fitted.smoothing()
+        return Settings.checked(self, method)

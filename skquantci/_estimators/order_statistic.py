@@ -1,34 +1,18 @@
-"""Limits from order statistics, and the sample size that they need."""
+"""Limits from order statistics."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.docstrings import shared_docs
-from skquantci._estimators.fitted import Fitted
-from skquantci._estimators.limits import Limits, Solution
-from skquantci._estimators.procedure import Method, Procedure, Request
-from skquantci._input.parameters import check_option, check_probability, check_tails
-from skquantci._math.curves import SIDES
-from skquantci._math.ranks import RULES, RankCurve, locate, miss_chance, samples_needed
-from skquantci._math.sample import Sample
-from skquantci._parallel import Workers
-
-
-@dataclass(frozen=True)
-class RankMethod(Method):
-    rule: str
-
-    reads_ranks_only = True
-
-    def solve(
-        self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Solution:
-        return Solution(
-            RankCurve(sample, quantile, self.rule), sample.quantile(quantile)
-        )
+from skquantci._inference.fitted import Fitted
+from skquantci._inference.limits import Limits
+from skquantci._inference.methods.ranks import RankMethod
+from skquantci._inference.settings import Settings
+from skquantci._input.parameters import check_option
+from skquantci._math.curves import closed_sides
+from skquantci._math.ranks.binomial import RULES, locate, miss_chance
 
 
 @shared_docs
@@ -40,7 +24,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
 
     Parameters
     ----------
-    $request
+    $settings
     method : {"nyblom", "exact", "beran-hall", "hutson"}, default="nyblom"
         "exact" takes two order statistics, and covers at least as often as
         asked for any distribution. The others interpolate between neighbouring
@@ -87,52 +71,20 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         self.support = support
         self.method = method
 
-    def _procedure(self) -> Procedure:
+    def _settings(self) -> Settings:
         rule = check_option("method", self.method, RULES)
-        return Procedure(Request.checked(self), RankMethod(rule))
+        return Settings.checked(self, RankMethod(rule))
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         def miss(cell: Limits, tail: float, side: int) -> float:
-            if not tail:
-                return 0.0
             depth, _ = locate(cell.n, cell.quantile, tail, side, "exact")
-            rule = cell.solution.curve.method(tail, side)
+            rule = cell.curve.read(tail, side).method
             if 0 < depth < cell.n and rule != "exact":
                 return tail
             return miss_chance(cell.n, cell.quantile, depth, side)
 
         def level(cell: Limits) -> float:
-            pairs = zip(fitted.request.tails, SIDES, strict=True)
+            pairs = closed_sides(fitted.tails)
             return 1 - sum(miss(cell, tail, side) for tail, side in pairs)
 
         return {"achieved_level_": fitted.gather(level)}
-
-
-def min_sample_size(
-    quantile: float, *, confidence_level: float = 0.95, alternative: str = "two-sided"
-) -> int:
-    """Return the least sample size with finite distribution-free limits.
-
-    Parameters
-    ----------
-    quantile : float
-        The quantile, strictly between 0 and 1.
-    confidence_level : float, default=0.95
-        The level of the interval.
-    alternative : {"two-sided", "less", "greater"}, default="two-sided"
-        "less" asks for an upper limit alone, and "greater" for a lower one.
-
-    Returns
-    -------
-    int
-        The size at which the sample's extremes become valid limits.
-
-    Examples
-    --------
-    >>> from skquantci import min_sample_size
-    >>> min_sample_size(0.95, alternative="less")
-    59
-    """
-    quantile = check_probability("quantile", quantile)
-    pairs = zip(check_tails(confidence_level, alternative), SIDES, strict=True)
-    return max(samples_needed(quantile, tail, side) for tail, side in pairs if tail)

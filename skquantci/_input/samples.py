@@ -2,18 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skquantci._input.columns import Column, read_flat, read_value
 from skquantci._input.units import MAX_EXACT_INTEGER, Unit
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.narrowing import narrowed_sample
+from skquantci._math.ranks.narrowing import narrowed_sample
 from skquantci._math.sample import Sample
 
 # Beyond this, differences of values overflow.
 MAX_MAGNITUDE = 1e300
+
+
+class Observations(NamedTuple):
+    """A column in the order of its rows, its sorted sample, and their known bounds."""
+
+    column: Column
+    sample: Sample
+    support: tuple[float, float]
 
 
 def read_counts(sample_weight: Any, n_rows: int) -> Integers | None:
@@ -60,7 +68,7 @@ def read_counts(sample_weight: Any, n_rows: int) -> Integers | None:
 def _missing_values(label: str, count: int) -> ValueError:
     return ValueError(
         f"{label} has {count} missing value(s) (NaN, NaT, null or masked). Remove "
-        "them, or set nan_policy='omit' (on the estimator, where a tool takes one)."
+        "them, or set nan_policy='omit' (on the estimator, where one is passed)."
     )
 
 

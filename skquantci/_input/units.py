@@ -25,6 +25,22 @@ def _tick_ratio(tick: str, other: str) -> Fraction:
     return Fraction(*pair.astype(np.int64).tolist())
 
 
+def pandas_time(time: Any, zone: tzinfo | None) -> Any:
+    """Return a NumPy duration, or a NumPy datetime in UTC, as pandas' own."""
+    import pandas as pd  # the data came from pandas, so it is installed
+
+    if isinstance(time, np.timedelta64):
+        return pd.Timedelta(time)
+    stamp = pd.Timestamp(time)
+    return stamp.tz_localize(UTC).tz_convert(zone) if zone else stamp
+
+
+def whole_tick(value: float, side: int) -> int:
+    """Round towards ``side`` or, for 0, to the nearest."""
+    # A limit within rounding of a whole tick is that tick.
+    return side * math.ceil(side * value - 1e-6) if side else round(value)
+
+
 @dataclass(frozen=True)
 class Unit:
     """A float v stands for ``origin + v``, counted in ``tick`` if it is a time.
@@ -80,8 +96,7 @@ class Unit:
         """Move a limit out to the next value that the type can hold."""
         if self.kind == "number" or math.isinf(limit):
             return limit
-        # A limit within rounding of a whole tick is that tick.
-        whole = side * math.ceil(side * limit - 1e-6)
+        whole = whole_tick(limit, side)
         least, most = -(2**63) + 1, 2**63 - 1
         if self.kind == "datetime" and self.flavour == "python":
             least, most = (
@@ -101,12 +116,9 @@ class Unit:
         time: Any = np.array(ticks).astype(self.dtype)[()]
         if self.flavour == "numpy":
             return time
-        if self.flavour == "python":
-            time = time.item()
-        else:
-            import pandas as pd  # the data came from pandas, so it is installed
-
-            time = pd.Timestamp(time) if self.kind == "datetime" else pd.Timedelta(time)
+        if self.flavour == "pandas":
+            return pandas_time(time, self.zone)
+        time = time.item()
         return time.replace(tzinfo=UTC).astimezone(self.zone) if self.zone else time
 
 

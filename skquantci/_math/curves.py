@@ -1,11 +1,29 @@
 """What every method gives: the limit as a function of the tail level."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 LOW, HIGH = -1, 1
 SIDES = (LOW, HIGH)
+
+
+# The chance of a miss below and above. An open side has 0.
+Tails = tuple[float, float]
+
+
+def closed_sides(tails: Tails) -> list[tuple[float, int]]:
+    """Return the tail and the side of each limit that is asked for."""
+    return [(tail, side) for tail, side in zip(tails, SIDES, strict=True) if tail]
+
+
+class Limit(NamedTuple):
+    """A limit, the name of its rule, and why resampling left it unsure, if it did."""
+
+    value: float
+    method: str
+    doubt: str | None = None
 
 
 class Curve:
@@ -15,16 +33,12 @@ class Curve:
     A limit never moves inward as ``tail`` shrinks.
     """
 
-    def limit(self, tail: float, side: int) -> float:
+    def read(self, tail: float, side: int) -> Limit:
         raise NotImplementedError
 
-    def method(self, tail: float, side: int) -> str:
-        """Name the rule behind a limit."""
-        raise NotImplementedError
-
-    def doubt(self, tail: float, side: int) -> str | None:
-        """Say why resampling could not settle a limit, if it could not."""
-        return None
+    def calibrated_tail(self, tail: float, side: int) -> float:
+        """Return the level that an iterated bootstrap puts in place of ``tail``."""
+        return tail
 
     def compact(self, tails: Sequence[float]) -> Self:
         """Return the curve in bounded size, unchanged at ``tails``."""
@@ -37,8 +51,13 @@ class ConstantCurve(Curve):
 
     value: float
 
-    def limit(self, tail: float, side: int) -> float:
-        return self.value
+    def read(self, tail: float, side: int) -> Limit:
+        return Limit(self.value, "constant")
 
-    def method(self, tail: float, side: int) -> str:
-        return "constant"
+
+@dataclass(frozen=True)
+class UnboundedCurve(Curve):
+    """The limits of a sample that is too short for the method."""
+
+    def read(self, tail: float, side: int) -> Limit:
+        return Limit(side * math.inf, "unbounded")

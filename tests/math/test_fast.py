@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from skquantci._math.bootstrap import fast, monte_carlo
-from skquantci._math.bootstrap.design import ORDERS, Design
 from skquantci._math.bootstrap.resampling import draw_uniforms, independent_scores
 from skquantci._math.bootstrap.roots import root_scores
+from skquantci._math.bootstrap.scheme import ORDERS, Scheme
 from skquantci._math.bootstrap.smoothed import smooth
-from skquantci._math.kernels import KERNELS, smoothed_quantile
 from skquantci._math.sample import Sample
-from skquantci._math.sketch import select_ranks, sketch_sample
+from skquantci._math.smoothing.kernels import KERNELS, smoothed_quantile
+from skquantci._math.smoothing.thinning import select_ranks, sketch_sample
 from tests.cases import make, quietly
 
 TRIANGULAR = KERNELS["triangular"]
@@ -55,16 +55,16 @@ def test_selected_ranks_follow_their_beta_laws(rng):
 @pytest.mark.parametrize("name", ["I2", "I4"])
 def test_inner_level_matches_sampling(name, n, quantile, rng):
     bandwidths = {step: n**-order.default for step, order in ORDERS[name].items()}
-    design = Design(n, quantile, TRIANGULAR, TRIANGULAR, **bandwidths)
+    scheme = Scheme(n, quantile, TRIANGULAR, TRIANGULAR, **bandwidths)
     sample = Sample(np.sort(rng.gamma(3, size=n) / 2))
-    picks, noise = monte_carlo.draw(rng, sample, design, 20_000)
-    truth = monte_carlo.population_quantile(sample, design, design.inner)
-    roots = monte_carlo.roots_of(picks + design.inner * noise, design, truth)
+    picks, noise = monte_carlo.draw(rng, sample, scheme, 20_000)
+    truth = monte_carlo.population_quantile(sample, scheme, scheme.inner)
+    roots = monte_carlo.roots_of(picks + scheme.inner * noise, scheme, truth)
 
-    sketch = sketch_sample(sample, quantile, design.reach)
-    inner = fast.smooth_inner(sketch, design, fast.RESAMPLE_RESOLUTION)
+    sketch = sketch_sample(sample, quantile, scheme.reach)
+    inner = fast.smooth_inner(sketch, scheme, fast.RESAMPLE_RESOLUTION)
     for p in (0.02, 0.1, 0.9, 0.98):
-        score = root_scores(inner, design, np.quantile(roots, [p])).item()
+        score = root_scores(inner, scheme, np.quantile(roots, [p])).item()
         # 0.1 is 3% of a 90% interval's width, and five Monte Carlo errors.
         assert score == pytest.approx(stats.norm.ppf(p), abs=0.1)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from skquantci._math.kernels import KERNELS, smoothed_quantile
+from skquantci._math.smoothing.kernels import KERNELS, smoothed_quantile
 
 every_kernel = pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
 

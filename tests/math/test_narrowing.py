@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from skquantci import QuantileCI
-from skquantci._math.narrowing import narrowed_sample
+from skquantci._math.ranks.narrowing import narrowed_sample
 
 N = 216_000  # the subsample takes every 60th value
 DATA = {

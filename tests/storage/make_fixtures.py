@@ -103,7 +103,10 @@ def estimators():
         yield estimator, "floats"
     yield sq.BandwidthSearchCV(single([0.4, 0.6]), grid, **search), "frame"
     yield sq.QuantileCI().set_output(transform="pandas"), "matrix"
-    yield sq.QuantileClipper(None, 0.9, estimator=sq.QuantileCI(nan_policy="omit")), "gaps"
+    yield (
+        sq.QuantileClipper(None, 0.9, estimator=sq.QuantileCI(nan_policy="omit")),
+        "gaps",
+    )
     yield make_pipeline(clipper, sq.QuantileCI()), "matrix"
     mixture = GaussianMixture(random_state=0)
     yield sq.QuantileThresholdDetector(mixture, false_alarm_rate=0.2), "matrix"

@@ -3,17 +3,17 @@
 import numpy as np
 
 from skquantci._math.arrays import Floats
-from skquantci._math.bootstrap.design import Design
+from skquantci._math.blocks import Runner, block_generator, blocks
 from skquantci._math.bootstrap.resampling import (
     draw_uniforms,
     plan_ranks,
     stratified_scores,
 )
 from skquantci._math.bootstrap.roots import root_laws, root_scores
+from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.smoothed import Smoothed, smooth
-from skquantci._math.laws import Law, Pool
-from skquantci._math.sketch import Selection, Sketch
-from skquantci._math.work import Runner, block_generator, blocks
+from skquantci._math.smoothing.tabulated import Pool, QuantileFunction
+from skquantci._math.smoothing.thinning import Selection, Sketch
 
 # Cells to a bandwidth. Errors in the data's own law reach the limits in full;
 # those in the resamples' laws largely average out.
@@ -24,36 +24,36 @@ _LAW_SIZE = 4181
 _BLOCK_SIZE = 750
 
 
-def smooth_inner(sketch: Sketch, design: Design, resolution: int) -> Smoothed:
+def smooth_inner(sketch: Sketch, scheme: Scheme, resolution: int) -> Smoothed:
     """Smooth samples for the inner level of the bootstrap."""
     return smooth(
         sketch,
-        design.kernel,
-        design.inner,
+        scheme.kernel,
+        scheme.inner,
         resolution=resolution,
-        lookaround=design.studentizing_reach,
+        lookaround=scheme.studentizing_reach,
     )
 
 
-def resample_statistics(resamples: Sketch, design: Design) -> tuple[Floats, Floats]:
-    """Return `Design.statistics`, with smoothed quantiles read off a grid."""
-    if not design.estimate:
-        return design.statistics(
+def resample_statistics(resamples: Sketch, scheme: Scheme) -> tuple[Floats, Floats]:
+    """Return `Scheme.statistics`, with smoothed quantiles read off a grid."""
+    if not scheme.estimate:
+        return scheme.statistics(
             resamples.points, resamples.weights, resamples.quantiles
         )
     # The smoothed quantile lies within one reach of the plain one.
-    plain, reach = resamples.quantiles[:, None], design.kernel.radius * design.estimate
+    plain, reach = resamples.quantiles[:, None], scheme.kernel.radius * scheme.estimate
     near = np.clip(resamples.points, plain - 2.5 * reach, plain + 2.5 * reach)
     smoothed = smooth(
-        Sketch(near, resamples.selection), design.kernel, design.estimate, resolution=16
+        Sketch(near, resamples.selection), scheme.kernel, scheme.estimate, resolution=16
     )
-    return smoothed.quantile(design.quantile)[:, 0], np.ones(len(near))
+    return smoothed.quantile(scheme.quantile)[:, 0], np.ones(len(near))
 
 
 def _draw_block(
     parent: Smoothed,
     selection: Selection,
-    design: Design,
+    scheme: Scheme,
     block: range,
     total: int,
     seed: int,
@@ -64,34 +64,34 @@ def _draw_block(
     resamples = Sketch(
         parent.quantile(draw_uniforms(rng, selection, scores)), selection
     )
-    estimates, precisions = resample_statistics(resamples, design)
-    roots = (estimates - parent.quantile(design.quantile).item()) * precisions
-    if design.outer:
-        inner = smooth_inner(resamples, design, RESAMPLE_RESOLUTION)
-        roots = root_scores(inner, design, roots)
+    estimates, precisions = resample_statistics(resamples, scheme)
+    roots = (estimates - parent.quantile(scheme.quantile).item()) * precisions
+    if scheme.outer:
+        inner = smooth_inner(resamples, scheme, RESAMPLE_RESOLUTION)
+        roots = root_scores(inner, scheme, roots)
     return roots, weights
 
 
 def bootstrap(
-    data: Sketch, design: Design, n_resamples: int, seed: int, run: Runner
-) -> tuple[Law, Law | None]:
+    data: Sketch, scheme: Scheme, n_resamples: int, seed: int, run: Runner
+) -> tuple[QuantileFunction, QuantileFunction | None]:
     """Return the law of the root and, if iterated, of its prepivoted score."""
 
-    def sampled_law(parent: Smoothed) -> Law:
-        selection = plan_ranks(parent, [design])
+    def sampled_law(parent: Smoothed) -> QuantileFunction:
+        selection = plan_ranks(parent, [scheme])
         tasks = [
-            (parent, selection, design, block, n_resamples, seed)
+            (parent, selection, scheme, block, n_resamples, seed)
             for block in blocks(n_resamples, _BLOCK_SIZE)
         ]
         seconds = n_resamples * SECONDS_PER_RESAMPLE
-        return Pool(run(_draw_block, tasks, seconds=seconds)).law()
+        return Pool(run(_draw_block, tasks, seconds)).law()
 
-    inner = smooth_inner(data, design, DATA_RESOLUTION)
-    if design.estimate:
+    inner = smooth_inner(data, scheme, DATA_RESOLUTION)
+    if scheme.estimate:
         return sampled_law(inner).extended(), None
-    scores, values = root_laws(inner, design, _LAW_SIZE, refinement=3)
-    root = Law(scores[0], values[0])
-    if not design.outer:
+    scores, values = root_laws(inner, scheme, _LAW_SIZE, refinement=3)
+    root = QuantileFunction(scores[0], values[0])
+    if not scheme.outer:
         return root, None
-    outer = smooth(data, design.kernel, design.outer, resolution=DATA_RESOLUTION // 4)
+    outer = smooth(data, scheme.kernel, scheme.outer, resolution=DATA_RESOLUTION // 4)
     return root, sampled_law(outer)

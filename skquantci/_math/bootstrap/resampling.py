@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Floats
-from skquantci._math.bootstrap.design import Design
+from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.smoothed import Smoothed
-from skquantci._math.laws import to_score, uniform_order_statistic
 from skquantci._math.sample import rank_deviation
-from skquantci._math.sketch import Selection, select_ranks
+from skquantci._math.smoothing.tabulated import to_score, uniform_order_statistic
+from skquantci._math.smoothing.thinning import Selection, select_ranks
 
 _RESOLUTION = 5
 _MAX_EVEN_STEPS = 50
@@ -25,13 +25,13 @@ _STRETCH = 1.5
 
 
 def plan_ranks(
-    parent: Smoothed, designs: Sequence[Design], *, levels: int = 1
+    parent: Smoothed, schemes: Sequence[Scheme], *, levels: int = 1
 ) -> Selection:
-    """Choose the ranks that resamples of ``parent`` need, to serve every design.
+    """Choose the ranks that resamples of ``parent`` need, to serve every scheme.
 
     ``levels`` is the number of levels of resampling that will follow.
     """
-    n, quantile, rank = designs[0].n, designs[0].quantile, designs[0].rank
+    n, quantile, rank = schemes[0].n, schemes[0].quantile, schemes[0].rank
     deviation = rank_deviation(n, quantile)
     centre = parent.quantile(quantile)[0]
 
@@ -43,15 +43,15 @@ def plan_ranks(
     distance = max(
         d.kernel.radius * (d.estimate + 1.25 * d.inner + (levels - 1) * d.outer)
         + d.studentizing_reach
-        for d in designs
+        for d in schemes
     )
     ends = parent.quantile(np.clip((rank + np.array([-wander, wander])) / n, 0, 1))[0]
     below = rank - n * parent.cdf(ends[:1] - distance).item()
     above = n * parent.cdf(ends[1:] + distance).item() - rank
     reach = (max(below, wander), max(above, wander))
 
-    narrowest = min(d.studentizing or d.estimate or d.inner for d in designs)
-    smoothing = min(d.inner for d in designs)
+    narrowest = min(d.studentizing or d.estimate or d.inner for d in schemes)
+    smoothing = min(d.inner for d in schemes)
     return select_ranks(
         n,
         rank,

@@ -19,11 +19,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skquantci._math.arrays import Floats
-from skquantci._math.bootstrap.design import Design
 from skquantci._math.bootstrap.resampling import stretch_scores
+from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.smoothed import Smoothed
-from skquantci._math.kernels import Kernel
-from skquantci._math.laws import (
+from skquantci._math.smoothing.kernels import Kernel
+from skquantci._math.smoothing.tabulated import (
     MAX_SCORE,
     sort_draws,
     to_score,
@@ -66,16 +66,16 @@ def _band_moments(kernel: Kernel, n_bands: int) -> Floats:
 
 
 def _neighbour_sum(
-    smoothed: Smoothed, design: Design, places: Floats, u: Floats, refinement: int
+    smoothed: Smoothed, scheme: Scheme, places: Floats, u: Floats, refinement: int
 ) -> _NeighbourSum:
-    n_bands = refinement * min(3, math.ceil(2.5 * design.studentizing / design.inner))
-    moments = _band_moments(design.studentizing_kernel, n_bands)
-    band = design.studentizing_reach / (n_bands * smoothed.step)
+    n_bands = refinement * min(3, math.ceil(2.5 * scheme.studentizing / scheme.inner))
+    moments = _band_moments(scheme.studentizing_kernel, n_bands)
+    band = scheme.studentizing_reach / (n_bands * smoothed.step)
     middle = smoothed.height_at(places)
 
     log_empty: Any = 0.0
     mean = variance = third = log_empty
-    sides = ((-1, design.rank - 1, u), (1, design.n - design.rank, 1 - u))
+    sides = ((-1, scheme.rank - 1, u), (1, scheme.n - scheme.rank, 1 - u))
     for side, count, share in sides:
         masses, inside = np.empty((n_bands, *places.shape)), middle
         for index in range(n_bands):
@@ -116,22 +116,22 @@ def _mean_normal_cdf(scores: Floats) -> Floats:
     )
 
 
-def root_scores(smoothed: Smoothed, design: Design, roots: Floats) -> Floats:
+def root_scores(smoothed: Smoothed, scheme: Scheme, roots: Floats) -> Floats:
     """Return the score of P(root <= ``roots[i]``) under each row i."""
-    order = uniform_order_statistic(design.n, design.rank)
-    centre = smoothed.quantile(design.quantile)
-    if not design.studentizing:
+    order = uniform_order_statistic(scheme.n, scheme.rank)
+    centre = smoothed.quantile(scheme.quantile)
+    if not scheme.studentizing:
         return order.score(smoothed.cdf(centre[:, 0] + roots))
 
     # Only resampled quantiles on the root's side of the centre can exceed it.
-    start = order.score(design.quantile)
+    start = order.score(scheme.quantile)
     nodes = start + (np.array([[-MAX_SCORE], [MAX_SCORE]]) - start) * _NODES
     tails = ndtr(np.array([[1], [-1]]) * np.hstack(([[start]] * 2, nodes)))
     upward = (roots > 0).astype(np.intp)
     u, tails = order.at(nodes)[upward], tails[upward]
     places = smoothed.place_of(u)
     distances = np.maximum(np.abs(smoothed.value_at(places) - centre), _TINY)
-    neighbours = _neighbour_sum(smoothed, design, places, u, refinement=1)
+    neighbours = _neighbour_sum(smoothed, scheme, places, u, refinement=1)
 
     # The chance of exceeding the root, averaged between nodes: for large n it
     # is nearly a step, which its values at the nodes alone would misplace.
@@ -158,15 +158,15 @@ def _lattice(size: int) -> tuple[Floats, Floats, Floats]:
 
 
 def root_laws(
-    smoothed: Smoothed, design: Design, size: int, refinement: int
+    smoothed: Smoothed, scheme: Scheme, size: int, refinement: int
 ) -> tuple[Floats, Floats]:
     """Tabulate each row's root law at ``size`` points: their scores and values.
 
     ``refinement`` multiplies the bands in which neighbours are counted.
     """
-    order = uniform_order_statistic(design.n, design.rank)
-    centre = smoothed.quantile(design.quantile)
-    if not design.studentizing:
+    order = uniform_order_statistic(scheme.n, scheme.rank)
+    centre = smoothed.quantile(scheme.quantile)
+    if not scheme.studentizing:
         scores = np.linspace(-MAX_SCORE, MAX_SCORE, size)
         values = smoothed.quantile(order.at(scores)) - centre
         return np.broadcast_to(scores, values.shape), values
@@ -174,6 +174,6 @@ def root_laws(
     scores, neighbour_scores, weights = _lattice(size)
     u = order.at(scores)
     places = smoothed.place_of(u)
-    neighbours = _neighbour_sum(smoothed, design, places, u, refinement)
+    neighbours = _neighbour_sum(smoothed, scheme, places, u, refinement)
     precisions = 1 + neighbours.at(neighbour_scores)
     return sort_draws((smoothed.value_at(places) - centre) * precisions, weights)

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from skquantci._math.arrays import Floats
-from skquantci._math.kernels import Kernel
-from skquantci._math.sketch import Sketch
+from skquantci._math.smoothing.kernels import Kernel
+from skquantci._math.smoothing.thinning import Sketch
 
 # A lookaround of more bandwidths than this coarsens the grid, to bound its size.
 MAX_LOOKAROUND = 8

@@ -1,0 +1,193 @@
+"""Winsorising features at confidence limits for their quantiles."""
+
+import math
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from skquantci._estimators.automatic import QuantileCI
+from skquantci._estimators.base import settings_of
+from skquantci._estimators.docstrings import shared_docs
+from skquantci._estimators.features import (
+    FeatureEstimator,
+    feature_attributes,
+    read_like_fit,
+    set_attributes,
+)
+from skquantci._inference.interval import Interval
+from skquantci._inference.notes import limit_notes
+from skquantci._inference.settings import Settings
+from skquantci._input.columns import read_columns
+from skquantci._input.parameters import check_probability
+from skquantci._input.samples import Observations, check_values
+from skquantci._input.units import NUMBER
+from skquantci._math.arrays import Floats
+from skquantci._math.curves import HIGH, LOW
+from skquantci._warnings import Note, issue
+
+
+def _outer_limit(
+    settings: Settings, observations: Observations, quantile: float | None, side: int
+) -> tuple[float, str, list[Note]]:
+    """Return one limit, its method, and what the user must be told about it."""
+    if quantile is None:
+        return side * math.inf, "open", []
+    tail, limits = settings.tails[0], settings.solve(observations, quantile)
+    end = limits.read(tail, side)
+    limit = float(limits.unit.decode(end.value))
+    notes = limit_notes(limits, tail, side, end)
+    if math.isinf(limit):  # the first note says so
+        more = f" Nothing is clipped {'below' if side == LOW else 'above'}."
+        notes[0] = Note(notes[0].category, notes[0].message + more)
+    return limit, end.method, notes
+
+
+class QuantileClipper(FeatureEstimator):
+    """Winsorise each feature at the outer confidence limits of two quantiles.
+
+    Values are raised to the low end of the interval for ``lower``, and cut to the
+    high end of the interval for ``upper``. So a value is changed only if the data
+    show that it lies beyond the quantile, and a small sample is clipped less.
+
+    Parameters
+    ----------
+    lower : float or None, default=0.01
+        The quantile to clip below. None leaves low values as they are.
+    upper : float or None, default=0.99
+        The quantile to clip above. None leaves high values as they are.
+    estimator : interval estimator, default=None
+        A two-sided estimator that sets the method, ``confidence_level``,
+        ``nan_policy`` and ``support``. Its ``quantile`` is not used. None
+        stands for ``QuantileCI()``; pass that to search over its parameters.
+
+    Attributes
+    ----------
+    limits_ : Interval of ndarray of shape (n_features,)
+        Where each feature is clipped. An infinite limit clips nothing, and `fit`
+        warns of one unless that side is None.
+    method_ : Interval of ndarray of shape (n_features,)
+        The rule behind each limit.
+    n_samples_ : ndarray of shape (n_features,)
+        The number of observations of each feature.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from skquantci import QuantileClipper
+    >>> clipper = QuantileClipper(0.1, 0.9).fit(range(1, 101))
+    >>> clipper.transform([-50, 50, 500]).round().ravel()
+    array([ 5., 50., 96.])
+    """
+
+    def __init__(
+        self,
+        lower: float | None = 0.01,
+        upper: float | None = 0.99,
+        *,
+        estimator: Any = None,
+    ) -> None:
+        self.lower = lower
+        self.upper = upper
+        self.estimator = estimator
+
+    def _quantiles(self) -> tuple[float | None, float | None]:
+        if self.lower == 0 or self.upper == 1:
+            raise ValueError(
+                "lower and upper must lie strictly between 0 and 1. To leave a side "
+                "as it is, pass None."
+            )
+        lower, upper = (
+            None if value is None else check_probability(name, value)
+            for name, value in (("lower", self.lower), ("upper", self.upper))
+        )
+        if lower is not None and upper is not None and lower >= upper:
+            raise ValueError(
+                f"lower must be below upper; got {lower} and {upper}. Both are "
+                "quantiles: for 1% in each tail, pass 0.01 and 0.99."
+            )
+        return lower, upper
+
+    def _settings(self) -> Settings:
+        estimator = QuantileCI() if self.estimator is None else self.estimator
+        settings = settings_of(clone(estimator, safe=False))
+        if (alternative := settings.alternative) != "two-sided":
+            raise ValueError(
+                f"estimator must be two-sided; got alternative={alternative!r}. To "
+                "clip one side only, pass lower=None or upper=None."
+            )
+        return settings
+
+    @shared_docs
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find each feature's limits.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_features)
+            Numbers. 1-D input is one feature.
+        $rows
+
+        Returns
+        -------
+        self
+            The fitted clipper. If the fit fails, the clipper is unchanged.
+        """
+        lower, upper = self._quantiles()
+        quantiles = tuple(filter(None, (lower, upper)))
+        settings, data = replace(self._settings(), quantiles=quantiles), read_columns(X)
+        observations = settings.prepare_all(data, sample_weight)
+        for column in data.columns:
+            if column.unit.is_time:
+                raise TypeError(
+                    f"{column.label} holds {column.unit.noun}, but QuantileClipper "
+                    "returns numbers. Convert it, say to seconds, or leave it out."
+                )
+        limits, methods, notes = [], [], []
+        for quantile, side in ((lower, LOW), (upper, HIGH)):
+            found = [
+                _outer_limit(settings, each, quantile, side) for each in observations
+            ]
+            limits.append(np.array([limit for limit, _, _ in found]))
+            methods.append(np.array([method for _, method, _ in found]))
+            notes += [note for _, _, told in found for note in told]
+        for column, low, high in zip(data.columns, *limits, strict=True):
+            if low > high:
+                raise ValueError(
+                    f"The limits of {column.label} cross: {low} is above {high}. Move "
+                    "lower and upper apart, or raise confidence_level."
+                )
+        issue(notes)
+        set_attributes(self, feature_attributes(data.table))
+        self._omit_nan = settings.omit_nan
+        self.limits_, self.method_ = Interval(*limits), Interval(*methods)
+        self.n_samples_ = np.array([each.sample.n for each in observations])
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Clip each feature to its limits.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_features)
+            Values of the fitted features. They are not changed.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The clipped values, as float64. If the estimator has
+            ``nan_policy="omit"``, a missing value stays NaN.
+        """
+        check_is_fitted(self)
+        columns = read_like_fit(self, X, [NUMBER] * self.n_features_in_)
+        clipped = np.empty((len(columns[0].values), len(columns)), order="F")
+        for column, low, high, out in zip(
+            columns, *self.limits_, clipped.T, strict=True
+        ):
+            np.clip(check_values(column, self._omit_nan), low, high, out=out)
+        return clipped

@@ -1,0 +1,310 @@
+"""An outlier detector with a confidence bound on its false alarm rate."""
+
+import math
+from bisect import bisect_left
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import train_test_split
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skquantci._estimators.order_statistic import OrderStatisticQuantileCI
+from skquantci._input.parameters import check_probability, check_seed, check_tails
+from skquantci._math.arrays import Floats
+from skquantci._math.curves import LOW
+from skquantci._math.ranks.binomial import samples_needed
+from skquantci._math.sample import quantile_rank
+from skquantci._storage.stored import Stored
+from skquantci._warnings import InsufficientSampleWarning, warn
+
+# Equal rows can score a few roundings apart in batches of different sizes.
+_ROUNDINGS = 64
+
+
+def _check_detector(detector: Any) -> None:
+    needs = ("fit", "get_params", "score_samples")
+    if isinstance(detector, type) or not all(hasattr(detector, n) for n in needs):
+        raise TypeError(
+            "detector must be an estimator with score_samples, such as "
+            f"IsolationForest() or LocalOutlierFactor(novelty=True); got {detector!r}."
+        )
+    if get_tags(detector).input_tags.pairwise and not _is_frozen(detector):
+        raise ValueError(
+            "detector takes a precomputed matrix, which cannot be split by rows. Fit "
+            "it yourself, wrap it in FrozenEstimator, and pass the held-out rows."
+        )
+
+
+def _is_frozen(detector: Any) -> bool:
+    return isinstance(detector, FrozenEstimator)
+
+
+def _check_size(size: Any) -> int | float:
+    if isinstance(size, Integral) and not isinstance(size, bool) and int(size) > 1:
+        return int(size)
+    return check_probability("calibration_size, unless a number of rows,", size)
+
+
+def _n_held_out(n_rows: int, size: int | float) -> int:
+    return size if isinstance(size, int) else quantile_rank(n_rows, size)
+
+
+def _rows_needed(n_scores: int, size: int | float) -> int:
+    """Return the least number of rows that gives the scores and leaves one to fit."""
+
+    def suffice(n_rows: int) -> bool:
+        return n_scores <= _n_held_out(n_rows, size) < n_rows
+
+    return bisect_left(range(2**62), True, key=suffice)
+
+
+def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
+    scores = np.asarray(detector.score_samples(X))
+    if scores.dtype.kind != "f":
+        scores = scores.astype(float)
+    if scores.ndim != 1:
+        raise ValueError(
+            f"detector.score_samples returned the shape {scores.shape}. Use a "
+            "detector that gives one score per row."
+        )
+    if missing := int(np.isnan(scores).sum()):
+        raise ValueError(
+            f"detector.score_samples returned NaN for {missing} row(s), which are "
+            "then neither normal nor outliers. Impute or remove missing values."
+        )
+    return scores
+
+
+def _just_below(scores: NDArray[np.floating], rank: int) -> float:
+    """Return the order statistic, less what rounding could take from a tied score."""
+    score = float(np.partition(scores, rank - 1)[rank - 1])
+    if math.isinf(score):
+        return score
+    return score - _ROUNDINGS * float(np.finfo(scores.dtype).eps) * abs(score)
+
+
+class QuantileThresholdDetector(
+    Stored, OutlierMixin, MetaEstimatorMixin, BaseEstimator
+):
+    """An outlier detector whose false alarm rate is bounded, with confidence.
+
+    The wrapped detector is fitted on some of the rows, and scores the others. The
+    threshold is the exact lower confidence limit for the ``false_alarm_rate``
+    quantile of those scores, and only a score below it raises an alarm.
+
+    With probability ``confidence_level`` or more over training sets, at most
+    ``false_alarm_rate`` of new rows raise an alarm. This holds for any detector
+    and with tied scores, if all rows are independent draws from one population.
+
+    Parameters
+    ----------
+    detector : estimator
+        An estimator or pipeline whose ``score_samples`` is lower for more unusual
+        rows. It is cloned. To keep one that is already fitted, wrap it in
+        ``sklearn.frozen.FrozenEstimator``, and pass `fit` rows that it has not
+        seen: they all go to the threshold.
+    false_alarm_rate : float, default=0.01
+        The largest share of normal rows that may be flagged.
+    confidence_level : float, default=0.95
+        The least probability that the rate is kept.
+    calibration_size : float or int, default=0.5
+        The share, or the number, of rows held out for the threshold.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the split. The wrapped detector keeps its own seed.
+
+    Attributes
+    ----------
+    detector_ : estimator
+        The fitted detector.
+    offset_ : float
+        The threshold on `score_samples`.
+    n_calibration_ : int
+        The number of rows that set the threshold.
+    achieved_level_ : float
+        The probability that the rate is kept, if scores have no ties. Ties can
+        only raise it.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    See Also
+    --------
+    min_sample_size : The least number of held-out rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.neighbors import KernelDensity
+    >>> from skquantci import QuantileThresholdDetector
+    >>> X = np.random.default_rng(0).normal(size=(1000, 2))
+    >>> alarm = QuantileThresholdDetector(KernelDensity(), random_state=0).fit(X)
+    >>> alarm.predict([[0, 1], [6, 6]])
+    array([ 1, -1])
+    """
+
+    def __init__(
+        self,
+        detector: Any,
+        *,
+        false_alarm_rate: float = 0.01,
+        confidence_level: float = 0.95,
+        calibration_size: float = 0.5,
+        random_state: Any = None,
+    ) -> None:
+        self.detector = detector
+        self.false_alarm_rate = false_alarm_rate
+        self.confidence_level = confidence_level
+        self.calibration_size = calibration_size
+        self.random_state = random_state
+
+    def _count_held_out(self, X: Any, rate: float, level: float) -> int:
+        """Return how many rows set the threshold, or say how many it takes."""
+        size = _check_size(self.calibration_size)
+        if not hasattr(X, "shape") and not hasattr(X, "__len__"):
+            X = np.asarray(X)
+        shape = X.shape if hasattr(X, "shape") else (len(X),)
+        if not shape:
+            raise TypeError(
+                f"X must be an array, a frame or a list of rows; got {X!r}."
+            )
+        n_rows = int(shape[0])
+        needed = samples_needed(rate, check_tails(level, "greater")[0], LOW)
+        cause = (
+            f"false_alarm_rate={rate} at confidence_level={level} needs {needed} rows "
+            "that the detector was not fitted on"
+        )
+        cure = "raise false_alarm_rate or lower confidence_level"
+        if _is_frozen(self.detector):
+            if n_rows >= needed:
+                return n_rows
+            raise ValueError(
+                f"{cause}, but X has {n_rows} sample(s). Collect more data, {cure}."
+            )
+        if isinstance(size, int) and size < needed:
+            raise ValueError(
+                f"{cause}, but calibration_size is {size}. Hold out more rows, {cure}."
+            )
+        if n_rows < (total := _rows_needed(needed, size)):
+            raise ValueError(
+                f"{cause}. With calibration_size={size} that takes {total} training "
+                f"rows, but X has {n_rows} sample(s). Collect more data, change "
+                f"calibration_size, {cure}."
+            )
+        return _n_held_out(n_rows, size)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the detector on some rows, and set the threshold on the others.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Normal rows, in any form that the detector takes.
+        y : array-like of shape (n_samples,), default=None
+            Split with ``X`` and passed to the detector, for a pipeline that
+            needs it. The threshold does not use it.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If the fit fails, the estimator is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If there are too few rows. The message says how many it takes.
+        """
+        _check_detector(self.detector)
+        rate = check_probability("false_alarm_rate", self.false_alarm_rate)
+        level = check_probability("confidence_level", self.confidence_level)
+        seed = check_seed(self.random_state) % 2**32
+        n_held_out = self._count_held_out(X, rate, level)
+
+        detector, held_out = clone(self.detector), X
+        if not _is_frozen(detector):
+            arrays = (X,) if y is None else (X, y)
+            parts = train_test_split(*arrays, test_size=n_held_out, random_state=seed)
+            detector.fit(*parts[::2])
+            held_out = parts[1]
+        scores = _read_scores(detector, held_out)
+
+        # An exact limit is found from ranks alone, and scores may be infinite.
+        ranks = OrderStatisticQuantileCI(
+            rate, confidence_level=level, alternative="greater", method="exact"
+        ).fit(np.arange(1, len(scores) + 1))
+        offset = _just_below(scores, int(ranks.interval_.low))
+        if offset == -math.inf:
+            warn(
+                f"{np.isneginf(scores).sum()} of {len(scores)} held-out rows score "
+                "-inf, so the threshold is -inf and no row can raise an alarm. Use a "
+                "detector with finite scores, or raise false_alarm_rate.",
+                InsufficientSampleWarning,
+            )
+
+        validate_data(self, X, skip_check_array=True)
+        self.detector_, self.offset_ = detector, offset
+        self.n_calibration_, self.achieved_level_ = len(scores), ranks.achieved_level_
+        return self
+
+    def score_samples(self, X: Any) -> Floats:
+        """Return the wrapped detector's scores.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to score.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The scores, lower for more unusual rows.
+        """
+        check_is_fitted(self)
+        return _read_scores(self.detector_, X).astype(float)
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return how far each row's score lies above the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to score.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The scores less ``offset_``, negative for outliers.
+        """
+        scores = self.score_samples(X)
+        # An infinite score at an infinite threshold is 0, not NaN.
+        differs = scores != self.offset_
+        return np.subtract(
+            scores, self.offset_, out=np.zeros_like(scores), where=differs
+        )
+
+    def predict(self, X: Any) -> NDArray[np.int_]:
+        """Flag the rows that score below the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to judge.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            -1 for an outlier, and +1 for a normal row.
+        """
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if isinstance(self.detector, BaseEstimator):
+            tags.input_tags = replace(get_tags(self.detector).input_tags)
+        return tags

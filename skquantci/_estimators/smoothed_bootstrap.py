@@ -1,0 +1,115 @@
+"""The intervals I1, I3 and I1-kappa of Ho and Lee (2005)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from skquantci._estimators.bootstrap import BootstrapEstimator
+from skquantci._estimators.docstrings import shared_docs
+
+
+@shared_docs
+class SmoothedBootstrapQuantileCI(BootstrapEstimator):
+    """Smoothed bootstrap confidence intervals for quantiles.
+
+    These are the intervals I1, I3 and I1-kappa of Ho and Lee (2005). Each
+    bandwidth is ``factor * scale * n ** -exponent``.
+
+    Parameters
+    ----------
+    $settings
+    method : {"t", "percentile", "smoothed-quantile"}, default="t"
+        "t" is the Studentized I3. "percentile" is I1, which others call the
+        basic bootstrap interval. "smoothed-quantile" is I1-kappa, which is I1
+        around a smoothed sample quantile; ``estimate_`` is then that quantile.
+    $kernel
+    inner_exponent : float, default=None
+        The exponent of the bandwidth that resamples are smoothed with (eta).
+        None means 1/6 for "t" and 1/3 otherwise.
+    inner_factor : float, default=1.0
+        Its factor.
+    $studentizing
+    estimate_exponent : float, default=None
+        The exponent of the smoothed sample quantile's bandwidth (zeta). None
+        means 1/2.
+    estimate_factor : float, default=1.0
+        Its factor.
+    $scale
+    $engine
+    n_resamples : int, default=1000
+        The number of resamples. The fast engine needs none, except for
+        "smoothed-quantile".
+    $jobs
+
+    Attributes
+    ----------
+    $attributes
+    $smoothing_attributes
+
+    See Also
+    --------
+    IteratedBootstrapTCI : The same intervals with a calibrated level.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skquantci import SmoothedBootstrapQuantileCI
+    >>> x = np.random.default_rng(0).normal(size=200)
+    >>> np.round(SmoothedBootstrapQuantileCI(0.9).fit(x).interval_, 1)
+    array([1.2, 1.5])
+    """
+
+    _intervals: ClassVar = {
+        "t": "I3",
+        "percentile": "I1",
+        "smoothed-quantile": "I1-kappa",
+    }
+
+    def __init__(
+        self,
+        quantile: float | Sequence[float] = 0.5,
+        *,
+        confidence_level: float = 0.95,
+        alternative: str = "two-sided",
+        nan_policy: str = "raise",
+        ties: str = "auto",
+        support: tuple[Any, Any] = (-math.inf, math.inf),
+        method: str = "t",
+        kernel: str = "triangular",
+        inner_exponent: float | None = None,
+        inner_factor: float = 1.0,
+        studentizing_kernel: str | None = None,
+        studentizing_exponent: float | None = None,
+        studentizing_factor: float = 1.0,
+        estimate_exponent: float | None = None,
+        estimate_factor: float = 1.0,
+        scale: str | float = "local",
+        warp: str | None = None,
+        engine: str = "auto",
+        n_resamples: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.quantile = quantile
+        self.confidence_level = confidence_level
+        self.alternative = alternative
+        self.nan_policy = nan_policy
+        self.ties = ties
+        self.support = support
+        self.method = method
+        self.kernel = kernel
+        self.inner_exponent = inner_exponent
+        self.inner_factor = inner_factor
+        self.studentizing_kernel = studentizing_kernel
+        self.studentizing_exponent = studentizing_exponent
+        self.studentizing_factor = studentizing_factor
+        self.estimate_exponent = estimate_exponent
+        self.estimate_factor = estimate_factor
+        self.scale = scale
+        self.warp = warp
+        self.engine = engine
+        self.n_resamples = n_resamples
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose

@@ -1,0 +1,1 @@
+"""Data frames: their names, their groups, and tables of the same kind."""

@@ -1,0 +1,1 @@
+"""The public functions on samples and frames."""

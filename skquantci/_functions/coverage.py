@@ -1,0 +1,304 @@
+"""Checking an estimator's coverage on a population of the user's choosing."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skquantci._estimators.base import IntervalEstimator
+from skquantci._estimators.summary import Summary
+from skquantci._inference.interval import Interval
+from skquantci._inference.settings import Settings
+from skquantci._input.columns import Column, read_flat
+from skquantci._input.parameters import (
+    check_count,
+    check_quantiles,
+    check_seed,
+    check_tails,
+)
+from skquantci._input.samples import sort_nonempty
+from skquantci._input.units import NUMBER, Unit
+from skquantci._math.arrays import Floats
+from skquantci._math.blocks import block_generator, blocks
+from skquantci._math.curves import SIDES, Tails
+from skquantci._parallel import SERIAL, Workers
+from skquantci._storage.stored import Stored
+
+MAX_TRIALS = 10**7
+MAX_SAMPLES = 10**9
+_N_BLOCKS = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CoverageResult(Stored):
+    """What `coverage_study` found.
+
+    Each figure is a scalar, or has an axis for the levels and then one for the
+    quantiles, where those were given as sequences. Times are counted in the
+    population's ticks.
+
+    Attributes
+    ----------
+    quantile : float or ndarray
+        The quantiles studied.
+    confidence_level : float or ndarray
+        The levels studied.
+    n_samples : int
+        The size of each sample.
+    n_trials : int
+        The number of samples.
+    true_value : scalar or ndarray
+        The population's quantiles.
+    nominal_miss_rate : Interval
+        How often each limit should miss.
+    miss_rate : Interval
+        How often the low limit was above the truth, and the high one below it.
+    standard_error : Interval
+        The Monte Carlo standard errors of ``miss_rate``.
+    coverage : float or ndarray
+        How often the interval held the truth.
+    infinite_rate : Interval
+        How often each limit was infinite, and so could not miss.
+    median_length : float or ndarray
+        The median of ``lengths``.
+    lengths : ndarray of shape (n_trials, ...)
+        The length of every interval.
+    """
+
+    quantile: Any
+    confidence_level: Any
+    n_samples: int
+    n_trials: int
+    true_value: Any
+    nominal_miss_rate: Interval
+    miss_rate: Interval
+    standard_error: Interval
+    coverage: Any
+    infinite_rate: Interval
+    median_length: Any
+    lengths: Floats
+
+    def __repr__(self) -> str:
+        header = (
+            "level",
+            "quantile",
+            "coverage",
+            "low misses",
+            "high misses",
+            "length",
+        )
+        figures = (
+            self.coverage,
+            *self.miss_rate,
+            *self.standard_error,
+            self.median_length,
+        )
+        cells = product(np.ravel(self.confidence_level), np.ravel(self.quantile))
+        rows = []
+        for (level, quantile), covered, low, high, low_error, high_error, length in zip(
+            cells, *map(np.ravel, figures), strict=True
+        ):
+            misses = (
+                f"{low:.1%} +/- {low_error:.1%}",
+                f"{high:.1%} +/- {high_error:.1%}",
+            )
+            rows.append(
+                (
+                    f"{level:g}",
+                    f"{quantile:g}",
+                    f"{covered:.1%}",
+                    *misses,
+                    f"{length:.4g}",
+                )
+            )
+        title = f"Coverage in {self.n_trials} samples of {self.n_samples}"
+        return repr(Summary(title, header, tuple(rows)))
+
+
+def _read_population(
+    population: Any, quantiles: tuple[float, ...], omit_nan: bool
+) -> tuple[Any, Unit, Floats]:
+    """Return what to draw from, its unit and its quantiles."""
+    inverse = getattr(population, "ppf", None) or getattr(population, "icdf", None)
+    if inverse is None:
+        column = read_flat(population, "population")
+        sample = sort_nonempty(column, None, omit_nan)
+        return sample.values, column.unit, np.array([*map(sample.quantile, quantiles)])
+    if getattr(population, "numargs", 0):
+        raise TypeError(
+            "population is a family of distributions. Give it its parameters, as in "
+            "scipy.stats.lognorm(1)."
+        )
+    truths = np.array([inverse(quantile) for quantile in quantiles], dtype=float)
+    if truths.ndim != 1 or not np.isfinite(truths).all():
+        raise ValueError(
+            "population must be one distribution with valid parameters, such as "
+            f"scipy.stats.norm(); its quantiles came out as {truths}."
+        )
+    return population, NUMBER, truths
+
+
+def _draw(population: Any, rng: np.random.Generator, size: int) -> Any:
+    if isinstance(population, np.ndarray):
+        return population[rng.integers(len(population), size=size)]
+    if hasattr(population, "rvs"):
+        return population.rvs(size=size, random_state=rng)
+    return population.sample(size, rng=rng)
+
+
+def _limits(subject: Any, column: Column, levels: list[Tails], seed: int) -> Any:
+    """Fit one sample. Return its limits by level, quantile and side."""
+    if isinstance(subject, Settings):
+        settings = replace(subject, seed=seed)
+        observations = settings.prepare(column)
+        cells = [settings.solve(observations, q) for q in settings.quantiles]
+        return [[[*map(c.limit, tails, SIDES)] for c in cells] for tails in levels]
+    estimator = clone(subject)
+    if "random_state" in estimator.get_params():
+        estimator.set_params(random_state=seed % 2**32)
+    return [np.reshape(estimator.fit(column.values).interval_, (2, -1)).T]
+
+
+def _run_trials(
+    subject: Any,
+    population: Any,
+    unit: Unit,
+    n_samples: int,
+    levels: list[Tails],
+    trials: range,
+    seed: int,
+) -> Floats:
+    limits = []
+    for trial in trials:
+        rng = block_generator(seed, range(trial, trial + 1))
+        column = Column(_draw(population, rng, n_samples), unit, "a sample")
+        limits.append(_limits(subject, column, levels, int(rng.integers(2**63))))
+    return np.array(limits, dtype=float)
+
+
+def coverage_study(
+    estimator: Any,
+    population: Any,
+    *,
+    n_samples: int,
+    n_trials: int = 1000,
+    confidence_level: Any = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int = 0,
+) -> CoverageResult:
+    """Measure how often an estimator's limits miss a population's quantile.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of skquantci's, whose warnings about single samples are held back.
+        Any other will do that has the parameters ``quantile`` and
+        ``confidence_level``, and ``interval_`` after ``fit``.
+    population : SciPy distribution or array-like of shape (n_values,)
+        What to draw from. An array is sampled with replacement, so it should be
+        much longer than ``n_samples``, or the samples will have ties.
+    n_samples : int
+        The size of each sample.
+    n_trials : int, default=1000
+        The number of samples. At 1000, a miss rate of 5% is known to 0.7 points.
+    confidence_level : float or sequence of float, default=None
+        Levels to study, from one fit per sample. None takes the estimator's.
+    n_jobs : int, default=None
+        The number of joblib workers. The result does not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the samples and, in place of its own, the estimator. With the same
+        int, all estimators meet the same samples.
+    verbose : int, default=0
+        Print progress.
+
+    Returns
+    -------
+    CoverageResult
+        Each tail's miss rate with its standard error, and the lengths.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from skquantci import QuantileCI, coverage_study
+    >>> study = coverage_study(
+    ...     QuantileCI(0.9), stats.lognorm(1), n_samples=100, random_state=0
+    ... )
+    >>> abs(study.coverage - 0.95) < 0.02
+    True
+    """
+    n_samples = check_count("n_samples", n_samples, most=MAX_SAMPLES)
+    n_trials = check_count("n_trials", n_trials, most=MAX_TRIALS)
+    workers = Workers.checked(n_jobs, verbose, "coverage_study")
+    subject, quantile, level, alternative = _read_subject(estimator, confidence_level)
+    quantiles = check_quantiles(quantile)
+    levels = check_quantiles(level, "confidence_level")
+    tails = [check_tails(each, alternative) for each in levels]
+    is_ours = isinstance(subject, Settings)
+    omit_nan = is_ours and subject.omit_nan
+    source, unit, truths = _read_population(population, quantiles, omit_nan)
+
+    seed = check_seed(random_state)
+    tasks = [
+        (subject, source, unit, n_samples, tails, trials, seed)
+        for trials in blocks(n_trials, math.ceil(n_trials / _N_BLOCKS))
+    ]
+    each = len(quantiles) * subject.method.seconds(n_samples) if is_ours else 1.0
+    seconds = n_trials * (each + 1e-4 + 3e-8 * n_samples)
+    limits = np.concatenate(list(workers(_run_trials, tasks, seconds)))
+    if np.isnan(limits).any():
+        raise ValueError(
+            f"{estimator!r} gave NaN as a limit, which neither covers nor misses. "
+            "Make it return -inf or inf where it has no limit."
+        )
+
+    shape = np.shape(level) + np.shape(quantile)
+
+    def shaped(values: Any) -> Any:
+        return values.reshape(shape) if shape else values.item()
+
+    def pair(values: Floats) -> Interval:
+        return Interval(shaped(values[..., 0]), shaped(values[..., 1]))
+
+    missed = np.stack((limits[..., 0] > truths, limits[..., 1] < truths), axis=-1)
+    rates, lengths = missed.mean(axis=0), limits[..., 1] - limits[..., 0]
+    true_values = [unit.decode(truth) for truth in truths.tolist()]
+    return CoverageResult(
+        quantile=np.array(quantiles) if np.ndim(quantile) else quantiles[0],
+        confidence_level=np.array(levels) if np.ndim(level) else levels[0],
+        n_samples=n_samples,
+        n_trials=n_trials,
+        true_value=np.array(true_values) if np.ndim(quantile) else true_values[0],
+        nominal_miss_rate=pair(np.repeat(np.array(tails)[:, None], len(quantiles), 1)),
+        miss_rate=pair(rates),
+        standard_error=pair(np.sqrt(rates * (1 - rates) / n_trials)),
+        coverage=shaped(1 - missed.any(axis=-1).mean(axis=0)),
+        infinite_rate=pair(np.isinf(limits).mean(axis=0)),
+        median_length=shaped(np.quantile(lengths, 0.5, axis=0, method="inverted_cdf")),
+        lengths=lengths.reshape((n_trials, *shape)),
+    )
+
+
+def _read_subject(estimator: Any, level: Any) -> tuple[Any, Any, Any, str]:
+    """Return what fits a sample, with its quantiles, levels and alternative."""
+    if isinstance(estimator, IntervalEstimator):
+        settings = replace(clone(estimator)._settings(), workers=SERIAL)
+        quantile = settings.quantiles[0] if settings.is_scalar else settings.quantiles
+        level = settings.confidence_level if level is None else level
+        return settings, quantile, level, settings.alternative
+    needs = ("fit", "get_params", "quantile", "confidence_level")
+    if isinstance(estimator, type) or not all(hasattr(estimator, n) for n in needs):
+        raise TypeError(
+            "estimator must be an instance with the parameters quantile and "
+            f"confidence_level, such as QuantileCI(); got {estimator!r}."
+        )
+    if level is not None:
+        raise ValueError(
+            "confidence_level works with skquantci's own estimators only. Set it on "
+            "the estimator instead."
+        )
+    alternative = getattr(estimator, "alternative", "two-sided")
+    return estimator, estimator.quantile, estimator.confidence_level, alternative

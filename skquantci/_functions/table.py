@@ -1,0 +1,201 @@
+"""Intervals for many groups, columns and quantiles in one call."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skquantci._estimators.automatic import QuantileCI
+from skquantci._estimators.base import settings_of
+from skquantci._frames.groups import Groups
+from skquantci._frames.output import build_frame, check_alike, typed_values
+from skquantci._frames.reading import read_frame, read_names
+from skquantci._inference.notes import interval_notes
+from skquantci._inference.settings import Settings
+from skquantci._inference.wording import describe_methods
+from skquantci._input.columns import Column, read_series
+from skquantci._input.parameters import check_quantiles
+from skquantci._input.samples import Observations
+from skquantci._math.curves import HIGH, LOW
+from skquantci._parallel import SERIAL, Workers
+from skquantci._warnings import (
+    CalibrationWarning,
+    ConstantDataWarning,
+    ExtrapolationWarning,
+    InsufficientSampleWarning,
+    Note,
+    digest,
+    warn,
+)
+
+_OUTPUTS = ("column", "quantile", "n", "estimate", "low", "high", "method")
+_N_BLOCKS = 40
+# The gravest comes first, and gives the table's one warning its class.
+_TROUBLES = {
+    InsufficientSampleWarning: "with too few values for a limit",
+    ExtrapolationWarning: "with an extrapolated limit",
+    CalibrationWarning: "with a level that the bootstrap could not resolve",
+    ConstantDataWarning: "from constant data",
+}
+
+
+class _Row(NamedTuple):
+    n: int
+    estimate: float
+    low: float
+    high: float
+    method: str
+    notes: list[Note]
+
+
+def _prepare(settings: Settings, column: Column) -> Observations:
+    """Sort a group's values, and let go of the unsorted ones, which no task needs."""
+    observations = settings.prepare(column, allow_short=True)
+    return observations._replace(column=replace(column, values=np.empty(0)))
+
+
+def _solve_block(settings: Settings, block: list[Observations]) -> list[_Row]:
+    tails, rows = settings.tails, []
+    for observations in block:
+        for quantile in settings.quantiles:
+            cell = settings.solve(observations, quantile)
+            low, high = ends = cell.interval(tails)
+            told = describe_methods(ends), interval_notes(cell, tails, ends)
+            rows.append(_Row(cell.n, cell.estimate, low.value, high.value, *told))
+    return rows
+
+
+def _solve_all(
+    settings: Settings, samples: list[Observations], workers: Workers
+) -> list[_Row]:
+    """Solve the samples in blocks. A task is sent its own samples and no others."""
+    settings = replace(settings, workers=SERIAL)
+    size = math.ceil(len(samples) / _N_BLOCKS)
+    tasks = [(settings, samples[i : i + size]) for i in range(0, len(samples), size)]
+    each = settings.method.seconds(
+        max(2, sum(s.sample.n for s in samples) // len(samples))
+    )
+    seconds = each * len(samples) * len(settings.quantiles)
+    return list(chain.from_iterable(workers(_solve_block, tasks, seconds)))
+
+
+def _warn_once(rows: list[_Row], infinity_is_null: bool) -> None:
+    counts = Counter(
+        category for row in rows for category in {note.category for note in row.notes}
+    )
+    found = [category for category in _TROUBLES if counts[category]]
+    if not found:
+        return
+    tally = "; ".join(f"{counts[each]} {_TROUBLES[each]}" for each in found)
+    lines = [f"Of the table's {len(rows)} row(s): {tally}. See its method column."]
+    if any(not row.n for row in rows):
+        lines.append("Where n is 0 every value was missing, and so is the estimate.")
+    if infinity_is_null and counts[InsufficientSampleWarning]:
+        lines.append("This type of column has no infinity, so null stands for it.")
+    messages = digest(note for row in rows for note in row.notes)
+    lines += [messages[category] for category in found]
+    warn("\n".join(lines), found[0])
+
+
+def quantile_table(
+    frame: Any,
+    columns: Any,
+    quantiles: Any,
+    *,
+    by: Any = None,
+    estimator: Any = None,
+    n_jobs: int | None = None,
+) -> Any:
+    """Tabulate quantiles and their confidence limits by group and column.
+
+    Each row is what ``estimator`` gives on that group. A group that is too small
+    keeps its row, with infinite limits, and one warning covers the whole table.
+
+    Parameters
+    ----------
+    frame : pandas or polars DataFrame
+        The data, one observation per row.
+    columns : name or sequence of names
+        The columns to summarise: all numbers, or all of one type of time.
+    quantiles : float or sequence of float
+        The quantiles, in place of the estimator's own.
+    by : name or sequence of names, default=None
+        The key columns. A missing key is a group like any other. None takes the
+        whole frame as one group.
+    estimator : estimator, default=None
+        One of skquantci's, which sets the method, the level, the sides and the
+        ``nan_policy``. It is not changed. None stands for ``QuantileCI()``.
+    n_jobs : int, default=None
+        The number of joblib workers, which share out the groups or, if there is
+        only one, the estimator's resamples. The result does not depend on it.
+
+    Returns
+    -------
+    DataFrame
+        Of the same kind as ``frame``, with the keys, ``column``, ``quantile``,
+        ``n``, ``estimate``, ``low``, ``high`` and ``method``. Groups are sorted by
+        key, the missing one last. Times and integers beyond 2**53 keep their type,
+        which has no infinity: pandas then holds objects, and polars a null.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from skquantci import quantile_table
+    >>> frame = pd.DataFrame({"site": ["a", "b"] * 100, "ms": np.arange(200) // 10})
+    >>> quantile_table(frame, "ms", [0.5, 0.9], by="site")
+      site column  quantile    n  estimate   low  high method
+    0    a     ms       0.5  100       9.0   7.0  12.0  exact
+    1    a     ms       0.9  100      17.0  16.0  19.0  exact
+    2    b     ms       0.5  100       9.0   7.0  12.0  exact
+    3    b     ms       0.9  100      17.0  16.0  19.0  exact
+    """
+    quantiles = check_quantiles(quantiles, "quantiles")
+    workers = Workers.checked(n_jobs, 0, "quantile_table")
+    settings = settings_of(QuantileCI() if estimator is None else estimator)
+    settings = replace(settings, quantiles=quantiles)
+
+    data = read_frame(frame)
+    names = read_names(data, columns, "columns")
+    if not names:
+        raise ValueError("columns is empty. Name at least one column of frame.")
+    keys = [] if by is None else read_names(data, by, "by")
+    if clashes := [key for key in keys if key in _OUTPUTS]:
+        raise ValueError(
+            f"The key {clashes[0]!r} has the name of one of the table's own columns "
+            f"({', '.join(_OUTPUTS)}). Rename it in frame."
+        )
+    sources = [data.get_column(name) for name in names]
+    wholes = [read_series(s, f"column {s.name!r}") for s in sources]
+    check_alike(sources, wholes)
+
+    groups = Groups.find(data, keys)
+    parts = zip(*map(groups.split, sources, wholes), strict=True)
+    samples = [_prepare(settings, part) for part in chain.from_iterable(parts)]
+    if len(groups) > 1:
+        rows = _solve_all(settings, samples, workers)
+    else:
+        # Whole columns stay here, and the workers take the resampling instead.
+        own = settings.workers
+        own = own if n_jobs is None else replace(own, n_jobs=workers.n_jobs)
+        rows = _solve_block(replace(settings, workers=own), samples)
+
+    units = [each.column.unit for each in samples for _ in quantiles]
+    sizes, estimates, lows, highs, methods, _ = zip(*rows, strict=True)
+    group_of_row = np.arange(len(groups)).repeat(len(names) * len(quantiles))
+    table = {
+        **{key: s[group_of_row] for key, s in zip(keys, groups.keys, strict=True)},
+        "column": [name for name in names for _ in quantiles] * len(groups),
+        "quantile": np.tile(quantiles, len(samples)),
+        "n": np.array(sizes),
+        "estimate": typed_values(np.array(estimates), units, sources[0], 0),
+        "low": typed_values(np.array(lows), units, sources[0], LOW),
+        "high": typed_values(np.array(highs), units, sources[0], HIGH),
+        "method": list(methods),
+    }
+    is_typed = any(unit.kind != "number" for unit in units)
+    _warn_once(rows, is_typed and not data.implementation.is_pandas_like())
+    return build_frame(data, table)

@@ -1,0 +1,1 @@
+"""Inference: intervals, p-values, scores and warnings from any method."""

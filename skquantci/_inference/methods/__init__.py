@@ -1,0 +1,1 @@
+"""Each method's checked parameters, and their use on a sample."""

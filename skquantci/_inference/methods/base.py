@@ -1,0 +1,24 @@
+"""What every method offers."""
+
+from skquantci._inference.limits import Limits
+from skquantci._math.sample import Sample
+from skquantci._parallel import Workers
+
+
+class Method:
+    """One way to find the limits of a quantile."""
+
+    min_samples = 1
+    reads_ranks_only = False  # and so needs no full sort of a large sample
+
+    def check(self, sample: Sample, label: str) -> None:
+        """Refuse a sample of `min_samples` or more that the method cannot take."""
+
+    def seconds(self, n: int) -> float:
+        """Guess how long `solve` takes on one core."""
+        return 1e-4
+
+    def solve(
+        self, sample: Sample, quantile: float, seed: int, workers: Workers
+    ) -> Limits:
+        raise NotImplementedError

@@ -1,0 +1,50 @@
+"""The smoothed empirical likelihood, on one sample."""
+
+from dataclasses import dataclass
+
+from skquantci._inference.limits import Limits
+from skquantci._inference.methods.base import Method
+from skquantci._math.curves import Curve
+from skquantci._math.ranks.binomial import RankCurve
+from skquantci._math.sample import Sample
+from skquantci._math.smoothing.kernels import Kernel
+from skquantci._math.smoothing.likelihood import likelihood_curve
+from skquantci._math.smoothing.scale import global_scale, resolve_scale
+from skquantci._parallel import Workers
+
+_MAX_WIDTH = 1e7  # times the range of the data
+
+
+@dataclass(frozen=True)
+class LikelihoodMethod(Method):
+    correction: str
+    kernel: Kernel
+    scale: str | float
+    exponent: float
+    factor: float
+
+    def seconds(self, n: int) -> float:
+        return 5e-3
+
+    def solve(
+        self, sample: Sample, quantile: float, seed: int, workers: Workers
+    ) -> Limits:
+        scale = resolve_scale(self.scale, sample, quantile)
+        if self.scale == "local":
+            # Nothing here corrects for smoothing, and in a heavy tail the local
+            # scale would smooth the bulk of the data up to the quantile.
+            scale = min(scale, global_scale(sample))
+        bandwidth = self.factor * scale * sample.n**-self.exponent
+        curve: Curve = RankCurve(sample, quantile, "exact")
+        if not sample.is_constant:
+            if not 0 < bandwidth / _MAX_WIDTH < sample.values[-1] - sample.values[0]:
+                raise ValueError(
+                    f"A bandwidth of {bandwidth:.3g} is out of all proportion to the "
+                    "data. Use scale='local', and a factor near 1."
+                )
+            curve = likelihood_curve(
+                sample, quantile, self.kernel, bandwidth, self.correction
+            )
+        return Limits(
+            curve, quantile, sample.quantile(quantile), scale, {"estimate": bandwidth}
+        )

@@ -1,0 +1,155 @@
+"""The bandwidth search on one sample: its candidates, their scores, and the limits."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import ParameterGrid
+
+from skquantci._inference.limits import Limits
+from skquantci._inference.methods.base import Method
+from skquantci._inference.methods.bootstrap import (
+    MAX_DRAWS,
+    BootstrapMethod,
+    read_bootstrap,
+)
+from skquantci._math.arrays import Floats, Integers
+from skquantci._math.bootstrap.engines import fit_seconds, literal_draws
+from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._math.bootstrap.standardized import Standardized
+from skquantci._math.curves import Tails, closed_sides
+from skquantci._math.sample import Sample
+from skquantci._math.search import fast
+from skquantci._math.search.candidates import (
+    default_factors,
+    is_literal_search,
+    rank_candidates,
+    simulate,
+)
+from skquantci._parallel import Workers
+
+MAX_CANDIDATES = 10_000
+MAX_INTERVALS = 10**8  # candidates times outermost samples
+
+
+def read_grid(param_grid: Any, settings: Bootstrap) -> list[dict[str, Any]]:
+    """Check a grid in scikit-learn's form, and list its candidates."""
+    grids = [param_grid] if isinstance(param_grid, Mapping) else param_grid
+    if not isinstance(grids, list | tuple):
+        raise TypeError(
+            f"param_grid must be None, a dict or a list of dicts; got {param_grid!r}."
+        )
+    searchable = [
+        f"{s}_{part}" for s in settings.exponents for part in ("factor", "exponent")
+    ]
+    searchable += ["kernel", "scale"]
+    searchable += ["studentizing_kernel"] * ("studentizing" in settings.exponents)
+    grid = ParameterGrid(grids)
+    if not any(grids):
+        raise ValueError(
+            f"param_grid is empty. List values for some of {searchable}, or pass None "
+            "for the paper's grid."
+        )
+    if unknown := {name for part in grids for name in part} - set(searchable):
+        raise ValueError(
+            f"param_grid has {sorted(map(str, unknown))}, unknown to the search for "
+            f"{settings.name}. Its parameters are {searchable}."
+        )
+    size = sum(math.prod(map(len, part.values())) for part in grids)
+    if size > MAX_CANDIDATES:
+        raise ValueError(
+            f"param_grid has {size:,} candidates, over the limit of "
+            f"{MAX_CANDIDATES:,}. Use fewer values."
+        )
+    return list(grid)
+
+
+@dataclass(frozen=True)
+class SearchScores:
+    """How the candidates did. The columns of ``misses`` are the low and high limit."""
+
+    candidates: list[dict[str, Any]]
+    misses: Floats
+    errors: Floats
+    lengths: Floats
+    ranks: Integers
+
+
+@dataclass(frozen=True)
+class SearchMethod(Method):
+    base: Bootstrap
+    parameters: dict[str, Any]  # of the estimator
+    grid: list[dict[str, Any]] | None
+    tails: Tails
+    n_outermost: int
+    oversmoothing: float
+    refit_seed: int | None  # None takes the search's
+
+    min_samples = BootstrapMethod.min_samples
+
+    def candidates(self, n: int) -> list[dict[str, Any]]:
+        if self.grid is not None:
+            return self.grid
+        factors = default_factors(self.base, n)
+        return list(
+            ParameterGrid({f"{s}_factor": f.tolist() for s, f in factors.items()})
+        )
+
+    def settings(self, candidate: dict[str, Any]) -> Bootstrap:
+        return read_bootstrap(self.base.name, self.parameters | candidate)
+
+    def _n_intervals(self, n: int) -> int:
+        return self.n_outermost * len(self.candidates(n))
+
+    def _is_literal(self, n: int) -> bool:
+        return is_literal_search([self.settings(each) for each in self.grid or [{}]], n)
+
+    def check(self, sample: Sample, label: str) -> None:
+        BootstrapMethod(self.base).check(sample, label)
+        count = self._n_intervals(sample.n)
+        if count > MAX_INTERVALS:
+            raise ValueError(
+                f"The search would try {count:,} intervals, over the limit of "
+                f"{MAX_INTERVALS:,}. Use fewer candidates, or lower n_outermost."
+            )
+        draws = count * literal_draws(self.base, sample.n)
+        if draws > MAX_DRAWS and self._is_literal(sample.n):
+            raise ValueError(
+                f"The search would draw {draws:.2g} values for {label}, over the "
+                f"Monte Carlo engine's limit of {MAX_DRAWS:.0e}. Use engine='auto', "
+                "with factors near 1."
+            )
+
+    def seconds(self, n: int) -> float:
+        if self._is_literal(n):
+            return self._n_intervals(n) * fit_seconds(self.base, n)
+        return self._n_intervals(n) * fast.seconds(self.base.scheme(n, 0.5))
+
+    def solve(
+        self, sample: Sample, quantile: float, seed: int, workers: Workers
+    ) -> Limits:
+        params = self.candidates(sample.n)
+        candidates = [self.settings(each) for each in params]
+        misses, lengths = np.zeros((len(params), 2)), np.zeros(len(params))
+        if not sample.is_constant:
+            misses[:, np.flatnonzero(self.tails)], margins = simulate(
+                Standardized.fit(sample, quantile, self.base),
+                self.base,
+                candidates,
+                closed_sides(self.tails),
+                n_outermost=self.n_outermost,
+                oversmoothing=self.oversmoothing,
+                seed=seed,
+                run=workers,
+            )
+            lengths = margins.sum(axis=1)
+        errors = np.abs(misses - self.tails).sum(axis=1)
+        ranks = rank_candidates(errors, lengths)
+        best = BootstrapMethod(candidates[ranks.argmin()])
+        seed = seed if self.refit_seed is None else self.refit_seed
+        limits = best.solve(sample, quantile, seed, workers)
+        return replace(
+            limits, search=SearchScores(params, misses, errors, lengths, ranks)
+        )

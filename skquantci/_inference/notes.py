@@ -1,0 +1,89 @@
+"""What the user must be told about a limit."""
+
+import math
+from typing import cast
+
+from skquantci._inference.limits import Limits
+from skquantci._math.contrasts.combination import Difference, Ratio
+from skquantci._math.curves import LOW, SIDES, Limit, Tails, closed_sides
+from skquantci._math.ranks.binomial import samples_needed
+from skquantci._warnings import (
+    CalibrationWarning,
+    ConstantDataWarning,
+    ExtrapolationWarning,
+    InsufficientSampleWarning,
+    Note,
+)
+
+
+def interval_notes(
+    limits: Limits, tails: Tails, ends: tuple[Limit, Limit]
+) -> list[Note]:
+    """Return the notes on the ``ends`` that were read at ``tails``."""
+    return [
+        note
+        for tail, side, end in zip(tails, SIDES, ends, strict=True)
+        if tail
+        for note in limit_notes(limits, tail, side, end)
+    ]
+
+
+def limit_notes(
+    limits: Limits, tail: float, side: int, end: Limit, *, is_users_level: bool = True
+) -> list[Note]:
+    """Return the notes on one limit.
+
+    Sizes and bounds are left out where a comparison chose the level and the support.
+    """
+    notes, n = [], limits.n
+    if limits.is_constant and n > 1:
+        message = (
+            f"All {n} values of {limits.label} are equal, so finite limits have "
+            "zero width. Check that the data were not rounded or filled in."
+        )
+        notes.append(Note(ConstantDataWarning, message))
+    needed = samples_needed(limits.quantile, tail, side)
+    if n >= needed and not end.doubt and end.method != "unbounded":
+        return notes
+    subject = (
+        f"The {'lower' if side == LOW else 'upper'} limit for the "
+        f"{limits.quantile:.12g} quantile of {limits.label}"
+    )
+    cure = "Collect more data, or lower confidence_level."
+    if is_users_level:
+        cure = (
+            f"A distribution-free limit at this level needs n >= {needed}, and n "
+            f"is {n}. {cure}"
+        )
+    if end.method == "unbounded":
+        bounded = math.isfinite(end.value)
+        outcome = "only the bound of the support" if bounded else "infinite"
+        if not is_users_level:
+            outcome = f"out of reach of its {n} value(s)"
+        elif n >= needed:
+            cure = "The method cannot resolve this level. Lower confidence_level."
+        message = f"{subject} is {outcome}. {cure}"
+        return [Note(InsufficientSampleWarning, message), *notes]
+    if end.doubt:
+        notes.append(Note(CalibrationWarning, f"{subject}: {end.doubt}"))
+    if n < needed and end.method not in ("support", "constant"):
+        risk = "is extrapolated, and holds only if the tail is smooth"
+        notes.append(Note(ExtrapolationWarning, f"{subject} {risk}. {cure}"))
+    return notes
+
+
+def contrast_notes(contrast: Difference, tails: Tails) -> list[Note]:
+    """Return the notes on the limits that a contrast combined."""
+    pair = cast(list[Limits], [contrast.a, contrast.b])
+    notes: list[Note] = []
+    for tail, side in closed_sides(tails):
+        if isinstance(contrast, Ratio) and contrast.may_divide_by_zero(tail, side):
+            message = (
+                f"The {pair[1].quantile} quantile of b may be zero at this level, so "
+                "the ratio is unbounded. Use kind='difference', or collect more data."
+            )
+            notes.insert(0, Note(InsufficientSampleWarning, message))
+        for limits, part in zip(pair, contrast.parts(tail, side), strict=True):
+            end = limits.read(*part)
+            notes += limit_notes(limits, *part, end, is_users_level=False)
+    return notes

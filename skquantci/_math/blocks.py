@@ -1,0 +1,28 @@
+"""Work in blocks, whose results do not depend on where they run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import starmap
+from typing import Any
+
+import numpy as np
+
+# Calls a function on each tuple of arguments, and yields the results in order. It
+# also takes a rough guess at the seconds that all the calls need on one core.
+Runner = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]], float], Iterator[Any]]
+
+
+def run_serially(
+    function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], seconds: float
+) -> Iterator[Any]:
+    return starmap(function, arguments)
+
+
+def blocks(total: int, size: int) -> Iterator[range]:
+    """Split work into blocks that do not depend on the number of workers."""
+    return (range(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def block_generator(seed: int, block: range, stream: int = 0) -> np.random.Generator:
+    """Return the random numbers that belong to a block, wherever it runs."""
+    key = (stream, block.start)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))

@@ -1,0 +1,167 @@
+"""Limits for the difference or the ratio of two quantiles, from each one's limits.
+
+The high limit of a - b is a high limit of a minus a low limit of b. What is
+left to choose is the tail level of each, here written as a normal score.
+
+On continuous data both take the score z * hypot(s, t) / (s + t), where z is the
+score asked for and s and t are the samples' standard errors. The two distances
+then add up to z * hypot(s, t), as they should for independent normal errors.
+
+On tied data a quantile jumps, and has no standard error. The limit is then the
+outermost over pairs of scores on a quarter circle. It can miss only if, in every
+pair, one of the two exact limits does, and the radius holds that chance to the
+tail level whatever the distributions are.
+
+No weight depends on the level, so intervals nest and can be inverted.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+from scipy.special import ndtr, ndtri
+
+from skquantci._math.contrasts.tied_levels import circle_tails
+from skquantci._math.curves import HIGH, LOW, SIDES, Limit, Tails
+from skquantci._math.ranks.binomial import miss_chance
+from skquantci._math.ranks.extrapolation import MIN_SAMPLES
+
+# Standard errors are read off the limits at this tail or, in a sample too small
+# for it, off the extreme value, unless that lies too near the quantile.
+_REFERENCE_TAIL, _MAX_REFERENCE_TAIL = 0.05, 0.25
+
+
+class Operand(Protocol):
+    """The limits of one sample's quantile."""
+
+    n: int
+    quantile: float
+    estimate: float
+
+    def read(self, tail: float, side: int) -> Limit: ...
+    def limit(self, tail: float, side: int) -> float: ...
+
+
+def _reach(limits: Operand, side: int) -> float:
+    """Return the least tail whose limit lies within the sample, safe from rounding."""
+    return miss_chance(limits.n, limits.quantile, 1, side) * (1 + 1e-12)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The limits of a - b at every level."""
+
+    a: Operand
+    b: Operand
+    is_tied: bool
+
+    @property
+    def estimate(self) -> float:
+        return self.a.estimate - self.b.estimate
+
+    def limit(self, tail: float, side: int) -> float:
+        if not tail:
+            return side * math.inf
+        limits = (self._combine(*pair, side) for pair in self._pairs(tail, side))
+        return max(limits) if side == HIGH else min(limits)
+
+    def parts(self, tail: float, side: int) -> list[tuple[float, int]]:
+        """Return the least tail, and the side, at which a and b are read."""
+        tails = zip(*self._pairs(tail, side), strict=True)
+        return list(zip(map(min, tails), self._sides(side), strict=True))
+
+    def _sides(self, side: int) -> tuple[int, int]:
+        """Return the sides of a and b that push the estimate towards ``side``."""
+        return side, -side
+
+    def _distance(self, limit: float, centre: float) -> float:
+        return abs(limit - centre)
+
+    def _combine(self, a_tail: float, b_tail: float, side: int) -> float:
+        return self.a.limit(a_tail, side) - self.b.limit(b_tail, -side)
+
+    def _pairs(self, tail: float, side: int) -> list[Tails]:
+        """Return the tails of a and b to combine."""
+        if not self.is_tied:
+            each = float(ndtr(ndtri(tail) * self._shrinkages[side]))
+            return [(each, each)]
+        # A sample that can bound its own quantile at this level is not asked for
+        # more than its extreme value.
+        a_least, b_least = (
+            min(tail, _reach(limits, own_side))
+            for limits, own_side in zip(
+                (self.a, self.b), self._sides(side), strict=True
+            )
+        )
+        return [(max(a, a_least), max(b, b_least)) for a, b in circle_tails(tail)]
+
+    def _error(self, limits: Operand, side: int) -> float:
+        """Operand a standard error, on one side because the two may differ."""
+        tail = _REFERENCE_TAIL
+        if limits.read(tail, side).method == "unbounded":
+            tail = _reach(limits, side)
+        limit, centre = limits.limit(tail, side), limits.limit(0.5, side)
+        if tail > _MAX_REFERENCE_TAIL or math.isinf(limit):
+            return math.inf
+        return self._distance(limit, centre) / -float(ndtri(tail))
+
+    def _steady_error(self, limits: Operand, side: int) -> float:
+        """Pool the sides of a tiny sample, where each rests on a spacing or two."""
+        error = self._error(limits, side)
+        if limits.n >= MIN_SAMPLES:
+            return error
+        other = self._error(limits, -side)
+        return error if math.isinf(other) else (error + other) / 2
+
+    @cached_property
+    def _shrinkages(self) -> dict[int, float]:
+        shrinkages = {}
+        for side in SIDES:
+            s, t = map(self._steady_error, (self.a, self.b), self._sides(side))
+            shrinkages[side] = math.hypot(s, t) / (s + t) if 0 < s + t < math.inf else 1
+        return shrinkages
+
+
+@dataclass(frozen=True)
+class Ratio(Difference):
+    """The limits of a / b at every level. The estimate of b is not zero."""
+
+    @property
+    def estimate(self) -> float:
+        return self.a.estimate / self.b.estimate
+
+    def limit(self, tail: float, side: int) -> float:
+        return side * math.inf if self._may_flip(tail) else super().limit(tail, side)
+
+    def may_divide_by_zero(self, tail: float, side: int) -> bool:
+        return math.isinf(self.limit(tail, side)) and self._nearest(tail) <= 0
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self.b.estimate > 0 else -1
+
+    def _nearest(self, tail: float) -> float:
+        """Return how far b's own limit stays from zero; negative if beyond it."""
+        return self._sign * self.b.limit(tail, -self._sign)
+
+    def _may_flip(self, tail: float) -> bool:
+        """Tell if b may have either sign, so that the ratio may be anything."""
+        return self._nearest(tail) < 0
+
+    def _sides(self, side: int) -> tuple[int, int]:
+        return side * self._sign, -side if self.a.estimate >= 0 else side
+
+    def _distance(self, limit: float, centre: float) -> float:
+        # Close to half the distance between logarithms, and defined for any signs.
+        return abs(limit - centre) / (abs(limit) + abs(centre) or 1)
+
+    def _combine(self, a_tail: float, b_tail: float, side: int) -> float:
+        # Negating both samples keeps the ratio, and makes the denominator positive.
+        sign = self._sign
+        top = sign * self.a.limit(a_tail, sign * side)
+        b_side = LOW if side * top > 0 else HIGH
+        bottom = sign * self.b.limit(b_tail, sign * b_side)
+        if not top:
+            return 0.0
+        return top / bottom if bottom > 0 else math.copysign(math.inf, top)

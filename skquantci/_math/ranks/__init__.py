@@ -1,0 +1,1 @@
+"""Distribution-free limits, and their extension beyond the sample."""

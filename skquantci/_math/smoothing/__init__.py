@@ -1,0 +1,1 @@
+"""What the bootstrap and the likelihood share: kernels, scales and warps."""

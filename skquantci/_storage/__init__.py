@@ -1,0 +1,1 @@
+"""What a pickle holds, and how earlier formats open."""

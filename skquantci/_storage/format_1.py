@@ -1,0 +1,96 @@
+"""Opening the pickles of 0.1.0, which name its modules and its private classes.
+
+Importing this makes those names resolve, and registers the upgrade to format 2.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import skquantci
+from skquantci._plots.canvas import percent
+from skquantci._storage.plain import KIND
+from skquantci._storage.stored import UPGRADES
+
+# The private classes: where each was, and its kind in format 2.
+_KINDS = {
+    "_estimators.fitted.Fitted": "fitted",
+    "_estimators.limits.Limits": "limits",
+    "_estimators.limits.Solution": None,
+    "_estimators.procedure.Request": None,
+    "_input.units.Unit": "unit",
+    "_math.bootstrap.interval.BootstrapCurve": "bootstrap",
+    "_math.curves.ConstantCurve": "constant",
+    "_math.laws.Law": "quantile function",
+    "_math.likelihood.LikelihoodCurve": "likelihood",
+    "_math.ranks.Excerpt": "excerpt",
+    "_math.ranks.RankCurve": "ranks",
+    "_math.tails.ExtrapolatingCurve": "extrapolating",
+    "_math.tails.TailModel": "tail model",
+    "_math.ties.TieSafeCurve": "tie-safe",
+    "_math.warps.Warp": "warp",
+}
+_PUBLIC = {
+    "_estimators.automatic": "QuantileCI",
+    "_estimators.bootstrap": "IteratedBootstrapTCI SmoothedBootstrapQuantileCI",
+    "_estimators.likelihood": "EmpiricalLikelihoodQuantileCI",
+    "_estimators.limits": "Interval",
+    "_estimators.order_statistic": "OrderStatisticQuantileCI min_sample_size",
+    "_estimators.summary": "Summary",
+    "_tools.clipper": "QuantileClipper",
+    "_tools.compare": "ComparisonResult compare_quantiles",
+    "_tools.coverage": "CoverageResult coverage_study",
+    "_tools.detector": "QuantileThresholdDetector",
+    "_tools.plots.coverage": "CoverageDisplay",
+    "_tools.plots.interval": "IntervalDisplay",
+    "_tools.plots.search": "BandwidthSearchDisplay",
+    "_tools.search": "BandwidthSearchCV",
+    "_tools.table": "quantile_table",
+}
+
+
+def _module(name: str) -> ModuleType:
+    """Return one of 0.1.0's modules: today's of that name, or else an empty one."""
+    try:
+        return import_module(name)
+    except ModuleNotFoundError:
+        _module(name.rpartition(".")[0])
+        return sys.modules.setdefault(name, ModuleType(name))
+
+
+def _provide(path: str, thing: Any) -> Any:
+    module, _, name = f"skquantci.{path}".rpartition(".")
+    return vars(_module(module)).setdefault(name, thing)
+
+
+for _path, _names in _PUBLIC.items():
+    for _name in _names.split():
+        _provide(f"{_path}.{_name}", getattr(skquantci, _name))
+_provide("_tools.plots.canvas.percent", percent)  # in a drawn display's axes
+# Only their attributes are read, so any class will do to unpickle them into.
+_CLASSES = {_provide(path, type(path, (), {})): kind for path, kind in _KINDS.items()}
+
+
+def _plain(value: Any) -> Any:
+    if type(value) is list:
+        return [_plain(item) for item in value]
+    if type(value) not in _CLASSES:
+        return value
+    state, kind = _upgrade(vars(value)), _CLASSES[type(value)]
+    if kind == "fitted":
+        request = state.pop("request")
+        for name in ("is_scalar", "confidence_level", "alternative", "omit_nan"):
+            state[name] = request[name]
+    elif kind == "limits":
+        state |= state.pop("solution")
+        low, high = state["support"]
+        state["estimate"] = min(max(state["estimate"], low), high)
+    return state | {KIND: kind} if kind else state
+
+
+def _upgrade(state: dict[str, Any]) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in state.items()}
+
+
+UPGRADES[1] = _upgrade

@@ -1,0 +1,37 @@
+"""The versioned state that estimators and results are pickled with."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from skquantci._storage.plain import from_plain, to_plain
+
+FORMAT = 2
+# What takes the attributes of each earlier format to the plain data of the next.
+UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+_VERSION = "_skquantci_format"
+
+
+class Stored:
+    """Pickles as a format number and plain data."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = to_plain(vars(self))
+        return state | {_VERSION: FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop(_VERSION, 1)
+        if version > FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {version}, by a "
+                f"later skquantci than this one, which reads formats up to {FORMAT}. "
+                "Upgrade skquantci to open it."
+            )
+        for earlier in range(version, FORMAT):
+            state = UPGRADES[earlier](state)
+        # A parameter that is newer than the state takes its default.
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:
+                state.setdefault(name, parameter.default)
+        vars(self).update(from_plain(state))

@@ -1,0 +1,66 @@
+"""What released versions pickled still opens, and gives the answers that it gave."""
+
+import lzma
+import pickle
+
+import numpy as np
+import pytest
+
+from tests.cases import quietly
+from tests.storage.make_fixtures import FOLDER, answers, inputs
+
+pytestmark = [
+    quietly,
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+]
+DATA = inputs()
+STORED = {
+    f"{path.name.removesuffix('.pickle.xz')}-{index}-{entry[1]}": entry
+    for path in sorted(FOLDER.glob("*.pickle.xz"))
+    for index, entry in enumerate(pickle.loads(lzma.decompress(path.read_bytes())))
+}
+
+
+def assert_holds(found, expected):
+    """Compare nested values and their types. Dicts may have gained entries."""
+    assert type(found) is type(expected)
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair)
+    elif np.asarray(expected).dtype.kind == "f":
+        np.testing.assert_allclose(found, expected, rtol=1e-9, strict=True)
+        assert np.array_equal(np.ma.getmask(found), np.ma.getmask(expected))
+    elif isinstance(expected, np.ndarray):
+        np.testing.assert_array_equal(found, expected, strict=True)
+    else:
+        assert (found, str(found)) == (expected, str(expected))
+
+
+@pytest.mark.parametrize(("stored", "name", "expected"), STORED.values(), ids=STORED)
+def test_release(stored, name, expected):
+    thing = pickle.loads(stored)
+    if isinstance(thing, Warning):
+        assert thing.args == ("text",)
+    assert_holds(answers(thing, DATA.get(name)), expected)
+    again = pickle.loads(pickle.dumps(thing))
+    assert_holds(answers(again, DATA.get(name)), expected)
+
+
+def test_an_old_estimator_can_be_fitted_again():
+    stored, name, _ = next(iter(STORED.values()))
+    estimator = pickle.loads(stored)
+    before = estimator.interval_
+    assert estimator.fit(DATA[name]).interval_ == pytest.approx(before)
+
+
+def test_intervals_of_0_1_0():
+    """The file lists fitted estimators, each with its 80% interval at the time."""
+    stored = (FOLDER / "0.1.0-intervals.pickle").read_bytes()
+    for estimator, expected in pickle.loads(stored):
+        found = estimator.interval(0.8)
+        np.testing.assert_allclose(np.array(found).astype(float), expected, rtol=1e-9)
+        assert np.all(estimator.pvalue(estimator.estimate_) > 0.2)
+        assert type(estimator).__name__ in str(estimator.summary())
