@@ -17,8 +17,8 @@ from scipy import stats
 
 from skquantci import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._functions.compare import contrast_of
-from skquantci._input.columns import read_array
+from skquantci._inference.comparisons import compare
+from skquantci._input.values import read_array
 from skquantci._math.curves import SIDES
 
 
@@ -123,7 +123,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
         ]
         for a, b in zip(*samples, strict=True):
             columns = read_array(a, "a"), read_array(b, "b")
-            contrast, _ = contrast_of(settings, *columns, "difference")
+            contrast = compare(settings, *columns, "difference").contrast
             limits["difference"].append([contrast.limit(*end) for end in ends])
             limits["square-add"].append([square_and_add(contrast, *e) for e in ends])
             if "ratio" not in truths:
@@ -131,7 +131,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
             if contrast.b.estimate == 0:
                 refused += 1
                 continue
-            contrast, _ = contrast_of(settings, *columns, "ratio")
+            contrast = compare(settings, *columns, "ratio").contrast
             limits["ratio"].append([contrast.limit(*end) for end in ends])
     return {name: (np.array(limits[name]), truths[name]) for name in truths}, refused
 

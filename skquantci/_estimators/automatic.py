@@ -1,5 +1,6 @@
 """The estimator to use when in doubt."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -62,6 +63,7 @@ class QuantileCI(IntervalEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        estimate_method: str = "inverted_cdf",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
@@ -72,6 +74,7 @@ class QuantileCI(IntervalEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.estimate_method = estimate_method
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -79,5 +82,5 @@ class QuantileCI(IntervalEstimator):
     def _settings(self) -> Settings:
         workers = Workers.checked(self.n_jobs, self.verbose, type(self).__name__)
         if self.random_state is not None:  # it is checked, but nothing is drawn
-            check_seed(self.random_state)
+            check_seed(copy.deepcopy(self.random_state))
         return replace(Settings.checked(self, RankMethod()), workers=workers)

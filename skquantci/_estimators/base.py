@@ -1,9 +1,11 @@
 """What every interval estimator does with its limits."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skquantci._estimators.docstrings import shared_docs
@@ -16,6 +18,7 @@ from skquantci._estimators.features import (
 from skquantci._estimators.summary import Summary
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
+from skquantci._inference.notes import interval_notes, pvalue_notes
 from skquantci._inference.pvalues import invert_limits
 from skquantci._inference.scores import interval_loss
 from skquantci._inference.settings import Settings
@@ -24,7 +27,7 @@ from skquantci._inference.wording import (
     describe_methods,
     format_together,
 )
-from skquantci._input.columns import Columns, read_columns, read_value
+from skquantci._input.columns import Columns, read_columns, read_value, read_values
 from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
 from skquantci._input.samples import check_values, read_counts, sort_nonempty
 from skquantci._math.arrays import Floats
@@ -62,8 +65,9 @@ class IntervalEstimator(FeatureEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples,) or (n_samples, n_features)
-            One sample, or one per column: numbers, durations or datetimes in a
-            list, an array, a series or a data frame. Rows must be independent.
+            One sample, or one per column: numbers, durations, datetimes or ordered
+            categories, in a list, an array, a series or a data frame. Rows must be
+            independent.
         $rows
 
         Returns
@@ -89,7 +93,7 @@ class IntervalEstimator(FeatureEstimator):
         attributes = {
             "_fitted": fitted,
             "interval_": interval,
-            "estimate_": fitted.decode(fitted.gather(lambda cell: cell.estimate)),
+            "estimate_": fitted.decode([cell.estimate for cell in fitted.cells]),
             "method_": methods,
             "n_samples_": sizes[0] if fitted.was_flat else np.array(sizes),
         }
@@ -135,7 +139,9 @@ class IntervalEstimator(FeatureEstimator):
     def pvalue(self, value: Any, alternative: str | None = None) -> Any:
         """Test the hypothesis that the quantile equals ``value``.
 
-        The p-value is below ``1 - level`` where `interval` excludes ``value``.
+        The p-value is below ``1 - level`` where `interval` excludes ``value``. It
+        stops at the level that the method resolves, and gives the warnings of the
+        limit that decides it.
 
         Parameters
         ----------
@@ -154,8 +160,7 @@ class IntervalEstimator(FeatureEstimator):
         if alternative is None:
             alternative = fitted.alternative
         check_option("alternative", alternative, ALTERNATIVES)
-        is_typed = isinstance(value, np.ndarray | np.generic)
-        values = value if is_typed else np.array(value, dtype=object)
+        values = read_values(value, "value")
         indices = np.arange(len(fitted.cells)).reshape(fitted.shape)
         try:
             pairs = np.broadcast(indices, values)
@@ -164,12 +169,17 @@ class IntervalEstimator(FeatureEstimator):
                 f"value has shape {values.shape}, which does not broadcast with the "
                 f"estimates' {fitted.shape}. Pass one value, or one per estimate."
             ) from None
-        cells, pvalues = fitted.cells, []
+        cells, pvalues, notes = fitted.cells, [], []
         for index, item in pairs:
-            hypothesis = read_value(item, cells[index].unit, "value")
-            if np.isnan(hypothesis):
+            cell = cells[index]
+            hypothesis = read_value(item, cell.unit, "value")
+            if math.isnan(hypothesis):
                 raise ValueError("value is missing (NaN). Pass the value to test.")
-            pvalues.append(invert_limits(cells[index].limit, hypothesis, alternative))
+            pvalue, tails = invert_limits(cell, hypothesis, alternative)
+            pvalues.append(pvalue)
+            if cell.allows(hypothesis):
+                notes += interval_notes(cell, tails, cell.interval(tails))
+        issue(pvalue_notes(notes))
         return np.reshape(pvalues, pairs.shape) if pairs.shape else pvalues[0]
 
     def transform(self, X: Any) -> Floats:
@@ -187,12 +197,15 @@ class IntervalEstimator(FeatureEstimator):
             ``nan_policy="omit"`` a missing value stays NaN.
         """
         fitted = self._state()
-        outputs = []
-        for index, column in enumerate(read_like_fit(self, X, fitted.units)):
-            values = check_values(column, fitted.omit_nan)
-            for row in fitted.rows:
-                low, high = row[index].interval(fitted.tails)
-                outputs.append(np.sign(values - np.clip(values, low.value, high.value)))
+        columns, outputs = read_like_fit(self, X, fitted.units, fitted.names), []
+        for index, column in enumerate(columns):
+            missing = np.isnan(check_values(column, fitted.omit_nan))
+            for cell in (row[index] for row in fitted.rows):
+                marks = np.full(len(missing), np.nan)
+                if not missing.all():
+                    ends = [end.value for end in cell.interval(fitted.tails)]
+                    np.copyto(marks, column.sides_of(ends, cell.unit), where=~missing)
+                outputs.append(marks)
         return np.column_stack(outputs)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -237,14 +250,20 @@ class IntervalEstimator(FeatureEstimator):
             Higher is better, and an infinite limit scores ``-inf``.
         """
         fitted = self._state()
-        columns = read_like_fit(self, X, fitted.units)
+        columns = read_like_fit(self, X, fitted.units, fitted.names)
         counts = read_counts(sample_weight, len(columns[0].values))
         losses = []
         for index, column in enumerate(columns):
+            if column.unit.labels:
+                raise TypeError(
+                    f"{column.label} holds ordered categories, which have no distances "
+                    "to score. Use coverage_study, or pass their codes."
+                )
             sample = sort_nonempty(column, counts, fitted.omit_nan)
-            losses += [
-                interval_loss(r[index], fitted.tails, sample) for r in fitted.rows
-            ]
+            for cell in (row[index] for row in fitted.rows):
+                observed = sample.quantile(cell.quantile)
+                observed = cell.unit.adopt(observed, column.unit, column.label)
+                losses.append(interval_loss(cell, fitted.tails, observed, sample.n))
         return -float(np.mean(losses))
 
     def summary(self) -> Summary:
@@ -272,10 +291,14 @@ class IntervalEstimator(FeatureEstimator):
 
 
 def settings_of(estimator: Any) -> Settings:
-    """Check a function's ``estimator`` argument, and return its settings."""
+    """Check a function's ``estimator`` argument, and return its settings.
+
+    They come from a clone, so that a generator in the estimator does not advance.
+    """
     if not isinstance(estimator, IntervalEstimator):
         raise TypeError(
             "estimator must be one of skquantci's interval estimators, such as "
             f"QuantileCI(); got {estimator!r}."
         )
-    return estimator._settings()
+    settings: Settings = clone(estimator)._settings()
+    return settings

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skquantci._estimators.automatic import QuantileCI
@@ -115,7 +114,7 @@ class QuantileClipper(FeatureEstimator):
 
     def _settings(self) -> Settings:
         estimator = QuantileCI() if self.estimator is None else self.estimator
-        settings = settings_of(clone(estimator, safe=False))
+        settings = settings_of(estimator)
         if (alternative := settings.alternative) != "two-sided":
             raise ValueError(
                 f"estimator must be two-sided; got alternative={alternative!r}. To "
@@ -141,13 +140,13 @@ class QuantileClipper(FeatureEstimator):
         lower, upper = self._quantiles()
         quantiles = tuple(filter(None, (lower, upper)))
         settings, data = replace(self._settings(), quantiles=quantiles), read_columns(X)
-        observations = settings.prepare_all(data, sample_weight)
         for column in data.columns:
-            if column.unit.is_time:
+            if column.unit.noun != "numbers":
                 raise TypeError(
                     f"{column.label} holds {column.unit.noun}, but QuantileClipper "
                     "returns numbers. Convert it, say to seconds, or leave it out."
                 )
+        observations = settings.prepare_all(data, sample_weight)
         limits, methods, notes = [], [], []
         for quantile, side in ((lower, LOW), (upper, HIGH)):
             found = [
@@ -164,7 +163,7 @@ class QuantileClipper(FeatureEstimator):
                 )
         issue(notes)
         set_attributes(self, feature_attributes(data.table))
-        self._omit_nan = settings.omit_nan
+        self._omit_nan, self._names = settings.omit_nan, data.names
         self.limits_, self.method_ = Interval(*limits), Interval(*methods)
         self.n_samples_ = np.array([each.sample.n for each in observations])
         return self
@@ -184,7 +183,8 @@ class QuantileClipper(FeatureEstimator):
             ``nan_policy="omit"``, a missing value stays NaN.
         """
         check_is_fitted(self)
-        columns = read_like_fit(self, X, [NUMBER] * self.n_features_in_)
+        names = getattr(self, "_names", [])  # 0.1.0 kept none
+        columns = read_like_fit(self, X, [NUMBER] * self.n_features_in_, names)
         clipped = np.empty((len(columns[0].values), len(columns)), order="F")
         for column, low, high, out in zip(
             columns, *self.limits_, clipped.T, strict=True

@@ -23,6 +23,9 @@ _SHARED = {
         keeps each limit at least as far out as the exact rank limit.
     support : (low, high), default=(-inf, inf)
         Known bounds of the data, which no limit will cross.
+    estimate_method : str, default="inverted_cdf"
+        Any ``method`` of ``np.quantile``, whose own default is "linear". It sets
+        ``estimate_``, and leaves the limits alone.
     """,
     "rows": """
     y : None
@@ -76,7 +79,7 @@ _SHARED = {
         else arrays shaped as ``np.quantile(X, quantile, axis=0)``. Times come
         back in their own type, and an infinite limit as a float.
     estimate_ : scalar or ndarray
-        The sample quantile ``X(ceil(n q))``, NumPy's "inverted_cdf".
+        The sample quantile by ``estimate_method``: by default ``X(ceil(n q))``.
     method_ : Interval
         The name of the rule behind each limit. Beside a method's own name it
         can be "exact" (moved out for ties), "support", "constant", "unbounded"

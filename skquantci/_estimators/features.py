@@ -6,7 +6,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from skquantci._input.columns import Column, read_columns
+from skquantci._input.column import Column
+from skquantci._input.columns import column_names, read_columns
 from skquantci._input.units import Unit
 from skquantci._storage.stored import Stored
 
@@ -34,9 +35,11 @@ def set_attributes(estimator: Any, attributes: dict[str, Any]) -> None:
     vars(estimator).update(attributes)
 
 
-def read_like_fit(estimator: Any, X: Any, units: list[Unit]) -> list[Column]:
-    """Read new data for a fitted estimator, in the units of the data it saw."""
-    data = read_columns(X)
+def read_like_fit(
+    estimator: Any, X: Any, units: list[Unit], names: list[Any]
+) -> list[Column]:
+    """Read new data for a fitted estimator, whose columns had these units and names."""
+    data = read_columns(X, like=units)
     if data.was_flat and len(units) > 1:
         raise ValueError(
             f"X is 1-D, but {type(estimator).__name__} was fitted on {len(units)} "
@@ -44,4 +47,13 @@ def read_like_fit(estimator: Any, X: Any, units: list[Unit]) -> list[Column]:
         )
     if not data.was_flat:  # a single sample needs no name to be matched
         validate_data(estimator, data.table, reset=False, skip_check_array=True)
-    return [c.in_unit(unit) for c, unit in zip(data.columns, units, strict=True)]
+    # scikit-learn compares only names that are text.
+    if column_names(X) and data.names != names and set(data.names) == set(names):
+        raise ValueError(
+            f"X has the columns {data.names}, but those of the fit were in the order "
+            f"{names}. Select them in that order."
+        )
+    for column, unit in zip(data.columns, units, strict=True):
+        if not column.find_missing().all():
+            unit.length_of(column.unit, column.label)
+    return data.columns

@@ -77,6 +77,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        estimate_method: str = "inverted_cdf",
         method: str = "t",
         kernel: str = "triangular",
         inner_exponent: float | None = None,
@@ -101,6 +102,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.estimate_method = estimate_method
         self.method = method
         self.kernel = kernel
         self.inner_exponent = inner_exponent

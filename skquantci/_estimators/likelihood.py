@@ -62,6 +62,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        estimate_method: str = "inverted_cdf",
         method: str = "bartlett",
         kernel: str = "triangular",
         exponent: float | None = None,
@@ -74,6 +75,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.estimate_method = estimate_method
         self.method = method
         self.kernel = kernel
         self.exponent = exponent

@@ -61,6 +61,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        estimate_method: str = "inverted_cdf",
         method: str = "nyblom",
     ) -> None:
         self.quantile = quantile
@@ -69,6 +70,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.estimate_method = estimate_method
         self.method = method
 
     def _settings(self) -> Settings:

@@ -21,7 +21,8 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
     method : {"t", "percentile", "smoothed-quantile"}, default="t"
         "t" is the Studentized I3. "percentile" is I1, which others call the
         basic bootstrap interval. "smoothed-quantile" is I1-kappa, which is I1
-        around a smoothed sample quantile; ``estimate_`` is then that quantile.
+        around a smoothed sample quantile; ``estimate_`` is then that quantile,
+        unless ``estimate_method`` names another.
     $kernel
     inner_exponent : float, default=None
         The exponent of the bandwidth that resamples are smoothed with (eta).
@@ -74,6 +75,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        estimate_method: str = "inverted_cdf",
         method: str = "t",
         kernel: str = "triangular",
         inner_exponent: float | None = None,
@@ -97,6 +99,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.estimate_method = estimate_method
         self.method = method
         self.kernel = kernel
         self.inner_exponent = inner_exponent

@@ -8,13 +8,16 @@ from typing import Any, Self
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.columns import Column, read_series
+from skquantci._input.categories import declared_order
+from skquantci._input.column import Column
 from skquantci._math.arrays import Integers
 
 
 def _codes(key: nw.Series[Any]) -> Integers:
     """Number a key's distinct values in ascending order, the missing one last."""
-    if key.implementation.is_pandas_like():
+    if order := declared_order(key):
+        codes = np.nan_to_num(order[1], nan=-1).astype(np.int64)
+    elif key.implementation.is_pandas_like():
         # Several times faster than ranking, and it takes keys of mixed types.
         codes = np.asarray(key.to_native().factorize(sort=True)[0], dtype=np.int64)
     else:
@@ -74,15 +77,8 @@ class Groups:
         places = [f" where {', '.join(each)}" for each in zip(*terms, strict=True)]
         return places or [""]
 
-    def split(self, series: nw.Series[Any], whole: Column) -> Iterator[Column]:
-        """Yield each group's part of a series, which was read as ``whole``."""
-        values = whole.values[self.order]
-        # Far from the whole column's origin floats are not exact, so each group
-        # is read again, with an origin of its own.
-        ordered = series[self.order] if whole.unit.origin else None
-        bounds = pairwise(self.edges.tolist())
+    def split(self, whole: Column) -> Iterator[Column]:
+        """Yield each group's part of a column."""
+        ordered, bounds = whole.take(self.order, ""), pairwise(self.edges.tolist())
         for place, (start, stop) in zip(self.describe(), bounds, strict=True):
-            part = Column(values[start:stop], whole.unit, whole.label + place)
-            if ordered is not None and not np.isnan(part.values).all():
-                part = read_series(ordered[start:stop], part.label)
-            yield part
+            yield ordered.take(slice(start, stop), whole.label + place)

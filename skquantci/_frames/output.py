@@ -1,14 +1,15 @@
 """Putting a table's numbers into the caller's kind of frame, in the data's type."""
 
 import math
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.columns import Column
-from skquantci._input.units import NUMBER, Unit, whole_tick
-from skquantci._math.arrays import Floats
+from skquantci._input.column import Column
+from skquantci._input.units import NUMBER, Number, Unit, whole_tick
 
 
 def check_alike(sources: list[nw.Series[Any]], columns: list[Column]) -> None:
@@ -17,61 +18,67 @@ def check_alike(sources: list[nw.Series[Any]], columns: list[Column]) -> None:
         is_plain = column.unit == columns[0].unit == NUMBER
         is_same = source.dtype == sources[0].dtype and all(
             getattr(column.unit, name) == getattr(columns[0].unit, name)
-            for name in ("noun", "tick")
+            for name in ("noun", "tick", "labels")
         )
         if not is_plain and not is_same:
             raise TypeError(
                 f"{columns[0].label} ({sources[0].dtype}) and {column.label} "
-                f"({source.dtype}) cannot share a table: times, and integers beyond "
-                "2**53, keep their own type. Cast them to one type, or make a table "
-                "for each."
+                f"({source.dtype}) cannot share a table: times, ordered categories and "
+                "integers beyond 2**53 keep their own type. Cast them to one type, or "
+                "make a table for each."
             )
 
 
-def _pandas_values(values: Floats, units: list[Unit], source: nw.Series[Any]) -> Any:
-    pandas = nw.get_native_namespace(source)
-    decoded = [
-        value if math.isnan(value) else unit.decode(value)
-        for value, unit in zip(values.tolist(), units, strict=True)
-    ]
+def _pandas_values(
+    values: Sequence[Number], units: list[Unit], source: nw.Series[Any]
+) -> Any:
+    pandas, dtype = nw.get_native_namespace(source), source.to_native().dtype
+    decoded = [*map(Unit.decode, units, values)]
     # As in the estimators, what one type cannot hold is held as objects.
-    objects = pandas.Series(decoded, dtype=object)
+    objects = pandas.Series(np.fromiter(decoded, dtype=object), dtype=object)
+    if units[0].labels:
+        codes = [-1 if math.isnan(value) else value for value in values]
+        return pandas.Categorical.from_codes(codes, list(units[0].labels), ordered=True)
     if all(isinstance(value, int) for value in decoded):
         return objects.infer_objects()
-    if np.isinf(values).any() or not source.dtype.is_temporal():
+    if any(map(math.isinf, values)) or not source.dtype.is_temporal():
         return objects
-    return objects.astype(source.to_native().dtype)
+    return objects.where(objects.notna(), None).astype(dtype)
 
 
 def _nullable_values(ticks: list[int | None], unit: Unit, like: nw.Series[Any]) -> Any:
-    backend = like.implementation
-    integer: Any = nw.Int64
-    least, most = -(2**63), 2**63 - 1
-    if like.dtype == nw.UInt64:
-        integer, least, most = nw.UInt64, 0, 2**64 - 1
-    elif unit.tick == "D":
-        integer, least, most = nw.Int32, -(2**31), 2**31 - 1
-    # A limit beyond the type's range excludes no value that the type can hold.
-    held = [None if t is None else min(max(t, least), most) for t in ticks]
-    return nw.new_series("", held, integer, backend=backend).cast(like.dtype)
+    backend, dtype = like.implementation, like.dtype
+    if unit.labels:
+        labels = [None if tick is None else unit.labels[tick] for tick in ticks]
+        return nw.new_series(
+            "", labels, dtype if dtype == nw.Enum else None, backend=backend
+        )
+    integer: Any = dtype
+    if unit.is_time:
+        integer = nw.Int32 if unit.tick == "D" else nw.Int64
+    if digits := re.fullmatch(r"(U?)Int(\d+)", str(integer)):
+        least = 0 if digits[1] else -(2 ** (int(digits[2]) - 1))
+        most = least + 2 ** int(digits[2]) - 1
+        # A limit beyond the type's range excludes no value that the type can hold.
+        ticks = [None if t is None else min(max(t, least), most) for t in ticks]
+    series = nw.new_series("", ticks, integer, backend=backend)
+    return series.cast(nw.Date if unit.tick == "D" else dtype)
 
 
 def typed_values(
-    values: Floats, units: list[Unit], source: nw.Series[Any], side: int
+    values: Sequence[Number], units: list[Unit], source: nw.Series[Any], side: int
 ) -> Any:
     """Return estimates (side 0) or limits in the type of the column ``source``."""
     is_pandas = source.implementation.is_pandas_like()
-    if all(unit == NUMBER for unit in units):
+    if all(unit.kind == "number" for unit in units):
+        floats = np.array(values, dtype=float)
         if is_pandas:
-            return values
-        floats = [None if math.isnan(value) else value for value in values.tolist()]
-        return nw.new_series("", floats, nw.Float64, backend=source.implementation)
+            return floats
+        nullable = np.where(np.isnan(floats), None, floats).tolist()  # type: ignore[call-overload]
+        return nw.new_series("", nullable, nw.Float64, backend=source.implementation)
     if is_pandas:
         return _pandas_values(values, units, source)
-    ticks = [
-        unit.origin + whole_tick(value, side) if math.isfinite(value) else None
-        for value, unit in zip(values.tolist(), units, strict=True)
-    ]
+    ticks = [whole_tick(v, side) if math.isfinite(v) else None for v in values]
     return _nullable_values(ticks, units[0], source)
 
 

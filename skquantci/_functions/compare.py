@@ -1,24 +1,17 @@
 """Comparing a quantile between two independent samples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
+from skquantci._inference.comparisons import compare
 from skquantci._inference.interval import Interval
-from skquantci._inference.notes import contrast_notes
-from skquantci._inference.pvalues import invert_limits
-from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_level, format_together
-from skquantci._input.columns import Column, read_flat
+from skquantci._input.columns import read_flat
 from skquantci._input.parameters import check_option
-from skquantci._input.samples import Observations
-from skquantci._input.units import NUMBER, Unit
-from skquantci._math.contrasts.combination import Difference, Ratio
-from skquantci._math.curves import SIDES
-from skquantci._math.ranks.ties import ties_matter
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
 
@@ -41,7 +34,8 @@ class ComparisonResult(Stored):
         ``-inf`` or ``inf``, whatever the type of the data.
     pvalue : float
         The test of a difference of 0, or a ratio of 1. It is below
-        ``1 - level`` where the interval at that level excludes that value.
+        ``1 - level`` where the interval at that level excludes that value. It
+        comes with the warnings of that level.
     method : {"calibrated", "tie-safe"}
         How the two samples' limits were combined.
     n_samples : tuple of int
@@ -80,65 +74,6 @@ class ComparisonResult(Stored):
         )
 
 
-def _common_unit(a: Unit, b: Unit, kind: str) -> Unit:
-    """Return the unit in which to hold both samples."""
-    if a.noun != b.noun:
-        raise TypeError(
-            f"a holds {a.noun} and b holds {b.noun}, which cannot be compared. "
-            "Convert one of them."
-        )
-    if kind == "ratio" and a.kind == "datetime":
-        raise TypeError(
-            "Datetimes have no zero, and so no ratio. Use kind='difference', or "
-            "subtract a start time to get durations."
-        )
-    unit = b if a == b and b.width < a.width else a
-    if a.is_time and np.promote_types(a.dtype, b.dtype) != a.dtype:
-        unit = b  # it has the finer tick
-    return replace(unit, origin=0) if kind == "ratio" else unit
-
-
-def _as_numbers(observations: Observations, unit: Unit, kind: str) -> Observations:
-    """Express a sample in plain floats of ``unit``, so that limits are not rounded."""
-    sample = observations.sample
-    column = replace(observations.column, values=sample.values).in_unit(unit)
-    sample = replace(sample, values=column.values)
-    low, high = observations.support
-    if kind == "ratio" and sample.values[0] >= 0:
-        low = 0.0
-    elif kind == "ratio" and sample.values[-1] <= 0:
-        high = 0.0
-    return Observations(replace(column, unit=NUMBER), sample, (low, high))
-
-
-def contrast_of(
-    settings: Settings, a: Column, b: Column, kind: str
-) -> tuple[Difference, Unit]:
-    """Return the comparison's limits at every level, and the unit they are in."""
-    (quantile,) = settings.quantiles
-    pair = [settings.prepare(a), settings.prepare(b)]
-    unit = _common_unit(a.unit, b.unit, kind)
-    pair = [_as_numbers(each, unit, kind) for each in pair]
-    is_tied = any(p.sample.is_constant or ties_matter(p.sample, quantile) for p in pair)
-    first, second = (settings.solve(each, quantile) for each in pair)
-    if kind == "ratio":
-        if second.estimate == 0:
-            raise ValueError(
-                f"The sample's {quantile} quantile of b is zero, so the ratio a / b "
-                "is undefined. Use kind='difference'."
-            )
-        return Ratio(first, second, is_tied), NUMBER
-    difference = Difference(first, second, is_tied)
-    if not unit.is_time:
-        return difference, NUMBER
-    if abs(difference.estimate) >= 2**63:
-        raise ValueError(
-            f"a and b are too far apart for a duration counted in {unit.tick!r}. "
-            "Convert both to a coarser time unit."
-        )
-    return difference, Unit("timedelta", 0, unit.tick, unit.flavour)
-
-
 def compare_quantiles(
     a: Any,
     b: Any,
@@ -148,6 +83,7 @@ def compare_quantiles(
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     nan_policy: str = "raise",
+    estimate_method: str = "inverted_cdf",
     random_state: Any = None,
 ) -> ComparisonResult:
     """Estimate the difference or the ratio of two samples' quantiles.
@@ -174,6 +110,8 @@ def compare_quantiles(
         ratio below 1. "greater" is its mirror image.
     nan_policy : {"raise", "omit"}, default="raise"
         What to do with missing values.
+    estimate_method : str, default="inverted_cdf"
+        Any ``method`` of ``np.quantile``. It sets the estimate alone.
     random_state : int, Generator or RandomState, default=None
         Accepted as in `QuantileCI`. The result does not depend on it.
 
@@ -205,19 +143,18 @@ def compare_quantiles(
         confidence_level=confidence_level,
         alternative=alternative,
         nan_policy=nan_policy,
+        estimate_method=estimate_method,
         random_state=random_state,
     )
     settings = settings_of(estimator)
-    contrast, unit = contrast_of(settings, read_flat(a, "a"), read_flat(b, "b"), kind)
-
-    def limit(tail: float, side: int) -> float:
-        return unit.round_outward(contrast.limit(tail, side), side)
-
-    issue(contrast_notes(contrast, settings.tails))
+    comparison = compare(settings, read_flat(a, "a"), read_flat(b, "b"), kind)
+    contrast, unit = comparison.contrast, comparison.unit
+    interval, pvalue, notes = comparison.report(settings)
+    issue(notes)
     return ComparisonResult(
-        estimate=unit.decode(contrast.estimate),
-        interval=Interval(*map(unit.decode, map(limit, settings.tails, SIDES))),
-        pvalue=invert_limits(limit, _KINDS[kind][1], alternative),
+        estimate=unit.decode(comparison.estimate),
+        interval=Interval(*map(unit.decode, interval)),
+        pvalue=pvalue,
         method="tie-safe" if contrast.is_tied else "calibrated",
         n_samples=(contrast.a.n, contrast.b.n),
         quantile=settings.quantiles[0],

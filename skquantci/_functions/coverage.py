@@ -12,7 +12,8 @@ from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.summary import Summary
 from skquantci._inference.interval import Interval
 from skquantci._inference.settings import Settings
-from skquantci._input.columns import Column, read_flat
+from skquantci._input.column import Column
+from skquantci._input.columns import read_flat
 from skquantci._input.parameters import (
     check_count,
     check_quantiles,
@@ -20,7 +21,7 @@ from skquantci._input.parameters import (
     check_tails,
 )
 from skquantci._input.samples import sort_nonempty
-from skquantci._input.units import NUMBER, Unit
+from skquantci._input.units import NUMBER, Number, decode_all
 from skquantci._math.arrays import Floats
 from skquantci._math.blocks import block_generator, blocks
 from skquantci._math.curves import SIDES, Tails
@@ -120,13 +121,14 @@ class CoverageResult(Stored):
 
 def _read_population(
     population: Any, quantiles: tuple[float, ...], omit_nan: bool
-) -> tuple[Any, Unit, Floats]:
-    """Return what to draw from, its unit and its quantiles."""
+) -> tuple[Any, Column, list[Number]]:
+    """Return what to draw from, a column of its kind, and its quantiles."""
     inverse = getattr(population, "ppf", None) or getattr(population, "icdf", None)
     if inverse is None:
         column = read_flat(population, "population")
         sample = sort_nonempty(column, None, omit_nan)
-        return sample.values, column.unit, np.array([*map(sample.quantile, quantiles)])
+        kind = replace(column.emptied(), label="a sample")
+        return sample.values, kind, [*map(sample.quantile, quantiles)]
     if getattr(population, "numargs", 0):
         raise TypeError(
             "population is a family of distributions. Give it its parameters, as in "
@@ -138,7 +140,7 @@ def _read_population(
             "population must be one distribution with valid parameters, such as "
             f"scipy.stats.norm(); its quantiles came out as {truths}."
         )
-    return population, NUMBER, truths
+    return population, Column(np.empty(0), NUMBER, "a sample"), truths.tolist()
 
 
 def _draw(population: Any, rng: np.random.Generator, size: int) -> Any:
@@ -149,6 +151,10 @@ def _draw(population: Any, rng: np.random.Generator, size: int) -> Any:
     return population.sample(size, rng=rng)
 
 
+def _seed_names(estimator: Any) -> list[str]:
+    return [n for n in estimator.get_params() if n.split("__")[-1] == "random_state"]
+
+
 def _limits(subject: Any, column: Column, levels: list[Tails], seed: int) -> Any:
     """Fit one sample. Return its limits by level, quantile and side."""
     if isinstance(subject, Settings):
@@ -157,26 +163,33 @@ def _limits(subject: Any, column: Column, levels: list[Tails], seed: int) -> Any
         cells = [settings.solve(observations, q) for q in settings.quantiles]
         return [[[*map(c.limit, tails, SIDES)] for c in cells] for tails in levels]
     estimator = clone(subject)
-    if "random_state" in estimator.get_params():
-        estimator.set_params(random_state=seed % 2**32)
+    estimator.set_params(**dict.fromkeys(_seed_names(estimator), seed % 2**32))
     return [np.reshape(estimator.fit(column.values).interval_, (2, -1)).T]
 
 
 def _run_trials(
     subject: Any,
     population: Any,
-    unit: Unit,
+    kind: Column,
+    truths: list[Number],
     n_samples: int,
     levels: list[Tails],
     trials: range,
     seed: int,
 ) -> Floats:
-    limits = []
+    """Return each interval's two ends, less the truth, and its length."""
+    found = []
     for trial in trials:
         rng = block_generator(seed, range(trial, trial + 1))
-        column = Column(_draw(population, rng, n_samples), unit, "a sample")
-        limits.append(_limits(subject, column, levels, int(rng.integers(2**63))))
-    return np.array(limits, dtype=float)
+        missing = np.zeros(n_samples, bool) if kind.is_wide else None
+        column = replace(
+            kind, values=_draw(population, rng, n_samples), missing=missing
+        )
+        found.append(_limits(subject, column, levels, int(rng.integers(2**63))))
+    # Python's own numbers subtract exactly, however large.
+    low, high = np.moveaxis(np.array(found, dtype=object), -1, 0)
+    exact = np.array(truths, dtype=object)
+    return np.stack((low - exact, high - exact, high - low), axis=-1).astype(float)
 
 
 def coverage_study(
@@ -239,17 +252,17 @@ def coverage_study(
     tails = [check_tails(each, alternative) for each in levels]
     is_ours = isinstance(subject, Settings)
     omit_nan = is_ours and subject.omit_nan
-    source, unit, truths = _read_population(population, quantiles, omit_nan)
+    source, kind, truths = _read_population(population, quantiles, omit_nan)
 
     seed = check_seed(random_state)
     tasks = [
-        (subject, source, unit, n_samples, tails, trials, seed)
+        (subject, source, kind, truths, n_samples, tails, trials, seed)
         for trials in blocks(n_trials, math.ceil(n_trials / _N_BLOCKS))
     ]
     each = len(quantiles) * subject.method.seconds(n_samples) if is_ours else 1.0
     seconds = n_trials * (each + 1e-4 + 3e-8 * n_samples)
     limits = np.concatenate(list(workers(_run_trials, tasks, seconds)))
-    if np.isnan(limits).any():
+    if np.isnan(limits[..., :2]).any():
         raise ValueError(
             f"{estimator!r} gave NaN as a limit, which neither covers nor misses. "
             "Make it return -inf or inf where it has no limit."
@@ -263,20 +276,22 @@ def coverage_study(
     def pair(values: Floats) -> Interval:
         return Interval(shaped(values[..., 0]), shaped(values[..., 1]))
 
-    missed = np.stack((limits[..., 0] > truths, limits[..., 1] < truths), axis=-1)
-    rates, lengths = missed.mean(axis=0), limits[..., 1] - limits[..., 0]
-    true_values = [unit.decode(truth) for truth in truths.tolist()]
+    missed = np.stack((limits[..., 0] > 0, limits[..., 1] < 0), axis=-1)
+    rates, lengths = missed.mean(axis=0), limits[..., 2]
+    true_values = [*map(kind.unit.decode, truths)]
     return CoverageResult(
         quantile=np.array(quantiles) if np.ndim(quantile) else quantiles[0],
         confidence_level=np.array(levels) if np.ndim(level) else levels[0],
         n_samples=n_samples,
         n_trials=n_trials,
-        true_value=np.array(true_values) if np.ndim(quantile) else true_values[0],
+        true_value=decode_all(truths, [kind.unit] * len(truths))
+        if np.ndim(quantile)
+        else true_values[0],
         nominal_miss_rate=pair(np.repeat(np.array(tails)[:, None], len(quantiles), 1)),
         miss_rate=pair(rates),
         standard_error=pair(np.sqrt(rates * (1 - rates) / n_trials)),
         coverage=shaped(1 - missed.any(axis=-1).mean(axis=0)),
-        infinite_rate=pair(np.isinf(limits).mean(axis=0)),
+        infinite_rate=pair(np.isinf(limits[..., :2]).mean(axis=0)),
         median_length=shaped(np.quantile(lengths, 0.5, axis=0, method="inverted_cdf")),
         lengths=lengths.reshape((n_trials, *shape)),
     )
@@ -285,7 +300,10 @@ def coverage_study(
 def _read_subject(estimator: Any, level: Any) -> tuple[Any, Any, Any, str]:
     """Return what fits a sample, with its quantiles, levels and alternative."""
     if isinstance(estimator, IntervalEstimator):
-        settings = replace(clone(estimator)._settings(), workers=SERIAL)
+        # A search that has no seed for its estimator passes on the trial's.
+        seeds = {n: None if "__" in n else 0 for n in _seed_names(estimator)}
+        settings = clone(estimator).set_params(**seeds)._settings()
+        settings = replace(settings, workers=SERIAL)
         quantile = settings.quantiles[0] if settings.is_scalar else settings.quantiles
         level = settings.confidence_level if level is None else level
         return settings, quantile, level, settings.alternative

@@ -12,13 +12,15 @@ from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
 from skquantci._frames.groups import Groups
 from skquantci._frames.output import build_frame, check_alike, typed_values
-from skquantci._frames.reading import read_frame, read_names
+from skquantci._frames.reading import read_frame
 from skquantci._inference.notes import interval_notes
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_methods
-from skquantci._input.columns import Column, read_series
+from skquantci._input.column import Column
 from skquantci._input.parameters import check_quantiles
 from skquantci._input.samples import Observations
+from skquantci._input.units import Number
+from skquantci._input.values import read_column
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import SERIAL, Workers
 from skquantci._warnings import (
@@ -44,9 +46,9 @@ _TROUBLES = {
 
 class _Row(NamedTuple):
     n: int
-    estimate: float
-    low: float
-    high: float
+    estimate: Number
+    low: Number
+    high: Number
     method: str
     notes: list[Note]
 
@@ -54,7 +56,7 @@ class _Row(NamedTuple):
 def _prepare(settings: Settings, column: Column) -> Observations:
     """Sort a group's values, and let go of the unsorted ones, which no task needs."""
     observations = settings.prepare(column, allow_short=True)
-    return observations._replace(column=replace(column, values=np.empty(0)))
+    return observations._replace(column=column.emptied())
 
 
 def _solve_block(settings: Settings, block: list[Observations]) -> list[_Row]:
@@ -119,15 +121,17 @@ def quantile_table(
     frame : pandas or polars DataFrame
         The data, one observation per row.
     columns : name or sequence of names
-        The columns to summarise: all numbers, or all of one type of time.
+        The columns to summarise: all numbers, or all of one type of time or of
+        ordered categories.
     quantiles : float or sequence of float
         The quantiles, in place of the estimator's own.
     by : name or sequence of names, default=None
         The key columns. A missing key is a group like any other. None takes the
         whole frame as one group.
     estimator : estimator, default=None
-        One of skquantci's, which sets the method, the level, the sides and the
-        ``nan_policy``. It is not changed. None stands for ``QuantileCI()``.
+        One of skquantci's, which sets the method, the level, the sides, the
+        ``estimate_method`` and the ``nan_policy``.
+        It is not changed. None stands for ``QuantileCI()``.
     n_jobs : int, default=None
         The number of joblib workers, which share out the groups or, if there is
         only one, the estimator's resamples. The result does not depend on it.
@@ -158,22 +162,21 @@ def quantile_table(
     settings = settings_of(QuantileCI() if estimator is None else estimator)
     settings = replace(settings, quantiles=quantiles)
 
-    data = read_frame(frame)
-    names = read_names(data, columns, "columns")
+    data, named = read_frame(frame, columns=columns, by=by)
+    names, keys = named["columns"], named["by"]
     if not names:
         raise ValueError("columns is empty. Name at least one column of frame.")
-    keys = [] if by is None else read_names(data, by, "by")
     if clashes := [key for key in keys if key in _OUTPUTS]:
         raise ValueError(
             f"The key {clashes[0]!r} has the name of one of the table's own columns "
             f"({', '.join(_OUTPUTS)}). Rename it in frame."
         )
     sources = [data.get_column(name) for name in names]
-    wholes = [read_series(s, f"column {s.name!r}") for s in sources]
+    wholes = [read_column(s, f"column {s.name!r}") for s in sources]
     check_alike(sources, wholes)
 
     groups = Groups.find(data, keys)
-    parts = zip(*map(groups.split, sources, wholes), strict=True)
+    parts = zip(*map(groups.split, wholes), strict=True)
     samples = [_prepare(settings, part) for part in chain.from_iterable(parts)]
     if len(groups) > 1:
         rows = _solve_all(settings, samples, workers)
@@ -191,11 +194,11 @@ def quantile_table(
         "column": [name for name in names for _ in quantiles] * len(groups),
         "quantile": np.tile(quantiles, len(samples)),
         "n": np.array(sizes),
-        "estimate": typed_values(np.array(estimates), units, sources[0], 0),
-        "low": typed_values(np.array(lows), units, sources[0], LOW),
-        "high": typed_values(np.array(highs), units, sources[0], HIGH),
+        "estimate": typed_values(estimates, units, sources[0], 0),
+        "low": typed_values(lows, units, sources[0], LOW),
+        "high": typed_values(highs, units, sources[0], HIGH),
         "method": list(methods),
     }
-    is_typed = any(unit.kind != "number" for unit in units)
+    is_typed = any(unit.kind not in ("number", "ordinal") for unit in units)
     _warn_once(rows, is_typed and not data.implementation.is_pandas_like())
     return build_frame(data, table)

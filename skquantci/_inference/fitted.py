@@ -10,7 +10,7 @@ from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
 from skquantci._inference.notes import interval_notes
 from skquantci._input.parameters import check_tails
-from skquantci._input.units import Unit, decode_all
+from skquantci._input.units import Number, Unit, decode_all
 from skquantci._math.curves import Tails
 from skquantci._warnings import Note
 
@@ -34,9 +34,8 @@ class Fitted:
     @property
     def labels(self) -> list[str]:
         """The columns' names as text, with x0, x1, ... for mere positions."""
-        return [
-            f"x{i}" if name == i else str(name) for i, name in enumerate(self.names)
-        ]
+        is_positions = self.names == list(range(len(self.names)))
+        return [f"x{name}" if is_positions else str(name) for name in self.names]
 
     @property
     def cells(self) -> list[Limits]:
@@ -63,12 +62,11 @@ class Fitted:
         lows, highs = zip(*pairs, strict=True)
         return Interval(self.arrange(lows), self.arrange(highs))
 
-    def decode(self, values: Any) -> Any:
-        """Give gathered floats the type of the data."""
+    def decode(self, values: Sequence[Number]) -> Any:
+        """Return one number per cell in the type of the data, as `arrange` does."""
         if not self.shape:
-            return self.units[0].decode(values)
-        table = values.reshape(len(self.rows), -1)
-        return decode_all(table, self.units).reshape(self.shape)
+            return self.units[0].decode(values[0])
+        return decode_all(values, self.units * len(self.rows)).reshape(self.shape)
 
     def report(self, tails: Tails) -> tuple[Interval, Interval, list[Note]]:
         """Return the interval in the data's type, its methods and its warnings."""
@@ -76,7 +74,7 @@ class Fitted:
         for cell in self.cells:
             ends.append(cell.interval(tails))
             notes += interval_notes(cell, tails, ends[-1])
-        values = self.arrange_pairs((low.value, high.value) for low, high in ends)
+        values = ([end.value for end in side] for side in zip(*ends, strict=True))
         methods = self.arrange_pairs((low.method, high.method) for low, high in ends)
         return Interval(*map(self.decode, values)), methods, notes
 

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from skquantci._input.units import NUMBER, Unit
+from skquantci._input.ruler import Ruler
+from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.curves import HIGH, LOW, Curve, Limit, Tails
+from skquantci._math.ranks.binomial import miss_chance
 
 
 @dataclass
@@ -14,20 +16,21 @@ class Limits:
     """A method's curve, held to the support and to what the data's type can express.
 
     A method fills in the fields up to ``search``, and `Settings.solve` the rest.
-    Every number is a float in ``unit``.
+    The curve gives floats, which a ``ruler`` turns into exact numbers in ``unit``.
     """
 
     curve: Curve
     quantile: float
-    estimate: float
+    estimate: Number
     scale: float | None = None
     bandwidths: Mapping[str, float] = field(default_factory=dict)
     search: Any = None  # how a search's candidates did
     n: int = 0
     unit: Unit = NUMBER
-    support: tuple[float, float] = (-math.inf, math.inf)
+    support: tuple[Number, Number] = (-math.inf, math.inf)
     is_constant: bool = False
     label: str = ""
+    ruler: Ruler | None = None
 
     def read(self, tail: float, side: int) -> Limit:
         """Return a limit, with the name of the rule behind it."""
@@ -35,6 +38,7 @@ class Limits:
             own, method, doubt = self.curve.read(tail, side)
         else:
             own, method, doubt = Limit(side * math.inf, "open")
+        own = self.ruler.exact(own) if self.ruler else own
         limit = min(max(own, self.support[0]), self.support[1])
         if tail and math.isinf(own):
             method = "unbounded"
@@ -42,10 +46,20 @@ class Limits:
             method = "support"
         elif tail and self.is_constant:
             method = "constant"
-        return Limit(self.unit.round_outward(limit, side), method, doubt)
+        return Limit(self.unit.round(limit, side), method, doubt)
 
-    def limit(self, tail: float, side: int) -> float:
+    def limit(self, tail: float, side: int) -> Number:
         return self.read(tail, side).value
+
+    def allows(self, value: Number) -> bool:
+        return bool(self.support[0] <= value <= self.support[1])
+
+    def resolution(self, value: Number, side: int) -> float:
+        if not self.allows(value):
+            return 0.0  # the support rules it out, whatever the method
+        # However often one value repeats, a limit needs enough of them.
+        reach = miss_chance(self.n, self.quantile, 1, side) if self.is_constant else 0
+        return max(self.curve.resolution(side), reach)
 
     def interval(self, tails: Tails) -> tuple[Limit, Limit]:
         return self.read(tails[0], LOW), self.read(tails[1], HIGH)
@@ -53,4 +67,5 @@ class Limits:
     def compact(self, tails: Tails) -> Self:
         """Return the limits in a size that does not depend on n."""
         curve = self.curve.compact(sorted({tail for tail in tails if tail}))
-        return replace(self, curve=curve, search=None)
+        ruler = self.ruler and self.ruler.compact(curve.order_statistics())
+        return replace(self, curve=curve, search=None, ruler=ruler)

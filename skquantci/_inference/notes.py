@@ -1,6 +1,7 @@
 """What the user must be told about a limit."""
 
 import math
+from collections.abc import Iterable
 from typing import cast
 
 from skquantci._inference.limits import Limits
@@ -79,7 +80,8 @@ def contrast_notes(contrast: Difference, tails: Tails) -> list[Note]:
     for tail, side in closed_sides(tails):
         if isinstance(contrast, Ratio) and contrast.may_divide_by_zero(tail, side):
             message = (
-                f"The {pair[1].quantile} quantile of b may be zero at this level, so "
+                f"The {pair[1].quantile} quantile of {pair[1].label} may be zero at "
+                "this level, so "
                 "the ratio is unbounded. Use kind='difference', or collect more data."
             )
             notes.insert(0, Note(InsufficientSampleWarning, message))
@@ -87,3 +89,12 @@ def contrast_notes(contrast: Difference, tails: Tails) -> list[Note]:
             end = limits.read(*part)
             notes += limit_notes(limits, *part, end, is_users_level=False)
     return notes
+
+
+def pvalue_notes(notes: Iterable[Note]) -> list[Note]:
+    """Restate the notes on the limit that decided a p-value."""
+    opening = "The p-value rests on a limit at its own level. "
+    return [
+        Note(kind, text if kind is ConstantDataWarning else opening + text)
+        for kind, text in notes
+    ]

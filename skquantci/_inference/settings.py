@@ -8,8 +8,11 @@ import numpy as np
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
-from skquantci._input.columns import Column, Columns
+from skquantci._inference.methods.ranks import RankMethod
+from skquantci._input.column import Column
+from skquantci._input.columns import Columns
 from skquantci._input.parameters import check_option, check_quantiles, check_tails
+from skquantci._input.ruler import as_floats
 from skquantci._input.samples import (
     Observations,
     check_support,
@@ -18,9 +21,17 @@ from skquantci._input.samples import (
     read_support,
     sort_column,
 )
+from skquantci._input.units import Unit
 from skquantci._math.arrays import Integers
 from skquantci._math.curves import Tails, UnboundedCurve
+from skquantci._math.estimates import (
+    DEFAULT_ESTIMATE,
+    ESTIMATES,
+    PICKING_ESTIMATES,
+    sample_quantile,
+)
 from skquantci._math.ranks.ties import TieSafeCurve, ties_matter
+from skquantci._math.sample import Sample
 from skquantci._parallel import SERIAL, Workers
 
 _SECONDS_PER_VALUE = 2e-8
@@ -39,6 +50,7 @@ class Settings:
     omit_nan: bool
     guard_ties: bool
     support: tuple[Any, Any]
+    estimate_method: str
     seed: int = 0
     workers: Workers = SERIAL
 
@@ -55,7 +67,20 @@ class Settings:
             == "omit",
             check_option("ties", estimator.ties, ("auto", "ignore")) == "auto",
             check_support(estimator.support),
+            check_option("estimate_method", estimator.estimate_method, ESTIMATES),
         )
+
+    def _check_ordinal(self, label: str) -> None:
+        cause = f"{label} holds ordered categories, which have no distances"
+        if not self.method.reads_ranks_only:
+            raise TypeError(
+                f"{cause} to smooth over. Use QuantileCI or OrderStatisticQuantileCI."
+            )
+        if self.estimate_method not in PICKING_ESTIMATES:
+            raise ValueError(
+                f"{cause} for estimate_method={self.estimate_method!r} to interpolate. "
+                f"Use one of {', '.join(map(repr, PICKING_ESTIMATES))}."
+            )
 
     def prepare(
         self,
@@ -69,6 +94,10 @@ class Settings:
         With ``allow_short``, a sample too small to solve is returned, not refused.
         """
         support = read_support(self.support, column.unit)
+        if column.unit.labels:
+            self._check_ordinal(column.label)
+        if (span := column.unit.span) and self.method.reads_ranks_only:
+            support = max(support[0], span[0]), min(support[1], span[1])
         near = self.quantiles if self.method.reads_ranks_only else ()
         sample = sort_column(column, counts, self.omit_nan, near)
         if sample.n:
@@ -102,22 +131,34 @@ class Settings:
         """
         assert quantile in self.quantiles, "the sample may not be exact there"
         column, sample, support = observations
-        is_constant = False
-        if sample.n < self.method.min_samples:
-            estimate = sample.quantile(quantile) if sample.n else math.nan
-            found = Limits(UnboundedCurve(), quantile, estimate)
-        else:
-            found = self.method.solve(sample, quantile, self.seed, self.workers)
-            is_constant = sample.is_constant
-            if self.guard_ties and not is_constant and ties_matter(sample, quantile):
-                curve = TieSafeCurve.around(found.curve, sample, quantile)
-                found = replace(found, curve=curve)
+        ruler = None
+        if column.is_wide and sample.n:
+            origin = 0 if self.method.needs_zero else sample.quantile(quantile)
+            sample, ruler = as_floats(sample, origin)
+        found = self._solve(sample, quantile, column.unit)
+        estimate = found.estimate
+        if sample.n and self.estimate_method != DEFAULT_ESTIMATE:
+            estimate = float(sample_quantile(sample, quantile, self.estimate_method))
+        estimate = ruler.exact(estimate) if ruler else estimate
         return replace(
             found,
-            estimate=min(max(found.estimate, support[0]), support[1]),
+            estimate=column.unit.round(min(max(estimate, support[0]), support[1]), 0),
             n=sample.n,
             unit=column.unit,
             support=support,
-            is_constant=is_constant,
             label=column.label,
+            ruler=ruler,
         )
+
+    def _solve(self, sample: Sample, quantile: float, unit: Unit) -> Limits:
+        method = self.method
+        if sample.n < method.min_samples:
+            estimate = sample.quantile(quantile) if sample.n else math.nan
+            return Limits(UnboundedCurve(), quantile, estimate)
+        if unit.span and method.reads_ranks_only:
+            method = RankMethod("exact")  # nothing lies between two categories
+        found = method.solve(sample, quantile, self.seed, self.workers)
+        found.is_constant = sample.is_constant
+        if self.guard_ties and not found.is_constant and ties_matter(sample, quantile):
+            found.curve = TieSafeCurve.around(found.curve, sample, quantile)
+        return found

@@ -46,11 +46,15 @@ def check_exponent(name: str, value: Any) -> float:
 def check_probability(name: str, value: Any) -> float:
     number = check_number(name, value)
     if not 0 < number < 1:
-        hint = f" For {value}%, pass {number / 100:g}." if 1 < number < 100 else ""
+        # Just over 1 is no percentage, but a rank past the end, such as (n + 1) / n.
+        hint = f" For {value}%, pass {number / 100:g}." if 2 < number < 100 else ""
         raise ValueError(
             f"{name} must lie strictly between 0 and 1; got {value}.{hint}"
         )
-    return number
+    # 1 - 0.95 is 0.050000000000000044, and means 0.05.
+    decimal = round(number, 9)
+    noise = min(2e-15, 1e-6 * number, 1e-6 * (1 - number))
+    return decimal if abs(number - decimal) <= noise else number
 
 
 def check_count(name: str, value: Any, *, least: int = 1, most: int) -> int:
@@ -76,7 +80,9 @@ def check_quantiles(value: Any, name: str = "quantile") -> tuple[float, ...]:
         raise ValueError(
             f"{name} must be a number or a flat, non-empty sequence; got {value!r}."
         )
-    return tuple(check_probability(name, item) for item in value)
+    # A series would widen its float32 values on the way out.
+    items = np.asarray(value) if hasattr(value, "dtype") else value
+    return tuple(check_probability(name, item) for item in items)
 
 
 def check_scale(value: Any) -> str | float:

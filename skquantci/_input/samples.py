@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skquantci._input.columns import Column, read_flat, read_value
-from skquantci._input.units import MAX_EXACT_INTEGER, Unit
-from skquantci._math.arrays import Floats, Integers
+from skquantci._input.column import Column
+from skquantci._input.columns import read_flat, read_value
+from skquantci._input.units import MAX_EXACT_INTEGER, Number, Unit
+from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.ranks.narrowing import narrowed_sample
 from skquantci._math.sample import Sample
 
@@ -17,11 +18,14 @@ MAX_MAGNITUDE = 1e300
 
 
 class Observations(NamedTuple):
-    """A column in the order of its rows, its sorted sample, and their known bounds."""
+    """A column in the order of its rows, its sorted sample, and their known bounds.
+
+    The sample of a wide column has its integers, and that of any other has floats.
+    """
 
     column: Column
     sample: Sample
-    support: tuple[float, float]
+    support: tuple[Number, Number]
 
 
 def read_counts(sample_weight: Any, n_rows: int) -> Integers | None:
@@ -33,14 +37,20 @@ def read_counts(sample_weight: Any, n_rows: int) -> Integers | None:
             f"sample_weight needs one count per row; got {sample_weight!r}."
         )
     column = read_flat(sample_weight, "sample_weight")
-    if column.unit.is_time:
+    if column.unit.noun != "numbers":
         raise TypeError(f"sample_weight must hold counts; got {column.unit.noun}.")
-    weights = column.values.astype(float) + column.unit.origin
+    weights = column.floats()
     if len(weights) != n_rows:
         raise ValueError(
             f"sample_weight has {len(weights)} entries for {n_rows} rows. "
             "Pass one count per row."
         )
+    if np.isfinite(weights).all():
+        # 0.07 * 100 is 7.000000000000001, and means 7.
+        epsilon = float(np.finfo(f"f{column.unit.width}").eps)
+        noise = min(1e-3, 16 * epsilon * np.abs(weights).sum())
+        whole = weights.round()
+        weights = np.where(np.abs(weights - whole) <= noise, whole, weights)
     if not np.isfinite(weights).all() or (weights < 0).any():
         raise ValueError(
             "sample_weight has negative, missing or infinite entries. Pass how many "
@@ -57,7 +67,7 @@ def read_counts(sample_weight: Any, n_rows: int) -> Integers | None:
         raise ValueError(
             "Every sample_weight is zero. Pass at least one count above 0."
         )
-    if weights.sum() > MAX_EXACT_INTEGER:
+    if weights.sum() > MAX_EXACT_INTEGER or column.is_wide:
         raise ValueError(
             "sample_weight adds up to more than the limit of 2**53. Check that it "
             "holds counts."
@@ -81,12 +91,27 @@ def _infinite_values(label: str) -> ValueError:
 
 def check_values(column: Column, allow_nan: bool) -> Floats:
     """Return a column's floats in their order, refusing what `sort_column` does."""
-    values = column.values.astype(float)
+    values = column.floats()
     if not allow_nan and (missing := int(np.isnan(values).sum())):
         raise _missing_values(column.label, missing)
     if (np.abs(values) > MAX_MAGNITUDE).any():
         raise _infinite_values(column.label)
     return values
+
+
+def _sort_wide(
+    column: Column, missing: Booleans, counts: Integers | None, omit_nan: bool
+) -> Sample:
+    counted = np.ones(len(missing), bool) if counts is None else counts > 0
+    if not omit_nan and (n_missing := np.count_nonzero(missing & counted)):
+        raise _missing_values(column.label, int(n_missing))
+    values = column.values[kept := counted & ~missing]
+    if not len(values):
+        return Sample(values)
+    if counts is None:
+        return _finite(Sample(np.sort(values)), column.label)
+    order = values.argsort()
+    return _finite(Sample(values[order], counts[kept][order].cumsum()), column.label)
 
 
 def sort_column(
@@ -97,6 +122,8 @@ def sort_column(
     If only rank limits will be read, ``near`` their quantiles is all that must
     be exact.
     """
+    if column.missing is not None:
+        return _sort_wide(column, column.missing, counts, omit_nan)
     if near and counts is None and (sample := narrowed_sample(column.values, near)):
         return _finite(sample, column.label)
     if counts is None:
@@ -128,33 +155,42 @@ def sort_nonempty(column: Column, counts: Integers | None, omit_nan: bool) -> Sa
 
 
 def _finite(sample: Sample, label: str) -> Sample:
-    if max(-sample.values[0], sample.values[-1]) > MAX_MAGNITUDE:
+    if max(map(abs, sample.extremes)) > MAX_MAGNITUDE:
         raise _infinite_values(label)
     return sample
 
 
 def check_support(support: Any) -> tuple[Any, Any]:
-    if not isinstance(support, tuple | list | np.ndarray) or np.shape(support) != (2,):
+    is_listed = isinstance(support, tuple | list | np.ndarray)
+    if not is_listed or np.array(support, dtype=object).shape != (2,):
         raise ValueError(
             f"support must be a pair (low, high), such as (0, np.inf); got {support!r}."
         )
     return support[0], support[1]
 
 
-def read_support(support: tuple[Any, Any], unit: Unit) -> tuple[float, float]:
+def read_support(support: tuple[Any, Any], unit: Unit) -> tuple[Number, Number]:
     low, high = (read_value(bound, unit, "support") for bound in support)
     if not low < high:
         raise ValueError(
             f"support must be (low, high) with low < high; got {support!r}. "
             "Use -np.inf or np.inf for a side with no bound."
         )
-    return low, high
+    if unit.kind == "number":
+        return float(low), float(high)
+    # Values, and so quantiles, lie on whole ticks.
+    return (
+        math.ceil(low) if math.isfinite(low) else low,
+        math.floor(high) if math.isfinite(high) else high,
+    )
 
 
-def check_within(sample: Sample, support: tuple[float, float], column: Column) -> None:
-    for value in (sample.values[0], sample.values[-1]):
+def check_within(
+    sample: Sample, support: tuple[Number, Number], column: Column
+) -> None:
+    for value in sample.extremes:
         if not support[0] <= value <= support[1]:
             raise ValueError(
-                f"{column.label} holds {column.unit.decode(float(value))}, which is "
+                f"{column.label} holds {column.unit.decode(value)}, which is "
                 "outside the support. Correct the data, or widen support."
             )

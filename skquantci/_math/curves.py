@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 LOW, HIGH = -1, 1
 SIDES = (LOW, HIGH)
@@ -21,7 +21,7 @@ def closed_sides(tails: Tails) -> list[tuple[float, int]]:
 class Limit(NamedTuple):
     """A limit, the name of its rule, and why resampling left it unsure, if it did."""
 
-    value: float
+    value: Any  # a float, until it is put into the unit of the data
     method: str
     doubt: str | None = None
 
@@ -40,6 +40,14 @@ class Curve:
         """Return the level that an iterated bootstrap puts in place of ``tail``."""
         return tail
 
+    def resolution(self, side: int) -> float:
+        """Return the least tail that the method tells apart from smaller ones."""
+        return 0.0
+
+    def order_statistics(self) -> list[float]:
+        """Return the values of the data that a compact curve may give as limits."""
+        return []
+
     def compact(self, tails: Sequence[float]) -> Self:
         """Return the curve in bounded size, unchanged at ``tails``."""
         return self
@@ -47,7 +55,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class ConstantCurve(Curve):
-    """The limits of constant data."""
+    """The bootstrap limits of constant data, in the pickles of 0.1.0 alone."""
 
     value: float
 

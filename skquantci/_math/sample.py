@@ -17,7 +17,8 @@ from skquantci._math.arrays import Floats, Integers
 def quantile_rank(n: int, quantile: float) -> int:
     """Return ceil(n q), the rank of the sample quantile."""
     # 100 * 0.07 is 7.000000000000001 in floating point, and means rank 7.
-    return max(1, math.ceil(n * quantile * (1 - 4e-16)))
+    # The error of 1 - 29 / 30 is that of 1, however small the result.
+    return max(1, math.ceil(n * (quantile - min(4e-16, quantile * 1e-9))))
 
 
 def rank_deviation(n: int, quantile: float) -> float:
@@ -52,14 +53,20 @@ class Sample:
     def is_constant(self) -> bool:
         return bool(self.values[0] == self.values[-1])
 
+    @property
+    def extremes(self) -> list[Any]:
+        """The least and the greatest value, as Python's own numbers."""
+        return [self.values.item(0), self.values.item(-1)]
+
     def at(self, ranks: int | Integers) -> Any:
         """Return the order statistics X(rank), counting from 1."""
         if self.last_ranks is None:
             return self.values[ranks - 1]
         return self.values[self.last_ranks.searchsorted(ranks)]
 
-    def quantile(self, quantile: float) -> float:
-        return float(self.at(quantile_rank(self.n, quantile)))
+    def quantile(self, quantile: float) -> Any:
+        value = self.at(quantile_rank(self.n, quantile))
+        return value.item() if isinstance(value, np.generic) else value
 
     def map(self, increasing: Callable[[Floats], Floats]) -> Self:
         return replace(self, values=increasing(self.values))

@@ -1,16 +1,17 @@
 """Intervals over the data's distribution, or as a forest plot."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
 import narwhals as nw
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.features import read_like_fit
+from skquantci._inference.fitted import Fitted
 from skquantci._inference.wording import describe_level
 from skquantci._input.parameters import check_option, check_quantiles
 from skquantci._input.samples import read_counts, sort_nonempty
@@ -31,12 +32,16 @@ _MAX_LABELS = 100
 _INCHES_PER_ROW = 0.26
 
 
-def _find_column(names: list[str], column: Any) -> int:
-    if isinstance(column, str) and column in names:
-        return names.index(column)
-    if isinstance(column, Integral) and 0 <= int(column) < len(names):
-        return int(column)
-    raise ValueError(f"column must be one of {names}, or its position; got {column!r}.")
+def _find_column(fitted: Fitted, column: Any) -> int:
+    """Find a column by its label or, unless labels are integers, by its position."""
+    known = [fitted.names, fitted.labels]
+    if not any(isinstance(name, Integral) for name in fitted.names):
+        known.append(list(range(len(fitted.names))))
+    for names in known:
+        if isinstance(column, Hashable) and column in names:
+            return names.index(column)
+    hint = ", or its position" * (len(known) > 2)
+    raise ValueError(f"column must be one of {fitted.names}{hint}; got {column!r}.")
 
 
 def _texts(series: nw.Series[Any]) -> list[str]:
@@ -73,6 +78,8 @@ class IntervalDisplay:
         What the horizontal axis and a forest plot's rows stand for.
     title : str, default="Confidence intervals"
         The title.
+    categories : sequence, default=None
+        For ordinal data, all labels in their order.
 
     Attributes
     ----------
@@ -99,6 +106,8 @@ class IntervalDisplay:
     >>> plt.close(display.figure_)
     """
 
+    categories: Sequence[Any] | None = None  # for the pickles of 0.1.0
+
     def __init__(
         self,
         *,
@@ -111,6 +120,7 @@ class IntervalDisplay:
         value_name: str = "Value",
         label_name: str = "Quantile",
         title: str = "Confidence intervals",
+        categories: Sequence[Any] | None = None,
     ) -> None:
         self.estimate = estimate
         self.low = low
@@ -121,6 +131,7 @@ class IntervalDisplay:
         self.value_name = value_name
         self.label_name = label_name
         self.title = title
+        self.categories = categories
 
     @classmethod
     def from_estimator(
@@ -142,8 +153,8 @@ class IntervalDisplay:
         X : array-like of shape (n_samples,) or (n_samples, n_features), default=None
             The data whose distribution is drawn. None makes a forest plot.
         column : str or int, default=None
-            The name or position of the column to show. It is needed if ``X`` has
-            several.
+            The label of the column to show or, unless labels are integers, its
+            position. It is needed if ``X`` has several.
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row of ``X`` occurred.
         probability_scale : {"auto", "linear", "logit"}, default="auto"
@@ -163,8 +174,8 @@ class IntervalDisplay:
                 f"QuantileCI().fit(X); got {estimator!r}."
             )
         fitted = estimator._state()
-        names = OneToOneFeatureMixin.get_feature_names_out(estimator).tolist()
-        chosen = range(len(names)) if column is None else [_find_column(names, column)]
+        names = fitted.labels
+        chosen = range(len(names)) if column is None else [_find_column(fitted, column)]
         first, distribution = chosen[0], None
         if X is not None:
             if len(chosen) > 1:
@@ -172,11 +183,12 @@ class IntervalDisplay:
                     f"The estimator has {len(names)} columns. Choose one with column=, "
                     "or leave out X for a forest plot of all."
                 )
-            data = read_like_fit(estimator, X, fitted.units)[first]
+            data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
             counts = read_counts(sample_weight, len(data.values))
             sample = sort_nonempty(data, counts, fitted.omit_nan)
             ranks = ranks_to_draw(sample.n)
-            values = [*map(data.unit.decode, sample.at(ranks).tolist())]
+            unit = replace(data.unit, zone=fitted.units[first].zone)
+            values = [*map(unit.decode, sample.at(ranks).tolist())]
             distribution = values, ranks / sample.n
 
         cells = [row[index] for index in chosen for row in fitted.rows]
@@ -187,7 +199,12 @@ class IntervalDisplay:
         title = describe_level(fitted.confidence_level, fitted.alternative)
         title += "s" * (len(cells) > 1)
         several = len(chosen) > 1
-        named = hasattr(estimator, "feature_names_in_") or len(names) > 1
+        named = fitted.names != [0]
+        if len({cell.unit.labels for cell in cells}) > 1:
+            raise TypeError(
+                "One axis cannot show ordered categories beside anything else. Choose "
+                "one column with column=."
+            )
         return cls(
             estimate=[cell.unit.decode(cell.estimate) for cell in cells],
             low=low,
@@ -198,6 +215,7 @@ class IntervalDisplay:
             value_name=names[first] if named and not several else "Value",
             label_name="Column" if several else "Quantile",
             title=title if several else f"{title}, n = {cells[0].n:,}",
+            categories=cells[0].unit.labels or None,
         ).plot(ax, probability_scale=probability_scale)
 
     @classmethod
@@ -250,7 +268,10 @@ class IntervalDisplay:
     def _read(self) -> tuple[ValueAxis, Floats, Floats]:
         """Return the axis, rows of (low, estimate, high) on it, and the quantiles."""
         quantiles = np.array(check_quantiles(self.quantile))
-        parts = [Values.read(getattr(self, n), n) for n in ("low", "estimate", "high")]
+        parts = [
+            Values.read(getattr(self, n), n, self.categories)
+            for n in ("low", "estimate", "high")
+        ]
         sizes = {len(quantiles), *(len(part.floats) for part in parts)}
         if len(sizes | {len(quantiles if self.labels is None else self.labels)}) > 1:
             raise ValueError(
@@ -292,7 +313,9 @@ class IntervalDisplay:
             ax = self._lay_out_rows(ax, quantiles)
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
         else:
-            values = axis.place(Values.read(self.distribution[0], "distribution"))
+            values = axis.place(
+                Values.read(self.distribution[0], "distribution", self.categories)
+            )
             shares = np.asarray(self.distribution[1], dtype=float)
             heights, y_name = quantiles, "Share of the data at or below"
             ax = axes_or_new(ax)

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skquantci._estimators.search import BandwidthSearchCV
+from skquantci._input.parameters import check_probability
 from skquantci._math.arrays import Floats, Integers
 from skquantci._plots.canvas import LITERAL, add_legend, check_axes, label_axes, pyplot
 
@@ -196,6 +197,8 @@ class BandwidthSearchDisplay:
             np.asarray(self.cv_results[name]).tolist()
             for name in ("column", "quantile")
         )
+        if isinstance(quantile, float) and 0 < quantile < 1:
+            quantile = check_probability("quantile", quantile)
         choices = (("column", column, columns), ("quantile", quantile, quantiles))
         for name, value, known in choices:
             if value is not None and (np.ndim(value) or value not in known):

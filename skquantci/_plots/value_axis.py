@@ -1,4 +1,4 @@
-"""Placing numbers, durations and datetimes on a plot's horizontal axis."""
+"""Placing numbers, times and ordered categories on a plot's horizontal axis."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,11 @@ from typing import Any, Self
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.columns import read_array, read_flat
-from skquantci._input.units import NUMBER, Unit
+from skquantci._input.columns import read_columns, read_flat
+from skquantci._input.units import NUMBER, Unit, tick_ratio
+from skquantci._input.values import read_array
 from skquantci._math.arrays import Floats
+from skquantci._plots.canvas import LITERAL
 
 _SECONDS = {"days": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6}
 
@@ -23,8 +25,11 @@ class Values:
     unit: Unit | None
 
     @classmethod
-    def read(cls, values: Any, name: str) -> Self:
+    def read(cls, values: Any, name: str, categories: Any = None) -> Self:
         """Read a sequence, in which infinity may stand among times."""
+        if categories is not None:
+            unit = Unit("ordinal", labels=tuple(categories))
+            return cls(read_columns(values, name, [unit]).columns[0].floats(), unit)
         series = nw.from_native(values, series_only=True, pass_through=True)
         if isinstance(series, nw.Series):
             values = series.to_numpy() if series.dtype == nw.Object else values
@@ -46,10 +51,11 @@ class Values:
             column = read_array(values, name)
         else:
             column = read_flat(values, name)
-        unit = NUMBER
+        unit, floats = column.unit if column.unit.labels else NUMBER, column.floats()
         if column.unit.is_time:
-            unit = Unit(column.unit.kind, 0, "s", zone=column.unit.zone)
-        floats = column.in_unit(unit).values.astype(float)
+            unit = Unit(column.unit.kind, "s", zone=column.unit.zone)
+            ratio = tick_ratio(column.unit.tick, "s")
+            floats = floats * ratio.numerator / ratio.denominator
         floats[list(infinite)] = list(infinite.values())
         return cls(floats, unit if unit.is_time or np.isfinite(floats).any() else None)
 
@@ -89,6 +95,9 @@ class ValueAxis:
         return f"{name} ({suffix})" if suffix else name
 
     def format(self, ax: Any) -> None:
+        if labels := self.unit.labels:
+            ax.set_xticks(range(len(labels)), map(str, labels), **LITERAL)
+            ax.set_xlim(-0.5, len(labels) - 0.5)
         if self.unit.kind == "datetime":
             from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 

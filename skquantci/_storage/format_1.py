@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 import skquantci
+from skquantci._input.ruler import Ruler
 from skquantci._plots.canvas import percent
 from skquantci._storage.plain import KIND
 from skquantci._storage.stored import UPGRADES
@@ -85,7 +86,12 @@ def _plain(value: Any) -> Any:
     elif kind == "limits":
         state |= state.pop("solution")
         low, high = state["support"]
-        state["estimate"] = min(max(state["estimate"], low), high)
+        estimate = min(max(state["estimate"], low), high)
+        origin, unit = state["unit"].pop("origin"), state["unit"]["kind"]
+        if origin:
+            state["ruler"] = Ruler.starting_at(origin)
+            state["support"] = tuple(map(state["ruler"].exact, (low, high)))
+        state["estimate"] = estimate if unit == "number" else origin + round(estimate)
     return state | {KIND: kind} if kind else state
 
 

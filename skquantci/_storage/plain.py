@@ -16,6 +16,7 @@ import numpy as np
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
+from skquantci._input.ruler import Ruler
 from skquantci._input.units import Unit, pandas_time
 from skquantci._math.bootstrap.curve import BootstrapCurve
 from skquantci._math.curves import ConstantCurve
@@ -37,6 +38,7 @@ _CLASSES: dict[str, Any] = {
     "limits": Limits,
     "quantile function": QuantileFunction,
     "ranks": RankCurve,
+    "ruler": Ruler,
     "tail model": TailModel,
     "tie-safe": TieSafeCurve,
     "unit": Unit,

@@ -137,7 +137,8 @@ def test_constant_data_give_zero_width_and_a_warning(name):
         fitted = make(name).fit([4.2] * 35)
     assert fitted.interval_ == (4.2, 4.2)
     assert fitted.pvalue(4.2) == 1
-    assert fitted.pvalue(4.3) < 1e-9
+    with pytest.warns(ConstantDataWarning):
+        assert fitted.pvalue(4.3) < 1e-9
 
 
 @every_bootstrap

@@ -1,10 +1,13 @@
 """What every method promises, on data that Hypothesis chooses."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from skquantci import CalibrationWarning
 from tests.cases import every_method, make, quietly
 
 pytestmark = [quietly, every_method]
@@ -67,12 +70,17 @@ def test_intervals_nest(name, x, quantile, grid):
 @given(x=samples(), quantile=quantiles, level=levels, alternative=alternatives)
 def test_pvalue_agrees_with_interval(name, x, quantile, level, alternative):
     fitted = make(name, quantile).fit(x)
-    low, high = fitted.interval(level, alternative)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        low, high = fitted.interval(level, alternative)
+    # A p-value stops where the bootstrap runs out of levels, and may then be larger.
+    is_resolved = CalibrationWarning not in {each.category for each in caught}
+    is_resolved &= (1 - level) * getattr(fitted, "n_resamples", np.inf) > 2
     near = [end + step for end in (low, high) for step in (-1e-6, 1e-6)]
     for value in [fitted.estimate_, *near]:
         if abs(value) < 1e6:
             rejected = fitted.pvalue(value, alternative) < 1 - level
-            assert rejected == (not low <= value <= high)
+            excluded = not low <= value <= high
+            assert rejected == excluded if is_resolved else rejected <= excluded
 
 
 @given(x=samples(), quantile=quantiles)

@@ -17,8 +17,8 @@ from skquantci import (
     compare_quantiles,
 )
 from skquantci._estimators.base import settings_of
-from skquantci._functions.compare import contrast_of
-from skquantci._input.columns import read_array
+from skquantci._inference.comparisons import compare
+from skquantci._input.values import read_array
 from skquantci._math.contrasts.tied_levels import circle_tails
 
 RNG = np.random.default_rng(0)
@@ -92,7 +92,7 @@ def misses(first, second, sizes, quantile, kind, n_trials):
         strict=True,
     ):
         columns = read_array(a, "a"), read_array(b, "b")
-        contrast, _ = contrast_of(settings, *columns, kind)
+        contrast = compare(settings, *columns, kind)
         low += contrast.limit(0.05, -1) > truth
         high += contrast.limit(0.05, 1) < truth
     return int(low), int(high)

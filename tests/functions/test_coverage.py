@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from sklearn.base import BaseEstimator
 
-from skquantci import QuantileCI, coverage_study
-from tests.cases import assert_rate, make
+from skquantci import BandwidthSearchCV, QuantileCI, coverage_study
+from tests.cases import assert_rate, make, quietly
 
 
 class Extremes(BaseEstimator):
@@ -93,3 +93,13 @@ def test_result_prints_a_row_for_each_level_and_quantile():
     found = study(QuantileCI([0.5, 0.3]), n_trials=50, confidence_level=[0.8, 0.9])
     level, quantile, covered, *_ = repr(found).splitlines()[-2].split()
     assert (level, quantile, covered) == ("0.9", "0.5", f"{found.coverage[1, 0]:.1%}")
+
+
+@quietly
+def test_a_searched_estimator_gives_up_its_seed():
+    def lengths(seed):
+        inner = make("I1-kappa", random_state=seed)
+        search = BandwidthSearchCV(inner, {"inner_factor": [1]}, n_outermost=2)
+        return study(search, n_trials=3).lengths
+
+    np.testing.assert_array_equal(lengths(1), lengths(2))

@@ -269,3 +269,11 @@ def test_values_in_place_of_names_are_refused():
     for wrong in (frame["key"], pl.col("key")):
         with pytest.raises(TypeError, match="by takes column names"):
             quantile_table(frame, "x", 0.5, by=wrong)
+
+
+def test_the_estimator_is_left_as_it_was():
+    generator = np.random.default_rng(0)
+    before = generator.bit_generator.state
+    estimator = IteratedBootstrapTCI(n_resamples=100, random_state=generator)
+    quantile_table(FRAME, "x", 0.5, estimator=estimator)
+    assert generator.bit_generator.state == before

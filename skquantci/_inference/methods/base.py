@@ -11,6 +11,11 @@ class Method:
     min_samples = 1
     reads_ranks_only = False  # and so needs no full sort of a large sample
 
+    @property
+    def needs_zero(self) -> bool:
+        """Tell if the limits would not follow a shift of the data."""
+        return False
+
     def check(self, sample: Sample, label: str) -> None:
         """Refuse a sample of `min_samples` or more that the method cannot take."""
 

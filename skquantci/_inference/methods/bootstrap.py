@@ -17,7 +17,7 @@ from skquantci._math.bootstrap.engines import fit_seconds, is_literal, literal_d
 from skquantci._math.bootstrap.scheme import ORDERS
 from skquantci._math.bootstrap.settings import Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
-from skquantci._math.curves import ConstantCurve
+from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.kernels import KERNELS
 from skquantci._math.smoothing.warps import WARPS
@@ -89,11 +89,21 @@ class BootstrapMethod(Method):
 
     min_samples = 2
 
+    @property
+    def needs_zero(self) -> bool:
+        return self.settings.warp == "log"
+
     def check(self, sample: Sample, label: str) -> None:
         if self.settings.warp == "log" and sample.values[0] <= 0:
             raise ValueError(
                 f"warp='log' needs positive data, but {label} has values at or below "
-                "zero (or is made of datetimes). Use warp='asinh'."
+                "zero. Use warp='asinh'."
+            )
+        least, most = sample.extremes
+        if self.settings.warp == "log" and 0 < most - least < 1e-12 * most:
+            raise ValueError(
+                f"warp='log' would round the values of {label} together, as they "
+                "differ only in their last digits. Use warp='asinh'."
             )
         if not is_literal(self.settings, sample.n):
             return
@@ -119,7 +129,9 @@ class BootstrapMethod(Method):
         settings, estimate = self.settings, sample.quantile(quantile)
         if sample.is_constant:
             zeros = dict.fromkeys(settings.exponents, 0.0)
-            return Limits(ConstantCurve(estimate), quantile, estimate, 0.0, zeros)
+            return Limits(
+                RankCurve(sample, quantile, "exact"), quantile, estimate, 0.0, zeros
+            )
         standard = Standardized.fit(sample, quantile, settings)
         curve = bootstrap_curve(standard, settings, seed, workers)
         if "estimate" in settings.exponents:

@@ -89,6 +89,10 @@ class SearchMethod(Method):
 
     min_samples = BootstrapMethod.min_samples
 
+    @property
+    def needs_zero(self) -> bool:
+        return BootstrapMethod(self.base).needs_zero
+
     def candidates(self, n: int) -> list[dict[str, Any]]:
         if self.grid is not None:
             return self.grid

@@ -15,6 +15,8 @@ from skquantci._math.curves import Curve, Limit
 from skquantci._math.smoothing.tabulated import MAX_SCORE, MIN_TAIL, QuantileFunction
 from skquantci._math.smoothing.warps import Warp
 
+_SATURATED = MAX_SCORE - 0.01
+
 
 @dataclass(frozen=True)
 class BootstrapCurve(Curve):
@@ -47,13 +49,22 @@ class BootstrapCurve(Curve):
         limit = self.warp.inverse(self.centre - self.spread * self.root.at(score))
         return Limit(float(limit), self.name, self._doubt(tail, score))
 
+    def resolution(self, side: int) -> float:
+        least = 1 / (self.n_resamples + 1) if self.n_resamples else MIN_TAIL
+        if self.calibration is None:
+            return least
+        # Past this score the calibration has run out of levels, and is flat.
+        last = -side * (_SATURATED - 1e-3)
+        score = np.interp(last, self.calibration.values, self.calibration.scores)
+        return max(least, float(ndtr(side * score)))
+
     def _doubt(self, tail: float, score: float) -> str | None:
         if self.n_resamples and tail * (self.n_resamples + 1) < 1 - 1e-9:
             return (
                 f"{self.n_resamples} resamples cannot resolve a tail of {tail:.3g}. "
                 f"Raise n_resamples to at least {math.ceil(10 / tail)}."
             )
-        if abs(score) > MAX_SCORE - 0.01:
+        if abs(score) > _SATURATED:
             return (
                 "calibration saturated: no level of the inner bootstrap is extreme "
                 "enough, so the limit may miss too often. Raise inner_factor (or, on "

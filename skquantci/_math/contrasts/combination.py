@@ -18,7 +18,7 @@ No weight depends on the level, so intervals nest and can be inverted.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 from scipy.special import ndtr, ndtri
 
@@ -37,7 +37,7 @@ class Operand(Protocol):
 
     n: int
     quantile: float
-    estimate: float
+    estimate: Any
 
     def read(self, tail: float, side: int) -> Limit: ...
     def limit(self, tail: float, side: int) -> float: ...
@@ -71,12 +71,17 @@ class Difference:
         tails = zip(*self._pairs(tail, side), strict=True)
         return list(zip(map(min, tails), self._sides(side), strict=True))
 
+    def is_within_samples(self, tail: float, side: int) -> bool:
+        """Tell if ranks reach both of the limits that are combined."""
+        pairs = zip((self.a, self.b), self.parts(tail, side), strict=True)
+        return all(own >= _reach(limits, end) for limits, (own, end) in pairs)
+
     def _sides(self, side: int) -> tuple[int, int]:
         """Return the sides of a and b that push the estimate towards ``side``."""
         return side, -side
 
     def _distance(self, limit: float, centre: float) -> float:
-        return abs(limit - centre)
+        return float(abs(limit - centre))
 
     def _combine(self, a_tail: float, b_tail: float, side: int) -> float:
         return self.a.limit(a_tail, side) - self.b.limit(b_tail, -side)
@@ -154,7 +159,7 @@ class Ratio(Difference):
 
     def _distance(self, limit: float, centre: float) -> float:
         # Close to half the distance between logarithms, and defined for any signs.
-        return abs(limit - centre) / (abs(limit) + abs(centre) or 1)
+        return float(abs(limit - centre) / (abs(limit) + abs(centre) or 1))
 
     def _combine(self, a_tail: float, b_tail: float, side: int) -> float:
         # Negating both samples keeps the ratio, and makes the denominator positive.

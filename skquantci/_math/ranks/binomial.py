@@ -156,6 +156,9 @@ class RankCurve(Curve):
         outer = float(order.at(rank))
         return outer + part * (float(order.at(rank - side)) - outer) if part else outer
 
+    def order_statistics(self) -> list[float]:
+        return list(self.order.values)
+
     def compact(self, tails: Sequence[float]) -> Self:
         if isinstance(self.order, Excerpt):
             return self

@@ -146,5 +146,8 @@ class ExtrapolatingCurve(Curve):
             return Limit(side * math.inf, "unbounded")
         return Limit(self.model.limit(quantile, tail, side), "extrapolated")
 
+    def order_statistics(self) -> list[float]:
+        return self.ranks.order_statistics()
+
     def compact(self, tails: Sequence[float]) -> Self:
         return replace(self, ranks=self.ranks.compact(tails))

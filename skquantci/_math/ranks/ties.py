@@ -61,6 +61,12 @@ class TieSafeCurve(Curve):
     def calibrated_tail(self, tail: float, side: int) -> float:
         return self.curve.calibrated_tail(tail, side)
 
+    def resolution(self, side: int) -> float:
+        return self.curve.resolution(side)
+
+    def order_statistics(self) -> list[float]:
+        return self.exact.order_statistics()
+
     def compact(self, tails: Sequence[float]) -> Self:
         return replace(
             self, curve=self.curve.compact(tails), exact=self.exact.compact(tails)

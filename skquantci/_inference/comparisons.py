@@ -1,0 +1,142 @@
+"""The limits of a difference or a ratio of two samples' quantiles."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from skquantci._inference.limits import Limits
+from skquantci._inference.notes import contrast_notes, pvalue_notes
+from skquantci._inference.pvalues import invert_limits, least_tail
+from skquantci._inference.settings import Settings
+from skquantci._input.column import Column
+from skquantci._input.ruler import Ruler
+from skquantci._input.samples import Observations
+from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
+from skquantci._math.contrasts.combination import Difference, Ratio
+from skquantci._math.curves import SIDES
+from skquantci._math.estimates import DEFAULT_ESTIMATE
+from skquantci._math.ranks.ties import ties_matter
+from skquantci._warnings import Note
+
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A contrast, held to what its unit can express."""
+
+    contrast: Difference
+    unit: Unit
+    estimate: Number
+
+    def limit(self, tail: float, side: int) -> Number:
+        limit = self.contrast.limit(tail, side)
+        if self.unit.kind != "number":
+            return self.unit.round(limit, side)
+        # Rounding a fraction to a float must not carry a limit inward.
+        nearest = float(limit)
+        is_inside = side * nearest < side * limit
+        return math.nextafter(nearest, side * math.inf) if is_inside else nearest
+
+    def resolution(self, value: Number, side: int) -> float:
+        # Extrapolating a p-value that is negligible already would only add a warning.
+        reach = least_tail(lambda tail: self.contrast.is_within_samples(tail, side))
+        return reach if reach < _NEGLIGIBLE else 0.0
+
+    def report(self, settings: Settings) -> tuple[list[Number], float, list[Note]]:
+        """Return the interval, the p-value for equal quantiles, and their notes."""
+        null = 1 if isinstance(self.contrast, Ratio) else 0
+        pvalue, deciding = invert_limits(self, null, settings.alternative)
+        notes = contrast_notes(self.contrast, settings.tails)
+        told = {note.category for note in notes}
+        further = pvalue_notes(contrast_notes(self.contrast, deciding))
+        notes += [note for note in further if note.category not in told]
+        return [*map(self.limit, settings.tails, SIDES)], pvalue, notes
+
+
+def _common_unit(a: Column, b: Column, kind: str) -> Unit:
+    """Return the unit in which to hold both samples."""
+    for column in (a, b):
+        if column.unit.labels:
+            raise TypeError(
+                f"{column.label} holds ordered categories, which have no {kind}. "
+                "Compare their intervals in quantile_table, or pass their codes."
+            )
+    if a.unit.noun != b.unit.noun:
+        raise TypeError(
+            f"{a.label} holds {a.unit.noun} and {b.label} holds {b.unit.noun}, which "
+            "cannot be compared. Convert one of them."
+        )
+    if kind == "ratio" and a.unit.kind == "datetime":
+        raise TypeError(
+            "Datetimes have no zero, and so no ratio. Use kind='difference', or "
+            "subtract a start time to get durations."
+        )
+    is_finer = b.unit.width < a.unit.width or a.unit.length_of(b.unit, b.label) < 1
+    return b.unit if is_finer else a.unit
+
+
+def _unrounded(observations: Observations, kind: str) -> Observations:
+    """Let limits fall between ticks. For a ratio, let a sample keep its one sign."""
+    (least, most), (low, high) = observations.sample.extremes, observations.support
+    if kind == "ratio" and least >= 0:
+        low = 0
+    elif kind == "ratio" and most <= 0:
+        high = 0
+    column = replace(observations.column, unit=NUMBER)
+    return observations._replace(column=column, support=(low, high))
+
+
+def _exactly(limits: Limits) -> Limits:
+    """Return limits that give fractions, so that no difference is rounded."""
+    ruler = limits.ruler or Ruler.starting_at(0)
+    return replace(limits, ruler=ruler, estimate=Fraction(limits.estimate))
+
+
+def _result_unit(unit: Unit, estimate: Number, is_whole: bool) -> Unit:
+    """Return the unit of a difference between values in ``unit``."""
+    if not unit.is_time:
+        return (
+            Unit("integer")
+            if is_whole and abs(estimate) > MAX_EXACT_INTEGER
+            else NUMBER
+        )
+    duration = Unit("timedelta", unit.tick, unit.flavour)
+    if not duration.holds(estimate):
+        raise ValueError(
+            f"No one type can hold the difference: a and b are too far apart for a "
+            f"duration counted in {unit.tick!r}. Convert both to a coarser time unit."
+        )
+    return duration
+
+
+def compare(settings: Settings, a: Column, b: Column, kind: str) -> Comparison:
+    """Compare the one quantile of the settings."""
+    (quantile,) = settings.quantiles
+    unit = _common_unit(a, b, kind)
+    columns = [column.in_finer(unit) for column in (a, b)]
+    columns = [replace(c, unit=replace(c.unit, span=None)) for c in columns]
+    pair = [_unrounded(settings.prepare(column), kind) for column in columns]
+    is_tied = any(p.sample.is_constant or ties_matter(p.sample, quantile) for p in pair)
+    is_large = any(
+        abs(v) > MAX_EXACT_INTEGER / 2 for p in pair for v in p.sample.extremes
+    )
+
+    def combine(settings: Settings) -> Difference:
+        limits = [settings.solve(each, quantile) for each in pair]
+        first, second = map(_exactly, limits) if is_large else limits
+        if kind == "ratio" and second.estimate == 0:
+            raise ValueError(
+                f"The sample's {quantile} quantile of {b.label} is zero, so the ratio "
+                "is undefined. Use kind='difference'."
+            )
+        return (Ratio if kind == "ratio" else Difference)(first, second, is_tied)
+
+    contrast = combine(replace(settings, estimate_method=DEFAULT_ESTIMATE))
+    is_default = settings.estimate_method == DEFAULT_ESTIMATE
+    estimate = (contrast if is_default else combine(settings)).estimate
+    if kind == "ratio":
+        return Comparison(contrast, NUMBER, estimate)
+    is_whole = all(c.is_wide or c.values.dtype.kind in "iu" for c in columns)
+    unit = _result_unit(unit, estimate, is_whole)
+    return Comparison(contrast, unit, unit.round(estimate, 0))

@@ -1,0 +1,226 @@
+"""An order statistic comes back as the very value that went in."""
+
+import sys
+from datetime import UTC, date, datetime, timedelta, timezone
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from skquantci import QuantileCI, compare_quantiles, coverage_study, quantile_table
+from tests.cases import every_class, make, quietly
+
+pytestmark = quietly
+US = timedelta(microseconds=1)
+TOKYO, WEST = ZoneInfo("Asia/Tokyo"), timezone(timedelta(hours=-8))
+INT64, UINT64, TICKS = (-(2**63), 2**63 - 1), (0, 2**64 - 1), (1 - 2**63, 2**63 - 1)
+MICROSECONDS = (0, (datetime.max - datetime.min) // US)
+DURATIONS = (timedelta.min // US, timedelta.max // US)
+DAYS = (1, date.max.toordinal())
+
+
+def moment(k, zone=None):
+    return (datetime.min + k * US).replace(tzinfo=zone)
+
+
+def stamp(k):
+    return pd.Timestamp(np.datetime64(k, "ns"))
+
+
+def numpy_time(dtype):
+    return lambda k: np.array(k).view(dtype)[()]
+
+
+def as_polars(dtype):
+    return lambda values: pl.Series(values, dtype=dtype)
+
+
+# For each type: its range, the value of an integer in it, and a container.
+TYPES = {
+    "python int": ((-(10**40), 10**40), int, list),
+    "python int64": (INT64, int, tuple),
+    "python uint64": ((-1, 2**64), int, list),
+    "Decimal": ((-(10**25), 10**25), Decimal, list),
+    "int64": (INT64, int, lambda v: np.array(v, dtype=np.int64)),
+    "big-endian": (INT64, int, lambda v: np.array(v, dtype=">i8")),
+    "uint64": (UINT64, int, lambda v: np.array(v, dtype=np.uint64)),
+    "masked": (INT64, int, lambda v: np.ma.array([0, *v], mask=[1] + [0] * len(v))),
+    "pandas Int64": (INT64, int, lambda v: pd.Series([*v, None], dtype="Int64")),
+    "pandas UInt64": (
+        UINT64,
+        int,
+        lambda v: pd.Series(np.array(v, "u8"), dtype="UInt64"),
+    ),
+    "polars Int64": (INT64, int, lambda v: pl.Series([None, *v], dtype=pl.Int64)),
+    "polars UInt64": (UINT64, int, as_polars(pl.UInt64)),
+    "polars Int128": ((-(2**127), 2**127 - 1), int, as_polars(pl.Int128)),
+    "Arrow int64": (INT64, int, lambda v: pa.array([*v, None], pa.int64())),
+    "Arrow scalars": (INT64, int, lambda v: list(pa.array(v, pa.int64()))),
+    "timedelta": (DURATIONS, lambda k: k * US, list),
+    "date": (DAYS, date.fromordinal, list),
+    "datetime": (MICROSECONDS, moment, lambda v: [*v, None]),
+    "datetime east": (MICROSECONDS, lambda k: moment(k, TOKYO), list),
+    "datetime west": (MICROSECONDS, lambda k: moment(k, WEST), list),
+    "numpy ns": (TICKS, numpy_time("M8[ns]"), np.array),
+    "numpy days": (TICKS, numpy_time("m8[D]"), np.array),
+    "numpy scalars": (TICKS, numpy_time("m8[us]"), list),
+    "pandas stamps": (TICKS, stamp, pd.Series),
+    "pandas objects": (TICKS, stamp, list),
+    "pandas UTC": (TICKS, lambda k: stamp(k).tz_localize(UTC), pd.Series),
+    "pandas durations": (TICKS, pd.Timedelta, pd.Index),
+    "pandas dates": (
+        DAYS,
+        date.fromordinal,
+        lambda v: pd.Series(v, dtype="date32[pyarrow]"),
+    ),
+    "polars dates": (DAYS, date.fromordinal, pl.Series),
+    "polars datetimes": (MICROSECONDS, moment, pl.Series),
+    "polars durations": (
+        TICKS,
+        lambda k: k * US,
+        lambda v: pl.Series(np.array([x // US for x in v]).view("m8[us]")),
+    ),
+    "polars ns": (TICKS, numpy_time("M8[ns]"), lambda v: pl.Series(np.array(v))),
+    "Arrow date32": (DAYS, date.fromordinal, pa.array),
+    "Arrow date64": (DAYS, date.fromordinal, lambda v: pa.array(v, pa.date64())),
+    "Arrow datetimes": (MICROSECONDS, moment, lambda v: pa.chunked_array([v])),
+}
+
+
+@st.composite
+def integers(draw, extent):
+    """Draw tight bunches, at a range's ends and anywhere in it."""
+    least, most = extent
+    centres = st.sampled_from([least, most, 0, 2**53]) | st.integers(least, most)
+    bunch = st.tuples(centres, st.lists(st.integers(-9, 9), min_size=6, max_size=20))
+    bunches = draw(st.lists(bunch, min_size=1, max_size=3))
+    return [min(max(c + k, least), most) for c, steps in bunches for k in steps]
+
+
+@pytest.mark.parametrize("name", TYPES)
+@given(data=st.data(), quantile=st.sampled_from([0.25, 0.5, 0.75]))
+def test_exact_limits_are_those_of_sorted(name, data, quantile):
+    extent, value, wrap = TYPES[name]
+    drawn = data.draw(integers(extent))
+    X, n = wrap([*map(value, drawn)]), len(drawn)
+    fitted = make("exact", quantile, nan_policy="omit", confidence_level=0.6).fit(X)
+    test = stats.quantile_test(np.arange(n), p=quantile)
+    low, high = map(int, test.confidence_interval(0.6))
+    ordered = [*map(value, sorted(drawn))]
+    assert tuple(fitted.interval_) == (ordered[low], ordered[high])
+    assert fitted.estimate_ == ordered[int(np.ceil(n * quantile)) - 1]
+
+    marks = fitted.transform(X)[:, 0]
+    least, most = sorted(drawn)[low], sorted(drawn)[high]
+    assert marks[~np.isnan(marks)].tolist() == [(k > most) - (k < least) for k in drawn]
+    assert fitted.pvalue(fitted.interval_).min() >= 0.4
+    for k in {least - 1, most + 1} & set(drawn):
+        assert fitted.pvalue(value(k)) < 0.4
+    several = make("exact", [quantile], nan_policy="omit", confidence_level=0.6).fit(X)
+    assert several.pvalue(several.interval_).min() >= 0.4
+    bounded = make("exact", quantile, nan_policy="omit", support=(ordered[0], np.inf))
+    assert bounded.fit(X).estimate_ == fitted.estimate_
+
+
+@pytest.mark.parametrize("name", ["python int", "uint64", "timedelta", "datetime"])
+@given(data=st.data())
+def test_a_difference_is_exact(name, data):
+    extent, value, wrap = TYPES[name]
+    extent = (extent[0] // 3, extent[1] // 3)
+    a, b = ([*map(value, data.draw(integers(extent)))] for _ in "ab")
+    first, second = (sorted(x)[(len(x) - 1) // 2] for x in (a, b))
+    result = compare_quantiles(wrap(a), wrap(b), 0.5, nan_policy="omit")
+    assert result.estimate == first - second
+
+
+SERIES = [n for n in TYPES if n.startswith(("pandas", "polars")) and "obj" not in n]
+
+
+@pytest.mark.parametrize("name", SERIES)
+@given(data=st.data())
+def test_a_table_is_exact(name, data):
+    extent, value, wrap = TYPES[name]
+    series = wrap([*map(value, data.draw(integers(extent)))])
+    frame = (pl if name.startswith("polars") else pd).DataFrame({"x": series})
+    estimator = make("exact", nan_policy="omit", confidence_level=0.6)
+    table = quantile_table(frame, "x", 0.5, estimator=estimator)
+    fitted = estimator.fit(series)
+    for column, expected in zip(("low", "high"), fitted.interval_, strict=True):
+        assert QuantileCI().fit(table[column]).estimate_ == expected
+
+
+def test_a_stored_fit_keeps_far_limits_exact():
+    x = np.r_[np.arange(1000), 2**62 + np.arange(1000)]
+    fitted = make("exact").fit(x)
+    assert tuple(fitted.interval_) == (955, 2**62 + 44)
+
+
+@every_class
+def test_a_placeholder_does_not_round_the_rest(name, rng):
+    x = rng.integers(10**6, size=200)
+    low, high = make(name).fit([*x.tolist(), sys.maxsize]).interval_
+    expected = make(name).fit([*x.tolist(), 10**15]).interval_
+    assert (low, high) == pytest.approx(expected, abs=1.01)
+
+
+def test_mixed_resolutions():
+    x = [np.datetime64("2024", "Y"), datetime(2024, 1, 2), pd.Timestamp(2**61)]
+    assert QuantileCI(0.9).fit(x).estimate_ == pd.Timestamp(2**61)
+    far = np.array([2**60 + k for k in range(9)], dtype="m8[s]")
+    near = np.arange(9).astype("m8[ns]")
+    ratio = compare_quantiles(far, near, 0.5, kind="ratio").estimate
+    assert ratio == pytest.approx(2**58 * 1e9)
+    assert QuantileCI().fit(near).pvalue(far[0]) < 0.01
+    assert QuantileCI().fit(near).transform(far).min() == 1
+    tens = np.array([2**55] * 3, dtype="m8[10ms]")
+    assert QuantileCI().fit(tens).estimate_ == np.timedelta64(10 * 2**55, "ms")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: QuantileCI().fit([datetime.max, pd.Timestamp(1)]),
+        lambda: QuantileCI().fit([np.datetime64("9999"), np.datetime64(1, "ns")]),
+        lambda: QuantileCI().fit([np.timedelta64(1, "M"), np.timedelta64(1, "D")]),
+        lambda: QuantileCI().fit([0.5, 2**53 + 1]),
+        lambda: compare_quantiles([timedelta.max], [timedelta.min], 0.5),
+    ],
+)
+def test_what_no_type_holds_is_refused(call):
+    with pytest.raises((ValueError, TypeError), match="No one type can hold"):
+        call()
+
+
+def test_an_estimate_is_a_hypothesis_and_a_bound():
+    times = pd.date_range("2024", periods=50, freq="h", tz="Asia/Tokyo", unit="ns")
+    x = pl.from_pandas(pd.Series(times))
+    fitted = QuantileCI([0.4, 0.6]).fit(x)
+    assert fitted.pvalue(fitted.estimate_).min() > 0.5
+    assert fitted.pvalue(x[[20, 29]]).min() > 0.5
+    assert (
+        QuantileCI(support=(-np.inf, fitted.estimate_[0])).fit(x[:20]).n_samples_ == 20
+    )
+
+
+def test_logs_of_long_durations(rng):
+    x = (1e17 * rng.lognormal(size=100)).astype("m8[ns]")
+    found = make("I3", warp="log").fit(x).interval_
+    expected = make("I3", warp="log").fit(x.astype(float)).interval_
+    assert np.array(found).astype(float) == pytest.approx(np.array(expected))
+
+
+def test_a_study_of_huge_integers():
+    options = {"n_samples": 30, "n_trials": 50, "random_state": 0}
+    x = np.arange(1000)
+    wide = coverage_study(make("exact"), np.r_[x + 2**62, 0], **options)
+    plain = coverage_study(make("exact"), np.r_[x, -(10**9)], **options)
+    assert wide.true_value == 2**62 + 499
+    assert wide.miss_rate == plain.miss_rate
+    assert wide.median_length == plain.median_length
