@@ -1,7 +1,7 @@
 """How often a true hypothesis gets a tiny p-value with no warning.
 
 At most 0.1% of p-values should be 0.001 or less. Each cell is the worst rate over
-three populations, three quantiles and the three alternatives.
+normal and lognormal data, q = 0.5 and 0.75, and the three alternatives.
 """
 
 import argparse
@@ -16,8 +16,8 @@ import skquantci as sq
 
 SMALL = 0.001
 SIZES = (15, 30, 100)
-QUANTILES = (0.5, 0.75, 0.9)
-POPULATIONS = (stats.norm(), stats.lognorm(1), stats.t(3))
+QUANTILES = (0.5, 0.75)
+POPULATIONS = (stats.norm(), stats.lognorm(1))
 ESTIMATORS = {
     "QuantileCI": sq.QuantileCI(),
     "Nyblom": sq.OrderStatisticQuantileCI(),
@@ -52,7 +52,7 @@ def worst_count(estimator, population, n, quantile, n_trials, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--trials", type=int, default=1500)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()

@@ -21,7 +21,7 @@ class QuantileCI(IntervalEstimator):
     Each limit takes its own method, which ``method_`` names:
 
     - "nyblom", interpolated order statistics, within the sample;
-    - "exact", plain order statistics, where ties matter;
+    - "exact", plain order statistics, where ties or a wide gap matter;
     - "extrapolated", from a model of the tail and with a warning, where the
       sample is too small for those;
     - "unbounded", an infinite limit with a warning, where the sample has fewer

@@ -37,8 +37,10 @@ _SHARED = {
     "scale": """
     scale : {"local", "global"} or float, default="local"
         The unit of the bandwidths. "local" is the slope of the normal-scores
-        plot at the quantile, and "global" is ``min(sd, IQR / 1.349)``. A number
-        is in data units: 1.0 is the paper's own setting.
+        plot at the quantile, and "global" is ``min(sd, IQR / 1.349)``. Both are
+        held to three times the slope among the nearest values, and where those
+        thin out sharply, as between two modes, the limits are exact rank limits.
+        A number is in data units, with neither guard: 1.0 is the paper's setting.
     """,
     "kernel": """
     kernel : str, default="triangular"
@@ -82,7 +84,7 @@ _SHARED = {
         The sample quantile by ``estimate_method``: by default ``X(ceil(n q))``.
     method_ : Interval
         The name of the rule behind each limit. Beside a method's own name it
-        can be "exact" (moved out for ties), "support", "constant", "unbounded"
+        can be "exact" (for ties or a gap), "support", "constant", "unbounded"
         (the sample supports no limit) or "open" (none was asked for).
     n_samples_ : int or ndarray of shape (n_features,)
         The number of observations used.

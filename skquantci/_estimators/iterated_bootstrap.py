@@ -50,7 +50,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
     calibrated_levels_ : Interval
         For each limit, the tail probability at which the inner bootstrap is
         read. Without calibration both would be 0.025 for a 95% interval. An
-        open side has 0.
+        open side has 0. They do not apply where ``method_`` is "exact".
 
     See Also
     --------

@@ -22,7 +22,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         "t" is the Studentized I3. "percentile" is I1, which others call the
         basic bootstrap interval. "smoothed-quantile" is I1-kappa, which is I1
         around a smoothed sample quantile; ``estimate_`` is then that quantile,
-        unless ``estimate_method`` names another.
+        unless it lies next to a gap or ``estimate_method`` names another.
     $kernel
     inner_exponent : float, default=None
         The exponent of the bandwidth that resamples are smoothed with (eta).

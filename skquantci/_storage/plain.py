@@ -23,6 +23,7 @@ from skquantci._math.curves import ConstantCurve
 from skquantci._math.ranks.binomial import Excerpt, RankCurve
 from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
 from skquantci._math.ranks.ties import TieSafeCurve
+from skquantci._math.smoothing.gaps import GapSafeCurve
 from skquantci._math.smoothing.likelihood import LikelihoodCurve
 from skquantci._math.smoothing.tabulated import QuantileFunction
 from skquantci._math.smoothing.warps import Warp
@@ -34,6 +35,7 @@ _CLASSES: dict[str, Any] = {
     "excerpt": Excerpt,
     "extrapolating": ExtrapolatingCurve,
     "fitted": Fitted,
+    "gap-safe": GapSafeCurve,
     "likelihood": LikelihoodCurve,
     "limits": Limits,
     "quantile function": QuantileFunction,

@@ -19,6 +19,7 @@ from skquantci._math.bootstrap.settings import Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
+from skquantci._math.smoothing.gaps import guard_gaps
 from skquantci._math.smoothing.kernels import KERNELS
 from skquantci._math.smoothing.warps import WARPS
 from skquantci._parallel import Workers
@@ -133,9 +134,10 @@ class BootstrapMethod(Method):
                 RankCurve(sample, quantile, "exact"), quantile, estimate, 0.0, zeros
             )
         standard = Standardized.fit(sample, quantile, settings)
-        curve = bootstrap_curve(standard, settings, seed, workers)
-        if "estimate" in settings.exponents:
-            estimate = float(curve.warp.inverse(curve.centre))
+        own = bootstrap_curve(standard, settings, seed, workers)
+        curve = guard_gaps(own, sample, standard.warped, quantile, settings.scale)
+        if "estimate" in settings.exponents and curve is own:
+            estimate = float(own.warp.inverse(own.centre))
         scale = standard.units.scale
         bandwidths = {k: scale * v for k, v in settings.bandwidths(sample.n).items()}
         return Limits(curve, quantile, estimate, scale, bandwidths)

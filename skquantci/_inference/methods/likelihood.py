@@ -7,6 +7,7 @@ from skquantci._inference.methods.base import Method
 from skquantci._math.curves import Curve
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
+from skquantci._math.smoothing.gaps import guard_gaps
 from skquantci._math.smoothing.kernels import Kernel
 from skquantci._math.smoothing.likelihood import likelihood_curve
 from skquantci._math.smoothing.scale import global_scale, resolve_scale
@@ -45,6 +46,7 @@ class LikelihoodMethod(Method):
             curve = likelihood_curve(
                 sample, quantile, self.kernel, bandwidth, self.correction
             )
+            curve = guard_gaps(curve, sample, sample, quantile, self.scale)
         return Limits(
             curve, quantile, sample.quantile(quantile), scale, {"estimate": bandwidth}
         )

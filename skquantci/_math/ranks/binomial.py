@@ -102,7 +102,7 @@ class Excerpt:
     ranks: Integers
     values: Floats
 
-    def at(self, rank: int) -> Any:
+    def at(self, rank: int | Integers) -> Any:
         """Return X(rank), interpolated if it was not kept."""
         return np.interp(rank, self.ranks, self.values)
 

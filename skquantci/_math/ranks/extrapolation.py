@@ -18,7 +18,7 @@ from scipy.special import betainc
 
 from skquantci._math.curves import HIGH, LOW, Curve, Limit
 from skquantci._math.ranks.binomial import RankCurve, locate, samples_needed
-from skquantci._math.sample import Sample
+from skquantci._math.sample import Sample, rank_deviation
 from skquantci._math.smoothing.scale import quartile_scale
 from skquantci._math.smoothing.warps import Warp
 
@@ -31,6 +31,9 @@ _N_SPACINGS = 4
 _WIDTH_IN_SCALES = 2
 # Interpolation is checked this near the far end, and may miss this much too often.
 _MAX_CAPPED_RANKS, _TOLERANCE = 4, 1.15
+# A spacing is a gap if it is this many times the next four on one side. It matters
+# only while the deviation of the quantile's rank is small.
+_GAP, _MAX_GAP_DEVIATION = 100, 20
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
@@ -78,6 +81,23 @@ def capped_part(n: int, n_ahead: int, beyond: float, tail: float, part: float) -
         return float(miss) - _TOLERANCE * tail
 
     return brentq(excess, 0, part) if excess(part) > 0 > excess(0) else part
+
+
+def _crosses_gap(ranks: RankCurve, depth: int, side: int) -> bool:
+    """Tell if interpolating inward from a depth would land between two modes.
+
+    No quantile lies there, so the limit would miss as often as the inner value.
+    """
+    n = ranks.order.n
+    if rank_deviation(n, ranks.quantile) > _MAX_GAP_DEVIATION:
+        return False
+    left = depth if side == LOW else n - depth
+    around = [left - _N_SPACINGS, left, left + 1, left + 1 + _N_SPACINGS]
+    before, first, second, after = ranks.order.at(
+        np.array([min(max(rank, 1), n) for rank in around])
+    ).tolist()
+    spans = [first - before] * (around[0] >= 1) + [after - second] * (around[3] <= n)
+    return any(0 < _GAP * span < second - first for span in spans)
 
 
 def _anchors(sample: Sample, side: int) -> tuple[float, float]:
@@ -137,6 +157,8 @@ class ExtrapolatingCurve(Curve):
     def read(self, tail: float, side: int) -> Limit:
         n, quantile = self.ranks.order.n, self.ranks.quantile
         depth, part = locate(n, quantile, tail, side, self.ranks.rule)
+        if part and _crosses_gap(self.ranks, depth, side):
+            return Limit(self.ranks.at_depth(depth, 0, side), "exact")
         if part and n - depth <= _MAX_CAPPED_RANKS:
             beyond = 1 - quantile if side == LOW else quantile
             part = capped_part(n, n - depth, beyond, tail, part)

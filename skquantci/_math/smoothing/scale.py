@@ -6,10 +6,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skquantci._math.sample import Sample
+from skquantci._math.smoothing.gaps import gap_matters, nearby_blocks
 
 _QUARTILE_SCORE = 0.6745
 _MIN_RANKS_APART = 6
 _WILD = 1000  # times the spread of the other values that the slope is taken over
+_MAX_SCALE_IN_SLOPES = 3  # one mode seldom gives more
 
 
 def local_scale(sample: Sample, quantile: float) -> float:
@@ -58,10 +60,21 @@ def global_scale(sample: Sample) -> float:
     return min(sd, quartile_scale(sample) or sd)
 
 
+def _nearby_slope(sample: Sample, quantile: float) -> float:
+    """Return the slope of the normal-scores plot near the quantile, gaps apart."""
+    starts, length, rises = nearby_blocks(sample, quantile)
+    low, high = ndtri(np.array([starts, starts + length]) / (sample.n + 1))
+    slopes = rises / (high - low)
+    # The mean is the steadier, but a gap would set it.
+    return float(slopes.min() if gap_matters(sample, quantile) else slopes.mean())
+
+
 def resolve_scale(scale: str | float, sample: Sample, quantile: float) -> float:
     """Return the value of an estimator's ``scale`` parameter on a sample."""
     if not isinstance(scale, str):
         return scale
     if sample.is_constant:
         return 0.0
-    return local_scale(sample, quantile) if scale == "local" else global_scale(sample)
+    wide = local_scale(sample, quantile) if scale == "local" else global_scale(sample)
+    # Both read far from the quantile, and so can reach another mode.
+    return min(wide, _MAX_SCALE_IN_SLOPES * _nearby_slope(sample, quantile))

@@ -1,0 +1,85 @@
+"""Limits that hold next to a gap: between two modes, or before placeholders.
+
+Smoothing takes the density to be about even across the interval. Next to a gap no
+bandwidth makes that so: one limit stops short of a quantile on the far side, and
+the other can overshoot by many times the gap. Exact rank limits need no density.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skquantci._math.arrays import Floats, Integers
+from skquantci._math.curves import Curve, Limit
+from skquantci._math.ranks.binomial import miss_chance
+from skquantci._math.ranks.ties import TieSafeCurve
+from skquantci._math.sample import Sample, quantile_rank, rank_deviation
+
+_MIN_BLOCK = 6  # ranks
+# A gap steepens the sample by this factor, and by this many standard errors. With
+# a higher bar, I3 misses over 7% between modes that are only five times apart.
+_MIN_STEEPENING, _MIN_STANDARD_ERRORS = 2, 2.8
+
+
+def nearby_blocks(sample: Sample, quantile: float) -> tuple[Integers, int, Floats]:
+    """Return the first ranks, the length and the rises of blocks around the quantile.
+
+    Two on each side reach past three deviations of its rank. Flat ones are left
+    out, but one or more remain unless the sample is constant.
+    """
+    n = sample.n
+    rank = quantile_rank(n, quantile)
+    length = max(_MIN_BLOCK, math.ceil(1.5 * rank_deviation(n, quantile) + 2.5))
+    while True:
+        length = min(length, n - 1)
+        # A block slides back from an end of the sample: a short one would be noisy.
+        starts = np.unique(np.clip(rank + length * np.arange(-2, 2), 1, n - length))
+        rises = sample.at(starts + length) - sample.at(starts)
+        if np.count_nonzero(rises) > 1 or length == n - 1:
+            return starts[rises > 0], length, rises[rises > 0]
+        length *= 2  # inside a mass of equal values, look further out
+
+
+def gap_matters(sample: Sample, quantile: float) -> bool:
+    """Tell if the values near the limits thin out far faster than a tail does.
+
+    Slopes are taken against exponential scores, once upward and once downward.
+    Under a log-concave density they never grow, and under most others slowly.
+    The answer does not depend on the level, so that intervals nest.
+    """
+    starts, length, rises = nearby_blocks(sample, quantile)
+    if len(rises) < 2:
+        return False
+    upward = np.log(rises) - np.log(np.log1p(length / (sample.n + 1 - starts - length)))
+    downward = np.log(rises) - np.log(np.log1p(length / starts))
+    growth = max(
+        (log_slopes - np.minimum.accumulate(log_slopes)).max()
+        for log_slopes in (upward, downward[::-1])
+    )
+    # The log of a sum of spacings has a variance near 1 / length.
+    noise = _MIN_STANDARD_ERRORS * math.sqrt(2 / length)
+    return bool(growth > max(math.log(_MIN_STEEPENING), noise))
+
+
+@dataclass(frozen=True)
+class GapSafeCurve(TieSafeCurve):
+    """The exact limits, and another curve's only beyond the sample's reach."""
+
+    def read(self, tail: float, side: int) -> Limit:
+        exact = self.exact.read(tail, side)
+        return exact if math.isfinite(exact.value) else super().read(tail, side)
+
+    def resolution(self, side: int) -> float:
+        reach = miss_chance(self.exact.order.n, self.exact.quantile, 1, side)
+        return min(reach, self.curve.resolution(side))
+
+
+def guard_gaps(
+    curve: Curve, sample: Sample, warped: Sample, quantile: float, scale: str | float
+) -> Curve:
+    """Return the curve, made safe if the sample that it smoothed has a gap."""
+    # A numeric scale asks for the paper's interval as it stands.
+    if isinstance(scale, str) and gap_matters(warped, quantile):
+        return GapSafeCurve.around(curve, sample, quantile)
+    return curve
