@@ -10,7 +10,9 @@ from skquantci._estimators.search import BandwidthSearchCV
 from skquantci._estimators.smoothed_bootstrap import SmoothedBootstrapQuantileCI
 from skquantci._estimators.summary import Summary
 from skquantci._functions.compare import ComparisonResult, compare_quantiles
-from skquantci._functions.coverage import CoverageResult, coverage_study
+from skquantci._functions.comparison_table import comparison_table
+from skquantci._functions.coverage import coverage_study
+from skquantci._functions.coverage_result import CoverageResult
 from skquantci._functions.sample_size import min_sample_size
 from skquantci._functions.table import quantile_table
 from skquantci._inference.interval import Interval
@@ -21,6 +23,7 @@ from skquantci._warnings import (
     BandwidthWarning,
     CalibrationWarning,
     ConstantDataWarning,
+    DependenceWarning,
     ExtrapolationWarning,
     InsufficientSampleWarning,
     QuantileCIWarning,
@@ -37,6 +40,7 @@ __all__ = [
     "ConstantDataWarning",
     "CoverageDisplay",
     "CoverageResult",
+    "DependenceWarning",
     "EmpiricalLikelihoodQuantileCI",
     "ExtrapolationWarning",
     "InsufficientSampleWarning",
@@ -51,6 +55,7 @@ __all__ = [
     "SmoothedBootstrapQuantileCI",
     "Summary",
     "compare_quantiles",
+    "comparison_table",
     "coverage_study",
     "min_sample_size",
     "quantile_table",

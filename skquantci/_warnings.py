@@ -34,6 +34,10 @@ class BandwidthWarning(QuantileCIWarning):
     """A bandwidth's exponent is outside the range that its theorem assumes."""
 
 
+class DependenceWarning(QuantileCIWarning):
+    """The rows depend on one another more than the interval allows for."""
+
+
 class Note(NamedTuple):
     """A warning that is not issued yet, so that it can cross between processes."""
 

@@ -17,7 +17,8 @@ from scipy import stats
 
 from skquantci import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare
+from skquantci._inference.comparisons import compare, prepare_pair
+from skquantci._input.rows import NO_FACTS
 from skquantci._input.values import read_array
 from skquantci._math.curves import SIDES
 
@@ -100,6 +101,11 @@ PARTS = {
 }
 
 
+def contrast_of(settings, columns, kind):
+    pair, unit = prepare_pair(settings, columns, [NO_FACTS] * 2, kind)
+    return compare(settings, pair, unit, *settings.quantiles, kind).contrast
+
+
 def square_and_add(contrast, tail, side):
     centres = contrast.a.limit(0.5, side), contrast.b.limit(0.5, -side)
     limits = contrast.a.limit(tail, side), contrast.b.limit(tail, -side)
@@ -123,7 +129,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
         ]
         for a, b in zip(*samples, strict=True):
             columns = read_array(a, "a"), read_array(b, "b")
-            contrast = compare(settings, *columns, "difference").contrast
+            contrast = contrast_of(settings, columns, "difference")
             limits["difference"].append([contrast.limit(*end) for end in ends])
             limits["square-add"].append([square_and_add(contrast, *e) for e in ends])
             if "ratio" not in truths:
@@ -131,7 +137,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
             if contrast.b.estimate == 0:
                 refused += 1
                 continue
-            contrast = compare(settings, *columns, "ratio").contrast
+            contrast = contrast_of(settings, columns, "ratio")
             limits["ratio"].append([contrast.limit(*end) for end in ends])
     return {name: (np.array(limits[name]), truths[name]) for name in truths}, refused
 

@@ -63,6 +63,7 @@ class QuantileCI(IntervalEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        dependence: str = "check",
         estimate_method: str = "inverted_cdf",
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -74,6 +75,7 @@ class QuantileCI(IntervalEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.dependence = dependence
         self.estimate_method = estimate_method
         self.n_jobs = n_jobs
         self.random_state = random_state

@@ -20,7 +20,7 @@ from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.notes import interval_notes, pvalue_notes
 from skquantci._inference.pvalues import invert_limits
-from skquantci._inference.scores import interval_loss
+from skquantci._inference.scores import held_out_quantile, interval_loss
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording import (
     describe_level,
@@ -29,7 +29,13 @@ from skquantci._inference.wording import (
 )
 from skquantci._input.columns import Columns, read_columns, read_value, read_values
 from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
-from skquantci._input.samples import check_values, read_counts, sort_nonempty
+from skquantci._input.rows import read_rows
+from skquantci._input.samples import (
+    Observations,
+    check_values,
+    design_of,
+    sort_nonempty,
+)
 from skquantci._math.arrays import Floats
 from skquantci._warnings import Note, issue
 
@@ -45,9 +51,10 @@ class IntervalEstimator(FeatureEstimator):
         """Return the fitted attributes that only this class has."""
         return {}
 
-    def _find(self, settings: Settings, data: Columns, sample_weight: Any) -> Fitted:
+    def _find(
+        self, settings: Settings, data: Columns, columns: list[Observations]
+    ) -> Fitted:
         """Return the limits of every quantile of every column."""
-        columns = settings.prepare_all(data, sample_weight)
         return Fitted(
             [[settings.solve(each, q) for each in columns] for q in settings.quantiles],
             data.names,
@@ -56,18 +63,27 @@ class IntervalEstimator(FeatureEstimator):
             settings.confidence_level,
             settings.alternative,
             settings.omit_nan,
+            settings.is_serial,
         )
 
     @shared_docs
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        survey_weight: Any = None,
+    ) -> Self:
         """Find the interval for each quantile of each column.
 
         Parameters
         ----------
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             One sample, or one per column: numbers, durations, datetimes or ordered
-            categories, in a list, an array, a series or a data frame. Rows must be
-            independent.
+            categories, in a list, an array, a series or a data frame.
         $rows
 
         Returns
@@ -77,7 +93,15 @@ class IntervalEstimator(FeatureEstimator):
         """
         settings, data = self._settings(), read_columns(X)
         features = feature_attributes(data.table)
-        found = self._find(settings, data, sample_weight)
+        columns = settings.prepare_all(
+            X,
+            data,
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+        )
+        found = self._find(settings, data, columns)
         attributes, notes = self._describe(found, settings, features)
         issue(notes)
         set_attributes(self, attributes)
@@ -95,6 +119,7 @@ class IntervalEstimator(FeatureEstimator):
             "interval_": interval,
             "estimate_": fitted.decode([cell.estimate for cell in fitted.cells]),
             "method_": methods,
+            "n_effective_": fitted.gather(lambda cell: cell.size),
             "n_samples_": sizes[0] if fitted.was_flat else np.array(sizes),
         }
         if steps := fitted.cells[0].bandwidths:
@@ -230,11 +255,21 @@ class IntervalEstimator(FeatureEstimator):
         return np.array(suffixed, dtype=object)
 
     @shared_docs
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        survey_weight: Any = None,
+    ) -> float:
         """Score the interval against the quantile of held-out data.
 
         The interval is first widened about ``estimate_`` by
-        ``sqrt(1 + n_train / n_test)``, because that quantile is an estimate too.
+        ``sqrt(1 + n_train / n_test)``, in effective sizes, because that quantile is
+        an estimate too.
 
         Parameters
         ----------
@@ -251,7 +286,13 @@ class IntervalEstimator(FeatureEstimator):
         """
         fitted = self._state()
         columns = read_like_fit(self, X, fitted.units, fitted.names)
-        counts = read_counts(sample_weight, len(columns[0].values))
+        facts = dict(
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+        )
+        rows = read_rows(X, len(columns[0].values), facts, fitted.is_serial)
         losses = []
         for index, column in enumerate(columns):
             if column.unit.labels:
@@ -259,11 +300,13 @@ class IntervalEstimator(FeatureEstimator):
                     f"{column.label} holds ordered categories, which have no distances "
                     "to score. Use coverage_study, or pass their codes."
                 )
-            sample = sort_nonempty(column, counts, fitted.omit_nan)
+            sample, design = sort_nonempty(column, rows.counts, fitted.omit_nan), None
+            if rows.has_design or fitted.is_serial:
+                design = design_of(column, sample, rows, fitted.is_serial)
             for cell in (row[index] for row in fitted.rows):
-                observed = sample.quantile(cell.quantile)
+                observed, size = held_out_quantile(sample, design, cell.quantile)
                 observed = cell.unit.adopt(observed, column.unit, column.label)
-                losses.append(interval_loss(cell, fitted.tails, observed, sample.n))
+                losses.append(interval_loss(cell, fitted.tails, observed, size))
         return -float(np.mean(losses))
 
     def summary(self) -> Summary:
@@ -276,17 +319,18 @@ class IntervalEstimator(FeatureEstimator):
             `quantile_table` gives the same figures as a data frame.
         """
         fitted, rows = self._state(), []
+        has_design = fitted.cells[0].n_effective is not None
         for index, name in enumerate(fitted.labels):
             for cell in (row[index] for row in fitted.rows):
                 ends = cell.interval(fitted.tails)
                 numbers = (cell.estimate, *(end.value for end in ends))
                 texts = format_together([cell.unit.decode(v) for v in numbers])
-                methods = describe_methods(ends)
-                rows.append(
-                    (name, f"{cell.quantile:.12g}", str(cell.n), *texts, methods)
-                )
+                sizes = [str(cell.n)] + [f"{cell.size:.0f}"] * has_design
+                quantile, methods = f"{cell.quantile:.12g}", describe_methods(ends)
+                rows.append((name, quantile, *sizes, *texts, methods))
         level = describe_level(fitted.confidence_level, fitted.alternative)
-        header = ("column", "quantile", "n", "estimate", "low", "high", "method")
+        sizes = ["n"] + ["n_effective"] * has_design
+        header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
         return Summary(f"{type(self).__name__}: {level}", header, tuple(rows))
 
 

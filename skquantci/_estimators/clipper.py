@@ -59,8 +59,8 @@ class QuantileClipper(FeatureEstimator):
         The quantile to clip above. None leaves high values as they are.
     estimator : interval estimator, default=None
         A two-sided estimator that sets the method, ``confidence_level``,
-        ``nan_policy`` and ``support``. Its ``quantile`` is not used. None
-        stands for ``QuantileCI()``; pass that to search over its parameters.
+        ``nan_policy``, ``dependence`` and ``support``. Its ``quantile`` is not used.
+        None stands for ``QuantileCI()``; pass that to search over its parameters.
 
     Attributes
     ----------
@@ -123,7 +123,16 @@ class QuantileClipper(FeatureEstimator):
         return settings
 
     @shared_docs
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        survey_weight: Any = None,
+    ) -> Self:
         """Find each feature's limits.
 
         Parameters
@@ -146,7 +155,14 @@ class QuantileClipper(FeatureEstimator):
                     f"{column.label} holds {column.unit.noun}, but QuantileClipper "
                     "returns numbers. Convert it, say to seconds, or leave it out."
                 )
-        observations = settings.prepare_all(data, sample_weight)
+        observations = settings.prepare_all(
+            X,
+            data,
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+        )
         limits, methods, notes = [], [], []
         for quantile, side in ((lower, LOW), (upper, HIGH)):
             found = [

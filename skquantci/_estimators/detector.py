@@ -1,6 +1,7 @@
 """An outlier detector with a confidence bound on its false alarm rate."""
 
 import math
+import warnings
 from bisect import bisect_left
 from dataclasses import replace
 from numbers import Integral
@@ -8,20 +9,22 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import train_test_split
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import Tags, _safe_indexing, get_tags, indexable
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skquantci._estimators.order_statistic import OrderStatisticQuantileCI
 from skquantci._input.parameters import check_probability, check_seed, check_tails
-from skquantci._math.arrays import Floats
+from skquantci._input.rows import read_rows
+from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import LOW
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.sample import quantile_rank
 from skquantci._storage.stored import Stored
-from skquantci._warnings import InsufficientSampleWarning, warn
+from skquantci._warnings import InsufficientSampleWarning, QuantileCIWarning, warn
 
 # Equal rows can score a few roundings apart in batches of different sizes.
 _ROUNDINGS = 64
@@ -49,6 +52,31 @@ def _check_size(size: Any) -> int | float:
     if isinstance(size, Integral) and not isinstance(size, bool) and int(size) > 1:
         return int(size)
     return check_probability("calibration_size, unless a number of rows,", size)
+
+
+def _count_rows(X: Any) -> int:
+    if not hasattr(X, "shape") and not hasattr(X, "__len__"):
+        X = np.asarray(X)
+    shape = X.shape if hasattr(X, "shape") else (len(X),)
+    if not shape:
+        raise TypeError(f"X must be an array, a frame or a list of rows; got {X!r}.")
+    return int(shape[0])
+
+
+def _split_clusters(labels: Integers, n_held_out: int, seed: int) -> list[Integers]:
+    """Return the rows to fit on, and those of whole clusters to hold out."""
+    sizes = np.bincount(labels)
+    if len(sizes) < 3:
+        raise ValueError(
+            f"clusters has {len(sizes)} labels, but the detector needs one to fit on, "
+            "and the threshold two or more. Collect more clusters."
+        )
+    order = np.random.default_rng(seed).permutation(len(sizes))
+    count = min(
+        max(sizes[order].cumsum().searchsorted(n_held_out) + 1, 2), len(sizes) - 1
+    )
+    is_held_out = np.isin(labels, order[:count])
+    return [np.flatnonzero(~is_held_out), np.flatnonzero(is_held_out)]
 
 
 def _n_held_out(n_rows: int, size: int | float) -> int:
@@ -81,9 +109,9 @@ def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
     return scores
 
 
-def _just_below(scores: NDArray[np.floating], rank: int) -> float:
+def _just_below(scores: NDArray[np.floating], rank: float) -> float:
     """Return the order statistic, less what rounding could take from a tied score."""
-    score = float(np.partition(scores, rank - 1)[rank - 1])
+    score = float(np.sort(scores)[int(rank) - 1]) if rank > 0 else -math.inf
     if math.isinf(score):
         return score
     return score - _ROUNDINGS * float(np.finfo(scores.dtype).eps) * abs(score)
@@ -100,7 +128,8 @@ class QuantileThresholdDetector(
 
     With probability ``confidence_level`` or more over training sets, at most
     ``false_alarm_rate`` of new rows raise an alarm. This holds for any detector
-    and with tied scores, if all rows are independent draws from one population.
+    and with tied scores, if the rows, or else their ``clusters``, are independent
+    draws from one population.
 
     Parameters
     ----------
@@ -164,17 +193,9 @@ class QuantileThresholdDetector(
         self.calibration_size = calibration_size
         self.random_state = random_state
 
-    def _count_held_out(self, X: Any, rate: float, level: float) -> int:
+    def _count_held_out(self, n_rows: int, rate: float, level: float) -> int:
         """Return how many rows set the threshold, or say how many it takes."""
         size = _check_size(self.calibration_size)
-        if not hasattr(X, "shape") and not hasattr(X, "__len__"):
-            X = np.asarray(X)
-        shape = X.shape if hasattr(X, "shape") else (len(X),)
-        if not shape:
-            raise TypeError(
-                f"X must be an array, a frame or a list of rows; got {X!r}."
-            )
-        n_rows = int(shape[0])
         needed = samples_needed(rate, check_tails(level, "greater")[0], LOW)
         cause = (
             f"false_alarm_rate={rate} at confidence_level={level} needs {needed} rows "
@@ -199,7 +220,7 @@ class QuantileThresholdDetector(
             )
         return _n_held_out(n_rows, size)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, clusters: Any = None) -> Self:
         """Fit the detector on some rows, and set the threshold on the others.
 
         Parameters
@@ -209,6 +230,10 @@ class QuantileThresholdDetector(
         y : array-like of shape (n_samples,), default=None
             Split with ``X`` and passed to the detector, for a pipeline that
             needs it. The threshold does not use it.
+        clusters : array-like of shape (n_samples,), default=None
+            A label for each row, such as its user or machine. Whole clusters are
+            held out, and the threshold allows for their dependence. The promise is
+            then about the rows of new clusters, and is approximate.
 
         Returns
         -------
@@ -224,26 +249,54 @@ class QuantileThresholdDetector(
         rate = check_probability("false_alarm_rate", self.false_alarm_rate)
         level = check_probability("confidence_level", self.confidence_level)
         seed = check_seed(self.random_state) % 2**32
-        n_held_out = self._count_held_out(X, rate, level)
+        n_rows = _count_rows(X)
+        n_held_out = self._count_held_out(n_rows, rate, level)
+        labels = read_rows(X, n_rows, {"clusters": clusters}, False).clusters
 
         detector, held_out = clone(self.detector), X
         if not _is_frozen(detector):
             arrays = (X,) if y is None else (X, y)
-            parts = train_test_split(*arrays, test_size=n_held_out, random_state=seed)
+            if labels is None:
+                parts = train_test_split(
+                    *arrays, test_size=n_held_out, random_state=seed
+                )
+            else:
+                split = _split_clusters(labels, n_held_out, seed)
+                parts = [
+                    _safe_indexing(x, rows)
+                    for x in indexable(*arrays)
+                    for rows in split
+                ]
+                labels = labels[split[1]]
             detector.fit(*parts[::2])
             held_out = parts[1]
         scores = _read_scores(detector, held_out)
 
         # An exact limit is found from ranks alone, and scores may be infinite.
         ranks = OrderStatisticQuantileCI(
-            rate, confidence_level=level, alternative="greater", method="exact"
-        ).fit(np.arange(1, len(scores) + 1))
-        offset = _just_below(scores, int(ranks.interval_.low))
+            rate,
+            confidence_level=level,
+            alternative="greater",
+            dependence="independent",
+            method="exact",
+        )
+        with warnings.catch_warnings(action="ignore", category=QuantileCIWarning):
+            ranks.fit(rankdata(scores, "min"), clusters=labels)
+        offset = _just_below(scores, ranks.interval_.low)
         if offset == -math.inf:
+            cause = (
+                f"{np.isneginf(scores).sum()} of {len(scores)} held-out rows score -inf"
+            )
+            cure = "Use a detector with finite scores"
+            if ranks.interval_.low < 0:
+                cause = (
+                    f"The {len(scores)} held-out rows have an effective size of only "
+                    f"{ranks.n_effective_:.0f}"
+                )
+                cure = "Collect more clusters"
             warn(
-                f"{np.isneginf(scores).sum()} of {len(scores)} held-out rows score "
-                "-inf, so the threshold is -inf and no row can raise an alarm. Use a "
-                "detector with finite scores, or raise false_alarm_rate.",
+                f"{cause}, so the threshold is -inf and no row can raise an alarm. "
+                f"{cure}, or raise false_alarm_rate.",
                 InsufficientSampleWarning,
             )
 

@@ -23,6 +23,10 @@ _SHARED = {
         keeps each limit at least as far out as the exact rank limit.
     support : (low, high), default=(-inf, inf)
         Known bounds of the data, which no limit will cross.
+    dependence : {"check", "independent", "serial"}, default="check"
+        "check" takes rows as independent, and warns if their order clearly says
+        otherwise. "independent" skips that check. "serial" allows for dependence
+        in the order of the rows; with ``clusters``, each label is one series.
     estimate_method : str, default="inverted_cdf"
         Any ``method`` of ``np.quantile``, whose own default is "linear". It sets
         ``estimate_``, and leaves the limits alone.
@@ -33,6 +37,14 @@ _SHARED = {
     sample_weight : array-like of shape (n_samples,), default=None
         How many times each row occurred, in whole numbers. The result is
         that of the repeated data.
+    clusters : array-like of shape (n_samples,), default=None
+        A label for each row, such as its user, patient or day. Rows with one
+        label may be dependent, and those with different labels are not.
+    strata : array-like of shape (n_samples,), default=None
+        The stratum from which the row's cluster, or the row, was drawn.
+    survey_weight : array-like of shape (n_samples,), default=None
+        Inverse sampling probabilities, or importance weights. Only their
+        ratios matter.
     """,
     "scale": """
     scale : {"local", "global"} or float, default="local"
@@ -88,6 +100,9 @@ _SHARED = {
         (the sample supports no limit) or "open" (none was asked for).
     n_samples_ : int or ndarray of shape (n_features,)
         The number of observations used.
+    n_effective_ : float or ndarray
+        The number of independent rows that would tell as much, shaped as
+        ``estimate_``.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)

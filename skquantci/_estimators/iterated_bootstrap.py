@@ -77,6 +77,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        dependence: str = "check",
         estimate_method: str = "inverted_cdf",
         method: str = "t",
         kernel: str = "triangular",
@@ -102,6 +103,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.dependence = dependence
         self.estimate_method = estimate_method
         self.method = method
         self.kernel = kernel

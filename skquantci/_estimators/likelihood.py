@@ -62,6 +62,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        dependence: str = "check",
         estimate_method: str = "inverted_cdf",
         method: str = "bartlett",
         kernel: str = "triangular",
@@ -75,6 +76,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.dependence = dependence
         self.estimate_method = estimate_method
         self.method = method
         self.kernel = kernel

@@ -36,7 +36,8 @@ class OrderStatisticQuantileCI(IntervalEstimator):
     achieved_level_ : float or ndarray
         The level of the interval on continuous data: the binomial probability
         for exact limits, while an interpolated limit counts as nominal and an
-        infinite one as never missing.
+        infinite one as never missing. With clusters, series or weights it is
+        that of the effective sample, and so an approximation.
 
     See Also
     --------
@@ -61,6 +62,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         nan_policy: str = "raise",
         ties: str = "auto",
         support: tuple[Any, Any] = (-math.inf, math.inf),
+        dependence: str = "check",
         estimate_method: str = "inverted_cdf",
         method: str = "nyblom",
     ) -> None:
@@ -70,6 +72,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         self.nan_policy = nan_policy
         self.ties = ties
         self.support = support
+        self.dependence = dependence
         self.estimate_method = estimate_method
         self.method = method
 
@@ -79,11 +82,13 @@ class OrderStatisticQuantileCI(IntervalEstimator):
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         def miss(cell: Limits, tail: float, side: int) -> float:
-            depth, _ = locate(cell.n, cell.quantile, tail, side, "exact")
-            rule = cell.curve.read(tail, side).method
-            if 0 < depth < cell.n and rule != "exact":
+            effective = cell.effective(side)
+            size, own_tail = effective.size, effective.tail(tail)
+            depth, _ = locate(size, cell.quantile, own_tail, side, "exact")
+            if 0 < depth < size and cell.curve.read(tail, side).method != "exact":
                 return tail
-            return miss_chance(cell.n, cell.quantile, depth, side)
+            own = miss_chance(size, cell.quantile, depth, side)
+            return own and effective.users_tail(own)
 
         def level(cell: Limits) -> float:
             pairs = closed_sides(fitted.tails)

@@ -30,7 +30,7 @@ def _codes(key: nw.Series[Any]) -> Integers:
     return np.where(codes < 0, codes.max() + 1, codes)
 
 
-def _joint_codes(keys: list[nw.Series[Any]]) -> Integers:
+def joint_codes(keys: list[nw.Series[Any]]) -> Integers:
     """Number the combinations of keys, in ascending order."""
     joint = np.zeros(1, dtype=np.int64)
     for key in keys:
@@ -61,7 +61,7 @@ class Groups:
         if not by:
             return cls(np.arange(len(frame)), np.array([0, len(frame)]), [])
         keys = [frame.get_column(name) for name in by]
-        codes = _joint_codes(keys)
+        codes = joint_codes(keys)
         # A stable sort of small integers is a radix sort.
         order = codes.astype(np.min_scalar_type(codes.max())).argsort(kind="stable")
         sizes = np.bincount(codes)

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.units import NUMBER, Number, Unit, whole_tick
+from skquantci._input.units import NUMBER, Number, Unit, tick_ratio, whole_tick
 
 
 def check_alike(sources: list[nw.Series[Any]], columns: list[Column]) -> None:
@@ -102,3 +103,23 @@ def build_frame(like: nw.DataFrame[Any], columns: dict[Any, Any]) -> Any:
     )
     # nw.from_dict would turn an enum into a categorical.
     return first.to_frame().with_columns(rest).to_native()
+
+
+def difference_values(
+    values: Sequence[Number], units: list[Unit], source: nw.Series[Any], side: int
+) -> Any:
+    """Return differences between values of the column ``source``, in their own type."""
+    backend, unit = source.implementation, units[0]
+    if unit.is_time:
+        # Frames have no durations in days, and polars has none in seconds.
+        tick = unit.tick if unit.tick in ("ms", "us", "ns") else "ms"
+        ratio = int(tick_ratio(unit.tick, tick))
+        values = [value * ratio for value in values]
+        units = [replace(unit, tick=tick)] * len(units)
+        if source.dtype.is_temporal():
+            source = nw.new_series("", np.empty(0, f"m8[{tick}]"), backend=backend)
+    elif backend.is_polars():
+        source = nw.new_series("", [], nw.Int128, backend=backend)
+    elif not backend.is_pandas_like():
+        units = [NUMBER] * len(units)  # Arrow has no integer that holds them all
+    return typed_values(values, units, source, side)

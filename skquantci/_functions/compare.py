@@ -1,4 +1,4 @@
-"""Comparing a quantile between two independent samples."""
+"""Comparing a quantile between two samples."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,16 +7,14 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare
+from skquantci._inference.comparisons import KINDS, compare, prepare_pair
 from skquantci._inference.interval import Interval
 from skquantci._inference.wording import describe_level, format_together
-from skquantci._input.columns import read_flat
+from skquantci._input.pairs import read_pair
 from skquantci._input.parameters import check_option
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
 
-# Each kind's symbol, and its value where the quantiles are equal.
-_KINDS = {"difference": ("-", 0), "ratio": ("/", 1)}
 _RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 
 
@@ -48,6 +46,8 @@ class ComparisonResult(Stored):
         The level of ``interval``.
     alternative : {"two-sided", "less", "greater"}
         The sides of ``interval`` and ``pvalue``.
+    n_effective : tuple of float or None
+        The effective sizes of ``a`` and ``b``, with clusters, series or weights.
     """
 
     estimate: Any
@@ -59,14 +59,18 @@ class ComparisonResult(Stored):
     kind: str
     confidence_level: float
     alternative: str
+    n_effective: tuple[float, float] | None = None
 
     def __repr__(self) -> str:
-        symbol, null = _KINDS[self.kind]
+        symbol, null = KINDS[self.kind]
         estimate, low, high = format_together([self.estimate, *self.interval])
         level = describe_level(self.confidence_level, self.alternative)
+        sizes = "n = {} and {}".format(*self.n_samples)
+        if self.n_effective:
+            sizes += ", in effect {:.0f} and {:.0f}".format(*self.n_effective)
         return (
             f"{self.kind.capitalize()} of {self.quantile} quantiles, a {symbol} b "
-            f"(n = {self.n_samples[0]} and {self.n_samples[1]})\n"
+            f"({sizes})\n"
             f"estimate: {estimate}\n"
             f"{level}: [{low}, {high}] ({self.method})\n"
             f"p-value for a {symbol} b {_RELATIONS[self.alternative]} {null}: "
@@ -83,6 +87,12 @@ def compare_quantiles(
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     nan_policy: str = "raise",
+    paired: bool = False,
+    sample_weight: Any = None,
+    clusters: Any = None,
+    strata: Any = None,
+    survey_weight: Any = None,
+    dependence: str = "check",
     estimate_method: str = "inverted_cdf",
     random_state: Any = None,
 ) -> ComparisonResult:
@@ -95,7 +105,7 @@ def compare_quantiles(
     Parameters
     ----------
     a, b : array-like of shape (n_a,) and (n_b,)
-        Independent samples, not pairs, of numbers, durations or datetimes.
+        Samples of numbers, durations or datetimes.
     quantile : float
         The quantile to compare, strictly between 0 and 1.
     kind : {"difference", "ratio"}, default="difference"
@@ -110,6 +120,16 @@ def compare_quantiles(
         ratio below 1. "greater" is its mirror image.
     nan_policy : {"raise", "omit"}, default="raise"
         What to do with missing values.
+    paired : bool, default=False
+        Whether row i of ``a`` and row i of ``b`` belong together, as two models'
+        errors on one case do. The result is still a difference of quantiles, not
+        a quantile of differences. "omit" drops a pair if either half is missing.
+    sample_weight, clusters, strata, survey_weight : pair of array-like, default=None
+        The facts about rows that `QuantileCI.fit` takes, for ``a`` and for ``b``.
+        Either half may be None. A label on both sides of ``clusters`` is one
+        cluster. Paired samples share their facts, so one array will do.
+    dependence : {"check", "independent", "serial"}, default="check"
+        As in `QuantileCI`.
     estimate_method : str, default="inverted_cdf"
         Any ``method`` of ``np.quantile``. It sets the estimate alone.
     random_state : int, Generator or RandomState, default=None
@@ -132,7 +152,9 @@ def compare_quantiles(
     95% confidence interval: [1.057, 1.218] (calibrated)
     p-value for a / b != 1: 0.00163
     """
-    check_option("kind", kind, _KINDS)
+    check_option("kind", kind, KINDS)
+    if not isinstance(paired, bool | np.bool_):
+        raise TypeError(f"paired must be True or False; got {paired!r}.")
     if np.ndim(quantile):
         raise TypeError(
             f"quantile must be one number; got {quantile!r}. Call compare_quantiles "
@@ -143,22 +165,45 @@ def compare_quantiles(
         confidence_level=confidence_level,
         alternative=alternative,
         nan_policy=nan_policy,
+        dependence=dependence,
         estimate_method=estimate_method,
         random_state=random_state,
     )
     settings = settings_of(estimator)
-    comparison = compare(settings, read_flat(a, "a"), read_flat(b, "b"), kind)
-    contrast, unit = comparison.contrast, comparison.unit
+    columns, rows = read_pair(
+        a,
+        b,
+        dict(
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+        ),
+        is_paired=paired,
+        is_serial=settings.is_serial,
+        omit_nan=settings.omit_nan,
+    )
+    pair, unit = prepare_pair(settings, columns, rows, kind)
+    (quantile,) = settings.quantiles
+    try:
+        comparison = compare(
+            settings, pair, unit, quantile, kind, rows if paired else ()
+        )
+    except ZeroDivisionError as error:
+        raise ValueError(str(error)) from None
+    (first, second), unit = comparison.pair, comparison.unit
+    has_design = any(each.design for each in pair)
     interval, pvalue, notes = comparison.report(settings)
     issue(notes)
     return ComparisonResult(
         estimate=unit.decode(comparison.estimate),
         interval=Interval(*map(unit.decode, interval)),
         pvalue=pvalue,
-        method="tie-safe" if contrast.is_tied else "calibrated",
-        n_samples=(contrast.a.n, contrast.b.n),
-        quantile=settings.quantiles[0],
+        method=comparison.method,
+        n_samples=(first.n, second.n),
+        quantile=quantile,
         kind=kind,
         confidence_level=confidence_level,
         alternative=alternative,
+        n_effective=(first.size, second.size) if has_design else None,
     )

@@ -1,15 +1,15 @@
 """Checking an estimator's coverage on a population of the user's choosing."""
 
 import math
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
 from skquantci._estimators.base import IntervalEstimator
-from skquantci._estimators.summary import Summary
+from skquantci._functions.coverage_result import CoverageResult
 from skquantci._inference.interval import Interval
 from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
@@ -20,103 +20,18 @@ from skquantci._input.parameters import (
     check_seed,
     check_tails,
 )
+from skquantci._input.rows import NO_FACTS, Rows, read_rows
 from skquantci._input.samples import sort_nonempty
 from skquantci._input.units import NUMBER, Number, decode_all
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import block_generator, blocks
 from skquantci._math.curves import SIDES, Tails
+from skquantci._math.dependence.clusters import renumber
 from skquantci._parallel import SERIAL, Workers
-from skquantci._storage.stored import Stored
 
 MAX_TRIALS = 10**7
 MAX_SAMPLES = 10**9
 _N_BLOCKS = 40
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CoverageResult(Stored):
-    """What `coverage_study` found.
-
-    Each figure is a scalar, or has an axis for the levels and then one for the
-    quantiles, where those were given as sequences. Times are counted in the
-    population's ticks.
-
-    Attributes
-    ----------
-    quantile : float or ndarray
-        The quantiles studied.
-    confidence_level : float or ndarray
-        The levels studied.
-    n_samples : int
-        The size of each sample.
-    n_trials : int
-        The number of samples.
-    true_value : scalar or ndarray
-        The population's quantiles.
-    nominal_miss_rate : Interval
-        How often each limit should miss.
-    miss_rate : Interval
-        How often the low limit was above the truth, and the high one below it.
-    standard_error : Interval
-        The Monte Carlo standard errors of ``miss_rate``.
-    coverage : float or ndarray
-        How often the interval held the truth.
-    infinite_rate : Interval
-        How often each limit was infinite, and so could not miss.
-    median_length : float or ndarray
-        The median of ``lengths``.
-    lengths : ndarray of shape (n_trials, ...)
-        The length of every interval.
-    """
-
-    quantile: Any
-    confidence_level: Any
-    n_samples: int
-    n_trials: int
-    true_value: Any
-    nominal_miss_rate: Interval
-    miss_rate: Interval
-    standard_error: Interval
-    coverage: Any
-    infinite_rate: Interval
-    median_length: Any
-    lengths: Floats
-
-    def __repr__(self) -> str:
-        header = (
-            "level",
-            "quantile",
-            "coverage",
-            "low misses",
-            "high misses",
-            "length",
-        )
-        figures = (
-            self.coverage,
-            *self.miss_rate,
-            *self.standard_error,
-            self.median_length,
-        )
-        cells = product(np.ravel(self.confidence_level), np.ravel(self.quantile))
-        rows = []
-        for (level, quantile), covered, low, high, low_error, high_error, length in zip(
-            cells, *map(np.ravel, figures), strict=True
-        ):
-            misses = (
-                f"{low:.1%} +/- {low_error:.1%}",
-                f"{high:.1%} +/- {high_error:.1%}",
-            )
-            rows.append(
-                (
-                    f"{level:g}",
-                    f"{quantile:g}",
-                    f"{covered:.1%}",
-                    *misses,
-                    f"{length:.4g}",
-                )
-            )
-        title = f"Coverage in {self.n_trials} samples of {self.n_samples}"
-        return repr(Summary(title, header, tuple(rows)))
 
 
 def _read_population(
@@ -143,6 +58,31 @@ def _read_population(
     return population, Column(np.empty(0), NUMBER, "a sample"), truths.tolist()
 
 
+def _by_cluster(population: Any, source: Any, clusters: Any) -> tuple[Any, Integers]:
+    """Return the values cluster by cluster, and the edges between the clusters."""
+    if not isinstance(source, np.ndarray):
+        raise TypeError(
+            "clusters labels the values of a population, but this one is a "
+            "distribution. Pass your own data as population."
+        )
+    column = read_flat(population, "population")
+    rows = read_rows(population, len(column.values), {"clusters": clusters}, False)
+    present = ~column.find_missing()
+    labels = renumber(cast(Integers, rows.clusters)[present])[0]
+    values = column.values[present][labels.argsort(kind="stable")]
+    return values, np.concatenate(([0], np.bincount(labels).cumsum()))
+
+
+def _draw_clusters(
+    values: Any, edges: Integers, rng: np.random.Generator, size: int
+) -> tuple[Any, Rows]:
+    chosen = rng.integers(len(edges) - 1, size=size)
+    sizes = edges[chosen + 1] - edges[chosen]
+    labels = np.arange(size).repeat(sizes)  # a cluster drawn twice counts as two
+    rows = np.arange(len(labels)) + (edges[chosen + 1] - sizes.cumsum())[labels]
+    return values[rows], Rows(clusters=labels)
+
+
 def _draw(population: Any, rng: np.random.Generator, size: int) -> Any:
     if isinstance(population, np.ndarray):
         return population[rng.integers(len(population), size=size)]
@@ -155,21 +95,26 @@ def _seed_names(estimator: Any) -> list[str]:
     return [n for n in estimator.get_params() if n.split("__")[-1] == "random_state"]
 
 
-def _limits(subject: Any, column: Column, levels: list[Tails], seed: int) -> Any:
+def _limits(
+    subject: Any, column: Column, rows: Rows, levels: list[Tails], seed: int
+) -> Any:
     """Fit one sample. Return its limits by level, quantile and side."""
     if isinstance(subject, Settings):
         settings = replace(subject, seed=seed)
-        observations = settings.prepare(column)
+        observations = settings.prepare(column, rows)
         cells = [settings.solve(observations, q) for q in settings.quantiles]
         return [[[*map(c.limit, tails, SIDES)] for c in cells] for tails in levels]
     estimator = clone(subject)
     estimator.set_params(**dict.fromkeys(_seed_names(estimator), seed % 2**32))
-    return [np.reshape(estimator.fit(column.values).interval_, (2, -1)).T]
+    takes_clusters = rows.has_design and has_fit_parameter(estimator, "clusters")
+    facts = {"clusters": rows.clusters} if takes_clusters else {}
+    return [np.reshape(estimator.fit(column.values, **facts).interval_, (2, -1)).T]
 
 
 def _run_trials(
     subject: Any,
     population: Any,
+    edges: Integers | None,
     kind: Column,
     truths: list[Number],
     n_samples: int,
@@ -181,11 +126,13 @@ def _run_trials(
     found = []
     for trial in trials:
         rng = block_generator(seed, range(trial, trial + 1))
-        missing = np.zeros(n_samples, bool) if kind.is_wide else None
-        column = replace(
-            kind, values=_draw(population, rng, n_samples), missing=missing
-        )
-        found.append(_limits(subject, column, levels, int(rng.integers(2**63))))
+        if edges is None:
+            values, rows = _draw(population, rng, n_samples), NO_FACTS
+        else:
+            values, rows = _draw_clusters(population, edges, rng, n_samples)
+        missing = np.zeros(len(values), bool) if kind.is_wide else None
+        column = replace(kind, values=values, missing=missing)
+        found.append(_limits(subject, column, rows, levels, int(rng.integers(2**63))))
     # Python's own numbers subtract exactly, however large.
     low, high = np.moveaxis(np.array(found, dtype=object), -1, 0)
     exact = np.array(truths, dtype=object)
@@ -198,6 +145,7 @@ def coverage_study(
     *,
     n_samples: int,
     n_trials: int = 1000,
+    clusters: Any = None,
     confidence_level: Any = None,
     n_jobs: int | None = None,
     random_state: Any = None,
@@ -215,9 +163,12 @@ def coverage_study(
         What to draw from. An array is sampled with replacement, so it should be
         much longer than ``n_samples``, or the samples will have ties.
     n_samples : int
-        The size of each sample.
+        The size of each sample: in clusters, if there are any.
     n_trials : int, default=1000
         The number of samples. At 1000, a miss rate of 5% is known to 0.7 points.
+    clusters : array-like of shape (n_values,), default=None
+        A label for each value of ``population``. Whole clusters are then drawn,
+        with replacement, and passed to the estimator's ``fit`` if it takes them.
     confidence_level : float or sequence of float, default=None
         Levels to study, from one fit per sample. None takes the estimator's.
     n_jobs : int, default=None
@@ -254,13 +205,21 @@ def coverage_study(
     omit_nan = is_ours and subject.omit_nan
     source, kind, truths = _read_population(population, quantiles, omit_nan)
 
+    edges, size = None, float(n_samples)
+    if clusters is not None:
+        source, edges = _by_cluster(population, source, clusters)
+        size *= len(source) / (len(edges) - 1)
+        check_count(
+            "n_samples, a number of clusters,", n_samples, least=2, most=MAX_SAMPLES
+        )
+
     seed = check_seed(random_state)
     tasks = [
-        (subject, source, kind, truths, n_samples, tails, trials, seed)
+        (subject, source, edges, kind, truths, n_samples, tails, trials, seed)
         for trials in blocks(n_trials, math.ceil(n_trials / _N_BLOCKS))
     ]
-    each = len(quantiles) * subject.method.seconds(n_samples) if is_ours else 1.0
-    seconds = n_trials * (each + 1e-4 + 3e-8 * n_samples)
+    each = len(quantiles) * subject.method.seconds(round(size)) if is_ours else 1.0
+    seconds = n_trials * (each + 1e-4 + 3e-8 * size)
     limits = np.concatenate(list(workers(_run_trials, tasks, seconds)))
     if np.isnan(limits[..., :2]).any():
         raise ValueError(
@@ -303,7 +262,8 @@ def _read_subject(estimator: Any, level: Any) -> tuple[Any, Any, Any, str]:
         # A search that has no seed for its estimator passes on the trial's.
         seeds = {n: None if "__" in n else 0 for n in _seed_names(estimator)}
         settings = clone(estimator).set_params(**seeds)._settings()
-        settings = replace(settings, workers=SERIAL)
+        dependence = "serial" if settings.is_serial else "independent"  # no check
+        settings = replace(settings, workers=SERIAL, dependence=dependence)
         quantile = settings.quantiles[0] if settings.is_scalar else settings.quantiles
         level = settings.confidence_level if level is None else level
         return settings, quantile, level, settings.alternative

@@ -1,7 +1,6 @@
 """Intervals for many groups, columns and quantiles in one call."""
 
 import math
-from collections import Counter
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -10,42 +9,30 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._frames.groups import Groups
-from skquantci._frames.output import build_frame, check_alike, typed_values
-from skquantci._frames.reading import read_frame
+from skquantci._frames.grouped import Grouped
+from skquantci._frames.output import build_frame, typed_values
+from skquantci._functions.table_notes import warn_once
 from skquantci._inference.notes import interval_notes
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_methods
 from skquantci._input.column import Column
 from skquantci._input.parameters import check_quantiles
+from skquantci._input.rows import Rows
 from skquantci._input.samples import Observations
 from skquantci._input.units import Number
-from skquantci._input.values import read_column
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import SERIAL, Workers
 from skquantci._warnings import (
-    CalibrationWarning,
-    ConstantDataWarning,
-    ExtrapolationWarning,
-    InsufficientSampleWarning,
     Note,
-    digest,
-    warn,
 )
 
 _OUTPUTS = ("column", "quantile", "n", "estimate", "low", "high", "method")
 _N_BLOCKS = 40
-# The gravest comes first, and gives the table's one warning its class.
-_TROUBLES = {
-    InsufficientSampleWarning: "with too few values for a limit",
-    ExtrapolationWarning: "with an extrapolated limit",
-    CalibrationWarning: "with a level that the bootstrap could not resolve",
-    ConstantDataWarning: "from constant data",
-}
 
 
 class _Row(NamedTuple):
     n: int
+    n_effective: float
     estimate: Number
     low: Number
     high: Number
@@ -53,9 +40,9 @@ class _Row(NamedTuple):
     notes: list[Note]
 
 
-def _prepare(settings: Settings, column: Column) -> Observations:
+def _prepare(settings: Settings, column: Column, rows: Rows) -> Observations:
     """Sort a group's values, and let go of the unsorted ones, which no task needs."""
-    observations = settings.prepare(column, allow_short=True)
+    observations = settings.prepare(column, rows, allow_short=True)
     return observations._replace(column=column.emptied())
 
 
@@ -66,7 +53,9 @@ def _solve_block(settings: Settings, block: list[Observations]) -> list[_Row]:
             cell = settings.solve(observations, quantile)
             low, high = ends = cell.interval(tails)
             told = describe_methods(ends), interval_notes(cell, tails, ends)
-            rows.append(_Row(cell.n, cell.estimate, low.value, high.value, *told))
+            rows.append(
+                _Row(cell.n, cell.size, cell.estimate, low.value, high.value, *told)
+            )
     return rows
 
 
@@ -84,24 +73,6 @@ def _solve_all(
     return list(chain.from_iterable(workers(_solve_block, tasks, seconds)))
 
 
-def _warn_once(rows: list[_Row], infinity_is_null: bool) -> None:
-    counts = Counter(
-        category for row in rows for category in {note.category for note in row.notes}
-    )
-    found = [category for category in _TROUBLES if counts[category]]
-    if not found:
-        return
-    tally = "; ".join(f"{counts[each]} {_TROUBLES[each]}" for each in found)
-    lines = [f"Of the table's {len(rows)} row(s): {tally}. See its method column."]
-    if any(not row.n for row in rows):
-        lines.append("Where n is 0 every value was missing, and so is the estimate.")
-    if infinity_is_null and counts[InsufficientSampleWarning]:
-        lines.append("This type of column has no infinity, so null stands for it.")
-    messages = digest(note for row in rows for note in row.notes)
-    lines += [messages[category] for category in found]
-    warn("\n".join(lines), found[0])
-
-
 def quantile_table(
     frame: Any,
     columns: Any,
@@ -109,6 +80,10 @@ def quantile_table(
     *,
     by: Any = None,
     estimator: Any = None,
+    sample_weight: Any = None,
+    clusters: Any = None,
+    strata: Any = None,
+    survey_weight: Any = None,
     n_jobs: int | None = None,
 ) -> Any:
     """Tabulate quantiles and their confidence limits by group and column.
@@ -130,8 +105,10 @@ def quantile_table(
         whole frame as one group.
     estimator : estimator, default=None
         One of skquantci's, which sets the method, the level, the sides, the
-        ``estimate_method`` and the ``nan_policy``.
+        ``estimate_method``, the ``dependence`` and the ``nan_policy``.
         It is not changed. None stands for ``QuantileCI()``.
+    sample_weight, clusters, strata, survey_weight : name, default=None
+        The column that holds each fact about rows that `QuantileCI.fit` takes.
     n_jobs : int, default=None
         The number of joblib workers, which share out the groups or, if there is
         only one, the estimator's resamples. The result does not depend on it.
@@ -140,7 +117,8 @@ def quantile_table(
     -------
     DataFrame
         Of the same kind as ``frame``, with the keys, ``column``, ``quantile``,
-        ``n``, ``estimate``, ``low``, ``high`` and ``method``. Groups are sorted by
+        ``n``, ``estimate``, ``low``, ``high`` and ``method``. With
+        clusters, series or weights, ``n_effective`` follows ``n``. Groups are sorted by
         key, the missing one last. Times and integers beyond 2**53 keep their type,
         which has no infinity: pandas then holds objects, and polars a null.
 
@@ -162,22 +140,23 @@ def quantile_table(
     settings = settings_of(QuantileCI() if estimator is None else estimator)
     settings = replace(settings, quantiles=quantiles)
 
-    data, named = read_frame(frame, columns=columns, by=by)
-    names, keys = named["columns"], named["by"]
-    if not names:
-        raise ValueError("columns is empty. Name at least one column of frame.")
-    if clashes := [key for key in keys if key in _OUTPUTS]:
-        raise ValueError(
-            f"The key {clashes[0]!r} has the name of one of the table's own columns "
-            f"({', '.join(_OUTPUTS)}). Rename it in frame."
-        )
-    sources = [data.get_column(name) for name in names]
-    wholes = [read_column(s, f"column {s.name!r}") for s in sources]
-    check_alike(sources, wholes)
-
-    groups = Groups.find(data, keys)
-    parts = zip(*map(groups.split, wholes), strict=True)
-    samples = [_prepare(settings, part) for part in chain.from_iterable(parts)]
+    facts = dict(
+        sample_weight=sample_weight,
+        clusters=clusters,
+        strata=strata,
+        survey_weight=survey_weight,
+    )
+    has_design = settings.is_serial or any(
+        name is not None for name in (clusters, strata, survey_weight)
+    )
+    outputs = _OUTPUTS + ("n_effective",) * has_design
+    data = Grouped.read(
+        frame, columns, {"by": by}, facts, outputs=outputs, is_serial=settings.is_serial
+    )
+    names, groups, source = data.names, data.groups, data.sources[0]
+    samples = [
+        _prepare(settings, part, rows) for parts, rows in data.split() for part in parts
+    ]
     if len(groups) > 1:
         rows = _solve_all(settings, samples, workers)
     else:
@@ -187,18 +166,21 @@ def quantile_table(
         rows = _solve_block(replace(settings, workers=own), samples)
 
     units = [each.column.unit for each in samples for _ in quantiles]
-    sizes, estimates, lows, highs, methods, _ = zip(*rows, strict=True)
+    sizes, effective, estimates, lows, highs, methods, notes = zip(*rows, strict=True)
     group_of_row = np.arange(len(groups)).repeat(len(names) * len(quantiles))
     table = {
-        **{key: s[group_of_row] for key, s in zip(keys, groups.keys, strict=True)},
+        **{key: s[group_of_row] for key, s in zip(data.keys, groups.keys, strict=True)},
         "column": [name for name in names for _ in quantiles] * len(groups),
         "quantile": np.tile(quantiles, len(samples)),
         "n": np.array(sizes),
-        "estimate": typed_values(estimates, units, sources[0], 0),
-        "low": typed_values(lows, units, sources[0], LOW),
-        "high": typed_values(highs, units, sources[0], HIGH),
+        **({"n_effective": np.array(effective)} if has_design else {}),
+        "estimate": typed_values(estimates, units, source, 0),
+        "low": typed_values(lows, units, source, LOW),
+        "high": typed_values(highs, units, source, HIGH),
         "method": list(methods),
     }
     is_typed = any(unit.kind not in ("number", "ordinal") for unit in units)
-    _warn_once(rows, is_typed and not data.implementation.is_pandas_like())
-    return build_frame(data, table)
+    warn_once(
+        notes, not all(sizes), is_typed and not source.implementation.is_pandas_like()
+    )
+    return build_frame(data.frame, table)

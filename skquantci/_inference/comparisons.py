@@ -1,23 +1,31 @@
 """The limits of a difference or a ratio of two samples' quantiles."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import cast
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.notes import contrast_notes, pvalue_notes
 from skquantci._inference.pvalues import invert_limits, least_tail
 from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
+from skquantci._input.rows import Rows
 from skquantci._input.ruler import Ruler
-from skquantci._input.samples import Observations
+from skquantci._input.samples import Observations, design_of, sort_column
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
 from skquantci._math.contrasts.combination import Difference, Ratio
 from skquantci._math.curves import SIDES
+from skquantci._math.dependence.correlation import (
+    paired_correlation,
+    shared_correlation,
+)
 from skquantci._math.estimates import DEFAULT_ESTIMATE
-from skquantci._math.ranks.ties import ties_matter
 from skquantci._warnings import Note
 
+# Each kind's symbol, and its value where the quantiles are equal.
+KINDS = {"difference": ("-", 0), "ratio": ("/", 1)}
 _NEGLIGIBLE = 1e-9
 
 
@@ -28,6 +36,14 @@ class Comparison:
     contrast: Difference
     unit: Unit
     estimate: Number
+
+    @property
+    def method(self) -> str:
+        return "tie-safe" if self.contrast.is_tied else "calibrated"
+
+    @property
+    def pair(self) -> list[Limits]:
+        return cast(list[Limits], [self.contrast.a, self.contrast.b])
 
     def limit(self, tail: float, side: int) -> Number:
         limit = self.contrast.limit(tail, side)
@@ -54,7 +70,7 @@ class Comparison:
         return [*map(self.limit, settings.tails, SIDES)], pvalue, notes
 
 
-def _common_unit(a: Column, b: Column, kind: str) -> Unit:
+def _common_unit(a: Column, b: Column, *, kind: str) -> Unit:
     """Return the unit in which to hold both samples."""
     for column in (a, b):
         if column.unit.labels:
@@ -78,6 +94,8 @@ def _common_unit(a: Column, b: Column, kind: str) -> Unit:
 
 def _unrounded(observations: Observations, kind: str) -> Observations:
     """Let limits fall between ticks. For a ratio, let a sample keep its one sign."""
+    if not observations.sample.n:
+        return observations
     (least, most), (low, high) = observations.sample.extremes, observations.support
     if kind == "ratio" and least >= 0:
         low = 0
@@ -93,8 +111,10 @@ def _exactly(limits: Limits) -> Limits:
     return replace(limits, ruler=ruler, estimate=Fraction(limits.estimate))
 
 
-def _result_unit(unit: Unit, estimate: Number, is_whole: bool) -> Unit:
-    """Return the unit of a difference between values in ``unit``."""
+def result_unit(unit: Unit, kind: str, estimate: Number, *, is_whole: bool) -> Unit:
+    """Return the unit of a difference or a ratio of values in ``unit``."""
+    if kind == "ratio":
+        return NUMBER
     if not unit.is_time:
         return (
             Unit("integer")
@@ -110,14 +130,57 @@ def _result_unit(unit: Unit, estimate: Number, is_whole: bool) -> Unit:
     return duration
 
 
-def compare(settings: Settings, a: Column, b: Column, kind: str) -> Comparison:
-    """Compare the one quantile of the settings."""
-    (quantile,) = settings.quantiles
-    unit = _common_unit(a, b, kind)
-    columns = [column.in_finer(unit) for column in (a, b)]
-    columns = [replace(c, unit=replace(c.unit, span=None)) for c in columns]
-    pair = [_unrounded(settings.prepare(column), kind) for column in columns]
-    is_tied = any(p.sample.is_constant or ties_matter(p.sample, quantile) for p in pair)
+def _correlation(
+    pair: list[Observations], rows: Sequence[Rows], quantile: float
+) -> float:
+    """Return the quantiles' correlation. ``rows`` is empty unless they are paired."""
+    a, b = (each.design for each in pair)
+    if rows:
+        a, b = (
+            each.design
+            or design_of(
+                each.column, sort_column(each.column, facts.counts, True), facts, False
+            )
+            for each, facts in zip(pair, rows, strict=True)
+        )
+        return paired_correlation(a, b, quantile) if a.n_independent > 1 else 0.0
+    if a and b and a.clusters is not None and b.clusters is not None:
+        return shared_correlation(a, b, quantile)
+    return 0.0
+
+
+def prepare_pair(
+    settings: Settings,
+    columns: Sequence[Column],
+    rows: Sequence[Rows],
+    kind: str,
+    *,
+    allow_short: bool = False,
+) -> tuple[list[Observations], Unit]:
+    """Clean and check two samples, and return them with the unit that they share."""
+    unit = _common_unit(*columns, kind=kind)
+    pair = []
+    for column, facts in zip(columns, rows, strict=True):
+        column = column.in_finer(unit)
+        column = replace(column, unit=replace(column.unit, span=None))
+        found = settings.prepare(column, facts, allow_short=allow_short)
+        pair.append(_unrounded(found, kind))
+    return pair, unit
+
+
+def compare(
+    settings: Settings,
+    pair: list[Observations],
+    unit: Unit,
+    quantile: float,
+    kind: str,
+    paired_rows: Sequence[Rows] = (),
+) -> Comparison:
+    """Compare a quantile of two samples that are not empty.
+
+    Raises ZeroDivisionError for a ratio with no estimate.
+    """
+    correlation = _correlation(pair, paired_rows, quantile)
     is_large = any(
         abs(v) > MAX_EXACT_INTEGER / 2 for p in pair for v in p.sample.extremes
     )
@@ -126,17 +189,17 @@ def compare(settings: Settings, a: Column, b: Column, kind: str) -> Comparison:
         limits = [settings.solve(each, quantile) for each in pair]
         first, second = map(_exactly, limits) if is_large else limits
         if kind == "ratio" and second.estimate == 0:
-            raise ValueError(
-                f"The sample's {quantile} quantile of {b.label} is zero, so the ratio "
-                "is undefined. Use kind='difference'."
+            raise ZeroDivisionError(
+                f"The sample's {quantile} quantile of {second.label} is zero, so the "
+                "ratio is undefined. Use kind='difference'."
             )
-        return (Ratio if kind == "ratio" else Difference)(first, second, is_tied)
+        is_tied = any(each.is_tied or each.is_constant for each in limits)
+        contrast = Ratio if kind == "ratio" else Difference
+        return contrast(first, second, is_tied, correlation)
 
     contrast = combine(replace(settings, estimate_method=DEFAULT_ESTIMATE))
     is_default = settings.estimate_method == DEFAULT_ESTIMATE
     estimate = (contrast if is_default else combine(settings)).estimate
-    if kind == "ratio":
-        return Comparison(contrast, NUMBER, estimate)
-    is_whole = all(c.is_wide or c.values.dtype.kind in "iu" for c in columns)
-    unit = _result_unit(unit, estimate, is_whole)
+    is_whole = all(p.column.is_wide or p.column.values.dtype.kind in "iu" for p in pair)
+    unit = result_unit(unit, kind, estimate, is_whole=is_whole)
     return Comparison(contrast, unit, unit.round(estimate, 0))

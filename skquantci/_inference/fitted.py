@@ -26,6 +26,7 @@ class Fitted:
     confidence_level: float
     alternative: str
     omit_nan: bool
+    is_serial: bool = False
 
     @property
     def tails(self) -> Tails:

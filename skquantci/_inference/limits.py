@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import NUMBER, Number, Unit
-from skquantci._math.curves import HIGH, LOW, Curve, Limit, Tails
+from skquantci._math.curves import HIGH, LOW, Curve, Effective, Limit, Tails
 from skquantci._math.ranks.binomial import miss_chance
 
 
@@ -31,6 +31,10 @@ class Limits:
     is_constant: bool = False
     label: str = ""
     ruler: Ruler | None = None
+    is_tied: bool = False
+    n_effective: float | None = None  # None for a simple random sample
+    more: str = "data"  # what to collect more of
+    doubt: str | None = None  # why the rows may not be as independent as was said
 
     def read(self, tail: float, side: int) -> Limit:
         """Return a limit, with the name of the rule behind it."""
@@ -51,6 +55,20 @@ class Limits:
     def limit(self, tail: float, side: int) -> Number:
         return self.read(tail, side).value
 
+    @property
+    def size(self) -> float:
+        """The number of independent rows that would tell as much."""
+        return float(self.n if self.n_effective is None else self.n_effective)
+
+    def effective(self, side: int) -> Effective:
+        """Return the independent values that stand behind a side's limits."""
+        return self.curve.effective(side) or Effective(round(self.size))
+
+    def reach(self, side: int) -> float:
+        """Return the least tail whose limit lies within the sample."""
+        effective = self.effective(side)
+        return effective.users_tail(miss_chance(effective.size, self.quantile, 1, side))
+
     def allows(self, value: Number) -> bool:
         return bool(self.support[0] <= value <= self.support[1])
 
@@ -58,8 +76,7 @@ class Limits:
         if not self.allows(value):
             return 0.0  # the support rules it out, whatever the method
         # However often one value repeats, a limit needs enough of them.
-        reach = miss_chance(self.n, self.quantile, 1, side) if self.is_constant else 0
-        return max(self.curve.resolution(side), reach)
+        return max(self.curve.resolution(side), self.is_constant * self.reach(side))
 
     def interval(self, tails: Tails) -> tuple[Limit, Limit]:
         return self.read(tails[0], LOW), self.read(tails[1], HIGH)

@@ -1,16 +1,19 @@
 """What the user must be told about a limit."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 from skquantci._inference.limits import Limits
 from skquantci._math.contrasts.combination import Difference, Ratio
 from skquantci._math.curves import LOW, SIDES, Limit, Tails, closed_sides
+from skquantci._math.dependence.design import Design
+from skquantci._math.dependence.series import series_doubt
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._warnings import (
     CalibrationWarning,
     ConstantDataWarning,
+    DependenceWarning,
     ExtrapolationWarning,
     InsufficientSampleWarning,
     Note,
@@ -43,25 +46,32 @@ def limit_notes(
             "zero width. Check that the data were not rounded or filled in."
         )
         notes.append(Note(ConstantDataWarning, message))
-    needed = samples_needed(limits.quantile, tail, side)
+    if limits.doubt:
+        notes.append(Note(DependenceWarning, limits.doubt))
+    effective = limits.effective(side)
+    n, needed = (
+        effective.size,
+        samples_needed(limits.quantile, effective.tail(tail), side),
+    )
     if n >= needed and not end.doubt and end.method != "unbounded":
         return notes
     subject = (
         f"The {'lower' if side == LOW else 'upper'} limit for the "
         f"{limits.quantile:.12g} quantile of {limits.label}"
     )
-    cure = "Collect more data, or lower confidence_level."
+    cure = f"Collect more {limits.more}, or lower confidence_level."
+    held, sizes = f"{n} value(s)", f"n >= {needed}, and n is {n}"
+    if limits.n_effective is not None:
+        held = f"effective size of {n}"
+        sizes = f"an effective size of {needed}, and on this side it is {n}"
     if is_users_level:
-        cure = (
-            f"A distribution-free limit at this level needs n >= {needed}, and n "
-            f"is {n}. {cure}"
-        )
+        cure = f"A distribution-free limit at this level needs {sizes}. {cure}"
     if end.method == "unbounded":
         bounded = math.isfinite(end.value)
         outcome = "only the bound of the support" if bounded else "infinite"
         if not is_users_level:
-            outcome = f"out of reach of its {n} value(s)"
-        elif n >= needed:
+            outcome = f"out of reach of its {held}"
+        elif n >= needed and limits.size > 1:
             cure = "The method cannot resolve this level. Lower confidence_level."
         message = f"{subject} is {outcome}. {cure}"
         return [Note(InsufficientSampleWarning, message), *notes]
@@ -71,6 +81,35 @@ def limit_notes(
         risk = "is extrapolated, and holds only if the tail is smooth"
         notes.append(Note(ExtrapolationWarning, f"{subject} {risk}. {cure}"))
     return notes
+
+
+def describe_order(level: float, effect: float, label: str) -> str:
+    return (
+        f"The rows of {label} do not look independent: neighbours are alike, so an "
+        f"interval for the {level:.12g} quantile is about {math.sqrt(effect):.1f} "
+        "times "
+        "too short, or more. Pass clusters if rows belong together (a user, a day), or "
+        "set dependence='serial' if they are a series. If you only arranged "
+        "independent rows, set dependence='independent'."
+    )
+
+
+def describe_series(
+    design: Design, quantiles: Sequence[float], label: str
+) -> str | None:
+    doubts = {series_doubt(design, q) for q in {min(quantiles), max(quantiles)}}
+    if "trend" in doubts:
+        return (
+            f"The series {label} has a trend, or is sorted, so it has no one quantile "
+            "for the interval to cover. Keep the rows in the order of time, and cut "
+            "off a warm-up or fit each period apart."
+        )
+    if "short" in doubts:
+        return (
+            f"The series {label} is too short for its dependence, so the interval may "
+            "be too short. Collect a longer series, or independent ones as clusters."
+        )
+    return None
 
 
 def contrast_notes(contrast: Difference, tails: Tails) -> list[Note]:

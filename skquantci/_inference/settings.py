@@ -1,6 +1,5 @@
 """An estimator's checked parameters, which fit samples without its overhead."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,29 +8,31 @@ import numpy as np
 from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
 from skquantci._inference.methods.ranks import RankMethod
+from skquantci._inference.notes import describe_order, describe_series
+from skquantci._inference.solving import Solver
 from skquantci._input.column import Column
 from skquantci._input.columns import Columns
 from skquantci._input.parameters import check_option, check_quantiles, check_tails
+from skquantci._input.rows import DEPENDENCE, NO_FACTS, Rows, read_rows
 from skquantci._input.ruler import as_floats
 from skquantci._input.samples import (
     Observations,
     check_support,
     check_within,
-    read_counts,
+    design_of,
+    present_values,
     read_support,
     sort_column,
 )
-from skquantci._input.units import Unit
-from skquantci._math.arrays import Integers
-from skquantci._math.curves import Tails, UnboundedCurve
+from skquantci._math.curves import Tails
+from skquantci._math.dependence.order import order_effect
 from skquantci._math.estimates import (
     DEFAULT_ESTIMATE,
     ESTIMATES,
     PICKING_ESTIMATES,
     sample_quantile,
 )
-from skquantci._math.ranks.ties import TieSafeCurve, ties_matter
-from skquantci._math.sample import Sample
+from skquantci._math.sample import quantile_rank
 from skquantci._parallel import SERIAL, Workers
 
 _SECONDS_PER_VALUE = 2e-8
@@ -51,6 +52,7 @@ class Settings:
     guard_ties: bool
     support: tuple[Any, Any]
     estimate_method: str
+    dependence: str
     seed: int = 0
     workers: Workers = SERIAL
 
@@ -68,7 +70,12 @@ class Settings:
             check_option("ties", estimator.ties, ("auto", "ignore")) == "auto",
             check_support(estimator.support),
             check_option("estimate_method", estimator.estimate_method, ESTIMATES),
+            check_option("dependence", estimator.dependence, DEPENDENCE),
         )
+
+    @property
+    def is_serial(self) -> bool:
+        return self.dependence == "serial"
 
     def _check_ordinal(self, label: str) -> None:
         cause = f"{label} holds ordered categories, which have no distances"
@@ -85,7 +92,7 @@ class Settings:
     def prepare(
         self,
         column: Column,
-        counts: Integers | None = None,
+        rows: Rows = NO_FACTS,
         *,
         allow_short: bool = False,
     ) -> Observations:
@@ -98,8 +105,14 @@ class Settings:
             self._check_ordinal(column.label)
         if (span := column.unit.span) and self.method.reads_ranks_only:
             support = max(support[0], span[0]), min(support[1], span[1])
-        near = self.quantiles if self.method.reads_ranks_only else ()
-        sample = sort_column(column, counts, self.omit_nan, near)
+        if rows.weights is not None and self.estimate_method != DEFAULT_ESTIMATE:
+            raise ValueError(
+                f"estimate_method={self.estimate_method!r} is not defined with "
+                f"survey_weight, in NumPy or here. Use {DEFAULT_ESTIMATE!r}."
+            )
+        has_design = rows.has_design or self.is_serial
+        near = self.quantiles if self.method.reads_ranks_only and not has_design else ()
+        sample = sort_column(column, rows.counts, self.omit_nan, near)
         if sample.n:
             check_within(sample, support, column)
         if sample.n >= self.method.min_samples:
@@ -111,15 +124,29 @@ class Settings:
                 f"are not missing, and the method needs {self.method.min_samples} or "
                 f"more. {cure}"
             )
-        return Observations(column, sample, support)
+        design = doubt = None
+        if has_design:
+            design = design_of(column, sample, rows, self.is_serial)
+            if not allow_short and design.n_independent < 2:
+                raise ValueError(
+                    f"{column.label} has values in only one cluster or row, which says "
+                    "nothing of how they differ. Collect more of them."
+                )
+            if self.is_serial and sample.n > 1:
+                doubt = describe_series(design, self.quantiles, column.label)
+        elif self.dependence == "check" and rows.counts is None:
+            values = present_values(column, sample)
+            if found := order_effect(values, sample, self.quantiles):
+                doubt = describe_order(*found, column.label)
+        return Observations(column, sample, support, design, doubt)
 
-    def prepare_all(self, data: Columns, sample_weight: Any) -> list[Observations]:
+    def prepare_all(self, X: Any, data: Columns, **facts: Any) -> list[Observations]:
         """Clean and check every column of an estimator's input."""
         n_rows = len(data.columns[0].values)
-        counts = read_counts(sample_weight, n_rows)
+        rows = read_rows(X, n_rows, facts, self.is_serial)
         if len(data.columns) == 1:
-            return [self.prepare(data.columns[0], counts)]
-        tasks = [(column, counts) for column in data.columns]
+            return [self.prepare(data.columns[0], rows)]
+        tasks = [(column, rows) for column in data.columns]
         seconds = _SECONDS_PER_VALUE * n_rows * len(tasks)
         sort = replace(self.workers, threads=True, label="sorting columns")
         return list(sort(self.prepare, tasks, seconds))
@@ -130,12 +157,26 @@ class Settings:
         They refer to the whole sample until they are made compact.
         """
         assert quantile in self.quantiles, "the sample may not be exact there"
-        column, sample, support = observations
+        column, sample, support, design, doubt = observations
         ruler = None
         if column.is_wide and sample.n:
-            origin = 0 if self.method.needs_zero else sample.quantile(quantile)
+            index = (
+                design.index(quantile)
+                if design
+                else sample.index(quantile_rank(sample.n, quantile))
+            )
+            origin = 0 if self.method.needs_zero else int(sample.values[index])
             sample, ruler = as_floats(sample, origin)
-        found = self._solve(sample, quantile, column.unit)
+        method = self.method
+        if column.unit.span and method.reads_ranks_only:
+            method = RankMethod("exact")  # nothing lies between two categories
+        solver = Solver(method, self.guard_ties, self.seed, self.workers)
+        if design is None:
+            found = solver.independent(sample, quantile)
+        else:
+            found = solver.dependent(sample, design, quantile)
+            if design.clusters is not None:
+                found.more = "series" if design.is_serial else "clusters"
         estimate = found.estimate
         if sample.n and self.estimate_method != DEFAULT_ESTIMATE:
             estimate = float(sample_quantile(sample, quantile, self.estimate_method))
@@ -148,17 +189,5 @@ class Settings:
             support=support,
             label=column.label,
             ruler=ruler,
+            doubt=doubt,
         )
-
-    def _solve(self, sample: Sample, quantile: float, unit: Unit) -> Limits:
-        method = self.method
-        if sample.n < method.min_samples:
-            estimate = sample.quantile(quantile) if sample.n else math.nan
-            return Limits(UnboundedCurve(), quantile, estimate)
-        if unit.span and method.reads_ranks_only:
-            method = RankMethod("exact")  # nothing lies between two categories
-        found = method.solve(sample, quantile, self.seed, self.workers)
-        found.is_constant = sample.is_constant
-        if self.guard_ties and not found.is_constant and ties_matter(sample, quantile):
-            found.curve = TieSafeCurve.around(found.curve, sample, quantile)
-        return found

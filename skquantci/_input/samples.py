@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skquantci._input.column import Column
-from skquantci._input.columns import read_flat, read_value
-from skquantci._input.units import MAX_EXACT_INTEGER, Number, Unit
+from skquantci._input.columns import read_value
+from skquantci._input.rows import Rows
+from skquantci._input.units import Number, Unit
 from skquantci._math.arrays import Booleans, Floats, Integers
+from skquantci._math.dependence.design import Design
 from skquantci._math.ranks.narrowing import narrowed_sample
 from skquantci._math.sample import Sample
 
@@ -18,7 +21,7 @@ MAX_MAGNITUDE = 1e300
 
 
 class Observations(NamedTuple):
-    """A column in the order of its rows, its sorted sample, and their known bounds.
+    """A column's sorted sample, with what is known about it.
 
     The sample of a wide column has its integers, and that of any other has floats.
     """
@@ -26,53 +29,25 @@ class Observations(NamedTuple):
     column: Column
     sample: Sample
     support: tuple[Number, Number]
+    design: Design | None = None  # None for a simple random sample
+    doubt: str | None = None  # why the rows may not be as independent as was said
 
 
-def read_counts(sample_weight: Any, n_rows: int) -> Integers | None:
-    """Read ``sample_weight`` as the number of times that each row occurred."""
-    if sample_weight is None:
-        return None
-    if np.isscalar(sample_weight):
-        raise TypeError(
-            f"sample_weight needs one count per row; got {sample_weight!r}."
-        )
-    column = read_flat(sample_weight, "sample_weight")
-    if column.unit.noun != "numbers":
-        raise TypeError(f"sample_weight must hold counts; got {column.unit.noun}.")
-    weights = column.floats()
-    if len(weights) != n_rows:
-        raise ValueError(
-            f"sample_weight has {len(weights)} entries for {n_rows} rows. "
-            "Pass one count per row."
-        )
-    if np.isfinite(weights).all():
-        # 0.07 * 100 is 7.000000000000001, and means 7.
-        epsilon = float(np.finfo(f"f{column.unit.width}").eps)
-        noise = min(1e-3, 16 * epsilon * np.abs(weights).sum())
-        whole = weights.round()
-        weights = np.where(np.abs(weights - whole) <= noise, whole, weights)
-    if not np.isfinite(weights).all() or (weights < 0).any():
-        raise ValueError(
-            "sample_weight has negative, missing or infinite entries. Pass how many "
-            "times each row occurred."
-        )
-    if (fractional := weights % 1 != 0).any():
-        raise ValueError(
-            f"sample_weight must hold whole counts; got {weights[fractional][0]}. "
-            "The width of an interval depends on how many independent observations "
-            "there are, and fractional (survey or importance) weights do not tell "
-            "that. Pass how many times each row occurred."
-        )
-    if not weights.any():
-        raise ValueError(
-            "Every sample_weight is zero. Pass at least one count above 0."
-        )
-    if weights.sum() > MAX_EXACT_INTEGER or column.is_wide:
-        raise ValueError(
-            "sample_weight adds up to more than the limit of 2**53. Check that it "
-            "holds counts."
-        )
-    return weights.astype(np.int64)
+def present_values(column: Column, sample: Sample) -> NDArray[Any]:
+    """Return the values that an uncounted sample was made of, in their order."""
+    is_whole = sample.n == len(column.values)
+    return column.values if is_whole else column.values[~column.find_missing()]
+
+
+def design_of(column: Column, sample: Sample, rows: Rows, is_serial: bool) -> Design:
+    """Return the rows that a fully sorted sample was made of, with their facts."""
+    values = column.values
+    if len(sample.values) < len(values):
+        kept = ~column.find_missing()
+        kept = kept if rows.counts is None else kept & (rows.counts > 0)
+        values, rows = values[kept], rows.take(kept)
+    facts = rows.counts, rows.weights, rows.clusters, rows.strata
+    return Design(values, sample, *facts, is_serial)
 
 
 def _missing_values(label: str, count: int) -> ValueError:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
 LOW, HIGH = -1, 1
 SIDES = (LOW, HIGH)
 
@@ -26,6 +28,27 @@ class Limit(NamedTuple):
     doubt: str | None = None
 
 
+@dataclass(frozen=True)
+class Effective:
+    """A number of independent values, and the degrees of freedom of that number."""
+
+    size: int
+    degrees: float = math.inf
+
+    def tail(self, tail: float) -> float:
+        """Return the level at which to read their limit: Student's, in effect."""
+        if math.isinf(self.degrees):
+            return tail
+        own = float(ndtr(stdtrit(self.degrees, max(tail, 1e-100))))
+        return min(max(own, 1e-300), 1 - 1e-15)
+
+    def users_tail(self, tail: float) -> float:
+        """Invert `tail`."""
+        if math.isinf(self.degrees):
+            return tail
+        return float(stdtr(self.degrees, ndtri(max(tail, 1e-300))))
+
+
 class Curve:
     """Confidence limits at every level.
 
@@ -39,6 +62,10 @@ class Curve:
     def calibrated_tail(self, tail: float, side: int) -> float:
         """Return the level that an iterated bootstrap puts in place of ``tail``."""
         return tail
+
+    def effective(self, side: int) -> Effective | None:
+        """Return what stands behind a side's limits, unless it is the sample itself."""
+        return None
 
     def resolution(self, side: int) -> float:
         """Return the least tail that the method tells apart from smaller ones."""

@@ -58,11 +58,15 @@ class Sample:
         """The least and the greatest value, as Python's own numbers."""
         return [self.values.item(0), self.values.item(-1)]
 
-    def at(self, ranks: int | Integers) -> Any:
-        """Return the order statistics X(rank), counting from 1."""
+    def index(self, ranks: int | Integers) -> Any:
+        """Return the places in ``values`` of ranks, which count from 1."""
         if self.last_ranks is None:
-            return self.values[ranks - 1]
-        return self.values[self.last_ranks.searchsorted(ranks)]
+            return ranks - 1
+        return self.last_ranks.searchsorted(ranks)
+
+    def at(self, ranks: int | Integers) -> Any:
+        """Return the order statistics X(rank)."""
+        return self.values[self.index(ranks)]
 
     def quantile(self, quantile: float) -> Any:
         value = self.at(quantile_rank(self.n, quantile))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.stats import binomtest
 
 from skquantci._estimators.base import IntervalEstimator
-from skquantci._functions.coverage import CoverageResult, coverage_study
+from skquantci._functions.coverage import coverage_study
+from skquantci._functions.coverage_result import CoverageResult
 from skquantci._input.parameters import check_option
 from skquantci._math.arrays import Floats
 from skquantci._plots.canvas import (
@@ -74,6 +75,7 @@ class CoverageDisplay:
         *,
         n_samples: int,
         n_trials: int = 1000,
+        clusters: Any = None,
         confidence_level: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -85,7 +87,7 @@ class CoverageDisplay:
 
         Parameters
         ----------
-        estimator, population, n_samples, n_trials
+        estimator, population, n_samples, n_trials, clusters
             As in `coverage_study`.
         confidence_level : float or sequence of float, default=None
             The levels. None takes seven from 50% to 99%, or the estimator's own
@@ -111,6 +113,7 @@ class CoverageDisplay:
             population,
             n_samples=n_samples,
             n_trials=n_trials,
+            clusters=clusters,
             confidence_level=confidence_level,
             n_jobs=n_jobs,
             random_state=random_state,

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from skquantci._input.column import Column
+from skquantci._input.rows import Rows
+from skquantci._input.samples import design_of, sort_nonempty
 from skquantci._math.arrays import Floats, Integers
 from skquantci._plots.canvas import GREY, percent
 
@@ -11,13 +14,28 @@ _N_STEPS = 1000
 _MAX_TICKS = 9
 
 
-def ranks_to_draw(n: int) -> Integers:
+def _ranks_to_draw(n: int) -> Integers:
     """Return all ranks, or enough of them for both a linear and a logit axis."""
     if n <= 2 * _N_STEPS:
         return np.arange(1, n + 1)
     tail = np.geomspace(1, n / 2, _N_STEPS // 2)
     ranks = np.concatenate((np.linspace(1, n, _N_STEPS), tail, n + 1 - tail))
     return np.unique(ranks.round().astype(np.int64))
+
+
+def steps_to_draw(
+    column: Column, rows: Rows, omit_nan: bool
+) -> tuple[list[Any], Floats]:
+    """Return some of a column's values, and the share of the data up to each."""
+    sample = sort_nonempty(column, rows.counts, omit_nan)
+    ranks = _ranks_to_draw(sample.n)
+    shares = design_of(column, sample, rows, False).shares
+    if shares is None:
+        return sample.at(ranks).tolist(), ranks / sample.n
+    # A row of large weight is a step that must show, whatever its rank.
+    levels = np.linspace(0, 1, _N_STEPS)
+    places = np.union1d(sample.index(ranks), shares.searchsorted(levels))
+    return sample.values[places].tolist(), shares[places]
 
 
 def _logit_ticks(bottom: float, top: float) -> list[float]:

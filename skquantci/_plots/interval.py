@@ -14,17 +14,19 @@ from skquantci._estimators.features import read_like_fit
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.wording import describe_level
 from skquantci._input.parameters import check_option, check_quantiles
-from skquantci._input.samples import read_counts, sort_nonempty
+from skquantci._input.rows import read_rows
 from skquantci._math.arrays import Floats
 from skquantci._plots.bars import arrow_key, draw_bars
 from skquantci._plots.canvas import (
+    GREY,
     LITERAL,
     add_legend,
     axes_or_new,
     check_axes,
     label_axes,
 )
-from skquantci._plots.distribution import draw_distribution, ranks_to_draw
+from skquantci._plots.distribution import draw_distribution, steps_to_draw
+from skquantci._plots.tables import key_texts, limit_column, tested_value
 from skquantci._plots.value_axis import ValueAxis, Values
 
 _NEEDED = ("column", "quantile", "estimate", "low", "high")
@@ -42,18 +44,6 @@ def _find_column(fitted: Fitted, column: Any) -> int:
             return names.index(column)
     hint = ", or its position" * (len(known) > 2)
     raise ValueError(f"column must be one of {fitted.names}{hint}; got {column!r}.")
-
-
-def _texts(series: nw.Series[Any]) -> list[str]:
-    pairs = zip(series.to_list(), series.is_null().to_list(), strict=True)
-    return ["(missing)" if null or key != key else str(key) for key, null in pairs]
-
-
-def _limits(series: nw.Series[Any], infinity: float) -> Any:
-    """Return a table's limits. Among integers, null stands for infinity."""
-    if series.dtype.is_integer():
-        series = series.cast(nw.Float64).fill_null(infinity)
-    return series.to_native()
 
 
 class IntervalDisplay:
@@ -80,6 +70,8 @@ class IntervalDisplay:
         The title.
     categories : sequence, default=None
         For ordinal data, all labels in their order.
+    reference : float, default=None
+        Where to draw a vertical line, such as that of no difference.
 
     Attributes
     ----------
@@ -106,7 +98,9 @@ class IntervalDisplay:
     >>> plt.close(display.figure_)
     """
 
-    categories: Sequence[Any] | None = None  # for the pickles of 0.1.0
+    # The pickles of 0.1.0 lack these.
+    categories: Sequence[Any] | None = None
+    reference: float | None = None
 
     def __init__(
         self,
@@ -121,6 +115,7 @@ class IntervalDisplay:
         label_name: str = "Quantile",
         title: str = "Confidence intervals",
         categories: Sequence[Any] | None = None,
+        reference: float | None = None,
     ) -> None:
         self.estimate = estimate
         self.low = low
@@ -132,6 +127,7 @@ class IntervalDisplay:
         self.label_name = label_name
         self.title = title
         self.categories = categories
+        self.reference = reference
 
     @classmethod
     def from_estimator(
@@ -141,6 +137,7 @@ class IntervalDisplay:
         *,
         column: str | int | None = None,
         sample_weight: Any = None,
+        survey_weight: Any = None,
         probability_scale: str = "auto",
         ax: Any = None,
     ) -> Self:
@@ -155,8 +152,8 @@ class IntervalDisplay:
         column : str or int, default=None
             The label of the column to show or, unless labels are integers, its
             position. It is needed if ``X`` has several.
-        sample_weight : array-like of shape (n_samples,), default=None
-            How many times each row of ``X`` occurred.
+        sample_weight, survey_weight : array-like of shape (n_samples,), default=None
+            The counts and the weights of the rows of ``X``, as passed to ``fit``.
         probability_scale : {"auto", "linear", "logit"}, default="auto"
             As in `plot`.
         ax : matplotlib Axes, default=None
@@ -184,12 +181,12 @@ class IntervalDisplay:
                     "or leave out X for a forest plot of all."
                 )
             data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
-            counts = read_counts(sample_weight, len(data.values))
-            sample = sort_nonempty(data, counts, fitted.omit_nan)
-            ranks = ranks_to_draw(sample.n)
+            facts = {"sample_weight": sample_weight, "survey_weight": survey_weight}
+            values, shares = steps_to_draw(
+                data, read_rows(X, len(data.values), facts, False), fitted.omit_nan
+            )
             unit = replace(data.unit, zone=fitted.units[first].zone)
-            values = [*map(unit.decode, sample.at(ranks).tolist())]
-            distribution = values, ranks / sample.n
+            distribution = [*map(unit.decode, values)], shares
 
         cells = [row[index] for index in chosen for row in fitted.rows]
         ends = [
@@ -200,6 +197,12 @@ class IntervalDisplay:
         title += "s" * (len(cells) > 1)
         several = len(chosen) > 1
         named = fitted.names != [0]
+        if not several:
+            title += f", n = {cells[0].n:,}"
+            if cells[0].n_effective is not None:
+                sizes = sorted({round(cell.size) for cell in cells})
+                span = dict.fromkeys((f"{sizes[0]:,}", f"{sizes[-1]:,}"))
+                title += f" (in effect {' to '.join(span)})"
         if len({cell.unit.labels for cell in cells}) > 1:
             raise TypeError(
                 "One axis cannot show ordered categories beside anything else. Choose "
@@ -214,19 +217,22 @@ class IntervalDisplay:
             distribution=distribution,
             value_name=names[first] if named and not several else "Value",
             label_name="Column" if several else "Quantile",
-            title=title if several else f"{title}, n = {cells[0].n:,}",
+            title=title,
             categories=cells[0].unit.labels or None,
         ).plot(ax, probability_scale=probability_scale)
 
     @classmethod
-    def from_table(cls, table: Any, *, ax: Any = None) -> Self:
+    def from_table(cls, table: Any, *, reference: Any = "auto", ax: Any = None) -> Self:
         """Draw a forest plot of a table, with its rows in order from the top.
 
         Parameters
         ----------
         table : pandas or polars DataFrame
-            What `quantile_table` returns, or some of its rows. The columns before
-            ``column`` are the group's keys.
+            What `quantile_table` or `comparison_table` returns, or some of its rows.
+            The columns before ``column`` are the group's keys.
+        reference : float, None or "auto", default="auto"
+            Where to draw a line. For comparisons "auto" takes 0 or 1, whichever
+            the p-values test, and draws none if the table does not show which.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a figure that is tall enough for the rows.
 
@@ -250,19 +256,26 @@ class IntervalDisplay:
             )
         if not len(frame):
             raise ValueError("table has no rows. Pass at least one.")
-        names = _texts(frame["column"])
+        names = key_texts(frame["column"])
         several = len(set(names)) > 1
         keys = frame.columns[: frame.columns.index("column") + several]
         keys = [key for key in keys if key not in _NEEDED[1:]]
-        rows = zip(*(_texts(frame.get_column(key)) for key in keys), strict=True)
+        rows = zip(*(key_texts(frame.get_column(key)) for key in keys), strict=True)
+        is_comparison = "pvalue" in frame.columns
+        title = "Against the baseline" if is_comparison else "Confidence intervals"
+        if isinstance(reference, str):
+            check_option("reference", reference, ("auto",))
+            reference = tested_value(frame) if is_comparison else None
         return cls(
             estimate=frame["estimate"].to_native(),
-            low=_limits(frame["low"], -math.inf),
-            high=_limits(frame["high"], math.inf),
+            low=limit_column(frame["low"], -math.inf),
+            high=limit_column(frame["high"], math.inf),
             quantile=frame["quantile"].to_numpy(),
             labels=[", ".join(row) for row in rows] or None,
             value_name="Value" if several else names[0],
             label_name=", ".join(map(str, keys)) or "Quantile",
+            title=title,
+            reference=reference,
         ).plot(ax)
 
     def _read(self) -> tuple[ValueAxis, Floats, Floats]:
@@ -333,6 +346,9 @@ class IntervalDisplay:
                 entries[f"{quantile} quantile"] = points
         if entries := entries | (arrow_key() if self.arrows_ else {}):
             add_legend(ax, entries, **place)
+        if self.reference is not None:
+            at = axis.place(Values.read([self.reference], "reference", self.categories))
+            ax.axvline(at[0], color=GREY, linestyle="--", linewidth=1)
         axis.format(ax)
         label_axes(ax, axis.label(self.value_name), y_name, self.title)
         self.ax_, self.figure_ = ax, ax.figure

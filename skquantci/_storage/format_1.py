@@ -8,6 +8,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 import skquantci
 from skquantci._input.ruler import Ruler
 from skquantci._plots.canvas import percent
@@ -96,6 +98,9 @@ def _plain(value: Any) -> Any:
 
 
 def _upgrade(state: dict[str, Any]) -> dict[str, Any]:
+    if "_fitted" in state:
+        sizes = np.full(np.shape(state["method_"].low), state["n_samples_"], float)
+        state = state | {"n_effective_": sizes if sizes.ndim else sizes.item()}
     return {name: _plain(value) for name, value in state.items()}
 
 

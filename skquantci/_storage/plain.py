@@ -19,7 +19,8 @@ from skquantci._inference.limits import Limits
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Unit, pandas_time
 from skquantci._math.bootstrap.curve import BootstrapCurve
-from skquantci._math.curves import ConstantCurve
+from skquantci._math.curves import ConstantCurve, Effective
+from skquantci._math.dependence.effective import EffectiveCurve
 from skquantci._math.ranks.binomial import Excerpt, RankCurve
 from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
 from skquantci._math.ranks.ties import TieSafeCurve
@@ -32,6 +33,8 @@ KIND = "__kind__"
 _CLASSES: dict[str, Any] = {
     "bootstrap": BootstrapCurve,
     "constant": ConstantCurve,
+    "effective": Effective,
+    "effective curve": EffectiveCurve,
     "excerpt": Excerpt,
     "extrapolating": ExtrapolatingCurve,
     "fitted": Fitted,

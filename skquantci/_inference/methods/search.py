@@ -75,6 +75,8 @@ class SearchScores:
     errors: Floats
     lengths: Floats
     ranks: Integers
+    best: Method
+    seed: int  # of the refit
 
 
 @dataclass(frozen=True)
@@ -155,5 +157,6 @@ class SearchMethod(Method):
         seed = seed if self.refit_seed is None else self.refit_seed
         limits = best.solve(sample, quantile, seed, workers)
         return replace(
-            limits, search=SearchScores(params, misses, errors, lengths, ranks)
+            limits,
+            search=SearchScores(params, misses, errors, lengths, ranks, best, seed),
         )

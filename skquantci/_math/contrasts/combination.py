@@ -5,12 +5,13 @@ left to choose is the tail level of each, here written as a normal score.
 
 On continuous data both take the score z * hypot(s, t) / (s + t), where z is the
 score asked for and s and t are the samples' standard errors. The two distances
-then add up to z * hypot(s, t), as they should for independent normal errors.
+then add up to z * hypot(s, t), as they should for independent normal errors. Pairs
+or shared clusters with the correlation r take 2 r s t from under the root.
 
 On tied data a quantile jumps, and has no standard error. The limit is then the
 outermost over pairs of scores on a quarter circle. It can miss only if, in every
 pair, one of the two exact limits does, and the radius holds that chance to the
-tail level whatever the distributions are.
+tail level whatever the distributions are. It takes no credit for a correlation.
 
 No weight depends on the level, so intervals nest and can be inverted.
 """
@@ -23,8 +24,7 @@ from typing import Any, Protocol
 from scipy.special import ndtr, ndtri
 
 from skquantci._math.contrasts.tied_levels import circle_tails
-from skquantci._math.curves import HIGH, LOW, SIDES, Limit, Tails
-from skquantci._math.ranks.binomial import miss_chance
+from skquantci._math.curves import HIGH, LOW, SIDES, Effective, Limit, Tails
 from skquantci._math.ranks.extrapolation import MIN_SAMPLES
 
 # Standard errors are read off the limits at this tail or, in a sample too small
@@ -35,17 +35,20 @@ _REFERENCE_TAIL, _MAX_REFERENCE_TAIL = 0.05, 0.25
 class Operand(Protocol):
     """The limits of one sample's quantile."""
 
-    n: int
     quantile: float
     estimate: Any
 
     def read(self, tail: float, side: int) -> Limit: ...
     def limit(self, tail: float, side: int) -> float: ...
+    def effective(self, side: int) -> Effective: ...
+    def reach(self, side: int) -> float: ...
 
 
 def _reach(limits: Operand, side: int) -> float:
     """Return the least tail whose limit lies within the sample, safe from rounding."""
-    return miss_chance(limits.n, limits.quantile, 1, side) * (1 + 1e-12)
+    return limits.reach(side) * (
+        1 + 1e-12 if math.isinf(limits.effective(side).degrees) else 1 + 1e-6
+    )
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Difference:
     a: Operand
     b: Operand
     is_tied: bool
+    correlation: float = 0.0
 
     @property
     def estimate(self) -> float:
@@ -114,7 +118,7 @@ class Difference:
     def _steady_error(self, limits: Operand, side: int) -> float:
         """Pool the sides of a tiny sample, where each rests on a spacing or two."""
         error = self._error(limits, side)
-        if limits.n >= MIN_SAMPLES:
+        if limits.effective(side).size >= MIN_SAMPLES:
             return error
         other = self._error(limits, -side)
         return error if math.isinf(other) else (error + other) / 2
@@ -124,7 +128,12 @@ class Difference:
         shrinkages = {}
         for side in SIDES:
             s, t = map(self._steady_error, (self.a, self.b), self._sides(side))
-            shrinkages[side] = math.hypot(s, t) / (s + t) if 0 < s + t < math.inf else 1
+            shrinkages[side] = 1.0
+            if 0 < s + t < math.inf:
+                # In a ratio of mixed signs, both samples push the same way.
+                correlation = -math.prod(self._sides(side)) * self.correlation
+                s, t = s / (s + t), t / (s + t)
+                shrinkages[side] = math.sqrt(s * s + t * t - 2 * correlation * s * t)
         return shrinkages
 
 

@@ -1,0 +1,45 @@
+"""One warning for a whole table."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from skquantci._warnings import (
+    CalibrationWarning,
+    ConstantDataWarning,
+    DependenceWarning,
+    ExtrapolationWarning,
+    InsufficientSampleWarning,
+    Note,
+    digest,
+    warn,
+)
+
+# The gravest comes first, and gives the table's one warning its class.
+_TROUBLES = {
+    DependenceWarning: "from rows that are more dependent than was allowed for",
+    InsufficientSampleWarning: "with too few values for a limit",
+    ExtrapolationWarning: "with an extrapolated limit",
+    CalibrationWarning: "with a level that the bootstrap could not resolve",
+    ConstantDataWarning: "from constant data",
+}
+
+
+def warn_once(
+    rows: Sequence[list[Note]], has_empty: bool, infinity_is_null: bool
+) -> None:
+    """Warn of the notes on each row, if there are any."""
+    counts = Counter(
+        category for row in rows for category in {note.category for note in row}
+    )
+    found = [category for category in _TROUBLES if counts[category]]
+    if not found:
+        return
+    tally = "; ".join(f"{counts[each]} {_TROUBLES[each]}" for each in found)
+    lines = [f"Of the table's {len(rows)} row(s): {tally}. See its method column."]
+    if has_empty:
+        lines.append("Where n is 0 every value was missing, and so is the estimate.")
+    if infinity_is_null and counts[InsufficientSampleWarning]:
+        lines.append("This type of column has no infinity, so null stands for it.")
+    messages = digest(note for row in rows for note in row)
+    lines += [messages[category] for category in found]
+    warn("\n".join(lines), found[0])

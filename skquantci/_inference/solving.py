@@ -1,0 +1,73 @@
+"""From a method and a sample to limits, allowing for ties and for dependence."""
+
+import math
+from dataclasses import dataclass, replace
+
+from skquantci._inference.limits import Limits
+from skquantci._inference.methods.base import Method
+from skquantci._math.curves import UnboundedCurve
+from skquantci._math.dependence.design import Design
+from skquantci._math.dependence.effective import (
+    EffectiveCurve,
+    effective_sample,
+    effective_sizes,
+)
+from skquantci._math.ranks.ties import TieSafeCurve, ties_matter
+from skquantci._math.sample import Sample
+from skquantci._parallel import Workers
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A method, with what it needs to run."""
+
+    method: Method
+    guard_ties: bool
+    seed: int
+    workers: Workers
+
+    def independent(self, sample: Sample, quantile: float) -> Limits:
+        if sample.n < self.method.min_samples:
+            estimate = sample.quantile(quantile) if sample.n else math.nan
+            return Limits(UnboundedCurve(), quantile, estimate)
+        found = self.method.solve(sample, quantile, self.seed, self.workers)
+        found.is_constant = sample.is_constant
+        if self.guard_ties and not found.is_constant and ties_matter(sample, quantile):
+            found.curve = TieSafeCurve.around(found.curve, sample, quantile)
+            found.is_tied = True
+        return found
+
+    def dependent(self, sample: Sample, design: Design, quantile: float) -> Limits:
+        """Solve each side on its effective part of the design's sample, as floats."""
+        if not sample.n:
+            return replace(self.independent(sample, quantile), n_effective=0.0)
+        index = design.index(quantile)
+        estimate = float(sample.values[index])
+        if design.n_independent < 2:
+            return Limits(UnboundedCurve(), quantile, estimate, n_effective=1.0)
+        n_effective, sizes = effective_sizes(design, quantile)
+        solver, least = self, self.method.min_samples
+        if design.weights is not None:
+            # A heavy row repeats in an effective sample, but is no tie.
+            level = (sample.weights[: index + 1].sum() - 0.5) / sample.n
+            is_tied = self.guard_ties and ties_matter(sample, level)
+            solver = replace(self, guard_ties=is_tied)
+
+        solved: dict[int, Limits] = {}
+        for size in sorted({each.size for each in sizes}):
+            thinned = effective_sample(sample, design.shares, max(size, least))
+            found = solved[size] = solver.independent(thinned, quantile)
+            if found.estimate == thinned.quantile(quantile):  # it is not smoothed
+                found.estimate = estimate
+            if found.search:  # the other side keeps the bandwidths that it chose
+                solver = replace(
+                    solver, method=found.search.best, seed=found.search.seed
+                )
+        curves = [solved[each.size].curve for each in sizes]
+        return replace(
+            solved[min(solved)],
+            curve=EffectiveCurve(curves, sizes, sample.extremes, quantile, estimate),
+            n_effective=n_effective,
+            is_constant=sample.is_constant,
+            is_tied=any(each.is_tied or each.is_constant for each in solved.values()),
+        )

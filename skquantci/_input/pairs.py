@@ -1,0 +1,88 @@
+"""Reading the two samples of a comparison, with the facts about their rows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skquantci._input.column import Column
+from skquantci._input.columns import read_flat
+from skquantci._input.labels import shared_numbers
+from skquantci._input.rows import Rows, check_alignment, read_labelled_rows
+from skquantci._math.dependence.clusters import renumber
+
+
+def _halves(fact: Any, name: str, is_paired: bool) -> tuple[Any, Any]:
+    if fact is None:
+        return None, None
+    is_pair = isinstance(fact, tuple | list) and len(fact) == 2
+    if is_pair and not any(map(np.isscalar, fact)):
+        return fact[0], fact[1]
+    if is_paired:
+        return fact, fact
+    raise TypeError(
+        f"{name} must be a pair, such as {name}=(for_a, for_b), in which either half "
+        "may be None."
+    )
+
+
+def _join(a: Rows, b: Rows) -> Rows:
+    """Return the facts about pairs, each given for either side or alike for both."""
+    facts = {}
+    for name, first in vars(a).items():
+        second = getattr(b, name)
+        if first is not None and second is not None:
+            if name in ("clusters", "strata"):  # equal up to the labels' numbers
+                joint = renumber(first * (second.max() + 1) + second)[1]
+                is_same = len(joint) == len(np.unique(first)) == len(np.unique(second))
+            else:
+                is_same = np.allclose(first, second, rtol=1e-12, atol=0)
+            if not is_same:
+                raise ValueError(
+                    f"With paired=True a row of a and its row of b are one draw, but "
+                    f"their {name} differ. Pass the same for both."
+                )
+        facts[name] = second if first is None else first
+    return Rows(**facts)
+
+
+def read_pair(
+    a: Any,
+    b: Any,
+    facts: Mapping[str, Any],
+    *,
+    is_paired: bool,
+    is_serial: bool,
+    omit_nan: bool,
+) -> tuple[list[Column], list[Rows]]:
+    """Read two samples. A label on both sides gets one number."""
+    columns = [read_flat(a, "a"), read_flat(b, "b")]
+    sizes = [len(column.values) for column in columns]
+    if is_paired:
+        check_alignment(a, b, "b")
+        if sizes[0] != sizes[1]:
+            raise ValueError(
+                f"paired=True needs samples of one length; got {sizes[0]} and "
+                f"{sizes[1]}. If only some rows are paired, label them in clusters."
+            )
+    halves = {name: _halves(fact, name, is_paired) for name, fact in facts.items()}
+    rows, labels = [], []
+    for index, X in enumerate((a, b)):
+        own = {name: pair[index] for name, pair in halves.items()}
+        found, names = read_labelled_rows(X, sizes[index], own, is_serial)
+        rows.append(found)
+        labels.append(names)
+    if is_paired:
+        rows = [_join(*rows)] * 2
+        missing = columns[0].find_missing() | columns[1].find_missing()
+        if omit_nan and missing.any():  # a pair goes as a whole
+            columns = [column.take(~missing, column.label) for column in columns]
+            rows = [each.take(~missing) for each in rows]
+    elif all(names is not None for names in labels):
+        numbers = shared_numbers(*labels)
+        rows = [
+            replace(r, clusters=n[r.clusters])
+            for r, n in zip(rows, numbers, strict=True)
+        ]
+    return columns, rows

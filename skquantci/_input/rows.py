@@ -1,0 +1,173 @@
+"""The facts about rows: counts, clusters, strata and weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from skquantci._input.column import Column
+from skquantci._input.columns import read_flat
+from skquantci._input.labels import number_labels
+from skquantci._input.units import MAX_EXACT_INTEGER
+from skquantci._math.arrays import Floats, Integers
+
+DEPENDENCE = ("check", "independent", "serial")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One entry per row for each fact that was given. Labels are numbers here."""
+
+    counts: Integers | None = None
+    clusters: Integers | None = None
+    strata: Integers | None = None
+    weights: Floats | None = None
+
+    @property
+    def has_design(self) -> bool:
+        """Tell if the rows are anything but a simple random sample."""
+        return any(x is not None for x in (self.clusters, self.strata, self.weights))
+
+    def take(self, rows: Any) -> Self:
+        facts = {name: x[rows] for name, x in vars(self).items() if x is not None}
+        return type(self)(**facts)
+
+
+NO_FACTS = Rows()
+
+
+def check_alignment(X: Any, fact: Any, name: str) -> None:
+    """Refuse a pandas object whose index is that of the data in another order."""
+    if (
+        not hasattr(X, "iloc")
+        or not hasattr(fact, "iloc")
+        or X.index.equals(fact.index)
+    ):
+        return
+    if len(X) == len(fact) and fact.index.isin(X.index).all():
+        raise ValueError(
+            f"{name} has the index of the data in another order, but rows are matched "
+            "by position. Put it in the data's order with .loc[X.index] or, if the "
+            "positions are right, pass .to_numpy()."
+        )
+
+
+def _read_numbers(values: Any, name: str) -> Column:
+    if np.isscalar(values):
+        raise TypeError(f"{name} needs one number per row; got {values!r}.")
+    column = read_flat(values, name)
+    if column.unit.noun != "numbers":
+        raise TypeError(f"{name} must hold numbers; got {column.unit.noun}.")
+    return column
+
+
+def _check_weights(weights: Floats, name: str, meaning: str) -> None:
+    if not np.isfinite(weights).all() or (weights < 0).any():
+        raise ValueError(
+            f"{name} has negative, missing or infinite entries. Pass {meaning}."
+        )
+    if not weights.any():
+        raise ValueError(f"Every {name} is zero. Pass at least one above 0.")
+
+
+def _read_counts(sample_weight: Any) -> Integers:
+    column = _read_numbers(sample_weight, "sample_weight")
+    weights = column.floats()
+    if np.isfinite(weights).all():
+        # 0.07 * 100 is 7.000000000000001, and means 7.
+        epsilon = float(np.finfo(f"f{column.unit.width}").eps)
+        noise = min(1e-3, 16 * epsilon * np.abs(weights).sum())
+        whole = weights.round()
+        weights = np.where(np.abs(weights - whole) <= noise, whole, weights)
+    _check_weights(weights, "sample_weight", "how many times each row occurred")
+    if (fractional := weights % 1 != 0).any():
+        raise ValueError(
+            f"sample_weight must hold whole counts; got {weights[fractional][0]}. "
+            "The width of an interval depends on how many independent observations "
+            "there are, and fractional (survey or importance) weights do not tell "
+            "that. Pass those as survey_weight."
+        )
+    if weights.sum() > MAX_EXACT_INTEGER or column.is_wide:
+        raise ValueError(
+            "sample_weight adds up to more than the limit of 2**53. Check that it "
+            "holds counts."
+        )
+    return weights.astype(np.int64)
+
+
+def _read_weights(survey_weight: Any) -> Floats:
+    weights = _read_numbers(survey_weight, "survey_weight").floats()
+    _check_weights(weights, "survey_weight", "each row's inverse chance of being drawn")
+    return weights / weights.max()
+
+
+def _check_design(rows: Rows, names: dict[str, Any], is_serial: bool) -> None:
+    """Refuse clusters and strata whose variance cannot be measured."""
+    if rows.counts is not None and not rows.counts.all():
+        rows = rows.take(rows.counts > 0)
+    clusters, strata = rows.clusters, rows.strata
+    if clusters is not None and not is_serial and clusters.min() == clusters.max():
+        raise ValueError(
+            "clusters has one label, and one cluster says nothing of how clusters "
+            "differ. Collect more clusters or, if the rows are a series, use "
+            "dependence='serial'."
+        )
+    if strata is None or (
+        is_serial and (clusters is None or strata.min() == strata.max())
+    ):
+        return
+    if clusters is None:
+        sizes = np.bincount(strata, rows.counts)
+    else:
+        home = np.full(clusters.max() + 1, -1)
+        home[clusters] = strata
+        if (crossing := home[clusters] != strata).any():
+            label = list(names["clusters"])[clusters[crossing.argmax()]]
+            raise ValueError(
+                f"The cluster {label} lies in several strata, but a cluster is drawn "
+                "from one. If labels start again in each stratum, pass "
+                "clusters=list(zip(strata, clusters)). Otherwise leave out strata."
+            )
+        sizes = np.bincount(home[home >= 0])
+    if (sizes == 1).any():
+        label = list(names["strata"])[(sizes == 1).argmax()]
+        raise ValueError(
+            f"The stratum {label} has one {'row' if clusters is None else 'cluster'}, "
+            "and so no variance to measure. Merge it with a similar stratum."
+        )
+
+
+def read_labelled_rows(
+    X: Any, n_rows: int, facts: Mapping[str, Any], is_serial: bool
+) -> tuple[Rows, Any]:
+    """Return the facts, given by the names of `fit`, and the clusters' own labels."""
+    found: dict[str, Any] = {}
+    names: dict[str, Any] = {}
+    for name, fact in facts.items():
+        if fact is None:
+            continue
+        check_alignment(X, fact, name)
+        if name in ("clusters", "strata"):
+            found[name], names[name] = number_labels(fact, name)
+        else:
+            found[name] = _READERS[name](fact)
+        if len(found[name]) != n_rows:
+            raise ValueError(
+                f"{name} has {len(found[name])} entries for {n_rows} rows. Pass one "
+                "for each row."
+            )
+    counts, weights = found.pop("sample_weight", None), found.pop("survey_weight", None)
+    if weights is not None and not weights.all():  # such rows are absent
+        counts = (weights > 0) * (1 if counts is None else counts)
+        _check_weights(counts, "sample_weight times survey_weight", "weights")
+    rows = Rows(counts, weights=weights, **found)
+    _check_design(rows, names, is_serial)
+    return rows, names.get("clusters")
+
+
+def read_rows(X: Any, n_rows: int, facts: Mapping[str, Any], is_serial: bool) -> Rows:
+    return read_labelled_rows(X, n_rows, facts, is_serial)[0]
+
+
+_READERS = {"sample_weight": _read_counts, "survey_weight": _read_weights}

@@ -1,0 +1,171 @@
+"""The independent sample that would tell as much about one limit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skquantci._math.arrays import Floats
+from skquantci._math.curves import HIGH, SIDES, Curve, Effective, Limit
+from skquantci._math.dependence.design import Design
+from skquantci._math.ranks.binomial import samples_needed
+from skquantci._math.ranks.extrapolation import MIN_SAMPLES
+from skquantci._math.sample import Sample
+
+# A sample that lacks the bad cluster has both a low quantile and a small variance.
+# So the limit on the tail's side also reads the design this many half-widths nearer
+# the median. The other limit reads it about where that limit itself lies.
+_FAR_SIDE_WIDTHS, _NEAR_SIDE_WIDTHS, _ERRORS_IN_WIDTH = 4, 1, 1.645
+# Edgeworth's term for a t statistic stretches one side by about 1 + 0.7 skew at any
+# usual level, and shrinks the other. The samples that miss show only part of their
+# population's skew, so the slope is about twice that. Those with the most skew hold
+# a giant cluster and do not miss, hence the bound on the factor.
+_SKEW_SLOPE, _MAX_SKEW_FACTOR = 1.5, 2.0
+# Skew alone must not make a limit infinite: it leaves this many rows expected beyond
+# the quantile, which is what extrapolation needs at the usual levels.
+_MIN_BEYOND = 0.5
+
+
+class Reading(NamedTuple):
+    """What the rows are worth at one level."""
+
+    size: float
+    size_if_independent: float
+    degrees: float
+    skew: float = 0.0
+    binomial_skew: float = 0.0  # of the mean score of `size` independent rows
+    variance: float = 0.0
+
+    def excess_skew(self, side: int, n: int) -> float:
+        """Return the skew towards ``side`` that the ranks' binomial law leaves out."""
+        skew, binomial = side * self.skew, side * self.binomial_skew
+        if skew < 0:
+            return min(skew - min(binomial, 0), 0)
+        # That law knows its variance, which here is estimated from the same skewed
+        # sums. So it is credited only with the skew of sqrt(size n) rows.
+        return float(max(skew - max(binomial, 0) * min(self.size / n, 1) ** 0.25, 0))
+
+
+def read_design(design: Design, level: float) -> Reading:
+    found = design.moments(level)
+    if not found.spread**1.5 * found.floor**1.5 > 0 or design.sample.is_constant:
+        # Equal values show no correlation, so take it to be complete.
+        size = design.n if design.degrees > design.n - 1.5 else design.degrees + 1
+        return Reading(size, size, math.inf)
+    # A variance under that of independent rows is far more often luck than real.
+    variance, degrees = max(found.variance, found.floor), found.degrees
+    # Where the clusters add little variance, their skew is noise: use the rows'.
+    skew = found.third / variance**1.5
+    skew += (found.floor / variance) ** 2 * (found.plain_skew - skew)
+    if (total := found.between[0]) > variance:
+        # What varies between series beyond their blocks is known from them alone.
+        part = 1 - variance / total
+        variance, degrees = total, 1 / ((1 - part) / degrees + part / found.between[1])
+    spread = found.spread * design.n / (design.n - 1)
+    size = round(spread / variance, 6) or 1e-6
+    binomial = found.cube / found.spread**1.5 / math.sqrt(size)
+    return Reading(size, spread / found.floor, degrees, skew, binomial, variance)
+
+
+def inner_level(quantile: float, size: float, side: int) -> float:
+    """Return the level nearer the median at which a limit also reads the design."""
+    offset = quantile - 0.5
+    widths = _FAR_SIDE_WIDTHS if side * offset > 0 else _NEAR_SIDE_WIDTHS
+    step = widths * _ERRORS_IN_WIDTH * math.sqrt(quantile * (1 - quantile) / size)
+    return quantile - math.copysign(step, offset) if step < abs(offset) else 0.5
+
+
+def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effective]]:
+    """Return the effective size at the quantile, and what stands behind each limit.
+
+    Nothing here depends on the confidence level, so intervals nest.
+    """
+    read = cache(partial(read_design, design))
+    here, n, found = read(quantile), design.n, []
+    for side in SIDES:
+        both = here, read(inner_level(quantile, here.size, side))
+        size = min(each.size for each in both)
+        skew = max(each.excess_skew(side, n) for each in both)
+        bound = math.log(_MAX_SKEW_FACTOR)
+        factor = math.exp(min(max(-2 * _SKEW_SLOPE * skew, -bound), bound))
+        beyond = 1 - quantile if side == HIGH else quantile
+        size = max(factor * size, min(size, max(MIN_SAMPLES, _MIN_BEYOND / beyond)))
+        size = min(size, 2.0**53, *(each.size_if_independent for each in both))
+        # Rank limits do not estimate the variance of n equal rows, so only the noise
+        # beyond theirs counts. Clusters of one row then give the plain limits.
+        noise = 1 / min(each.degrees for each in both) - 1 / (n - 1)
+        degrees = 1 / noise if noise > 1e-9 else math.inf
+        found.append(Effective(max(round(size), 1), degrees))
+    return here.size, found
+
+
+def effective_sample(sample: Sample, shares: Floats | None, size: int) -> Sample:
+    """Return ``size`` values: rank i is that nearest to rank i (n + 1) / (size + 1).
+
+    The plain quantiles at i / (size + 1) would drop both extremes as soon as
+    size < n - 1, and extrapolation would start from the second largest value.
+    """
+    n = max(sample.n, size)
+    if shares is None and size == sample.n:
+        return sample
+    if shares is None and size < len(sample.values):
+        places = np.arange(1, size + 1) * ((n + 1) / (size + 1))
+        return Sample(sample.at(np.ceil(places - 0.5).astype(np.int64)))
+    if shares is None:
+        shares = sample.weights.cumsum() / sample.n
+    last = np.minimum((shares * n + 0.5) * (size + 1) / (n + 1), size).astype(np.int64)
+    last[-1] = size
+    kept = np.diff(last, prepend=0) > 0
+    return Sample(sample.values[kept], last[kept])
+
+
+@dataclass(frozen=True)
+class EffectiveCurve(Curve):
+    """Each side's limits from an effective sample, at Student's level."""
+
+    curves: Sequence[Curve]  # the low side's and the high side's, like the next two
+    sizes: Sequence[Effective]
+    extremes: Sequence[float]  # of the whole sample
+    quantile: float
+    estimate: float
+
+    def effective(self, side: int) -> Effective:
+        return self.sizes[side == HIGH]
+
+    def read(self, tail: float, side: int) -> Limit:
+        effective = self.effective(side)
+        own_tail = effective.tail(tail)
+        limit = self.curves[side == HIGH].read(own_tail, side)
+        # The sides have samples of their own, and must not cross.
+        least = (
+            self.estimate
+            if tail < 0.5 and self.sizes[0] != self.sizes[1]
+            else limit.value
+        )
+        if effective.size < samples_needed(self.quantile, own_tail, side):
+            least = self.extremes[side == HIGH]  # which thinning may have left out
+        return (
+            limit if side * limit.value >= side * least else limit._replace(value=least)
+        )
+
+    def calibrated_tail(self, tail: float, side: int) -> float:
+        own_tail = self.effective(side).tail(tail)
+        return self.curves[side == HIGH].calibrated_tail(own_tail, side)
+
+    def resolution(self, side: int) -> float:
+        own = self.curves[side == HIGH].resolution(side)
+        return self.effective(side).users_tail(own)
+
+    def order_statistics(self) -> list[float]:
+        kept = [value for each in self.curves for value in each.order_statistics()]
+        return [*kept, *self.extremes, self.estimate]
+
+    def compact(self, tails: Sequence[float]) -> Self:
+        curves = [
+            curve.compact([*map(size.tail, tails)])
+            for curve, size in zip(self.curves, self.sizes, strict=True)
+        ]
+        return replace(self, curves=curves)
