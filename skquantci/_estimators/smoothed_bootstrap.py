@@ -47,6 +47,12 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
     $attributes
     $smoothing_attributes
 
+    Notes
+    -----
+    I1 and I1-kappa are too sure far in a tail. At n = 15 to 100, a true hypothesis
+    got an unwarned p-value of 0.001 or less up to @I1@ and @I1K@ of the time, and
+    with I3 up to @I3@ (``examples/studies/pvalues.py``).
+
     See Also
     --------
     IteratedBootstrapTCI : The same intervals with a calibrated level.

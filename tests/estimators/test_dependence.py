@@ -276,6 +276,7 @@ def test_the_order_of_a_series_is_noticed(n, quantile, rng):
     QuantileCI(quantile).fit(x, sample_weight=np.ones(n))
     for arranged in (np.sort(x), np.sort(x)[::-1], np.sort(x.reshape(4, -1)).ravel()):
         QuantileCI(quantile).fit(arranged)
+    QuantileCI(quantile).fit(rng.normal(size=n // 10).repeat(10))
 
 
 def test_clusters_in_a_row_and_calm_spells_are_noticed(rng):

@@ -1,8 +1,9 @@
 """A quick look at whether the order of the rows could be chance.
 
 Two tests read the indicators of lying above a threshold: one counts neighbours
-that both do, and one compares sixteen stretches of the rows. Under independence
-neither depends on the distribution, and each fires about once in a million.
+that both do, and one, at the median, compares sixteen stretches of the rows. Under
+independence neither depends on the distribution, and each fires about once in a
+million.
 """
 
 import math
@@ -21,7 +22,7 @@ _MIN_EXPECTED = 5  # in a stretch, for its count to be near normal
 _MIN_DESIGN_EFFECT = 1.5
 
 
-def _design_effect(above: Booleans) -> float:
+def _design_effect(above: Booleans, compares_stretches: bool) -> float:
     """Return the variance of the indicators' mean over that of independent ones.
 
     It is 1 unless a test fires.
@@ -40,7 +41,8 @@ def _design_effect(above: Booleans) -> float:
         pairs = zip(seen, chances, strict=True)
         deviance = 2 * sum(x * math.log(x / (n * p)) for x, p in pairs if x > 0)
     step = n // (8 * _N_STRETCHES)
-    if (expected := 8 * step * share) * (1 - share) >= _MIN_EXPECTED:
+    expected = 8 * step * share
+    if compares_stretches and expected * (1 - share) >= _MIN_EXPECTED:
         for start in range(0, _N_STRETCHES * step, step):
             count = int.from_bytes(packed[start : start + step]).bit_count()
             chi_squared += (count - expected) ** 2
@@ -52,10 +54,13 @@ def _design_effect(above: Booleans) -> float:
 
 
 def _is_arranged(values: NDArray[Any]) -> bool:
-    """Tell if the values were sorted, whole or in a few pieces."""
+    """Tell if the values were sorted, or are a table of counts written out."""
     ups = np.count_nonzero(values[1:] > values[:-1])
     downs = np.count_nonzero(values[1:] < values[:-1])
-    return bool(min(ups, downs) <= max(3, 0.05 * (ups + downs)))
+    if min(ups, downs) <= max(3, 0.05 * (ups + downs)):  # whole, or in a few pieces
+        return True
+    n_runs = ups + downs + 1
+    return bool(n_runs < 0.9 * len(values) and n_runs == len(np.unique(values)))
 
 
 def order_effect(
@@ -68,7 +73,7 @@ def order_effect(
     if (length := len(values) // _N_STRETCHES) < _MIN_LENGTH:
         return None
     stretches = values[: _N_STRETCHES * length].reshape(_N_STRETCHES, length)
-    stretches = stretches[:, : 8 * (64 + length // 128)]
+    stretches = stretches[:, : 8 * (32 + length // 256)]
     for level in dict.fromkeys((max(quantiles), min(quantiles), 0.5)):
         if level in quantiles or sample.last_ranks is None:
             threshold = sample.quantile(level)
@@ -76,9 +81,8 @@ def order_effect(
             few = np.sort(stretches[:, :: 1 + length // 256], axis=None)
             threshold = few[len(few) // 2]
         is_top = threshold == sample.values[-1]
-        effect = _design_effect(
-            stretches >= threshold if is_top else stretches > threshold
-        )
+        above = stretches >= threshold if is_top else stretches > threshold
+        effect = _design_effect(above, level == 0.5)
         if effect >= _MIN_DESIGN_EFFECT:
             return None if _is_arranged(values) else (level, effect)
     return None
