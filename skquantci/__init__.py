@@ -3,6 +3,7 @@
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.clipper import QuantileClipper
 from skquantci._estimators.detector import QuantileThresholdDetector
+from skquantci._estimators.histogram import Histogram
 from skquantci._estimators.iterated_bootstrap import IteratedBootstrapTCI
 from skquantci._estimators.likelihood import EmpiricalLikelihoodQuantileCI
 from skquantci._estimators.order_statistic import OrderStatisticQuantileCI
@@ -21,7 +22,9 @@ from skquantci._plots.interval import IntervalDisplay
 from skquantci._plots.search import BandwidthSearchDisplay
 from skquantci._warnings import (
     BandwidthWarning,
+    BucketWarning,
     CalibrationWarning,
+    CensoringWarning,
     ConstantDataWarning,
     DependenceWarning,
     ExtrapolationWarning,
@@ -35,7 +38,9 @@ __all__ = [
     "BandwidthSearchCV",
     "BandwidthSearchDisplay",
     "BandwidthWarning",
+    "BucketWarning",
     "CalibrationWarning",
+    "CensoringWarning",
     "ComparisonResult",
     "ConstantDataWarning",
     "CoverageDisplay",
@@ -43,6 +48,7 @@ __all__ = [
     "DependenceWarning",
     "EmpiricalLikelihoodQuantileCI",
     "ExtrapolationWarning",
+    "Histogram",
     "InsufficientSampleWarning",
     "Interval",
     "IntervalDisplay",

@@ -38,6 +38,14 @@ class DependenceWarning(QuantileCIWarning):
     """The rows depend on one another more than the interval allows for."""
 
 
+class CensoringWarning(QuantileCIWarning):
+    """Censoring, or a histogram's open bucket, hides a limit or the estimate."""
+
+
+class BucketWarning(QuantileCIWarning):
+    """Finer buckets, not more data, would shorten a histogram's interval."""
+
+
 class Note(NamedTuple):
     """A warning that is not issued yet, so that it can cross between processes."""
 

@@ -20,21 +20,24 @@ from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.notes import interval_notes, pvalue_notes
 from skquantci._inference.pvalues import invert_limits
-from skquantci._inference.scores import held_out_quantile, interval_loss
+from skquantci._inference.scores import interval_loss
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording import (
     describe_level,
     describe_methods,
-    format_together,
+    format_results,
 )
-from skquantci._input.columns import Columns, read_columns, read_value, read_values
+from skquantci._input.columns import (
+    Columns,
+    read_data,
+    read_value,
+    read_values,
+)
 from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
 from skquantci._input.rows import read_rows
 from skquantci._input.samples import (
     Observations,
     check_values,
-    design_of,
-    sort_nonempty,
 )
 from skquantci._math.arrays import Floats
 from skquantci._warnings import Note, issue
@@ -76,6 +79,8 @@ class IntervalEstimator(FeatureEstimator):
         clusters: Any = None,
         strata: Any = None,
         survey_weight: Any = None,
+        right_censored: Any = None,
+        left_censored: Any = None,
     ) -> Self:
         """Find the interval for each quantile of each column.
 
@@ -83,7 +88,8 @@ class IntervalEstimator(FeatureEstimator):
         ----------
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             One sample, or one per column: numbers, durations, datetimes or ordered
-            categories, in a list, an array, a series or a data frame.
+            categories, in a list, an array, a series or a data frame. The rank
+            estimators also take a `Histogram`.
         $rows
 
         Returns
@@ -91,7 +97,7 @@ class IntervalEstimator(FeatureEstimator):
         self
             The fitted estimator. If the fit fails, the estimator is unchanged.
         """
-        settings, data = self._settings(), read_columns(X)
+        settings, data = self._settings(), read_data(X)
         features = feature_attributes(data.table)
         columns = settings.prepare_all(
             X,
@@ -100,6 +106,8 @@ class IntervalEstimator(FeatureEstimator):
             clusters=clusters,
             strata=strata,
             survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         )
         found = self._find(settings, data, columns)
         attributes, notes = self._describe(found, settings, features)
@@ -264,6 +272,8 @@ class IntervalEstimator(FeatureEstimator):
         clusters: Any = None,
         strata: Any = None,
         survey_weight: Any = None,
+        right_censored: Any = None,
+        left_censored: Any = None,
     ) -> float:
         """Score the interval against the quantile of held-out data.
 
@@ -291,22 +301,31 @@ class IntervalEstimator(FeatureEstimator):
             clusters=clusters,
             strata=strata,
             survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         )
         rows = read_rows(X, len(columns[0].values), facts, fitted.is_serial)
-        losses = []
+        settings, losses = fitted.exact_settings(), []
         for index, column in enumerate(columns):
             if column.unit.labels:
                 raise TypeError(
                     f"{column.label} holds ordered categories, which have no distances "
                     "to score. Use coverage_study, or pass their codes."
                 )
-            sample, design = sort_nonempty(column, rows.counts, fitted.omit_nan), None
-            if rows.has_design or fitted.is_serial:
-                design = design_of(column, sample, rows, fitted.is_serial)
+            observations = settings.prepare(column, rows)
             for cell in (row[index] for row in fitted.rows):
-                observed, size = held_out_quantile(sample, design, cell.quantile)
-                observed = cell.unit.adopt(observed, column.unit, column.label)
-                losses.append(interval_loss(cell, fitted.tails, observed, size))
+                held_out = settings.solve(observations, cell.quantile)
+                if math.isinf(held_out.estimate):
+                    raise ValueError(
+                        f"Censoring hides the {cell.quantile} quantile of "
+                        f"{column.label}, "
+                        "so there is nothing to score against. Score a quantile "
+                        "further in."
+                    )
+                observed = cell.unit.adopt(held_out.estimate, column.unit, column.label)
+                losses.append(
+                    interval_loss(cell, fitted.tails, observed, held_out.size)
+                )
         return -float(np.mean(losses))
 
     def summary(self) -> Summary:
@@ -319,12 +338,11 @@ class IntervalEstimator(FeatureEstimator):
             `quantile_table` gives the same figures as a data frame.
         """
         fitted, rows = self._state(), []
-        has_design = fitted.cells[0].n_effective is not None
+        has_design = any(cell.n_effective is not None for cell in fitted.cells)
         for index, name in enumerate(fitted.labels):
             for cell in (row[index] for row in fitted.rows):
                 ends = cell.interval(fitted.tails)
-                numbers = (cell.estimate, *(end.value for end in ends))
-                texts = format_together([cell.unit.decode(v) for v in numbers])
+                texts = format_results(cell, ends)
                 sizes = [str(cell.n)] + [f"{cell.size:.0f}"] * has_design
                 quantile, methods = f"{cell.quantile:.12g}", describe_methods(ends)
                 rows.append((name, quantile, *sizes, *texts, methods))

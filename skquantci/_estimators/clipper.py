@@ -132,6 +132,8 @@ class QuantileClipper(FeatureEstimator):
         clusters: Any = None,
         strata: Any = None,
         survey_weight: Any = None,
+        right_censored: Any = None,
+        left_censored: Any = None,
     ) -> Self:
         """Find each feature's limits.
 
@@ -162,6 +164,8 @@ class QuantileClipper(FeatureEstimator):
             clusters=clusters,
             strata=strata,
             survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         )
         limits, methods, notes = [], [], []
         for quantile, side in ((lower, LOW), (upper, HIGH)):

@@ -45,6 +45,10 @@ _SHARED = {
     survey_weight : array-like of shape (n_samples,), default=None
         Inverse sampling probabilities, or importance weights. Only their
         ratios matter.
+    right_censored, left_censored : array-like of bool, default=None
+        Whether the true value lies above the one given (a timeout), or below it
+        (a non-detect). Such a row may hold infinity. The smoothing estimators
+        refuse censored rows.
     """,
     "scale": """
     scale : {"local", "global"} or float, default="local"
@@ -94,10 +98,12 @@ _SHARED = {
         back in their own type, and an infinite limit as a float.
     estimate_ : scalar or ndarray
         The sample quantile by ``estimate_method``: by default ``X(ceil(n q))``.
+        It is infinite where censoring hides it.
     method_ : Interval
         The name of the rule behind each limit. Beside a method's own name it
         can be "exact" (for ties or a gap), "support", "constant", "unbounded"
-        (the sample supports no limit) or "open" (none was asked for).
+        (the sample supports no limit), "beta-product" (for censored rows),
+        "bucket", "censored" (hidden by censoring) or "open" (none was asked for).
     n_samples_ : int or ndarray of shape (n_features,)
         The number of observations used.
     n_effective_ : float or ndarray

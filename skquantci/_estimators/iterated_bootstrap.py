@@ -52,6 +52,11 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         read. Without calibration both would be 0.025 for a 95% interval. An
         open side has 0. They do not apply where ``method_`` is "exact".
 
+    Notes
+    -----
+    At n = 15 to 100, a true hypothesis got an unwarned p-value of 0.001 or less up
+    to 0.9% of the time with I2, and 0.6% with I4 (``examples/studies/pvalues.py``).
+
     See Also
     --------
     QuantileCI : The estimator to use when in doubt.

@@ -85,7 +85,10 @@ class OrderStatisticQuantileCI(IntervalEstimator):
             effective = cell.effective(side)
             size, own_tail = effective.size, effective.tail(tail)
             depth, _ = locate(size, cell.quantile, own_tail, side, "exact")
-            if 0 < depth < size and cell.curve.read(tail, side).method != "exact":
+            if 0 < depth < size and cell.curve.read(tail, side).method not in (
+                "exact",
+                "bucket",
+            ):
                 return tail
             own = miss_chance(size, cell.quantile, depth, side)
             return own and effective.users_tail(own)

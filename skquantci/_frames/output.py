@@ -38,7 +38,7 @@ def _pandas_values(
     # As in the estimators, what one type cannot hold is held as objects.
     objects = pandas.Series(np.fromiter(decoded, dtype=object), dtype=object)
     if units[0].labels:
-        codes = [-1 if math.isnan(value) else value for value in values]
+        codes = [value if math.isfinite(value) else -1 for value in values]
         return pandas.Categorical.from_codes(codes, list(units[0].labels), ordered=True)
     if all(isinstance(value, int) for value in decoded):
         return objects.infer_objects()

@@ -34,8 +34,8 @@ class ComparisonResult(Stored):
         The test of a difference of 0, or a ratio of 1. It is below
         ``1 - level`` where the interval at that level excludes that value. It
         comes with the warnings of that level.
-    method : {"calibrated", "tie-safe"}
-        How the two samples' limits were combined.
+    method : {"calibrated", "tie-safe", "censored"}
+        How the two samples' limits were combined, or that censoring hides one.
     n_samples : tuple of int
         The sizes of ``a`` and ``b``, without missing values.
     quantile : float
@@ -92,6 +92,8 @@ def compare_quantiles(
     clusters: Any = None,
     strata: Any = None,
     survey_weight: Any = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
     dependence: str = "check",
     estimate_method: str = "inverted_cdf",
     random_state: Any = None,
@@ -105,7 +107,7 @@ def compare_quantiles(
     Parameters
     ----------
     a, b : array-like of shape (n_a,) and (n_b,)
-        Samples of numbers, durations or datetimes.
+        Samples of numbers, durations or datetimes. Either may be a `Histogram`.
     quantile : float
         The quantile to compare, strictly between 0 and 1.
     kind : {"difference", "ratio"}, default="difference"
@@ -128,6 +130,9 @@ def compare_quantiles(
         The facts about rows that `QuantileCI.fit` takes, for ``a`` and for ``b``.
         Either half may be None. A label on both sides of ``clusters`` is one
         cluster. Paired samples share their facts, so one array will do.
+    right_censored, left_censored : pair of array-like, default=None
+        Likewise, for each side. If censoring hides one estimate the result's is
+        infinite, or 0 for a ratio, and if it hides both there is a ValueError.
     dependence : {"check", "independent", "serial"}, default="check"
         As in `QuantileCI`.
     estimate_method : str, default="inverted_cdf"
@@ -178,6 +183,8 @@ def compare_quantiles(
             clusters=clusters,
             strata=strata,
             survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         ),
         is_paired=paired,
         is_serial=settings.is_serial,
@@ -189,17 +196,17 @@ def compare_quantiles(
         comparison = compare(
             settings, pair, unit, quantile, kind, rows if paired else ()
         )
-    except ZeroDivisionError as error:
+    except ArithmeticError as error:
         raise ValueError(str(error)) from None
     (first, second), unit = comparison.pair, comparison.unit
-    has_design = any(each.design for each in pair)
+    has_design = any(each.design or each.events for each in pair)
     interval, pvalue, notes = comparison.report(settings)
     issue(notes)
     return ComparisonResult(
         estimate=unit.decode(comparison.estimate),
         interval=Interval(*map(unit.decode, interval)),
         pvalue=pvalue,
-        method=comparison.method,
+        method=comparison.method(notes),
         n_samples=(first.n, second.n),
         quantile=quantile,
         kind=kind,

@@ -23,7 +23,7 @@ from skquantci._input.values import is_missing
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import Workers
-from skquantci._warnings import InsufficientSampleWarning, Note
+from skquantci._warnings import CensoringWarning, InsufficientSampleWarning, Note
 
 _OUTPUTS = (
     "column",
@@ -71,15 +71,20 @@ def _compare_one(
     if all(sizes):
         try:
             found = compare(settings, pair, unit, quantile, kind)
-        except ZeroDivisionError as error:
+        except ArithmeticError as error:
             cause = str(error)
         else:
             interval, pvalue, notes = found.report(settings)
             effective = [each.size for each in found.pair]
-            results = found.estimate, interval, pvalue, found.method
+            results = found.estimate, interval, pvalue, found.method(notes)
             return _Row(sizes, effective, found.unit, notes, *results)
-    effective = [settings.solve(each, quantile).size for each in pair]
+    solved = [settings.solve(each, quantile) for each in pair]
+    effective = [each.size for each in solved]
     unit = result_unit(unit, kind, 0, is_whole=False)
+    if all(math.isinf(each.estimate) for each in solved):
+        return _Row(
+            sizes, effective, unit, [Note(CensoringWarning, cause)], method="censored"
+        )
     return _Row(sizes, effective, unit, [Note(InsufficientSampleWarning, cause)])
 
 
@@ -126,6 +131,8 @@ def comparison_table(
     clusters: Any = None,
     strata: Any = None,
     survey_weight: Any = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
     dependence: str = "check",
     estimate_method: str = "inverted_cdf",
     n_jobs: int | None = None,
@@ -155,6 +162,8 @@ def comparison_table(
     sample_weight, clusters, strata, survey_weight : name, default=None
         The column that holds each fact about rows that `QuantileCI.fit` takes. A
         cluster may have rows in several variants.
+    right_censored, left_censored : name, default=None
+        Likewise.
     dependence, estimate_method
         As in `QuantileCI`.
     n_jobs : int, default=None
@@ -200,6 +209,8 @@ def comparison_table(
         clusters=clusters,
         strata=strata,
         survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     has_design = settings.is_serial or any(
         name is not None for name in (clusters, strata, survey_weight)
@@ -231,6 +242,7 @@ def comparison_table(
     seconds = _SECONDS_PER_ROW * len(pairs) * len(settings.quantiles)
     found = list(chain.from_iterable(workers(_compare_block, tasks, seconds)))
 
+    has_design |= any(each.events for pair, _ in pairs for each in pair)
     source, units = data.sources[0], [row.unit for row in found]
     group_of_row = np.repeat(
         [group for group, _ in matches], len(found) // len(matches)

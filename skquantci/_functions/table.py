@@ -84,6 +84,8 @@ def quantile_table(
     clusters: Any = None,
     strata: Any = None,
     survey_weight: Any = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
     n_jobs: int | None = None,
 ) -> Any:
     """Tabulate quantiles and their confidence limits by group and column.
@@ -109,6 +111,8 @@ def quantile_table(
         It is not changed. None stands for ``QuantileCI()``.
     sample_weight, clusters, strata, survey_weight : name, default=None
         The column that holds each fact about rows that `QuantileCI.fit` takes.
+    right_censored, left_censored : name, default=None
+        Likewise.
     n_jobs : int, default=None
         The number of joblib workers, which share out the groups or, if there is
         only one, the estimator's resamples. The result does not depend on it.
@@ -145,6 +149,8 @@ def quantile_table(
         clusters=clusters,
         strata=strata,
         survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     has_design = settings.is_serial or any(
         name is not None for name in (clusters, strata, survey_weight)
@@ -165,6 +171,7 @@ def quantile_table(
         own = own if n_jobs is None else replace(own, n_jobs=workers.n_jobs)
         rows = _solve_block(replace(settings, workers=own), samples)
 
+    has_design |= any(each.events for each in samples)
     units = [each.column.unit for each in samples for _ in quantiles]
     sizes, effective, estimates, lows, highs, methods, notes = zip(*rows, strict=True)
     group_of_row = np.arange(len(groups)).repeat(len(names) * len(quantiles))

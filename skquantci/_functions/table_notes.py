@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from skquantci._warnings import (
     CalibrationWarning,
+    CensoringWarning,
     ConstantDataWarning,
     DependenceWarning,
     ExtrapolationWarning,
@@ -17,6 +18,7 @@ from skquantci._warnings import (
 # The gravest comes first, and gives the table's one warning its class.
 _TROUBLES = {
     DependenceWarning: "from rows that are more dependent than was allowed for",
+    CensoringWarning: "with a limit hidden by censoring",
     InsufficientSampleWarning: "with too few values for a limit",
     ExtrapolationWarning: "with an extrapolated limit",
     CalibrationWarning: "with a level that the bootstrap could not resolve",
@@ -38,7 +40,9 @@ def warn_once(
     lines = [f"Of the table's {len(rows)} row(s): {tally}. See its method column."]
     if has_empty:
         lines.append("Where n is 0 every value was missing, and so is the estimate.")
-    if infinity_is_null and counts[InsufficientSampleWarning]:
+    if infinity_is_null and (
+        counts[InsufficientSampleWarning] or counts[CensoringWarning]
+    ):
         lines.append("This type of column has no infinity, so null stands for it.")
     messages = digest(note for row in rows for note in row)
     lines += [messages[category] for category in found]

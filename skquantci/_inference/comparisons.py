@@ -13,7 +13,7 @@ from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
 from skquantci._input.rows import Rows
 from skquantci._input.ruler import Ruler
-from skquantci._input.samples import Observations, design_of, sort_column
+from skquantci._input.samples import Observations, design_of
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
 from skquantci._math.contrasts.combination import Difference, Ratio
 from skquantci._math.curves import SIDES
@@ -22,7 +22,7 @@ from skquantci._math.dependence.correlation import (
     shared_correlation,
 )
 from skquantci._math.estimates import DEFAULT_ESTIMATE
-from skquantci._warnings import Note
+from skquantci._warnings import CensoringWarning, Note
 
 # Each kind's symbol, and its value where the quantiles are equal.
 KINDS = {"difference": ("-", 0), "ratio": ("/", 1)}
@@ -37,8 +37,9 @@ class Comparison:
     unit: Unit
     estimate: Number
 
-    @property
-    def method(self) -> str:
+    def method(self, notes: list[Note]) -> str:
+        if any(note.category is CensoringWarning for note in notes):
+            return "censored"
         return "tie-safe" if self.contrast.is_tied else "calibrated"
 
     @property
@@ -99,7 +100,7 @@ def _unrounded(observations: Observations, kind: str) -> Observations:
     (least, most), (low, high) = observations.sample.extremes, observations.support
     if kind == "ratio" and least >= 0:
         low = 0
-    elif kind == "ratio" and most <= 0:
+    elif kind == "ratio" and most <= 0 and observations.column.buckets is None:
         high = 0
     column = replace(observations.column, unit=NUMBER)
     return observations._replace(column=column, support=(low, high))
@@ -107,8 +108,12 @@ def _unrounded(observations: Observations, kind: str) -> Observations:
 
 def _exactly(limits: Limits) -> Limits:
     """Return limits that give fractions, so that no difference is rounded."""
-    ruler = limits.ruler or Ruler.starting_at(0)
-    return replace(limits, ruler=ruler, estimate=Fraction(limits.estimate))
+    ruler, estimate = limits.ruler or Ruler.starting_at(0), limits.estimate
+    return replace(
+        limits,
+        ruler=ruler,
+        estimate=Fraction(estimate) if math.isfinite(estimate) else estimate,
+    )
 
 
 def result_unit(unit: Unit, kind: str, estimate: Number, *, is_whole: bool) -> Unit:
@@ -118,11 +123,11 @@ def result_unit(unit: Unit, kind: str, estimate: Number, *, is_whole: bool) -> U
     if not unit.is_time:
         return (
             Unit("integer")
-            if is_whole and abs(estimate) > MAX_EXACT_INTEGER
+            if is_whole and MAX_EXACT_INTEGER < abs(estimate) < math.inf
             else NUMBER
         )
     duration = Unit("timedelta", unit.tick, unit.flavour)
-    if not duration.holds(estimate):
+    if math.isfinite(estimate) and not duration.holds(estimate):
         raise ValueError(
             f"No one type can hold the difference: a and b are too far apart for a "
             f"duration counted in {unit.tick!r}. Convert both to a coarser time unit."
@@ -136,11 +141,13 @@ def _correlation(
     """Return the quantiles' correlation. ``rows`` is empty unless they are paired."""
     a, b = (each.design for each in pair)
     if rows:
-        a, b = (
-            each.design
-            or design_of(
-                each.column, sort_column(each.column, facts.counts, True), facts, False
+        if any(each.events for each in pair):
+            raise ValueError(
+                "paired=True has no sound method with censoring among the observed "
+                "values. Censor every row beyond the innermost bound."
             )
+        a, b = (
+            each.design or design_of(each.column, each.sample, facts, False)
             for each, facts in zip(pair, rows, strict=True)
         )
         return paired_correlation(a, b, quantile) if a.n_independent > 1 else 0.0
@@ -178,20 +185,27 @@ def compare(
 ) -> Comparison:
     """Compare a quantile of two samples that are not empty.
 
-    Raises ZeroDivisionError for a ratio with no estimate.
+    Raises ArithmeticError where there is no estimate.
     """
     correlation = _correlation(pair, paired_rows, quantile)
     is_large = any(
-        abs(v) > MAX_EXACT_INTEGER / 2 for p in pair for v in p.sample.extremes
+        p.column.is_wide or MAX_EXACT_INTEGER / 2 < abs(v) < math.inf
+        for p in pair
+        for v in p.sample.extremes
     )
 
     def combine(settings: Settings) -> Difference:
         limits = [settings.solve(each, quantile) for each in pair]
         first, second = map(_exactly, limits) if is_large else limits
         if kind == "ratio" and second.estimate == 0:
-            raise ZeroDivisionError(
+            raise ArithmeticError(
                 f"The sample's {quantile} quantile of {second.label} is zero, so the "
                 "ratio is undefined. Use kind='difference'."
+            )
+        if math.isinf(first.estimate) and math.isinf(second.estimate):
+            raise ArithmeticError(
+                f"Censoring hides the {quantile} quantile of both {first.label} and "
+                f"{second.label}. Compare a quantile further in."
             )
         is_tied = any(each.is_tied or each.is_constant for each in limits)
         contrast = Ratio if kind == "ratio" else Difference

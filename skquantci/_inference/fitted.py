@@ -9,6 +9,7 @@ import numpy as np
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
 from skquantci._inference.notes import interval_notes
+from skquantci._inference.settings import Settings
 from skquantci._input.parameters import check_tails
 from skquantci._input.units import Number, Unit, decode_all
 from skquantci._math.curves import Tails
@@ -78,6 +79,11 @@ class Fitted:
         values = ([end.value for end in side] for side in zip(*ends, strict=True))
         methods = self.arrange_pairs((low.method, high.method) for low, high in ends)
         return Interval(*map(self.decode, values)), methods, notes
+
+    def exact_settings(self) -> Settings:
+        """Return settings that read the fitted quantiles off new data."""
+        quantiles = [row[0].quantile for row in self.rows]
+        return Settings.exact(quantiles, self.omit_nan, self.is_serial)
 
     def compact(self) -> Self:
         """Return the state in a size that does not depend on n."""

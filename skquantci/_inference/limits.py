@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from skquantci._input.ruler import Ruler
+from skquantci._input.samples import Censoring
 from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.curves import HIGH, LOW, Curve, Effective, Limit, Tails
 from skquantci._math.ranks.binomial import miss_chance
@@ -35,6 +36,21 @@ class Limits:
     n_effective: float | None = None  # None for a simple random sample
     more: str = "data"  # what to collect more of
     doubt: str | None = None  # why the rows may not be as independent as was said
+    censoring: Censoring | None = None
+
+    def censoring_point(self, value: Number) -> Number:
+        """Return the point beyond which censoring hides an infinite value, or None."""
+        if self.censoring is None or not math.isinf(value):
+            return None
+        return self.censoring.points[bool(value > 0)]
+
+    def hidden_side(self, end: Limit, side: int) -> int:
+        """Return the side whose censoring put a limit out of reach, or 0."""
+        if end.method != "censored" or self.censoring is None:
+            return 0
+        is_near = end.value == self.censoring.points[side == LOW]
+        hidden = -side if is_near else side
+        return 0 if self.censoring.points[hidden == HIGH] is None else hidden
 
     def read(self, tail: float, side: int) -> Limit:
         """Return a limit, with the name of the rule behind it."""
@@ -43,8 +59,13 @@ class Limits:
         else:
             own, method, doubt = Limit(side * math.inf, "open")
         own = self.ruler.exact(own) if self.ruler else own
+        point = self.censoring_point(own) if tail else None
+        if point is not None and side * own < 0:
+            own = point  # the limit is known to lie beyond it
         limit = min(max(own, self.support[0]), self.support[1])
-        if tail and math.isinf(own):
+        if point is not None or method == "censored":
+            method = "censored"
+        elif tail and math.isinf(own):
             method = "unbounded"
         elif tail and limit != own:
             method = "support"
@@ -62,6 +83,8 @@ class Limits:
 
     def effective(self, side: int) -> Effective:
         """Return the independent values that stand behind a side's limits."""
+        if self.censoring and not self.curve.effective(side) and self.size > 1:
+            return Effective(self.n)  # the rows lost to censoring are told apart
         return self.curve.effective(side) or Effective(round(self.size))
 
     def reach(self, side: int) -> float:

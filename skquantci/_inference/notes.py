@@ -6,12 +6,14 @@ from typing import cast
 
 from skquantci._inference.limits import Limits
 from skquantci._math.contrasts.combination import Difference, Ratio
-from skquantci._math.curves import LOW, SIDES, Limit, Tails, closed_sides
+from skquantci._math.curves import HIGH, LOW, SIDES, Limit, Tails, closed_sides
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.series import series_doubt
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._warnings import (
+    BucketWarning,
     CalibrationWarning,
+    CensoringWarning,
     ConstantDataWarning,
     DependenceWarning,
     ExtrapolationWarning,
@@ -32,6 +34,25 @@ def interval_notes(
     ]
 
 
+def _censored(limits: Limits, side: int) -> Note:
+    """Say that censoring, on a side or else all along, put something out of reach."""
+    subject = f"the {limits.quantile:.12g} quantile of {limits.label}"
+    if not side or limits.censoring is None:
+        message = f"A limit for {subject} is lost to censoring. Lower confidence_level."
+        return Note(CensoringWarning, message)
+    point = limits.unit.decode(limits.censoring.points[side == HIGH])
+    beyond, last = ("above", "highest") if side == HIGH else ("below", "lowest")
+    verb = "is estimated" if side * limits.estimate == math.inf else "may lie"
+    message = (
+        f"{subject[0].upper()}{subject[1:]} {verb} {beyond} {point}, where censoring "
+        "or "
+        f"an open bucket hides the values. The {last} quantile that can be estimated "
+        f"is {limits.censoring.reach[side == HIGH]:.6g}, and an interval needs room "
+        "inside that. Ask for a quantile further in, or measure further out."
+    )
+    return Note(CensoringWarning, message)
+
+
 def limit_notes(
     limits: Limits, tail: float, side: int, end: Limit, *, is_users_level: bool = True
 ) -> list[Note]:
@@ -48,6 +69,11 @@ def limit_notes(
         notes.append(Note(ConstantDataWarning, message))
     if limits.doubt:
         notes.append(Note(DependenceWarning, limits.doubt))
+    if math.isinf(limits.estimate):
+        notes.append(_censored(limits, 1 if limits.estimate > 0 else -1))
+    name = f"The {'lower' if side == LOW else 'upper'} limit"
+    if end.method == "censored":
+        return [_censored(limits, limits.hidden_side(end, side)), *notes]
     effective = limits.effective(side)
     n, needed = (
         effective.size,
@@ -55,13 +81,10 @@ def limit_notes(
     )
     if n >= needed and not end.doubt and end.method != "unbounded":
         return notes
-    subject = (
-        f"The {'lower' if side == LOW else 'upper'} limit for the "
-        f"{limits.quantile:.12g} quantile of {limits.label}"
-    )
+    subject = f"{name} for the {limits.quantile:.12g} quantile of {limits.label}"
     cure = f"Collect more {limits.more}, or lower confidence_level."
     held, sizes = f"{n} value(s)", f"n >= {needed}, and n is {n}"
-    if limits.n_effective is not None:
+    if limits.n_effective is not None and n != limits.n:
         held = f"effective size of {n}"
         sizes = f"an effective size of {needed}, and on this side it is {n}"
     if is_users_level:
@@ -75,7 +98,10 @@ def limit_notes(
             cure = "The method cannot resolve this level. Lower confidence_level."
         message = f"{subject} is {outcome}. {cure}"
         return [Note(InsufficientSampleWarning, message), *notes]
-    if end.doubt:
+    if end.doubt and end.method == "bucket":
+        subject = f"For the {limits.quantile:.12g} quantile of {limits.label}"
+        notes.append(Note(BucketWarning, f"{subject}, {end.doubt}"))
+    elif end.doubt:
         notes.append(Note(CalibrationWarning, f"{subject}: {end.doubt}"))
     if n < needed and end.method not in ("support", "constant"):
         risk = "is extrapolated, and holds only if the tail is smooth"
@@ -100,13 +126,15 @@ def describe_series(
     doubts = {series_doubt(design, q) for q in {min(quantiles), max(quantiles)}}
     if "trend" in doubts:
         return (
-            f"The series {label} has a trend, or is sorted, so it has no one quantile "
+            f"The series in {label} has a trend, or is sorted, so it has no one "
+            "quantile "
             "for the interval to cover. Keep the rows in the order of time, and cut "
             "off a warm-up or fit each period apart."
         )
     if "short" in doubts:
         return (
-            f"The series {label} is too short for its dependence, so the interval may "
+            f"The series in {label} is too short for its dependence, so the interval "
+            "may "
             "be too short. Collect a longer series, or independent ones as clusters."
         )
     return None

@@ -5,25 +5,14 @@ import math
 from skquantci._inference.limits import Limits
 from skquantci._input.units import Number
 from skquantci._math.curves import Tails, closed_sides
-from skquantci._math.dependence.design import Design
-from skquantci._math.dependence.effective import read_design
-from skquantci._math.sample import Sample
-
-
-def held_out_quantile(
-    sample: Sample, design: Design | None, quantile: float
-) -> tuple[Number, float]:
-    """Return a sample's quantile, and the effective size behind it."""
-    if design is None:
-        return sample.quantile(quantile), sample.n
-    size = read_design(design, quantile).size if design.n_independent > 1 else 1
-    return sample.values.item(design.index(quantile)), size
 
 
 def interval_loss(
     limits: Limits, tails: Tails, observed: Number, n_observed: float
 ) -> float:
     """Return the interval score or, for one limit, the pinball loss."""
+    if math.isinf(limits.estimate):  # censored
+        return math.inf
     # The new sample's quantile has an error of its own.
     widening = math.sqrt(1 + limits.size / n_observed)
     # Integers too large for a float are measured from the estimate.

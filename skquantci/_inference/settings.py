@@ -1,5 +1,7 @@
 """An estimator's checked parameters, which fit samples without its overhead."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,13 +12,14 @@ from skquantci._inference.methods.base import Method
 from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.notes import describe_order, describe_series
 from skquantci._inference.solving import Solver
+from skquantci._input.censored import censored_sides, read_buckets, read_censored
 from skquantci._input.column import Column
 from skquantci._input.columns import Columns
 from skquantci._input.parameters import check_option, check_quantiles, check_tails
 from skquantci._input.rows import DEPENDENCE, NO_FACTS, Rows, read_rows
-from skquantci._input.ruler import as_floats
 from skquantci._input.samples import (
     Observations,
+    check_finite,
     check_support,
     check_within,
     design_of,
@@ -30,9 +33,7 @@ from skquantci._math.estimates import (
     DEFAULT_ESTIMATE,
     ESTIMATES,
     PICKING_ESTIMATES,
-    sample_quantile,
 )
-from skquantci._math.sample import quantile_rank
 from skquantci._parallel import SERIAL, Workers
 
 _SECONDS_PER_VALUE = 2e-8
@@ -77,68 +78,115 @@ class Settings:
     def is_serial(self) -> bool:
         return self.dependence == "serial"
 
-    def _check_ordinal(self, label: str) -> None:
-        cause = f"{label} holds ordered categories, which have no distances"
+    @classmethod
+    def exact(cls, quantiles: Sequence[float], omit_nan: bool, is_serial: bool) -> Self:
+        """Return settings for reading a fitted estimator's quantiles off new data."""
+        return cls(
+            RankMethod("exact"),
+            tuple(quantiles),
+            is_scalar=False,
+            confidence_level=0.95,
+            alternative="two-sided",
+            tails=(0.025, 0.025),
+            omit_nan=omit_nan,
+            guard_ties=False,
+            support=(-math.inf, math.inf),
+            estimate_method=DEFAULT_ESTIMATE,
+            dependence="serial" if is_serial else "independent",
+        )
+
+    def _refuse_smoothing(self, label: str, content: str) -> None:
         if not self.method.reads_ranks_only:
             raise TypeError(
-                f"{cause} to smooth over. Use QuantileCI or OrderStatisticQuantileCI."
-            )
-        if self.estimate_method not in PICKING_ESTIMATES:
-            raise ValueError(
-                f"{cause} for estimate_method={self.estimate_method!r} to interpolate. "
-                f"Use one of {', '.join(map(repr, PICKING_ESTIMATES))}."
+                f"{label} holds {content}, which cannot be smoothed. Use QuantileCI or "
+                "OrderStatisticQuantileCI."
             )
 
+    def _refuse_estimate(
+        self, cause: str, options: Sequence[str] = (DEFAULT_ESTIMATE,)
+    ) -> None:
+        if self.estimate_method not in options:
+            raise ValueError(
+                f"estimate_method={self.estimate_method!r} is not defined with "
+                f"{cause}. Use {' or '.join(map(repr, options))}."
+            )
+
+    def _observe(self, column: Column, rows: Rows) -> Observations:
+        """Sort a column, refusing what the method cannot take."""
+        support, label = read_support(self.support, column.unit), column.label
+        if column.unit.labels:
+            self._refuse_smoothing(label, "ordered categories")
+            self._refuse_estimate("ordered categories", PICKING_ESTIMATES)
+        if (span := column.unit.span) and self.method.reads_ranks_only:
+            support = max(support[0], span[0]), min(support[1], span[1])
+        if rows.weights is not None:
+            self._refuse_estimate("survey_weight")
+        if column.buckets is not None:
+            self._refuse_smoothing(label, "the buckets of a Histogram")
+            self._refuse_estimate("a Histogram")
+            if self.is_serial:
+                raise ValueError(
+                    "dependence='serial' needs the order of the rows, and a Histogram "
+                    "has none. Pass the values themselves."
+                )
+            return read_buckets(column, support)
+        if sides := censored_sides(column, rows):
+            self._refuse_smoothing(label, "censored rows")
+            options = {"omit_nan": self.omit_nan, "is_serial": self.is_serial}
+            found = read_censored(column, rows, sides, support, **options)
+            if found.events:
+                self._refuse_estimate("censoring among the observed values")
+            return found
+        has_design = rows.has_design or self.is_serial
+        near = self.quantiles if self.method.reads_ranks_only and not has_design else ()
+        sample = check_finite(
+            sort_column(column, rows.counts, self.omit_nan, near), label
+        )
+        if sample.n:
+            check_within(sample.extremes, support, column)
+        design = design_of(column, sample, rows, self.is_serial) if has_design else None
+        return Observations(column, sample, support, design)
+
+    def _doubt(self, found: Observations, rows: Rows) -> str | None:
+        """Say why the rows may be more dependent than is allowed for, if they may."""
+        column, sample = found.column, found.sample
+        if found.design:
+            if self.is_serial and sample.n > 1:
+                return describe_series(found.design, self.quantiles, column.label)
+        elif (
+            self.dependence == "check"
+            and rows.counts is None
+            and column.buckets is None
+        ):
+            values = present_values(column, sample)
+            if effect := order_effect(values, sample, self.quantiles):
+                return describe_order(*effect, column.label)
+        return None
+
     def prepare(
-        self,
-        column: Column,
-        rows: Rows = NO_FACTS,
-        *,
-        allow_short: bool = False,
+        self, column: Column, rows: Rows = NO_FACTS, *, allow_short: bool = False
     ) -> Observations:
         """Clean and check a column, before any long work.
 
         With ``allow_short``, a sample too small to solve is returned, not refused.
         """
-        support = read_support(self.support, column.unit)
-        if column.unit.labels:
-            self._check_ordinal(column.label)
-        if (span := column.unit.span) and self.method.reads_ranks_only:
-            support = max(support[0], span[0]), min(support[1], span[1])
-        if rows.weights is not None and self.estimate_method != DEFAULT_ESTIMATE:
-            raise ValueError(
-                f"estimate_method={self.estimate_method!r} is not defined with "
-                f"survey_weight, in NumPy or here. Use {DEFAULT_ESTIMATE!r}."
-            )
-        has_design = rows.has_design or self.is_serial
-        near = self.quantiles if self.method.reads_ranks_only and not has_design else ()
-        sample = sort_column(column, rows.counts, self.omit_nan, near)
-        if sample.n:
-            check_within(sample, support, column)
-        if sample.n >= self.method.min_samples:
-            self.method.check(sample, column.label)
+        found = self._observe(column, rows)
+        if (n := found.sample.n) >= self.method.min_samples:
+            self.method.check(found.sample, column.label)
         elif not allow_short:
-            cure = "Collect more data" + (", or use QuantileCI." if sample.n else ".")
+            cure = "Collect more data" + (", or use QuantileCI." if n else ".")
             raise ValueError(
-                f"{column.label} is too short: it has {sample.n} sample(s) that "
-                f"are not missing, and the method needs {self.method.min_samples} or "
-                f"more. {cure}"
+                f"{column.label} is too short: it has {n} sample(s) that are not "
+                f"missing, and the method needs {self.method.min_samples} or more. "
+                f"{cure}"
             )
-        design = doubt = None
-        if has_design:
-            design = design_of(column, sample, rows, self.is_serial)
-            if not allow_short and design.n_independent < 2:
-                raise ValueError(
-                    f"{column.label} has values in only one cluster or row, which says "
-                    "nothing of how they differ. Collect more of them."
-                )
-            if self.is_serial and sample.n > 1:
-                doubt = describe_series(design, self.quantiles, column.label)
-        elif self.dependence == "check" and rows.counts is None:
-            values = present_values(column, sample)
-            if found := order_effect(values, sample, self.quantiles):
-                doubt = describe_order(*found, column.label)
-        return Observations(column, sample, support, design, doubt)
+        if found.design and not allow_short and found.design.n_independent < 2:
+            raise ValueError(
+                f"{column.label} has values in only one cluster or row, which says "
+                "nothing of how they differ. Collect more of them."
+            )
+        doubt = self._doubt(found, rows)
+        return found._replace(doubt=doubt) if doubt else found
 
     def prepare_all(self, X: Any, data: Columns, **facts: Any) -> list[Observations]:
         """Clean and check every column of an estimator's input."""
@@ -157,37 +205,8 @@ class Settings:
         They refer to the whole sample until they are made compact.
         """
         assert quantile in self.quantiles, "the sample may not be exact there"
-        column, sample, support, design, doubt = observations
-        ruler = None
-        if column.is_wide and sample.n:
-            index = (
-                design.index(quantile)
-                if design
-                else sample.index(quantile_rank(sample.n, quantile))
-            )
-            origin = 0 if self.method.needs_zero else int(sample.values[index])
-            sample, ruler = as_floats(sample, origin)
         method = self.method
-        if column.unit.span and method.reads_ranks_only:
+        if observations.column.unit.span and method.reads_ranks_only:
             method = RankMethod("exact")  # nothing lies between two categories
         solver = Solver(method, self.guard_ties, self.seed, self.workers)
-        if design is None:
-            found = solver.independent(sample, quantile)
-        else:
-            found = solver.dependent(sample, design, quantile)
-            if design.clusters is not None:
-                found.more = "series" if design.is_serial else "clusters"
-        estimate = found.estimate
-        if sample.n and self.estimate_method != DEFAULT_ESTIMATE:
-            estimate = float(sample_quantile(sample, quantile, self.estimate_method))
-        estimate = ruler.exact(estimate) if ruler else estimate
-        return replace(
-            found,
-            estimate=column.unit.round(min(max(estimate, support[0]), support[1]), 0),
-            n=sample.n,
-            unit=column.unit,
-            support=support,
-            label=column.label,
-            ruler=ruler,
-            doubt=doubt,
-        )
+        return solver.solve(observations, quantile, self.estimate_method)

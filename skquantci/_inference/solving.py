@@ -1,10 +1,15 @@
-"""From a method and a sample to limits, allowing for ties and for dependence."""
+"""From a method and a sample to limits, allowing for what is known of the rows."""
 
 import math
 from dataclasses import dataclass, replace
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
+from skquantci._inference.methods.ranks import RankMethod
+from skquantci._input.ruler import as_floats
+from skquantci._input.samples import Observations
+from skquantci._math.censoring.buckets import BucketCurve
+from skquantci._math.censoring.survival import product_limit
 from skquantci._math.curves import UnboundedCurve
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.effective import (
@@ -12,9 +17,22 @@ from skquantci._math.dependence.effective import (
     effective_sample,
     effective_sizes,
 )
+from skquantci._math.estimates import DEFAULT_ESTIMATE, sample_quantile
 from skquantci._math.ranks.ties import TieSafeCurve, ties_matter
-from skquantci._math.sample import Sample
+from skquantci._math.sample import Sample, quantile_rank
 from skquantci._parallel import Workers
+
+
+def _centre(observations: Observations, quantile: float) -> int:
+    """Return a value of a wide column near its quantile, where floats are finest."""
+    sample, design = observations.sample.winsorised(), observations.design
+    index = (
+        design.index(quantile)
+        if design
+        else sample.index(quantile_rank(sample.n, quantile))
+    )
+    value = sample.values.item(index)
+    return int(value) if math.isfinite(value) else 0
 
 
 @dataclass(frozen=True)
@@ -25,6 +43,46 @@ class Solver:
     guard_ties: bool
     seed: int
     workers: Workers
+
+    def solve(
+        self, observations: Observations, quantile: float, estimate_method: str
+    ) -> Limits:
+        column, sample, support, design, doubt, censoring, events = observations
+        if column.buckets is not None:
+            sample = Sample(column.values)  # the edges
+        ruler = None
+        if column.is_wide and sample.n:
+            origin = 0 if self.method.needs_zero else _centre(observations, quantile)
+            sample, ruler = as_floats(sample, origin)
+
+        if column.buckets is not None:
+            buckets = BucketCurve.of(sample.values, column.buckets, quantile)
+            found = Limits(buckets, quantile, buckets.estimate, is_tied=True)
+        elif events:
+            curve, estimate, size = product_limit(sample, events, quantile)
+            is_tied = events.has_ties(quantile)
+            is_exact = self.method == RankMethod("exact") or (
+                is_tied and self.guard_ties
+            )
+            curve = replace(curve, interpolates=not is_exact)
+            found = Limits(curve, quantile, estimate, is_tied=is_tied, n_effective=size)
+        elif design:
+            found = self.dependent(sample, design, quantile)
+            if design.clusters is not None:
+                found.more = "series" if design.is_serial else "clusters"
+        else:
+            found = self.independent(sample, quantile)
+
+        estimate = found.estimate
+        if sample.n and estimate_method != DEFAULT_ESTIMATE:
+            estimate = float(sample_quantile(sample, quantile, estimate_method))
+        if math.isfinite(estimate):
+            estimate = ruler.exact(estimate) if ruler else estimate
+            estimate = column.unit.round(min(max(estimate, support[0]), support[1]), 0)
+        found.estimate, found.n, found.ruler = estimate, observations.sample.n, ruler
+        found.unit, found.support, found.label = column.unit, support, column.label
+        found.doubt, found.censoring = doubt, censoring
+        return found
 
     def independent(self, sample: Sample, quantile: float) -> Limits:
         if sample.n < self.method.min_samples:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._math.curves import Limit
+from skquantci._inference.limits import Limits
+from skquantci._math.curves import HIGH, SIDES, Limit
 
 
 def format_together(values: list[Any]) -> list[str]:
@@ -37,3 +38,17 @@ def describe_level(confidence_level: float, alternative: str) -> str:
 def describe_methods(ends: tuple[Limit, Limit]) -> str:
     """Name the methods of both limits, or once what they share."""
     return " / ".join({end.method: 0 for end in ends if end.method != "open"})
+
+
+def format_results(limits: Limits, ends: tuple[Limit, Limit]) -> list[str]:
+    """Format an estimate and its limits, as ">30000" where censoring hides one."""
+    estimate = limits.estimate
+    numbers = [estimate, ends[0].value, ends[1].value]
+    hidden = [math.isinf(estimate) * (1 if estimate > 0 else -1)]
+    hidden += map(limits.hidden_side, ends, SIDES)
+    texts = format_together([*map(limits.unit.decode, numbers)])
+    for index, side in enumerate(hidden):
+        if side and limits.censoring:
+            point = limits.unit.decode(limits.censoring.points[side == HIGH])
+            texts[index] = "<>"[side == HIGH] + format_together([point, point])[0]
+    return texts

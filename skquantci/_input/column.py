@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skquantci._input.units import MAX_EXACT_INTEGER, Number, Unit
-from skquantci._math.arrays import Booleans, Floats
+from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.curves import HIGH, LOW
 
 
@@ -19,17 +19,22 @@ class Column:
     """Numbers in ``unit``, which may be a view of the user's.
 
     A *wide* column has integers that a float would round. It marks its missing
-    rows in ``missing``; any other has NaN there.
+    rows in ``missing``; any other has NaN there. A histogram is a column of edges,
+    with the counts between them in ``buckets``.
     """
 
     values: NDArray[Any]
     unit: Unit
     label: str  # how messages refer to it
     missing: Booleans | None = None
+    buckets: Integers | None = None
 
     @classmethod
     def of_integers(cls, values: NDArray[Any], unit: Unit, label: str) -> Self:
         """Hold integers, of NumPy or Python, that count ticks or are themselves."""
+        if values.dtype == object and (infinite := np.abs(values) == math.inf).any():
+            finite = cls.of_integers(values[~infinite], unit, label)
+            return finite.with_infinities(np.where(infinite, values, 0).astype(float))
         least, most = int(values.min(initial=0)), int(values.max(initial=0))
         is_wide = max(-least, most) > MAX_EXACT_INTEGER
         if values.dtype == object and least >= -(2**63) and most < 2**63:
@@ -58,6 +63,13 @@ class Column:
         values[~missing] = self.values
         return replace(self, values=values, missing=missing if self.is_wide else None)
 
+    def with_infinities(self, rows: Floats) -> Self:
+        """Spread the values over the rows that are 0. The others are infinite."""
+        values = rows.astype(object if self.is_wide else float)
+        values[rows == 0] = self.values
+        missing = np.zeros(len(rows), bool) if self.is_wide else None
+        return replace(self, values=values, missing=missing)
+
     def take(self, rows: Any, label: str) -> Self:
         """Return some rows, as they would be read on their own."""
         values = self.values[rows]
@@ -69,7 +81,7 @@ class Column:
     def emptied(self) -> Self:
         """Return the column without its rows."""
         missing = None if self.missing is None else np.empty(0, bool)
-        return type(self)(np.empty(0), self.unit, self.label, missing)
+        return replace(self, values=np.empty(0), missing=missing)
 
     def in_finer(self, unit: Unit) -> Self:
         """Count times in ticks that divide their own, or snap to narrower floats."""
@@ -79,10 +91,14 @@ class Column:
             return self
         missing = self.find_missing()
         ticks = self.values[~missing]
-        ticks = ticks if self.is_wide else ticks.astype(np.int64)
-        return self.of_integers(multiply(ticks, ratio), unit, self.label).with_gaps(
-            missing
-        )
+        if np.isinf(ticks.astype(float)).any():
+            ticks = np.array(
+                [t if math.isinf(t) else int(t) * ratio for t in ticks], object
+            )
+        else:
+            ticks = multiply(ticks if self.is_wide else ticks.astype(np.int64), ratio)
+        finer = self.of_integers(ticks, unit, self.label).with_gaps(missing)
+        return replace(finer, buckets=self.buckets)
 
     def to_list(self) -> list[Number]:
         """Return Python's numbers, with NaN where missing."""

@@ -16,6 +16,7 @@ from scipy.sparse import issparse
 from skquantci._input.column import Column
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
 from skquantci._input.values import read_column
+from skquantci._math.arrays import Integers
 
 
 @dataclass(frozen=True)
@@ -98,11 +99,31 @@ def wrap_frame(X: Any, name: str) -> Any:
     return frame
 
 
+class Bucketed:
+    """The base of `Histogram`, for the readers to know it by."""
+
+    counts: Integers
+    edges: NDArray[Any]
+
+
+def read_data(X: Any, name: str = "X") -> Columns:
+    """Read what `read_columns` does, or a histogram."""
+    if not isinstance(X, Bucketed):
+        return read_columns(X, name)
+    column = replace(read_flat(X.edges, name), buckets=X.counts)
+    return Columns([column], [0], True, np.empty((1, 1)))
+
+
 def read_columns(X: Any, name: str = "X", like: Sequence[Unit] = ()) -> Columns:
     """Read one sample, or a 2-D array or frame whose columns are samples.
 
     ``like`` has the units of earlier data, whose labels these may use.
     """
+    if isinstance(X, Bucketed):
+        raise TypeError(
+            f"{name} is a Histogram, but single values are needed here. "
+            "QuantileCI.fit, compare_quantiles and IntervalDisplay take one."
+        )
     units = chain(like, repeat(NUMBER))
     frame = wrap_frame(X, name)
     if isinstance(frame, nw.Series):
@@ -133,9 +154,9 @@ def read_columns(X: Any, name: str = "X", like: Sequence[Unit] = ()) -> Columns:
     return Columns(columns, names, False, array)
 
 
-def read_flat(X: Any, name: str) -> Column:
+def read_flat(X: Any, name: str, *, may_be_histogram: bool = False) -> Column:
     """Read an argument that must be one sample."""
-    columns = read_columns(X, name).columns
+    columns = (read_data if may_be_histogram else read_columns)(X, name).columns
     if len(columns) > 1:
         raise ValueError(
             f"{name} must be 1-D, but has {len(columns)} columns. Pass one of them."

@@ -12,6 +12,8 @@ from skquantci._input.labels import shared_numbers
 from skquantci._input.rows import Rows, check_alignment, read_labelled_rows
 from skquantci._math.dependence.clusters import renumber
 
+_OWN = ("left_censored", "right_censored")  # the facts that pairs do not share
+
 
 def _halves(fact: Any, name: str, is_paired: bool) -> tuple[Any, Any]:
     if fact is None:
@@ -19,7 +21,7 @@ def _halves(fact: Any, name: str, is_paired: bool) -> tuple[Any, Any]:
     is_pair = isinstance(fact, tuple | list) and len(fact) == 2
     if is_pair and not any(map(np.isscalar, fact)):
         return fact[0], fact[1]
-    if is_paired:
+    if is_paired and name not in _OWN:
         return fact, fact
     raise TypeError(
         f"{name} must be a pair, such as {name}=(for_a, for_b), in which either half "
@@ -27,10 +29,12 @@ def _halves(fact: Any, name: str, is_paired: bool) -> tuple[Any, Any]:
     )
 
 
-def _join(a: Rows, b: Rows) -> Rows:
-    """Return the facts about pairs, each given for either side or alike for both."""
+def _join(a: Rows, b: Rows) -> list[Rows]:
+    """Share the facts about pairs, each given for either side or alike for both."""
     facts = {}
     for name, first in vars(a).items():
+        if name in _OWN:
+            continue
         second = getattr(b, name)
         if first is not None and second is not None:
             if name in ("clusters", "strata"):  # equal up to the labels' numbers
@@ -44,7 +48,7 @@ def _join(a: Rows, b: Rows) -> Rows:
                     f"their {name} differ. Pass the same for both."
                 )
         facts[name] = second if first is None else first
-    return Rows(**facts)
+    return [replace(each, **facts) for each in (a, b)]
 
 
 def read_pair(
@@ -57,9 +61,15 @@ def read_pair(
     omit_nan: bool,
 ) -> tuple[list[Column], list[Rows]]:
     """Read two samples. A label on both sides gets one number."""
-    columns = [read_flat(a, "a"), read_flat(b, "b")]
+    columns = [
+        read_flat(X, name, may_be_histogram=True) for X, name in ((a, "a"), (b, "b"))
+    ]
     sizes = [len(column.values) for column in columns]
     if is_paired:
+        if any(column.buckets is not None for column in columns):
+            raise ValueError(
+                "A Histogram has no rows to pair. Pass the values, or paired=False."
+            )
         check_alignment(a, b, "b")
         if sizes[0] != sizes[1]:
             raise ValueError(
@@ -74,7 +84,7 @@ def read_pair(
         rows.append(found)
         labels.append(names)
     if is_paired:
-        rows = [_join(*rows)] * 2
+        rows = _join(*rows)
         missing = columns[0].find_missing() | columns[1].find_missing()
         if omit_nan and missing.any():  # a pair goes as a whole
             columns = [column.take(~missing, column.label) for column in columns]

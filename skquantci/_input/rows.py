@@ -1,16 +1,16 @@
-"""The facts about rows: counts, clusters, strata and weights."""
+"""The facts about rows: counts, clusters, strata, weights and censoring."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.columns import read_flat
+from skquantci._input.columns import Bucketed, read_flat
 from skquantci._input.labels import number_labels
 from skquantci._input.units import MAX_EXACT_INTEGER
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Booleans, Floats, Integers
 
 DEPENDENCE = ("check", "independent", "serial")
 
@@ -23,6 +23,8 @@ class Rows:
     clusters: Integers | None = None
     strata: Integers | None = None
     weights: Floats | None = None
+    left_censored: Booleans | None = None
+    right_censored: Booleans | None = None
 
     @property
     def has_design(self) -> bool:
@@ -53,7 +55,7 @@ def check_alignment(X: Any, fact: Any, name: str) -> None:
         )
 
 
-def _read_numbers(values: Any, name: str) -> Column:
+def read_numbers(values: Any, name: str) -> Column:
     if np.isscalar(values):
         raise TypeError(f"{name} needs one number per row; got {values!r}.")
     column = read_flat(values, name)
@@ -71,8 +73,8 @@ def _check_weights(weights: Floats, name: str, meaning: str) -> None:
         raise ValueError(f"Every {name} is zero. Pass at least one above 0.")
 
 
-def _read_counts(sample_weight: Any) -> Integers:
-    column = _read_numbers(sample_weight, "sample_weight")
+def whole_numbers(column: Column) -> Floats:
+    """Return a column's floats, without the noise on those that stand for integers."""
     weights = column.floats()
     if np.isfinite(weights).all():
         # 0.07 * 100 is 7.000000000000001, and means 7.
@@ -80,7 +82,13 @@ def _read_counts(sample_weight: Any) -> Integers:
         noise = min(1e-3, 16 * epsilon * np.abs(weights).sum())
         whole = weights.round()
         weights = np.where(np.abs(weights - whole) <= noise, whole, weights)
-    _check_weights(weights, "sample_weight", "how many times each row occurred")
+    return weights
+
+
+def _read_counts(sample_weight: Any, name: str) -> Integers:
+    column = read_numbers(sample_weight, name)
+    weights = whole_numbers(column)
+    _check_weights(weights, name, "how many times each row occurred")
     if (fractional := weights % 1 != 0).any():
         raise ValueError(
             f"sample_weight must hold whole counts; got {weights[fractional][0]}. "
@@ -96,10 +104,20 @@ def _read_counts(sample_weight: Any) -> Integers:
     return weights.astype(np.int64)
 
 
-def _read_weights(survey_weight: Any) -> Floats:
-    weights = _read_numbers(survey_weight, "survey_weight").floats()
-    _check_weights(weights, "survey_weight", "each row's inverse chance of being drawn")
+def _read_weights(survey_weight: Any, name: str) -> Floats:
+    weights = read_numbers(survey_weight, name).floats()
+    _check_weights(weights, name, "each row's inverse chance of being drawn")
     return weights / weights.max()
+
+
+def _read_flags(flags: Any, name: str) -> Booleans:
+    values = read_numbers(flags, name).values
+    if values.dtype != bool and not np.isin(values, (0, 1)).all():
+        raise ValueError(
+            f"{name} must be True or False for every row, with none missing. Pass a "
+            f"comparison, such as {name}=(status == 'censored')."
+        )
+    return values.astype(bool, copy=False)
 
 
 def _check_design(rows: Rows, names: dict[str, Any], is_serial: bool) -> None:
@@ -147,11 +165,16 @@ def read_labelled_rows(
     for name, fact in facts.items():
         if fact is None:
             continue
+        if isinstance(X, Bucketed):
+            raise ValueError(
+                f"{name} is a fact about rows, and a Histogram has none. Pass the "
+                "values themselves, or leave it out."
+            )
         check_alignment(X, fact, name)
         if name in ("clusters", "strata"):
             found[name], names[name] = number_labels(fact, name)
         else:
-            found[name] = _READERS[name](fact)
+            found[name] = _READERS[name](fact, name)
         if len(found[name]) != n_rows:
             raise ValueError(
                 f"{name} has {len(found[name])} entries for {n_rows} rows. Pass one "
@@ -163,6 +186,13 @@ def read_labelled_rows(
         _check_weights(counts, "sample_weight times survey_weight", "weights")
     rows = Rows(counts, weights=weights, **found)
     _check_design(rows, names, is_serial)
+    if rows.left_censored is not None and rows.right_censored is not None:
+        both = np.count_nonzero(rows.left_censored & rows.right_censored)
+        if both:
+            raise ValueError(
+                f"{both} row(s) are both left_censored and right_censored, but a "
+                "value cannot lie on both sides of its bound. Correct the flags."
+            )
     return rows, names.get("clusters")
 
 
@@ -170,4 +200,9 @@ def read_rows(X: Any, n_rows: int, facts: Mapping[str, Any], is_serial: bool) ->
     return read_labelled_rows(X, n_rows, facts, is_serial)[0]
 
 
-_READERS = {"sample_weight": _read_counts, "survey_weight": _read_weights}
+_READERS: dict[str, Callable[[Any, str], Any]] = {
+    "sample_weight": _read_counts,
+    "survey_weight": _read_weights,
+    "left_censored": _read_flags,
+    "right_censored": _read_flags,
+}

@@ -52,6 +52,13 @@ def _keep_apart(distances: Floats, values: NDArray[Any]) -> Floats:
 
 def as_floats(sample: Sample, origin: int) -> tuple[Sample, Ruler]:
     """Measure a sample of integers from an origin, keeping distinct values distinct."""
+    if not all(map(math.isfinite, sample.extremes)):  # censored rows stay infinite
+        floats = sample.values.astype(float)
+        finite, ruler = np.isfinite(floats), Ruler.starting_at(origin)
+        if finite.any():
+            observed, ruler = as_floats(Sample(sample.values[finite]), origin)
+            floats[finite] = observed.values
+        return replace(sample, values=floats), ruler
     values = sample.values.astype(sample.values.dtype.newbyteorder("="), copy=False)
     if values.dtype == object:
         floats = (values - origin).astype(float)

@@ -1,7 +1,8 @@
 """From a column, and its counts if any, to a clean sorted sample."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,21 @@ from skquantci._input.columns import read_value
 from skquantci._input.rows import Rows
 from skquantci._input.units import Number, Unit
 from skquantci._math.arrays import Booleans, Floats, Integers
+from skquantci._math.censoring.survival import Events
 from skquantci._math.dependence.design import Design
 from skquantci._math.ranks.narrowing import narrowed_sample
 from skquantci._math.sample import Sample
 
 # Beyond this, differences of values overflow.
 MAX_MAGNITUDE = 1e300
+
+
+@dataclass(frozen=True)
+class Censoring:
+    """What censoring hides, below and above."""
+
+    points: tuple[Number, Number]  # beyond which values are hidden, or None
+    reach: tuple[float, float]  # the lowest and highest quantile that have an estimate
 
 
 class Observations(NamedTuple):
@@ -31,6 +41,8 @@ class Observations(NamedTuple):
     support: tuple[Number, Number]
     design: Design | None = None  # None for a simple random sample
     doubt: str | None = None  # why the rows may not be as independent as was said
+    censoring: Censoring | None = None
+    events: Events | None = None  # if rows are censored among the observed values
 
 
 def present_values(column: Column, sample: Sample) -> NDArray[Any]:
@@ -60,7 +72,8 @@ def _missing_values(label: str, count: int) -> ValueError:
 def _infinite_values(label: str) -> ValueError:
     return ValueError(
         f"{label} contains infinity (inf), or a value beyond {MAX_MAGNITUDE:g}. Remove "
-        "it or, if it stands for a timeout, put a large finite value in its place."
+        "it or, if it stands for a timeout, say so: "
+        "QuantileCI().fit(x, right_censored=np.isposinf(x)), or left_censored for -inf."
     )
 
 
@@ -84,9 +97,9 @@ def _sort_wide(
     if not len(values):
         return Sample(values)
     if counts is None:
-        return _finite(Sample(np.sort(values)), column.label)
+        return Sample(np.sort(values))
     order = values.argsort()
-    return _finite(Sample(values[order], counts[kept][order].cumsum()), column.label)
+    return Sample(values[order], counts[kept][order].cumsum())
 
 
 def sort_column(
@@ -100,7 +113,7 @@ def sort_column(
     if column.missing is not None:
         return _sort_wide(column, column.missing, counts, omit_nan)
     if near and counts is None and (sample := narrowed_sample(column.values, near)):
-        return _finite(sample, column.label)
+        return sample
     if counts is None:
         values = column.values.astype(float)
         values.sort()
@@ -119,18 +132,18 @@ def sort_column(
     if not len(values):
         return Sample(values)
     last_ranks = None if counts is None else counts[: len(values)].cumsum()
-    return _finite(Sample(values, last_ranks), column.label)
+    return Sample(values, last_ranks)
 
 
 def sort_nonempty(column: Column, counts: Integers | None, omit_nan: bool) -> Sample:
     sample = sort_column(column, counts, omit_nan)
     if not sample.n:
         raise ValueError(f"Every value of {column.label} is missing. Pass some data.")
-    return sample
+    return check_finite(sample, column.label)
 
 
-def _finite(sample: Sample, label: str) -> Sample:
-    if max(map(abs, sample.extremes)) > MAX_MAGNITUDE:
+def check_finite(sample: Sample, label: str) -> Sample:
+    if sample.n and max(map(abs, sample.extremes)) > MAX_MAGNITUDE:
         raise _infinite_values(label)
     return sample
 
@@ -161,9 +174,9 @@ def read_support(support: tuple[Any, Any], unit: Unit) -> tuple[Number, Number]:
 
 
 def check_within(
-    sample: Sample, support: tuple[Number, Number], column: Column
+    values: Iterable[Number], support: tuple[Number, Number], column: Column
 ) -> None:
-    for value in sample.extremes:
+    for value in values:
         if not support[0] <= value <= support[1]:
             raise ValueError(
                 f"{column.label} holds {column.unit.decode(value)}, which is "

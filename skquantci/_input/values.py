@@ -1,6 +1,7 @@
 """Reading a 1-D array or a series of any supported type into a column."""
 
 import math
+import re
 import sys
 from contextlib import suppress
 from dataclasses import replace
@@ -28,6 +29,19 @@ def _complex_data(label: str) -> ValueError:
     return ValueError(
         f"Complex data not supported: {label} has no order. Pass the real part or "
         "the modulus."
+    )
+
+
+def _text(label: str, texts: list[str]) -> ValueError:
+    bound = next((t for t in texts if re.match(r"\s*[<>≤≥]=?\s*[-+.\d]", t)), None)
+    if bound is None:
+        return not_numbers(label, f"text, such as {texts[0][:30]!r}")
+    sign = bound.strip()[0]
+    argument = "left_censored" if sign in "<≤" else "right_censored"
+    return ValueError(
+        f"{label} holds text, such as {bound[:30]!r}, which looks like a censored "
+        "value. For a pandas series of text s, call fit(s.str.lstrip('<>≤≥= "
+        f"').astype(float), {argument}=s.str.contains({sign!r}))."
     )
 
 
@@ -65,10 +79,16 @@ def _from_objects(objects: NDArray[Any], label: str) -> Column:
     missing = np.array([is_missing(item) for item in objects], dtype=bool)
     items = objects[~missing].tolist()
     kinds = set(map(type, items))
+    if kinds != {float}:  # infinity may stand among times and integers, if censored
+        infinities = np.array(
+            [x if isinstance(x, float) and math.isinf(x) else 0.0 for x in items]
+        )
+        if infinities.any() and not infinities.all():
+            finite = _from_objects(objects[~missing][infinities == 0], label)
+            return finite.with_infinities(infinities).with_gaps(missing)
     times = {kind for kind in kinds if issubclass(kind, TIME_TYPES)}
     if any(issubclass(kind, str | bytes) for kind in kinds):
-        example = next(item for item in items if isinstance(item, str | bytes))
-        raise not_numbers(label, f"text, such as {str(example)[:30]!r}")
+        raise _text(label, [str(x) for x in items if isinstance(x, str | bytes)])
     if any(issubclass(k, Complex) and not issubclass(k, Real) for k in kinds):
         raise _complex_data(label)
     if times and times != kinds:

@@ -28,8 +28,9 @@ def rank_deviation(n: int, quantile: float) -> float:
 
 @dataclass(frozen=True)
 class Sample:
-    """Finite values in ascending order, with the last rank that each holds.
+    """Values in ascending order, with the last rank that each holds.
 
+    An infinity stands for a value censored beyond all others.
     ``last_ranks`` is None if every value counts once.
     """
 
@@ -51,12 +52,35 @@ class Sample:
 
     @property
     def is_constant(self) -> bool:
-        return bool(self.values[0] == self.values[-1])
+        least, most = self.extremes
+        return bool(least == most and math.isfinite(least))
 
     @property
     def extremes(self) -> list[Any]:
         """The least and the greatest value, as Python's own numbers."""
         return [self.values.item(0), self.values.item(-1)]
+
+    @property
+    def observed_ranks(self) -> tuple[int, int]:
+        """The first and the last rank of a value that is not censored."""
+        if all(map(math.isfinite, self.extremes)):
+            return 1, self.n
+        ends = (
+            self.values.searchsorted(-math.inf, "right"),
+            self.values.searchsorted(math.inf),
+        )
+        ranks = self.last_ranks
+        below, last = (
+            int(ranks[i - 1] if i and ranks is not None else i) for i in ends
+        )
+        return below + 1, last
+
+    def winsorised(self) -> Self:
+        """Return the sample with censored values at the observed extremes, if any."""
+        first, last = self.observed_ranks
+        if first > last or last - first == self.n - 1:
+            return self
+        return replace(self, values=self.values.clip(self.at(first), self.at(last)))
 
     def index(self, ranks: int | Integers) -> Any:
         """Return the places in ``values`` of ranks, which count from 1."""

@@ -1,13 +1,13 @@
 """Drawing an empirical distribution function, in a time that does not depend on n."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.rows import Rows
-from skquantci._input.samples import design_of, sort_nonempty
+from skquantci._input.samples import Observations
 from skquantci._math.arrays import Floats, Integers
+from skquantci._math.curves import LOW
 from skquantci._plots.canvas import GREY, percent
 
 _N_STEPS = 1000
@@ -23,19 +23,47 @@ def _ranks_to_draw(n: int) -> Integers:
     return np.unique(ranks.round().astype(np.int64))
 
 
-def steps_to_draw(
-    column: Column, rows: Rows, omit_nan: bool
-) -> tuple[list[Any], Floats]:
-    """Return some of a column's values, and the share of the data up to each."""
-    sample = sort_nonempty(column, rows.counts, omit_nan)
-    ranks = _ranks_to_draw(sample.n)
-    shares = design_of(column, sample, rows, False).shares
+def _bucket_steps(column: Column) -> tuple[Any, Floats]:
+    """Return points on the lines between a histogram's finite edges."""
+    edges, counts = column.floats(), cast(Integers, column.buckets)
+    shares = np.concatenate(([0], counts.cumsum())) / counts.sum()
+    edges, shares = edges[np.isfinite(edges)], shares[np.isfinite(edges)]
+    places = np.linspace(0, len(edges) - 1, max(4 * _N_STEPS, len(edges)))
+    return tuple(np.interp(places, range(len(edges)), y) for y in (edges, shares))  # type: ignore[return-value]
+
+
+def steps_to_draw(observations: Observations) -> tuple[list[Any], Floats]:
+    """Return some of the observed values, and the share of the data up to each."""
+    sample, design, events = (
+        observations.sample,
+        observations.design,
+        observations.events,
+    )
+    if observations.column.buckets is not None:
+        values, shares = _bucket_steps(observations.column)
+        return values.tolist(), shares
+    if events:
+        values, shares = sample.values[events.places], 1 - events.survival
+        if events.side == LOW:
+            values, shares = values[::-1], np.append(1, events.survival[:-1])[::-1]
+    else:
+        values, shares = sample.values, design.shares if design else None  # type: ignore[assignment]
     if shares is None:
-        return sample.at(ranks).tolist(), ranks / sample.n
-    # A row of large weight is a step that must show, whatever its rank.
-    levels = np.linspace(0, 1, _N_STEPS)
-    places = np.union1d(sample.index(ranks), shares.searchsorted(levels))
-    return sample.values[places].tolist(), shares[places]
+        ranks = np.union1d(
+            _ranks_to_draw(sample.n), np.clip(sample.observed_ranks, 1, sample.n)
+        )
+        values, shares = sample.at(ranks), ranks / sample.n
+    else:
+        # A large step must show, whatever its rank.
+        steps = shares.searchsorted(np.linspace(0, shares[-1], _N_STEPS))
+        places = np.union1d(_ranks_to_draw(len(values)) - 1, steps)
+        values, shares = values[places], shares[places]
+    is_observed = np.isfinite(values.astype(float))
+    if not is_observed.any():
+        raise ValueError(
+            "Every row of X is censored, so there is nothing to draw. Leave X out."
+        )
+    return values[is_observed].tolist(), shares[is_observed]
 
 
 def _logit_ticks(bottom: float, top: float) -> list[float]:
@@ -62,7 +90,10 @@ def draw_distribution(
     else:
         ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(percent)
-    shown = np.r_[values[shares.searchsorted([bottom, top])], ends[np.isfinite(ends)]]
+    shown = np.r_[
+        values.take(shares.searchsorted([bottom, top]), mode="clip"),
+        ends[np.isfinite(ends)],
+    ]
     if margin := np.ptp(shown) * (0.1 if np.isinf(ends).any() else 0.04):
         left = shown.min() - margin
         if shown.min() > 0 and np.isfinite(ends[:, 0]).all():

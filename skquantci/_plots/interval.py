@@ -12,7 +12,9 @@ import numpy as np
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.features import read_like_fit
 from skquantci._inference.fitted import Fitted
+from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_level
+from skquantci._input.columns import Bucketed, read_data
 from skquantci._input.parameters import check_option, check_quantiles
 from skquantci._input.rows import read_rows
 from skquantci._math.arrays import Floats
@@ -138,6 +140,8 @@ class IntervalDisplay:
         column: str | int | None = None,
         sample_weight: Any = None,
         survey_weight: Any = None,
+        right_censored: Any = None,
+        left_censored: Any = None,
         probability_scale: str = "auto",
         ax: Any = None,
     ) -> Self:
@@ -148,12 +152,15 @@ class IntervalDisplay:
         estimator : interval estimator
             A fitted one.
         X : array-like of shape (n_samples,) or (n_samples, n_features), default=None
-            The data whose distribution is drawn. None makes a forest plot.
+            The data, or the `Histogram`, whose distribution is drawn. None makes a
+            forest plot.
         column : str or int, default=None
             The label of the column to show or, unless labels are integers, its
             position. It is needed if ``X`` has several.
         sample_weight, survey_weight : array-like of shape (n_samples,), default=None
             The counts and the weights of the rows of ``X``, as passed to ``fit``.
+        right_censored, left_censored : array-like of shape (n_samples,), default=None
+            Likewise. The distribution is then Kaplan and Meier's.
         probability_scale : {"auto", "linear", "logit"}, default="auto"
             As in `plot`.
         ax : matplotlib Axes, default=None
@@ -180,11 +187,19 @@ class IntervalDisplay:
                     f"The estimator has {len(names)} columns. Choose one with column=, "
                     "or leave out X for a forest plot of all."
                 )
-            data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
-            facts = {"sample_weight": sample_weight, "survey_weight": survey_weight}
-            values, shares = steps_to_draw(
-                data, read_rows(X, len(data.values), facts, False), fitted.omit_nan
+            if isinstance(X, Bucketed):
+                (data,) = read_data(X).columns
+            else:
+                data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
+            facts = dict(
+                sample_weight=sample_weight,
+                survey_weight=survey_weight,
+                right_censored=right_censored,
+                left_censored=left_censored,
             )
+            settings = Settings.exact((), fitted.omit_nan, is_serial=False)
+            rows = read_rows(X, len(data.values), facts, False)
+            values, shares = steps_to_draw(settings.prepare(data, rows))
             unit = replace(data.unit, zone=fitted.units[first].zone)
             distribution = [*map(unit.decode, values)], shares
 

@@ -17,8 +17,11 @@ from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
 from skquantci._input.ruler import Ruler
+from skquantci._input.samples import Censoring
 from skquantci._input.units import Unit, pandas_time
 from skquantci._math.bootstrap.curve import BootstrapCurve
+from skquantci._math.censoring.buckets import BucketCurve
+from skquantci._math.censoring.survival import StepCurve
 from skquantci._math.curves import ConstantCurve, Effective
 from skquantci._math.dependence.effective import EffectiveCurve
 from skquantci._math.ranks.binomial import Excerpt, RankCurve
@@ -32,6 +35,8 @@ from skquantci._math.smoothing.warps import Warp
 KIND = "__kind__"
 _CLASSES: dict[str, Any] = {
     "bootstrap": BootstrapCurve,
+    "buckets": BucketCurve,
+    "censoring": Censoring,
     "constant": ConstantCurve,
     "effective": Effective,
     "effective curve": EffectiveCurve,
@@ -44,6 +49,7 @@ _CLASSES: dict[str, Any] = {
     "quantile function": QuantileFunction,
     "ranks": RankCurve,
     "ruler": Ruler,
+    "steps": StepCurve,
     "tail model": TailModel,
     "tie-safe": TieSafeCurve,
     "unit": Unit,

@@ -55,7 +55,15 @@ def test_a_pickle_names_no_private_class(everything):
             names.add((module, name))
             return super().find_class(module, name)
 
-    Recorder(io.BytesIO(pickle.dumps(everything))).load()
+    x, histogram = DATA["floats"], skquantci.Histogram([5, 5], [0, 1, 2])
+    newer = [
+        histogram,
+        QuantileCI().fit(histogram),
+        QuantileCI().fit(x, clusters=DATA["tied"]),
+        QuantileCI().fit(x, right_censored=DATA["tied"] > 5),
+        skquantci.SmoothedBootstrapQuantileCI().fit([*x, *(x + 1e6)]),
+    ]
+    Recorder(io.BytesIO(pickle.dumps([everything, newer]))).load()
     ours = {each for each in names if each[0].startswith("skquantci")}
     assert ("skquantci", "QuantileCI") in ours
     assert ours <= {("skquantci", name) for name in skquantci.__all__}

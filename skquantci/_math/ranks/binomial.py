@@ -25,7 +25,7 @@ RULES = ("nyblom", "exact", "beran-hall", "hutson")
 MAX_STORED = 512
 _N_CORE, _N_OUTSKIRTS = 401, 33
 # One- and two-sided 80%, 90%, 95%, 98%, 99% and 99.9%.
-_USUAL_TAILS = (0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.001, 0.0005)
+USUAL_TAILS = (0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.001, 0.0005)
 
 
 def miss_chance(n: int, quantile: float, depth: float, side: int) -> float:
@@ -90,7 +90,7 @@ def locate(
     return depth, unused / (unused + odds * excess * depth / (n - depth))
 
 
-def _rank_at(n: int, depth: int, side: int) -> int:
+def rank_at(n: int, depth: int, side: int) -> int:
     return depth if side == LOW else n + 1 - depth
 
 
@@ -124,11 +124,14 @@ def excerpt(sample: Sample, quantile: float, tails: Sequence[float]) -> Excerpt:
     half = max(_N_CORE // 2, 3.5 * rank_deviation(n, quantile))
     outskirts = half * 1.04 ** np.arange(1, _N_OUTSKIRTS + 1)
     offsets = np.concatenate((np.linspace(-half, half, _N_CORE), outskirts, -outskirts))
-    pinned = [1, n]
-    for tail in (*tails, *_USUAL_TAILS) if half > _N_CORE // 2 else tails:
+    first, last = sample.observed_ranks
+    pinned = (
+        [1, n] if last - first == n - 1 else [1, first - 1, first, last, last + 1, n]
+    )
+    for tail in (*tails, *USUAL_TAILS) if half > _N_CORE // 2 else tails:
         for side in SIDES:
             depth, _ = locate(n, quantile, tail, side, "exact")
-            pinned += [_rank_at(n, depth, side), _rank_at(n, depth + 1, side)]
+            pinned += [rank_at(n, depth, side), rank_at(n, depth + 1, side)]
     ranks = np.concatenate((rank + offsets.round().astype(np.int64), pinned))
     ranks = np.sort(ranks.clip(1, n))
     return Excerpt(n, ranks, sample.at(ranks))
@@ -150,11 +153,13 @@ class RankCurve(Curve):
         """Return the limit that `locate` describes."""
         if not depth:
             return side * math.inf
-        order, rank = self.order, _rank_at(self.order.n, depth, side)
+        order, rank = self.order, rank_at(self.order.n, depth, side)
         if self.rule == "exact" and isinstance(order, Excerpt):
             return float(order.beyond(rank, side))
         outer = float(order.at(rank))
-        return outer + part * (float(order.at(rank - side)) - outer) if part else outer
+        inner = float(order.at(rank - side)) if part else outer
+        # Nothing is interpolated towards a censored value, or from one.
+        return outer + part * (inner - outer) if math.isfinite(inner - outer) else outer
 
     def order_statistics(self) -> list[float]:
         return list(self.order.values)

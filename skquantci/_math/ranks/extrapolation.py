@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from scipy.special import betainc
 
 from skquantci._math.curves import HIGH, LOW, Curve, Limit
-from skquantci._math.ranks.binomial import RankCurve, locate, samples_needed
+from skquantci._math.ranks.binomial import RankCurve, locate, rank_at, samples_needed
 from skquantci._math.sample import Sample, rank_deviation
 from skquantci._math.smoothing.scale import quartile_scale
 from skquantci._math.smoothing.warps import Warp
@@ -97,7 +97,7 @@ def _crosses_gap(ranks: RankCurve, depth: int, side: int) -> bool:
         np.array([min(max(rank, 1), n) for rank in around])
     ).tolist()
     spans = [first - before] * (around[0] >= 1) + [after - second] * (around[3] <= n)
-    return any(0 < _GAP * span < second - first for span in spans)
+    return any(0 < _GAP * span < second - first < math.inf for span in spans)
 
 
 def _anchors(sample: Sample, side: int) -> tuple[float, float]:
@@ -150,8 +150,10 @@ class ExtrapolatingCurve(Curve):
 
     @classmethod
     def fit(cls, sample: Sample, quantile: float) -> Self:
-        usable = sample.n >= MIN_SAMPLES and not sample.is_constant
-        model = TailModel.fit(sample) if usable else None
+        observed = sample.winsorised()
+        least, most = observed.extremes
+        usable = sample.n >= MIN_SAMPLES and -math.inf < least < most
+        model = TailModel.fit(observed) if usable else None
         return cls(RankCurve(sample, quantile, "nyblom"), model)
 
     def read(self, tail: float, side: int) -> Limit:
@@ -164,7 +166,8 @@ class ExtrapolatingCurve(Curve):
             part = capped_part(n, n - depth, beyond, tail, part)
         if depth or self.model is None:
             return Limit(self.ranks.at_depth(depth, part, side), self.ranks.rule)
-        if samples_needed(quantile, tail, side) > MAX_SHORTFALL * n:
+        is_censored = math.isinf(self.ranks.order.at(rank_at(n, 1, side)))
+        if is_censored or samples_needed(quantile, tail, side) > MAX_SHORTFALL * n:
             return Limit(side * math.inf, "unbounded")
         return Limit(self.model.limit(quantile, tail, side), "extrapolated")
 

@@ -29,7 +29,10 @@ def ties_matter(sample: Sample, quantile: float) -> bool:
     n = sample.n
     rank, deviation = quantile_rank(n, quantile), rank_deviation(n, quantile)
     reach = math.ceil(3 * deviation + 5)
-    first, last = max(1, rank - reach), min(n, rank + reach)
+    first, last = sample.observed_ranks
+    first, last = max(first, rank - reach), min(last, rank + reach)
+    if first >= last:
+        return False
     runs = sample.run_lengths(first, last)
     size = last - first + 1
     if (repeats := size - len(runs)) < _MIN_REPEATS:
@@ -52,7 +55,7 @@ class TieSafeCurve(Curve):
 
     def read(self, tail: float, side: int) -> Limit:
         own, exact = self.curve.read(tail, side), self.exact.read(tail, side)
-        if math.isfinite(exact.value):
+        if exact.value != side * math.inf:
             return exact if side * own.value <= side * exact.value else own
         order = self.exact.order
         extreme = float(order.at(order.n if side == HIGH else 1))
