@@ -35,7 +35,11 @@ def _linearised(rows: Rows, quantile: float) -> tuple[float, float, int]:
         strata[labels] = rows.strata
     sizes = np.bincount(strata)
     sums -= (np.bincount(strata, sums) / sizes)[strata]
-    return share, float((sizes / (sizes - 1))[strata] @ sums**2), len(sums) - len(sizes)
+    return (
+        min(share, 1),
+        float((sizes / (sizes - 1))[strata] @ sums**2),
+        len(sums) - len(sizes),
+    )
 
 
 def delta_method(rows: Rows, quantile: float, tail: float) -> Interval:
@@ -49,7 +53,7 @@ def korn_graubard(rows: Rows, quantile: float, tail: float) -> Interval:
     """Korn and Graubard (1998): Clopper-Pearson at the effective size, inverted."""
     share, variance, degrees = _linearised(rows, quantile)
     n = len(rows.values)
-    size = share * (1 - share) / variance if variance > 0 and share < 1 else n
+    size = share * (1 - share) / variance if variance > 1e-20 and share < 1 else n
     size *= (stdtrit(n - 1, tail) / stdtrit(degrees, tail)) ** 2
     below, above = size * share, size * (1 - share)
     low, high = _quantiles(

@@ -17,10 +17,7 @@ from skquantci._input.samples import Observations, design_of
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
 from skquantci._math.contrasts.combination import Difference, Ratio
 from skquantci._math.curves import SIDES
-from skquantci._math.dependence.correlation import (
-    paired_correlation,
-    shared_correlation,
-)
+from skquantci._math.dependence.correlation import correlation_of
 from skquantci._math.estimates import DEFAULT_ESTIMATE
 from skquantci._warnings import CensoringWarning, Note
 
@@ -141,19 +138,11 @@ def _correlation(
     """Return the quantiles' correlation. ``rows`` is empty unless they are paired."""
     a, b = (each.design for each in pair)
     if rows:
-        if any(each.events for each in pair):
-            raise ValueError(
-                "paired=True has no sound method with censoring among the observed "
-                "values. Censor every row beyond the innermost bound."
-            )
         a, b = (
-            each.design or design_of(each.column, each.sample, facts, False)
+            each.design or design_of(each.column, each.sample, facts, is_serial=False)
             for each, facts in zip(pair, rows, strict=True)
         )
-        return paired_correlation(a, b, quantile) if a.n_independent > 1 else 0.0
-    if a and b and a.clusters is not None and b.clusters is not None:
-        return shared_correlation(a, b, quantile)
-    return 0.0
+    return correlation_of(a, b, quantile, is_paired=bool(rows)) if a and b else 0.0
 
 
 def prepare_pair(
@@ -187,7 +176,11 @@ def compare(
 
     Raises ArithmeticError where there is no estimate.
     """
-    correlation = _correlation(pair, paired_rows, quantile)
+    if paired_rows and any(each.events for each in pair):
+        raise ValueError(
+            "paired=True has no sound method with censoring among the observed "
+            "values. Censor every row beyond the innermost bound."
+        )
     is_large = any(
         p.column.is_wide or MAX_EXACT_INTEGER / 2 < abs(v) < math.inf
         for p in pair
@@ -208,6 +201,7 @@ def compare(
                 f"{second.label}. Compare a quantile further in."
             )
         is_tied = any(each.is_tied or each.is_constant for each in limits)
+        correlation = 0 if is_tied else _correlation(pair, paired_rows, quantile)
         contrast = Ratio if kind == "ratio" else Difference
         return contrast(first, second, is_tied, correlation)
 

@@ -7,7 +7,7 @@ gives the same limits as the repeated data, without being expanded.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -65,15 +65,12 @@ class Sample:
         """The first and the last rank of a value that is not censored."""
         if all(map(math.isfinite, self.extremes)):
             return 1, self.n
-        ends = (
-            self.values.searchsorted(-math.inf, "right"),
-            self.values.searchsorted(math.inf),
-        )
-        ranks = self.last_ranks
-        below, last = (
-            int(ranks[i - 1] if i and ranks is not None else i) for i in ends
-        )
-        return below + 1, last
+        return self.count_below(-math.inf, "right") + 1, self.count_below(math.inf)
+
+    def count_below(self, value: Any, side: Literal["left", "right"] = "left") -> int:
+        """Return how many values lie below one or, with "right", at or below it."""
+        index, ranks = self.values.searchsorted(value, side), self.last_ranks
+        return int(ranks[index - 1] if index and ranks is not None else index)
 
     def winsorised(self) -> Self:
         """Return the sample with censored values at the observed extremes, if any."""
@@ -99,8 +96,18 @@ class Sample:
     def map(self, increasing: Callable[[Floats], Floats]) -> Self:
         return replace(self, values=increasing(self.values))
 
-    def run_lengths(self, first: int, last: int) -> Integers:
-        """Return how many of the ranks first..last each distinct value holds."""
+    def reranked(self, new_ranks: Callable[[Integers], Integers]) -> Self:
+        """Map the last rank of each value, and drop the values that are left none."""
+        own = np.arange(1, self.n + 1) if self.last_ranks is None else self.last_ranks
+        last_ranks = new_ranks(own)
+        kept = np.diff(last_ranks, prepend=0) > 0
+        return replace(self, values=self.values[kept], last_ranks=last_ranks[kept])
+
+    def run_lengths(self, first: int, last: int, least: float = 1) -> Integers:
+        """Return how many of the ranks first..last each distinct value holds.
+
+        Only runs of ``least`` or more need be right.
+        """
         if self.last_ranks is None:
             window = self.values[first - 1 : last]
             ends = (window[1:] != window[:-1]).nonzero()[0] + first

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -177,6 +177,29 @@ class Design:
     @property
     def degrees(self) -> float:
         return self.independent.degrees
+
+    def expect(self, levels: Sequence[float]) -> None:
+        """Announce the levels that will be read, for rows that take a scan to reach."""
+
+    def influences(self, clusters: Clusters, level: float) -> Floats:
+        return clusters.influences(self.scores(level).sums(clusters))
+
+    @property
+    def discord(self) -> float:
+        """The variance that one more discordant row would add to a share."""
+        return self.rows.total(self.rows.shares**2) ** 2
+
+    def covariance(self, other: Self, level: float) -> float:
+        """Return that of two designs' shares, from the labels that both have."""
+        own, theirs = self.labels[1], other.labels[1]
+        _, here, there = np.intersect1d(own, theirs, True, return_indices=True)
+        fewest = min(len(own), len(theirs))
+        if not len(here) or fewest < 2:
+            return 0.0
+        first, second = (d.influences(d.labelled, level) for d in (self, other))
+        found = float(first[here] @ second[there])
+        # A few long series say too little of it for an interval to be shortened.
+        return min(found, 0) if self.is_serial and fewest < N_BLOCKS else found
 
     def scores(self, level: float) -> Scores:
         threshold = self.sample.values[self.index(level)]

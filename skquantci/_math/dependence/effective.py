@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import HIGH, SIDES, Curve, Effective, Limit
 from skquantci._math.dependence.design import Design
 from skquantci._math.ranks.binomial import samples_needed
@@ -85,8 +86,10 @@ def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effect
     """
     read = cache(partial(read_design, design))
     here, n, found = read(quantile), design.n, []
-    for side in SIDES:
-        both = here, read(inner_level(quantile, here.size, side))
+    levels = [inner_level(quantile, here.size, side) for side in SIDES]
+    design.expect(levels)
+    for side, level in zip(SIDES, levels, strict=True):
+        both = here, read(level)
         size = min(each.size for each in both)
         skew = max(each.excess_skew(side, n) for each in both)
         bound = math.log(_MAX_SKEW_FACTOR)
@@ -111,15 +114,18 @@ def effective_sample(sample: Sample, shares: Floats | None, size: int) -> Sample
     n = max(sample.n, size)
     if shares is None and size == sample.n:
         return sample
-    if shares is None and size < len(sample.values):
+    if shares is None and sample.last_ranks is None and size < n:
         places = np.arange(1, size + 1) * ((n + 1) / (size + 1))
-        return Sample(sample.at(np.ceil(places - 0.5).astype(np.int64)))
+        return Sample(sample.at(np.ceil(places - 0.5 - 0.1 / n).astype(np.int64)))
+
+    def thinned(ranks: NDArray[Any]) -> Integers:
+        # A tie between two ranks goes the same way as above, whatever the rounding.
+        last = (ranks + 0.5 + 0.1 / n) * (size + 1) / (n + 1)
+        return np.where(ranks < n - 1e-3, np.minimum(last, size), size).astype(np.int64)
+
     if shares is None:
-        shares = sample.weights.cumsum() / sample.n
-    last = np.minimum((shares * n + 0.5) * (size + 1) / (n + 1), size).astype(np.int64)
-    last[-1] = size
-    kept = np.diff(last, prepend=0) > 0
-    return Sample(sample.values[kept], last[kept])
+        return sample.reranked(lambda ranks: thinned(ranks * (n / sample.n)))
+    return sample.reranked(lambda _: thinned(shares * n))
 
 
 @dataclass(frozen=True)

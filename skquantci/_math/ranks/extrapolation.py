@@ -107,11 +107,11 @@ def _anchors(sample: Sample, side: int) -> tuple[float, float]:
     base = sample.at(n - _N_SPACINGS if side == HIGH else 1 + _N_SPACINGS)
     if base == extreme:
         # Tied extremes have no spread: the next distinct value gives the step.
-        base = values[
-            values.searchsorted(extreme) - 1
-            if side == HIGH
-            else values.searchsorted(extreme, "right")
-        ]
+        below, within = (
+            sample.count_below(extreme),
+            sample.count_below(extreme, "right"),
+        )
+        base = sample.at(below if side == HIGH else within + 1)
     return float(extreme), float(base)
 
 

@@ -33,13 +33,14 @@ def ties_matter(sample: Sample, quantile: float) -> bool:
     first, last = max(first, rank - reach), min(last, rank + reach)
     if first >= last:
         return False
-    runs = sample.run_lengths(first, last)
+    least = _MIN_RUN_IN_DEVIATIONS * deviation
+    runs = sample.run_lengths(first, last, least if least >= _MIN_RUN else 1)
     size = last - first + 1
     if (repeats := size - len(runs)) < _MIN_REPEATS:
         return False
     longest = int(runs.max())
     is_real = longest >= _MIN_RUN or repeats >= _MIN_REPEATED_SHARE * size
-    return is_real and longest >= _MIN_RUN_IN_DEVIATIONS * deviation
+    return is_real and longest >= least
 
 
 @dataclass(frozen=True)
