@@ -16,6 +16,7 @@ LAYERS = [
     "_input",
     "_frames",
     "_inference",
+    "_lazy",
     "_storage",
     "_estimators",
     "_functions",

@@ -39,6 +39,7 @@ from skquantci._input.samples import (
     Observations,
     check_values,
 )
+from skquantci._lazy.grouped import read_lazy_columns
 from skquantci._math.arrays import Floats
 from skquantci._warnings import Note, issue
 
@@ -89,7 +90,8 @@ class IntervalEstimator(FeatureEstimator):
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             One sample, or one per column: numbers, durations, datetimes or ordered
             categories, in a list, an array, a series or a data frame. The rank
-            estimators also take a `Histogram`.
+            estimators also take a `Histogram`. For a lazy frame of Polars, DuckDB,
+            Dask or Spark, the facts about rows are the names of its columns.
         $rows
 
         Returns
@@ -97,11 +99,8 @@ class IntervalEstimator(FeatureEstimator):
         self
             The fitted estimator. If the fit fails, the estimator is unchanged.
         """
-        settings, data = self._settings(), read_data(X)
-        features = feature_attributes(data.table)
-        columns = settings.prepare_all(
-            X,
-            data,
+        settings = self._settings()
+        facts = dict(
             sample_weight=sample_weight,
             clusters=clusters,
             strata=strata,
@@ -109,6 +108,10 @@ class IntervalEstimator(FeatureEstimator):
             right_censored=right_censored,
             left_censored=left_censored,
         )
+        lazy = read_lazy_columns(X, facts, settings)
+        data = lazy[0] if lazy else read_data(X)
+        features = feature_attributes(data)
+        columns = lazy[1] if lazy else settings.prepare_all(X, data, **facts)
         found = self._find(settings, data, columns)
         attributes, notes = self._describe(found, settings, features)
         issue(notes)

@@ -182,7 +182,7 @@ class QuantileClipper(FeatureEstimator):
                     "lower and upper apart, or raise confidence_level."
                 )
         issue(notes)
-        set_attributes(self, feature_attributes(data.table))
+        set_attributes(self, feature_attributes(data))
         self._omit_nan, self._names = settings.omit_nan, data.names
         self.limits_, self.method_ = Interval(*limits), Interval(*methods)
         self.n_samples_ = np.array([each.sample.n for each in observations])

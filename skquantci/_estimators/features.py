@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from skquantci._input.column import Column
-from skquantci._input.columns import column_names, read_columns
+from skquantci._input.columns import Columns, column_names, read_columns
 from skquantci._input.units import Unit
 from skquantci._storage.stored import Stored
 
@@ -21,10 +22,14 @@ class FeatureEstimator(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         return tags
 
 
-def feature_attributes(X: Any) -> dict[str, Any]:
-    """Return ``n_features_in_`` and ``feature_names_in_``, where ``X`` has them."""
+def feature_attributes(data: Columns) -> dict[str, Any]:
+    """Return ``n_features_in_`` and, if there are any, ``feature_names_in_``."""
+    if data.table is None:  # a lazy frame, which scikit-learn cannot inspect
+        names = {"feature_names_in_": np.array(data.names, dtype=object)}
+        is_named = all(isinstance(name, str) for name in data.names)
+        return {"n_features_in_": len(data.names)} | (names if is_named else {})
     blank = BaseEstimator()
-    validate_data(blank, X, skip_check_array=True)
+    validate_data(blank, data.table, skip_check_array=True)
     return vars(blank)
 
 

@@ -1,9 +1,9 @@
 """A frame's columns, and the facts about its rows, split into groups."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import narwhals as nw
 
@@ -13,6 +13,14 @@ from skquantci._frames.reading import read_frame
 from skquantci._input.column import Column
 from skquantci._input.rows import Rows, read_rows
 from skquantci._input.values import read_column
+
+
+class Trial(NamedTuple):
+    """Work on one column of some groups, to try out and see what it reads."""
+
+    groups: Sequence[int]
+    column: int
+    run: Callable[[list[tuple[Column, Rows]]], Any]
 
 
 @dataclass(frozen=True)
@@ -50,12 +58,17 @@ class Grouped:
             data, named["columns"], by, sources, wholes, rows, Groups.find(data, by)
         )
 
-    def split(self) -> Iterator[tuple[tuple[Column, ...], Rows]]:
-        """Yield each group's columns, and the facts about its rows."""
+    def parts(self) -> list[list[tuple[Column, Rows]]]:
+        """Return, for each group, each column with the facts about its rows."""
         groups, ordered = self.groups, self.rows.take(self.groups.order)
-        parts = zip(*map(groups.split, self.columns), strict=True)
-        for columns, ends in zip(parts, pairwise(groups.edges.tolist()), strict=True):
-            yield columns, ordered.take(slice(*ends))
+        facts = (ordered.take(slice(*ends)) for ends in pairwise(groups.edges.tolist()))
+        columns = zip(*map(groups.split, self.columns), strict=True)
+        return [
+            [(c, rows) for c in own] for own, rows in zip(columns, facts, strict=True)
+        ]
+
+    def settle(self, trials: Sequence[Trial], margin: int = 0) -> None:
+        """Fetch what some work will need. In memory, all is at hand."""
 
 
 def check_arguments(

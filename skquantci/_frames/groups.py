@@ -30,18 +30,23 @@ def _codes(key: nw.Series[Any]) -> Integers:
     return np.where(codes < 0, codes.max() + 1, codes)
 
 
+def unfit_key(name: Any) -> TypeError:
+    return TypeError(
+        f"The key {name!r} holds lists or other values that cannot name a group. "
+        "Convert it to text or numbers."
+    )
+
+
 def joint_codes(keys: list[nw.Series[Any]]) -> Integers:
     """Number the combinations of keys, in ascending order."""
     joint = np.zeros(1, dtype=np.int64)
     for key in keys:
-        unfit = f"The key {key.name!r} holds lists or other values that cannot name a "
-        unfit += "group. Convert it to text or numbers."
         if key.dtype.is_nested():
-            raise TypeError(unfit)
+            raise unfit_key(key.name)
         try:
             codes = _codes(key)
         except TypeError as error:
-            raise TypeError(unfit) from error
+            raise unfit_key(key.name) from error
         joint = joint * (codes.max() + 1) + codes
         if joint.max() >= len(joint):  # renumber, or further keys could overflow
             joint = np.unique(joint, return_inverse=True)[1]

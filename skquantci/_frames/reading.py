@@ -53,7 +53,8 @@ def _wrap(frame: Any) -> nw.DataFrame[Any]:
     data = wrap_frame(frame, "frame")
     if not isinstance(data, nw.DataFrame):
         raise TypeError(
-            f"frame must be a pandas or polars DataFrame; got {type(frame).__name__}. "
+            "frame must be a pandas or polars DataFrame, or a lazy frame; got "
+            f"{type(frame).__name__}. "
             "Convert it or, for a single sample, use QuantileCI."
         )
     return data

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from itertools import chain
+from functools import partial
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import narwhals as nw
@@ -10,16 +11,19 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._frames.grouped import Grouped
+from skquantci._frames.grouped import Trial
 from skquantci._frames.groups import joint_codes
 from skquantci._frames.output import build_frame, difference_values
 from skquantci._functions.table_notes import warn_once
 from skquantci._inference.comparisons import KINDS, compare, prepare_pair, result_unit
 from skquantci._inference.settings import Settings
+from skquantci._input.column import Column
 from skquantci._input.parameters import check_option, check_quantiles
+from skquantci._input.rows import NO_FACTS, Rows
 from skquantci._input.samples import Observations
 from skquantci._input.units import Number, Unit
 from skquantci._input.values import is_missing
+from skquantci._lazy.grouped import read_groups
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import Workers
@@ -60,6 +64,15 @@ def holm(pvalues: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
+def _prepare(
+    settings: Settings, parts: list[tuple[Column, Rows]], kind: str
+) -> tuple[list[Observations], Unit]:
+    """Prepare a variant and its baseline, which is empty if the group has none."""
+    nothing = parts[0][0].take(slice(0), "its baseline"), NO_FACTS
+    columns, rows = zip(*[*parts, nothing][:2], strict=True)
+    return prepare_pair(settings, columns, rows, kind, allow_short=True)
+
+
 def _compare_one(
     settings: Settings, pair: list[Observations], unit: Unit, quantile: float, kind: str
 ) -> _Row:
@@ -98,9 +111,7 @@ def _compare_block(
     ]
 
 
-def _match_groups(
-    keys: list[nw.Series[Any]], baseline: Any
-) -> list[tuple[int, int | None]]:
+def _match_groups(keys: list[nw.Series[Any]], baseline: Any) -> list[list[int]]:
     """Return each group that is no baseline, and its baseline's group if it has one."""
     variants = keys[-1].to_list()
     is_baseline = [not is_missing(each) and each == baseline for each in variants]
@@ -111,8 +122,10 @@ def _match_groups(
             f"{keys[-1].name!r}, which has {listed}."
         )
     outer = np.broadcast_to(joint_codes(keys[:-1]), len(variants)).tolist()
-    bases = {outer[index]: index for index in np.flatnonzero(is_baseline).tolist()}
-    return [(i, bases.get(key)) for i, key in enumerate(outer) if not is_baseline[i]]
+    bases = {outer[index]: [index] for index in np.flatnonzero(is_baseline).tolist()}
+    return [
+        [i, *bases.get(key, [])] for i, key in enumerate(outer) if not is_baseline[i]
+    ]
 
 
 def comparison_table(
@@ -136,6 +149,7 @@ def comparison_table(
     dependence: str = "check",
     estimate_method: str = "inverted_cdf",
     n_jobs: int | None = None,
+    verbose: int = 0,
 ) -> Any:
     """Compare each variant of an experiment with the baseline.
 
@@ -145,8 +159,9 @@ def comparison_table(
 
     Parameters
     ----------
-    frame : pandas or polars DataFrame
-        The data, one observation per row.
+    frame : DataFrame
+        The data, one observation per row: in pandas or polars, or lazy in Polars,
+        DuckDB, Dask or Spark, where the engine does the counting.
     columns : name or sequence of names
         The metrics: all numbers, or all of one type of time.
     quantiles : float or sequence of float
@@ -168,11 +183,14 @@ def comparison_table(
         As in `QuantileCI`.
     n_jobs : int, default=None
         The number of joblib workers. The result does not depend on it.
+    verbose : int, default=0
+        Print each scan of a lazy frame.
 
     Returns
     -------
     DataFrame
-        Of the same kind as ``frame``, with the keys, the variant, ``column``,
+        Of the same kind as ``frame`` (eager for Polars, pandas for Dask, and an Arrow
+        table for DuckDB and Spark), with the keys, the variant, ``column``,
         ``quantile``, ``n``, ``n_baseline``, ``estimate``, ``low``, ``high``,
         ``pvalue``, ``adjusted_pvalue`` and ``method``. The adjustment is Holm's,
         over the whole table; the intervals are not adjusted. With clusters, series
@@ -215,28 +233,30 @@ def comparison_table(
     has_design = settings.is_serial or any(
         name is not None for name in (clusters, strata, survey_weight)
     )
-    data = Grouped.read(
+    data = read_groups(
         frame,
         columns,
         {"by": by, "variant": variant},
         facts,
         outputs=_OUTPUTS + _SIZES * has_design,
-        is_serial=settings.is_serial,
+        settings=settings,
+        workers=Workers.checked(1, verbose, "comparison_table"),
     )
-    matches, parts, pairs = (
-        _match_groups(data.groups.keys, baseline),
-        list(data.split()),
-        [],
+    matches = _match_groups(data.groups.keys, baseline)
+
+    def try_out(quantile: float, parts: list[tuple[Column, Rows]]) -> None:
+        _compare_one(settings, *_prepare(settings, parts, kind), quantile, kind)
+
+    places = product(matches, range(len(data.names)), settings.quantiles)
+    # The search for a p-value ends near where it did on the cells, but not there.
+    data.settle(
+        [Trial(groups, c, partial(try_out, q)) for groups, c, q in places], margin=1
     )
-    for group, base in matches:
-        own, rows = parts[group]
-        nothing = slice(0)
-        absent = [column.take(nothing, "") for column in own], rows.take(nothing)
-        others, base_rows = absent if base is None else parts[base]
-        pairs += [
-            prepare_pair(settings, both, (rows, base_rows), kind, allow_short=True)
-            for both in zip(own, others, strict=True)
-        ]
+    parts = data.parts()
+    pairs = [
+        _prepare(settings, [parts[group][index] for group in groups], kind)
+        for groups, index in product(matches, range(len(data.names)))
+    ]
     size = math.ceil(len(pairs) / _N_BLOCKS)
     tasks = [(settings, pairs[i : i + size], kind) for i in range(0, len(pairs), size)]
     seconds = _SECONDS_PER_ROW * len(pairs) * len(settings.quantiles)
@@ -245,7 +265,7 @@ def comparison_table(
     has_design |= any(each.events for pair, _ in pairs for each in pair)
     source, units = data.sources[0], [row.unit for row in found]
     group_of_row = np.repeat(
-        [group for group, _ in matches], len(found) // len(matches)
+        [groups[0] for groups in matches], len(found) // len(matches)
     )
     sizes, effective = (np.array([row[i] for row in found]).T for i in (0, 1))
     pvalues = np.array([row.pvalue for row in found])

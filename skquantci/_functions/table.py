@@ -9,7 +9,6 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._frames.grouped import Grouped
 from skquantci._frames.output import build_frame, typed_values
 from skquantci._functions.table_notes import warn_once
 from skquantci._inference.notes import interval_notes
@@ -20,6 +19,7 @@ from skquantci._input.parameters import check_quantiles
 from skquantci._input.rows import Rows
 from skquantci._input.samples import Observations
 from skquantci._input.units import Number
+from skquantci._lazy.grouped import read_groups, settle_limits
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import SERIAL, Workers
 from skquantci._warnings import (
@@ -87,6 +87,7 @@ def quantile_table(
     right_censored: Any = None,
     left_censored: Any = None,
     n_jobs: int | None = None,
+    verbose: int = 0,
 ) -> Any:
     """Tabulate quantiles and their confidence limits by group and column.
 
@@ -95,8 +96,9 @@ def quantile_table(
 
     Parameters
     ----------
-    frame : pandas or polars DataFrame
-        The data, one observation per row.
+    frame : DataFrame
+        The data, one observation per row: in pandas or polars, or lazy in Polars,
+        DuckDB, Dask or Spark, where the engine does the counting.
     columns : name or sequence of names
         The columns to summarise: all numbers, or all of one type of time or of
         ordered categories.
@@ -116,11 +118,14 @@ def quantile_table(
     n_jobs : int, default=None
         The number of joblib workers, which share out the groups or, if there is
         only one, the estimator's resamples. The result does not depend on it.
+    verbose : int, default=0
+        Print each scan of a lazy frame.
 
     Returns
     -------
     DataFrame
-        Of the same kind as ``frame``, with the keys, ``column``, ``quantile``,
+        Of the same kind as ``frame`` (eager for Polars, pandas for Dask, and an Arrow
+        table for DuckDB and Spark), with the keys, ``column``, ``quantile``,
         ``n``, ``estimate``, ``low``, ``high`` and ``method``. With
         clusters, series or weights, ``n_effective`` follows ``n``. Groups are sorted by
         key, the missing one last. Times and integers beyond 2**53 keep their type,
@@ -143,6 +148,7 @@ def quantile_table(
     workers = Workers.checked(n_jobs, 0, "quantile_table")
     settings = settings_of(QuantileCI() if estimator is None else estimator)
     settings = replace(settings, quantiles=quantiles)
+    reports = Workers.checked(1, verbose or settings.workers.verbose, "quantile_table")
 
     facts = dict(
         sample_weight=sample_weight,
@@ -156,13 +162,18 @@ def quantile_table(
         name is not None for name in (clusters, strata, survey_weight)
     )
     outputs = _OUTPUTS + ("n_effective",) * has_design
-    data = Grouped.read(
-        frame, columns, {"by": by}, facts, outputs=outputs, is_serial=settings.is_serial
+    data = read_groups(
+        frame,
+        columns,
+        {"by": by},
+        facts,
+        outputs=outputs,
+        settings=settings,
+        workers=reports,
     )
+    settle_limits(data, settings, is_kept=False)
     names, groups, source = data.names, data.groups, data.sources[0]
-    samples = [
-        _prepare(settings, part, rows) for parts, rows in data.split() for part in parts
-    ]
+    samples = [_prepare(settings, *part) for parts in data.parts() for part in parts]
     if len(groups) > 1:
         rows = _solve_all(settings, samples, workers)
     else:

@@ -170,7 +170,7 @@ class Settings:
 
         With ``allow_short``, a sample too small to solve is returned, not refused.
         """
-        found = self._observe(column, rows)
+        found: Observations = rows.complete(self._observe(column, rows))
         if (n := found.sample.n) >= self.method.min_samples:
             self.method.check(found.sample, column.label)
         elif not allow_short:

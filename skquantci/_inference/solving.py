@@ -99,6 +99,7 @@ class Solver:
         """Solve each side on its effective part of the design's sample, as floats."""
         if not sample.n:
             return replace(self.independent(sample, quantile), n_effective=0.0)
+        design.expect([quantile])
         index = design.index(quantile)
         estimate = float(sample.values[index])
         if design.n_independent < 2:

@@ -31,6 +31,10 @@ class Rows:
         """Tell if the rows are anything but a simple random sample."""
         return any(x is not None for x in (self.clusters, self.strata, self.weights))
 
+    def complete(self, found: Any) -> Any:
+        """Add to a column's `Observations` what only these rows know."""
+        return found
+
     def take(self, rows: Any) -> Self:
         facts = {name: x[rows] for name, x in vars(self).items() if x is not None}
         return type(self)(**facts)

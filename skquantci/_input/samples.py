@@ -91,7 +91,8 @@ def _sort_wide(
     column: Column, missing: Booleans, counts: Integers | None, omit_nan: bool
 ) -> Sample:
     counted = np.ones(len(missing), bool) if counts is None else counts > 0
-    if not omit_nan and (n_missing := np.count_nonzero(missing & counted)):
+    n_missing = (missing if counts is None else counts[missing]).sum()
+    if n_missing and not omit_nan:
         raise _missing_values(column.label, int(n_missing))
     values = column.values[kept := counted & ~missing]
     if not len(values):
@@ -127,7 +128,8 @@ def sort_column(
     if len(values) and math.isnan(values[-1]):
         size = int(values.searchsorted(np.nan))
         if not omit_nan:
-            raise _missing_values(column.label, len(values) - size)
+            n_missing = len(values) - size if counts is None else counts[size:].sum()
+            raise _missing_values(column.label, int(n_missing))
         values = values[:size]
     if not len(values):
         return Sample(values)

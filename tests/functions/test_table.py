@@ -236,7 +236,6 @@ def test_workers_change_nothing_and_get_only_their_groups():
     ("changes", "error", "match"),
     [
         ({"frame": DATA}, TypeError, "must be a pandas or polars"),
-        ({"frame": pl.LazyFrame(DATA)}, TypeError, "Collect"),
         ({"frame": FRAME[:0]}, ValueError, "empty"),
         ({"frame": FRAME.assign(x=np.nan)}, ValueError, "where key='a' has .* missing"),
         ({"frame": FRAME.assign(x=np.inf)}, ValueError, "infinity"),

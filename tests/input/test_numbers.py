@@ -112,7 +112,6 @@ def test_omission_is_column_by_column_and_changes_no_input(name):
         ([[1, 2], [3]], ValueError, "different lengths"),
         ({1, 2, 3}, ValueError, "got one set"),
         (3.0, ValueError, "got one float"),
-        (pl.LazyFrame({"a": [1]}), TypeError, "lazy"),
     ],
 )
 def test_bad_data(X, error, message):

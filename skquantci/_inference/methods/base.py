@@ -19,6 +19,14 @@ class Method:
     def check(self, sample: Sample, label: str) -> None:
         """Refuse a sample of `min_samples` or more that the method cannot take."""
 
+    def draws_rows(self, n: int) -> bool:
+        """Tell if every value of a sample is read."""
+        return False
+
+    def cheapest(self) -> "Method":
+        """Return a method that reads about the same ranks, and takes less time."""
+        return self
+
     def seconds(self, n: int) -> float:
         """Guess how long `solve` takes on one core."""
         return 1e-4

@@ -121,6 +121,9 @@ class BootstrapMethod(Method):
                 "engine='auto' with factors near 1."
             )
 
+    def draws_rows(self, n: int) -> bool:
+        return is_literal(self.settings, n)
+
     def seconds(self, n: int) -> float:
         return fit_seconds(self.settings, n)
 

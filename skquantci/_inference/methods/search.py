@@ -109,7 +109,7 @@ class SearchMethod(Method):
     def _n_intervals(self, n: int) -> int:
         return self.n_outermost * len(self.candidates(n))
 
-    def _is_literal(self, n: int) -> bool:
+    def draws_rows(self, n: int) -> bool:
         return is_literal_search([self.settings(each) for each in self.grid or [{}]], n)
 
     def check(self, sample: Sample, label: str) -> None:
@@ -121,15 +121,18 @@ class SearchMethod(Method):
                 f"{MAX_INTERVALS:,}. Use fewer candidates, or lower n_outermost."
             )
         draws = count * literal_draws(self.base, sample.n)
-        if draws > MAX_DRAWS and self._is_literal(sample.n):
+        if draws > MAX_DRAWS and self.draws_rows(sample.n):
             raise ValueError(
                 f"The search would draw {draws:.2g} values for {label}, over the "
                 f"Monte Carlo engine's limit of {MAX_DRAWS:.0e}. Use engine='auto', "
                 "with factors near 1."
             )
 
+    def cheapest(self) -> Method:
+        return BootstrapMethod(self.base)
+
     def seconds(self, n: int) -> float:
-        if self._is_literal(n):
+        if self.draws_rows(n):
             return self._n_intervals(n) * fit_seconds(self.base, n)
         return self._n_intervals(n) * fast.seconds(self.base.scheme(n, 0.5))
 

@@ -1,0 +1,287 @@
+"""A lazy frame's groups, made to look like those of a frame in memory."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from itertools import pairwise, product, starmap
+from typing import Any
+
+import numpy as np
+
+from skquantci._frames.grouped import Grouped, Trial, check_arguments
+from skquantci._frames.groups import Groups
+from skquantci._frames.output import check_alike
+from skquantci._frames.reading import read_names
+from skquantci._inference.settings import Settings
+from skquantci._input.column import Column
+from skquantci._input.columns import Columns
+from skquantci._input.rows import Rows
+from skquantci._input.samples import Observations
+from skquantci._input.times import read_time_array
+from skquantci._input.units import MAX_EXACT_INTEGER
+from skquantci._lazy.cells import Cells, Splitter, read_figures
+from skquantci._lazy.clusters import LazyDesign, Pending, Sums, scan_clusters
+from skquantci._lazy.engines import Engine, engine_of
+from skquantci._lazy.source import BAD_COUNT, BAD_FLAG, BAD_LABEL, Source, changed
+from skquantci._math.partial import PartialSample
+from skquantci._parallel import SERIAL, Workers
+
+_ERRORS = {
+    BAD_COUNT: "sample_weight must hold whole counts, with none negative or missing",
+    BAD_FLAG: "left_censored and right_censored must be True or False, and never both",
+    BAD_LABEL: "clusters has missing labels",
+}
+
+
+@dataclass(frozen=True)
+class PartialRows(Rows):
+    """The counts and flags of a column that stands for a sample's cells."""
+
+    cells: Cells = field(kw_only=True)
+    sums: Sums | None = field(kw_only=True)
+
+    def complete(self, found: Any) -> Any:
+        label, cells = found.column.label, self.cells
+        if found.events:
+            raise ValueError(
+                f"{label} has censored rows among its observed values, which needs "
+                "every "
+                "value in order. Collect its distinct values with their counts, and "
+                "pass those with sample_weight."
+            )
+        if not found.sample.n:
+            return found
+        sample = PartialSample(
+            found.sample.values,
+            found.sample.last_ranks,
+            cell_ends=cells.figures["count"].cumsum(),
+            is_open=cells.is_open,
+            wanted=cells.wanted,
+            suspect=cells.suspect,
+        )
+        nothing: Any = np.empty(0)
+        design = self.sums and LazyDesign(
+            nothing, sample, clusters=nothing, sums=self.sums
+        )
+        return found._replace(sample=sample, design=design)
+
+
+def check_lazy(settings: Settings, facts: Mapping[str, Any]) -> None:
+    """Refuse, before any scan, what an engine cannot do soundly."""
+    if settings.is_serial:
+        raise ValueError(
+            "dependence='serial' needs the order of the rows, and a lazy frame has "
+            "none. "
+            "Pass clusters that are long spells of time, such as days, or sort and "
+            "collect."
+        )
+    if settings.method.draws_rows(10**9):
+        raise ValueError(
+            "The Monte Carlo engine resamples every row, and a lazy frame keeps them. "
+            "Use engine='auto' with factors near 1, or collect the frame."
+        )
+    for name in ("strata", "survey_weight"):
+        if facts.get(name) is not None:
+            raise ValueError(
+                f"{name} does not work on a lazy frame. Select the columns that you "
+                "need, and collect them."
+            )
+
+
+class LazyGrouped:
+    """Offers what `Grouped` does. Making one takes the first scan."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        native: Any,
+        columns: Any,
+        keys: Mapping[str, Any],
+        facts: Mapping[str, Any],
+        *,
+        outputs: Collection[str],
+        settings: Settings,
+        workers: Workers,
+    ) -> None:
+        check_lazy(settings, facts)
+        known, arguments = engine.names(native), {"columns": columns, **keys, **facts}
+        named = {
+            argument: [] if value is None else read_names(known, value, argument)
+            for argument, value in arguments.items()
+        }
+        self.names, self.keys = (
+            named["columns"],
+            check_arguments(named, keys, facts, outputs),
+        )
+        self.source = source = Source(engine, native, named, self.keys, workers)
+        self.frame, self.sources = source.empty, source.sources
+        if outputs:  # of a table
+            check_alike(source.sources, source.columns)
+        for column in source.columns:
+            settings.prepare(column, allow_short=True)
+
+        found = source.summarise(
+            source.frame, [*source.keys, "bin"], "counting in cells"
+        )
+        if not len(found):
+            raise ValueError("frame is empty: it has 0 rows. Pass at least one row.")
+        figures = read_figures(found, "bin", source.dtype)
+        for special, message in _ERRORS.items():
+            if (figures["key"] == special).any():
+                raise ValueError(f"{message}. Correct or drop the rows that are wrong.")
+        figures["parent"] = np.full(len(found), -1)
+        # The samples come group by group, and within a group column by column.
+        samples = Groups.find(found, source.keys)
+        bounds = list(pairwise(samples.edges.tolist()))
+        if len(bounds) % len(self.names):
+            raise changed()
+        self.cells = [
+            Cells(
+                {
+                    name: each[samples.order[start:stop]]
+                    for name, each in figures.items()
+                }
+            )
+            for start, stop in bounds
+        ]
+        self._keys = (
+            found.select(source.keys)[samples.order[samples.edges[:-1]]]
+            if source.keys
+            else source.table()
+        )
+        self._splitter = Splitter(
+            source, self._keys, self.cells, int(figures["rows"].sum())
+        )
+        self._sums = (
+            [Sums(i) for i in range(len(bounds))] if named.get("clusters") else []
+        )
+
+        firsts = np.arange(0, len(bounds), len(self.names))
+        series = [
+            s[firsts].alias(n) for s, n in zip(samples.keys, self.keys, strict=False)
+        ]
+        self.groups = Groups(np.arange(len(firsts)), np.arange(len(firsts) + 1), series)
+        self._places = self.groups.describe()
+
+    def _part(self, index: int) -> tuple[Column, Rows]:
+        """Return a short column that has a sample's cells, and its counts and flags."""
+        group, place = divmod(index, len(self.names))
+        cells, unit = self.cells[index], self.source.columns[place].unit
+        label = self.source.columns[place].label + self._places[group]
+        values, counts, sides = cells.entries()
+        if unit.is_time:
+            times = values.astype(np.int64).view(unit.dtype)
+            column = read_time_array(times, label, (unit.flavour, "numpy"), unit.zone)
+        elif values.dtype.kind == "f" or unit.labels:
+            column = Column(values.astype(float), unit, label)
+        else:
+            column = Column.of_integers(values, unit, label)
+        is_rounded = values.dtype.kind == "f" and (
+            unit.is_time or self.sources[place].dtype.is_integer()
+        )
+        if is_rounded and np.abs(values).max(initial=0) >= MAX_EXACT_INTEGER:
+            raise TypeError(
+                f"{label} holds integers beyond 2**53, which stay exact in a lazy "
+                "frame "
+                "only as 64-bit integers beside columns of the same type. Pass it "
+                "alone."
+            )
+        if cells.n_missing:
+            column = column.with_gaps(np.arange(len(values) + 1) == len(values))
+            counts, sides = np.append(counts, cells.n_missing), np.append(sides, 0)
+        sums = self._sums[index] if self._sums else None
+        flags: Any = (
+            {"left_censored": sides < 0, "right_censored": sides > 0}
+            if sides.any()
+            else {}
+        )
+        return column, PartialRows(counts, **flags, cells=cells, sums=sums)
+
+    def parts(self) -> list[list[tuple[Column, Rows]]]:
+        width = len(self.names)
+        indices = range(0, len(self.cells), width)
+        return [[*map(self._part, range(first, first + width))] for first in indices]
+
+    def settle(self, trials: Sequence[Trial], margin: int = 0) -> None:
+        """Scan until every trial can run on exact values alone."""
+        width = len(self.names)
+        while True:
+            part, unsettled = cache(self._part), []
+            for trial in trials:
+                members = [group * width + trial.column for group in trial.groups]
+                before = sum(self.cells[index].n_requests for index in members)
+                try:
+                    trial.run([*map(part, members)])
+                except Pending:
+                    before = -1
+                if before != sum(self.cells[index].n_requests for index in members):
+                    unsettled.append(trial)
+            if not (trials := unsettled):
+                return
+            if any(cells.n_requests for cells in self.cells):
+                self._splitter.split(margin)
+            else:
+                scan_clusters(self.source, self._keys, self._sums)
+
+
+def read_groups(
+    frame: Any,
+    columns: Any,
+    keys: Mapping[str, Any],
+    facts: Mapping[str, Any],
+    *,
+    outputs: Collection[str],
+    settings: Settings,
+    workers: Workers,
+) -> Grouped | LazyGrouped:
+    """Read a frame, in memory or lazy. ``keys`` and ``facts`` name its columns."""
+    if engine := engine_of(frame):
+        options: Any = {"outputs": outputs, "settings": settings, "workers": workers}
+        return LazyGrouped(engine, frame, columns, keys, facts, **options)
+    return Grouped.read(
+        frame, columns, keys, facts, outputs=outputs, is_serial=settings.is_serial
+    )
+
+
+def settle_limits(
+    data: Grouped | LazyGrouped, settings: Settings, *, is_kept: bool
+) -> None:
+    """Fetch what the limits need and, if they ``is_kept``, what a stored fit holds."""
+    if not isinstance(data, LazyGrouped):
+        return
+
+    def run(own: Settings, quantile: float, parts: list[tuple[Column, Rows]]) -> None:
+        limits = own.solve(own.prepare(*parts[0], allow_short=True), quantile)
+        (limits.compact(own.tails) if is_kept and limits.n else limits).interval(
+            own.tails
+        )
+
+    # A search reads nearly the ranks of its estimator, which finds them far sooner.
+    methods = [settings.method.cheapest(), settings.method]
+    for method in methods[methods[0] is methods[1] :]:
+        own = replace(settings, method=method, workers=SERIAL)
+        places = product(range(len(data.groups)), range(len(data.names)), own.quantiles)
+        data.settle([Trial([g], c, partial(run, own, q)) for g, c, q in places])
+
+
+def read_lazy_columns(
+    frame: Any, facts: Mapping[str, Any], settings: Settings
+) -> tuple[Columns, list[Observations]] | None:
+    """Read a lazy frame for `fit`: every column that holds no fact about rows."""
+    if (engine := engine_of(frame)) is None:
+        return None
+    known = engine.names(frame)
+    used = [
+        n
+        for fact, v in facts.items()
+        if v is not None
+        for n in read_names(known, v, fact)
+    ]
+    names = [name for name in known if name not in used]
+    options: Any = {"outputs": (), "settings": settings, "workers": settings.workers}
+    data = LazyGrouped(engine, frame, names, {}, facts, **options)
+    settle_limits(data, settings, is_kept=True)
+    (parts,) = data.parts()
+    return Columns([c for c, _ in parts], names, False, None), [
+        *starmap(settings.prepare, parts)
+    ]

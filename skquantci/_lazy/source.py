@@ -1,0 +1,220 @@
+"""A lazy frame as rows of keys, a value ``x`` and the ``bin`` of its first cell."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+from numpy.typing import NDArray
+
+from skquantci._frames.groups import unfit_key
+from skquantci._input.column import Column, not_numbers
+from skquantci._input.units import Unit
+from skquantci._input.values import read_column
+from skquantci._lazy.engines import Engine
+from skquantci._parallel import Workers
+
+# A first cell spans this share of its values' size, whatever their range.
+_BINS_PER_LOG, _BIN_OFFSET = 256, 200_000
+# The bins of rows that have no plain value, and of rows that are errors.
+LEFT, RIGHT, MISSING, ABSENT = -(10**6), 10**6, 10**6 + 1, 10**6 + 2
+BAD_COUNT, BAD_FLAG, BAD_LABEL = 10**6 + 3, 10**6 + 4, 10**6 + 5
+_FACTS = {
+    "sample_weight": "w",
+    "clusters": "u",
+    "left_censored": "lc",
+    "right_censored": "rc",
+}
+
+
+def changed() -> RuntimeError:
+    return RuntimeError(
+        "The frame gave other rows on this scan than on an earlier one, as a growing "
+        "table or a random sample does, so no limit would be right. Query a snapshot, "
+        "or save the rows to a file or a table first."
+    )
+
+
+def _is_missing(name: str, dtype: Any) -> nw.Expr:
+    missing = nw.col(name).is_null()
+    return missing | nw.col(name).is_nan() if dtype.is_float() else missing
+
+
+def _log_bin() -> nw.Expr:
+    """Return a number that ascends with x. How an engine rounds it does not matter."""
+    x = nw.col("x")
+    size = x.cast(nw.Float64).abs().clip(1e-300, 1e308).log()
+    sign = (x > 0).cast(nw.Int32) - (x < 0).cast(nw.Int32)
+    return sign * (size * _BINS_PER_LOG + _BIN_OFFSET).cast(nw.Int32)
+
+
+def _special_rows(schema: Mapping[str, Any]) -> list[tuple[nw.Expr, int]]:
+    """Return the tests for rows whose facts set their bin, the decisive ones first."""
+    errors, flags = [], []
+    for name, side in (("lc", LEFT), ("rc", RIGHT)):
+        if name in schema:
+            flag = nw.col(name).cast(nw.Float64).fill_null(-1)
+            errors.append(((flag != 0) & (flag != 1), BAD_FLAG))
+            flags.append((flag == 1, side))
+    if len(flags) > 1:
+        errors.append((flags[0][0] & flags[1][0], BAD_FLAG))
+    if "u" in schema:
+        errors.append((_is_missing("u", schema["u"]), BAD_LABEL))
+    if "w" in schema:
+        errors += [(nw.col("w") < 0, BAD_COUNT), (nw.col("w") == 0, ABSENT)]
+    return [*errors, (nw.col("missing"), MISSING), *flags]
+
+
+def _whole_counts() -> nw.Expr:
+    """Return the counts as integers, and -1 for what is no count."""
+    count = nw.col("w").cast(nw.Float64).fill_null(-1)
+    whole = (
+        nw.when(count.is_between(-1e-9, 2.0**53)).then(count).otherwise(-1.0).round(0)
+    )
+    is_whole = (count - whole).abs() <= 1e-9 + 1e-14 * whole
+    return nw.when(is_whole).then(whole).otherwise(-1.0).cast(nw.Int64).alias("w")
+
+
+def _binned(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any]:
+    frame = frame.with_columns(x=nw.col(name).cast(dtype))
+    frame = frame.with_columns(missing=_is_missing("x", dtype))
+    frame = frame.with_columns(
+        x=nw.when(~nw.col("missing")).then("x").otherwise(nw.lit(0, dtype))
+    )
+    bins = _log_bin()
+    for test, special in reversed(_special_rows(frame.collect_schema())):
+        bins = nw.when(test).then(nw.lit(special, nw.Int32)).otherwise(bins)
+    return frame.with_columns(bin=bins.cast(nw.Int32))
+
+
+def _working_type(series: nw.Series[Any], unit: Unit) -> Any:
+    """Return the type in which the engine holds a column's values, or their ticks."""
+    if series.dtype == nw.UInt64:
+        return nw.UInt64()
+    is_whole = unit.is_time or unit.labels or series.dtype == nw.Boolean
+    is_whole = is_whole or (
+        series.dtype.is_integer() and "128" not in str(series.dtype)
+    )
+    return nw.Int64() if is_whole else nw.Float64()
+
+
+def _read_empty(series: nw.Series[Any], label: str) -> Column:
+    is_enum = series.dtype == nw.Enum and series.implementation.is_polars()
+    is_plain = series.dtype.is_numeric() or series.dtype == nw.Boolean
+    if not (is_enum or is_plain or series.dtype in (nw.Date, nw.Datetime, nw.Duration)):
+        raise not_numbers(label, f"{series.dtype} values")
+    if series.dtype == nw.Date:
+        return Column(np.empty(0), Unit("datetime", "D", "python"), label)
+    return read_column(series, label)
+
+
+class Source:
+    """The rows of some columns, one after another, with a column's number in ``c``."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        native: Any,
+        named: Mapping[str, list[Any]],
+        by: list[Any],
+        workers: Workers,
+    ) -> None:
+        self.engine, self.workers, self.n_scans = engine, workers, 0
+        known, names = engine.names(native), named["columns"]
+        picked = {f"k{i}": name for i, name in enumerate(by)}
+        self.keys = list(picked)
+        picked |= {f"x{i}": name for i, name in enumerate(names)}
+        picked |= {
+            new: named[fact][0] for fact, new in _FACTS.items() if named.get(fact)
+        }
+        if twice := [name for name in picked.values() if known.count(name) > 1]:
+            raise ValueError(
+                f"frame has several columns named {twice[0]!r}. Rename them."
+            )
+        native = engine.pick(
+            native, {new: known.index(old) for new, old in picked.items()}
+        )
+
+        self.empty: nw.DataFrame[Any] = nw.from_native(engine.empty(native))
+        self.sources = [self.empty.get_column(f"x{i}") for i in range(len(names))]
+        labels = (f"column {name!r}" for name in names)
+        self.columns = [*map(_read_empty, self.sources, labels)]
+        for key, name in zip(self.keys, by, strict=True):
+            if self.empty.schema[key].is_nested():
+                raise unfit_key(name)
+        for fact, new in _FACTS.items():
+            dtype = self.empty.schema.get(new, nw.Boolean())
+            if new != "u" and not (dtype.is_numeric() or dtype == nw.Boolean):
+                raise TypeError(f"{fact} must name a column of numbers; got {dtype}.")
+        units = [column.unit for column in self.columns]
+        for index, unit in enumerate(units):
+            if unit.is_time or unit.labels:
+                native = engine.ticks(native, f"x{index}", unit)
+
+        types = [*map(_working_type, self.sources, units)]
+        self.dtype = types[0] if len(set(map(str, types))) == 1 else nw.Float64()
+        frame = nw.from_native(native)
+        self.has_counts, self.has_flags = (
+            "w" in picked,
+            "lc" in picked or "rc" in picked,
+        )
+        frame = frame.with_columns(_whole_counts()) if self.has_counts else frame
+        kept = [*self.keys, "x", "bin", *(name for name in "wu" if name in picked)]
+        parts = [
+            _binned(frame, f"x{i}", self.dtype).select(kept) for i in range(len(names))
+        ]
+        if len(parts) > 1:
+            self.keys.append("c")
+            parts = [p.with_columns(c=nw.lit(i, nw.Int32)) for i, p in enumerate(parts)]
+        self.frame: nw.LazyFrame[Any] = nw.concat(parts) if len(parts) > 1 else parts[0]
+
+    def lookup(
+        self,
+        frame: nw.LazyFrame[Any],
+        keys: nw.DataFrame[Any],
+        columns: Mapping[str, NDArray[Any]],
+    ) -> nw.LazyFrame[Any]:
+        """Give each row the ``columns`` of the ``keys`` that it has, or else nulls."""
+        on = keys.columns
+        if not on:  # every row matches
+            on, keys = (
+                ["all"],
+                self.table(all=np.zeros(len(next(iter(columns.values()))), np.int32)),
+            )
+            frame = frame.with_columns(all=nw.lit(0, nw.Int32))
+        table = nw.concat(
+            [nw.maybe_reset_index(keys), self.table(**columns)], how="horizontal"
+        )
+        return nw.from_native(
+            self.engine.lookup(frame.to_native(), table.to_native(), on)
+        )
+
+    def table(self, **columns: NDArray[Any]) -> nw.DataFrame[Any]:
+        return nw.from_dict(columns, backend=self.empty.implementation)
+
+    def summarise(
+        self, frame: nw.LazyFrame[Any], by: list[str], job: str
+    ) -> nw.DataFrame[Any]:
+        """Scan for the rows, their count, and the least and greatest value, by cell."""
+        x = nw.col("x")
+        figures = [nw.len().alias("rows"), x.min().alias("low"), x.max().alias("high")]
+        figures += [nw.col("w").sum().alias("count")] * self.has_counts
+        found = self.scan(frame.group_by(by).agg(figures), job)
+        count = nw.col("count" if self.has_counts else "rows")
+        return found.with_columns(count.cast(nw.Int64).alias("count"))
+
+    def scan(self, query: nw.LazyFrame[Any], job: str) -> nw.DataFrame[Any]:
+        start = time.perf_counter()
+        found: nw.DataFrame[Any] = nw.from_native(
+            self.engine.collect(query.to_native())
+        )
+        self.n_scans += 1
+        if self.workers.verbose:
+            seconds = time.perf_counter() - start
+            print(
+                f"[{self.workers.label}] scan {self.n_scans}: {job}, {len(found):,} "
+                f"rows back, {seconds:.1f} s",
+                flush=True,
+            )
+        return found
