@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from skquantci._lazy.source import LEFT, RIGHT, Source, changed
 from skquantci._math.arrays import Booleans, Integers
 
-# A cell of this many rows or fewer is split into its distinct values.
-_MAX_LISTED = 1024
+# A cell with no more rows than parts is split into its distinct values.
 _MAX_PARTS, _MIN_PARTS = 4096, 64
 # About the most rows that one scan sends back for one sample.
 _BUDGET = 2**19
@@ -83,7 +82,7 @@ class Cells:
         most = min(max(_BUDGET // max(len(parts), 1), _MIN_PARTS), _MAX_PARTS)
         return {
             cell: _FINEST
-            if rows[cell] <= min(8 * asked, most, _MAX_LISTED)
+            if rows[cell] <= min(8 * asked, most)
             else min(math.ceil(asked), most)
             for cell, asked in parts.items()
         }
@@ -125,7 +124,7 @@ class Splitter:
 
     def _query(self, first: int) -> nw.LazyFrame[Any]:
         """Give each row the key of its part in a new split, or -1."""
-        source, offset = self.source, nw.col("offset").fill_null(-1)
+        source, offset = self.source, nw.col("offset")
         frame = source.frame.with_columns(key=nw.lit(-1, nw.Int64))
         for depth, numbers in enumerate(self._by_depth(range(first, len(self.splits)))):
             samples, _, keys, lows, highs, n_parts = map(
@@ -146,11 +145,16 @@ class Splitter:
                 "parts": n_parts.astype(float),
             }
             distance = (nw.col("x") - nw.col("start").fill_null(0)).cast(nw.Float64)
-            share = nw.when(offset >= 0).then(distance).otherwise(0.0) / nw.col(
-                "width"
-            ).fill_null(1)
-            part = (share.clip(0, 1) * nw.col("parts").fill_null(0)).cast(nw.Int64)
-            key = nw.when(offset >= 0).then(offset + part).otherwise("key")
+            share = (
+                distance.clip(0, 1e305) / nw.col("width").fill_null(math.inf)
+            ).clip(0, 1)
+            part = (share * nw.col("parts").fill_null(0)).cast(nw.Int64)
+            # SQL works this out only for the few rows that match.
+            key = (
+                nw.when(offset.is_null())
+                .then("key")
+                .otherwise(offset.fill_null(0) + part)
+            )
             frame = source.lookup(frame, on, columns).with_columns(
                 key=key.cast(nw.Int64)
             )

@@ -41,12 +41,15 @@ def _is_missing(name: str, dtype: Any) -> nw.Expr:
     return missing | nw.col(name).is_nan() if dtype.is_float() else missing
 
 
-def _log_bin() -> nw.Expr:
-    """Return a number that ascends with x. How an engine rounds it does not matter."""
-    x = nw.col("x")
-    size = x.cast(nw.Float64).abs().clip(1e-300, 1e308).log()
-    sign = (x > 0).cast(nw.Int32) - (x < 0).cast(nw.Int32)
-    return sign * (size * _BINS_PER_LOG + _BIN_OFFSET).cast(nw.Int32)
+def _with_log_bin(frame: nw.LazyFrame[Any]) -> nw.LazyFrame[Any]:
+    """Add a number that ascends with x. How an engine rounds it does not matter."""
+    # Each step is a column, or SQL would compute it again wherever it is used.
+    size = nw.col("x").cast(nw.Float64).abs().clip(upper_bound=1e305) + 1e-300
+    steps = nw.col("bin").log() * _BINS_PER_LOG + _BIN_OFFSET
+    signed = nw.when(nw.col("x") < 0).then(0 - nw.col("bin")).otherwise("bin")
+    for step in (size, steps.cast(nw.Int32), signed):
+        frame = frame.with_columns(bin=step)
+    return frame
 
 
 def _special_rows(schema: Mapping[str, Any]) -> list[tuple[nw.Expr, int]]:
@@ -77,12 +80,14 @@ def _whole_counts() -> nw.Expr:
 
 
 def _binned(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any]:
-    frame = frame.with_columns(x=nw.col(name).cast(dtype))
-    frame = frame.with_columns(missing=_is_missing("x", dtype))
-    frame = frame.with_columns(
-        x=nw.when(~nw.col("missing")).then("x").otherwise(nw.lit(0, dtype))
-    )
-    bins = _log_bin()
+    own, zero = frame.collect_schema()[name], nw.lit(0, dtype)
+    missing = _is_missing(name, own)
+    if own.is_float():
+        values = nw.when(missing).then(zero).otherwise(nw.col(name).cast(dtype))
+    else:
+        values = nw.col(name).fill_null(False if own == nw.Boolean else 0).cast(dtype)
+    frame = _with_log_bin(frame.with_columns(x=values, missing=missing))
+    bins = nw.col("bin")
     for test, special in reversed(_special_rows(frame.collect_schema())):
         bins = nw.when(test).then(nw.lit(special, nw.Int32)).otherwise(bins)
     return frame.with_columns(bin=bins.cast(nw.Int32))

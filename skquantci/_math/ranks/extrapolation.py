@@ -153,6 +153,8 @@ class ExtrapolatingCurve(Curve):
         observed = sample.winsorised()
         least, most = observed.extremes
         usable = sample.n >= MIN_SAMPLES and -math.inf < least < most
+        # Where ranks reach at every level there is, no limit is extrapolated.
+        usable &= max(quantile, 1 - quantile) ** sample.n > 0
         model = TailModel.fit(observed) if usable else None
         return cls(RankCurve(sample, quantile, "nyblom"), model)
 
