@@ -18,13 +18,14 @@ def main():
         lambda: QuantileCI().fit(times, right_censored=censored),
         lambda: stats.ecdf(data),
     )
-    print(f"A million censored rows, over scipy.stats.ecdf: {ours / theirs:.2f}")
+    print("| Ratio | Measured |\n|---|---|")
+    print(f"| A million censored rows / `scipy.stats.ecdf` | {ours / theirs:.2f} |")
 
     warnings.simplefilter("ignore", BucketWarning)
     small, large = (Histogram([count] * 100, range(101)) for count in (10, 10**12))
     fit = QuantileCI().fit
     many, few = seconds(lambda: fit(large), lambda: fit(small), number=100)
-    print(f"A histogram of 1e14 values, over one of 1000: {many / few:.2f}")
+    print(f"| A histogram of 10¹⁴ values / one of 1000 | {many / few:.2f} |")
 
 
 if __name__ == "__main__":

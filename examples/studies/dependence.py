@@ -107,7 +107,7 @@ def compare(name, make, peer, args):
             text += f"; {medians[0] / medians[1]:.2f}"
         if within.mean() < 0.95:
             text += f"; {1 - within.mean():.0%} beyond"
-        if (infinite := np.isinf(lengths[0][:, i]).mean()) >= 0.005:
+        if (infinite := np.isinf(lengths[0][:, i]).mean()) > 0.005:
             text += f", {infinite:.0%} infinite"
         cells.append(text)
         ratios.append(f"{medians[0] / medians[2]:.2f}" if medians[2] else "")
