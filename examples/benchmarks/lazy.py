@@ -103,10 +103,11 @@ def times(engine, files, repeats, verbose):
 
 
 def memory(engine, files, verbose):
+    """Return the peak of the whole process, which Linux counts in kB."""
     quantile_table(
         ENGINES[engine](files)[0], "ms", QUANTILES, by="group", verbose=verbose
     )
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"  # on Linux
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
 
 
 def apart(function, *arguments):

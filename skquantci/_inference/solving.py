@@ -48,6 +48,7 @@ class Solver:
         self, observations: Observations, quantile: float, estimate_method: str
     ) -> Limits:
         column, sample, support, design, doubt, censoring, events = observations
+        sample = sample.near(quantile)
         if column.buckets is not None:
             sample = Sample(column.values)  # the edges
         ruler = None

@@ -113,7 +113,11 @@ def sort_column(
     """
     if column.missing is not None:
         return _sort_wide(column, column.missing, counts, omit_nan)
-    if near and counts is None and (sample := narrowed_sample(column.values, near)):
+    if (
+        near
+        and counts is None
+        and (sample := narrowed_sample(column.values, near, omit_nan))
+    ):
         return sample
     if counts is None:
         values = column.values.astype(float)

@@ -124,7 +124,7 @@ class Splitter:
 
     def _query(self, first: int) -> nw.LazyFrame[Any]:
         """Give each row the key of its part in a new split, or -1."""
-        source, offset = self.source, nw.col("offset")
+        source, offset = self.source, nw.col("offset").fill_null(0)
         frame = source.frame.with_columns(key=nw.lit(-1, nw.Int64))
         for depth, numbers in enumerate(self._by_depth(range(first, len(self.splits)))):
             samples, _, keys, lows, highs, n_parts = map(
@@ -139,27 +139,21 @@ class Splitter:
                         [nw.maybe_reset_index(self.keys[samples]), on], how="horizontal"
                     )
             columns = {
-                "offset": np.array(numbers) * _KEYS_PER_SPLIT,
+                "offset": (np.array(numbers) + 1) * _KEYS_PER_SPLIT,
                 "start": lows,
                 "width": (highs - lows).astype(float),
                 "parts": n_parts.astype(float),
             }
-            distance = (nw.col("x") - nw.col("start").fill_null(0)).cast(nw.Float64)
-            share = (
-                distance.clip(0, 1e305) / nw.col("width").fill_null(math.inf)
-            ).clip(0, 1)
-            part = (share * nw.col("parts").fill_null(0)).cast(nw.Int64)
+            distance = (nw.col("x") - nw.col("start")).cast(nw.Float64)
+            share = (distance / nw.col("width").clip(5e-324)).clip(0, 1)
+            part = (share * nw.col("parts")).cast(nw.Int64)
             # SQL works this out only for the few rows that match.
-            key = (
-                nw.when(offset.is_null())
-                .then("key")
-                .otherwise(offset.fill_null(0) + part)
-            )
+            key = nw.when(offset > 0).then(offset + part).otherwise("key")
             frame = source.lookup(frame, on, columns).with_columns(
                 key=key.cast(nw.Int64)
             )
             frame = frame.drop(list(columns))
-        is_new = nw.col("key") >= first * _KEYS_PER_SPLIT
+        is_new = nw.col("key") >= (first + 1) * _KEYS_PER_SPLIT
         return frame.with_columns(
             key=nw.when(is_new).then("key").otherwise(nw.lit(-1, nw.Int64))
         )
@@ -183,7 +177,7 @@ class Splitter:
         n_rows, order = parts["rows"].sum(), parts["key"].argsort()
         order = order[parts["key"][order] >= 0]
         parts = {name: each[order] for name, each in parts.items()}
-        parts["parent"] = parts["key"] // _KEYS_PER_SPLIT
+        parts["parent"] = parts["key"] // _KEYS_PER_SPLIT - 1
         edges = parts["parent"].searchsorted(np.arange(first, len(self.splits) + 1))
         # The other rows were counted too, so that a change anywhere shows.
         if n_rows != self.n_rows or not np.diff(edges).all():

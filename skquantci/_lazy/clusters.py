@@ -140,7 +140,7 @@ def _scan(
         for t, (group, _) in enumerate(tasks)
         for s, each in enumerate(group)
     ]
-    table: dict[str, Any] = {"task": np.array([task for task, _, _ in members])}
+    table: dict[str, Any] = {"task": np.array([task + 1 for task, _, _ in members])}
     for side in sides:
         table[f"unit{side}"] = np.array(
             [(s == side) / each.n for _, s, each in members]
@@ -162,7 +162,7 @@ def _scan(
         table[f"part{j}"] = np.array([each[1] - each[0] for each in scores])
     on = keys[[each.sample for _, _, each in members]] if source.keys else keys
     rows = source.lookup(source.frame.filter(nw.col("bin") <= RIGHT), on, table)
-    rows = rows.filter(~nw.col("task").is_null())
+    rows = rows.filter(nw.col("task") > 0)
 
     count = nw.col("w").cast(nw.Float64) if source.has_counts else 1.0
     cells = list(product(sides, range(n_levels)))

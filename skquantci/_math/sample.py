@@ -79,6 +79,10 @@ class Sample:
             return self
         return replace(self, values=self.values.clip(self.at(first), self.at(last)))
 
+    def near(self, quantile: float) -> "Sample":
+        """Return the sample, or one that is exact around a quantile."""
+        return self
+
     def index(self, ranks: int | Integers) -> Any:
         """Return the places in ``values`` of ranks, which count from 1."""
         if self.last_ranks is None:

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from skquantci import QuantileCI
 from skquantci._math.ranks.narrowing import narrowed_sample
@@ -22,7 +24,7 @@ def assert_as_if_sorted(x, quantile):
         np.testing.assert_array_equal(found.interval(level), full.interval(level))
 
 
-@pytest.mark.parametrize("quantile", [[0.008], [0.5], [0.9, 0.992]])
+@pytest.mark.parametrize("quantile", [[0.008], [0.5], [0.9, 0.992], [0.99, 0.5, 0.51]])
 @pytest.mark.parametrize("data", DATA)
 def test_narrowing_changes_no_limit(data, quantile, rng):
     x = DATA[data](rng)
@@ -36,6 +38,21 @@ def test_periodic_and_missing_values(spoiled, value, rng):
     x = rng.normal(size=N)
     x[spoiled] = value
     assert_as_if_sorted(x, 0.5)
+
+
+@given(
+    seed=st.integers(0, 999),
+    quantiles=st.lists(st.floats(0.02, 0.98), min_size=1, max_size=3),
+    missing=st.sampled_from([0, 0.01, 0.2]),
+    digits=st.sampled_from([2, 15]),
+)
+def test_windows_and_gaps(seed, quantiles, missing, digits):
+    rng = np.random.default_rng(seed)
+    x = np.where(
+        rng.random(2 * N) < missing, np.nan, rng.normal(size=2 * N).round(digits)
+    )
+    assert narrowed_sample(x, quantiles, omit_nan=True).n == np.isfinite(x).sum()
+    assert_as_if_sorted(x, quantiles)
 
 
 def test_infinity_is_still_refused(rng):

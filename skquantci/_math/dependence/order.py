@@ -76,7 +76,7 @@ def order_effect(
     stretches = stretches[:, : 8 * (32 + length // 256)]
     for level in dict.fromkeys((max(quantiles), min(quantiles), 0.5)):
         if level in quantiles or sample.last_ranks is None:
-            threshold = sample.quantile(level)
+            threshold = sample.near(level).quantile(level)
         else:
             few = np.sort(stretches[:, :: 1 + length // 256], axis=None)
             threshold = few[len(few) // 2]

@@ -1,66 +1,132 @@
-"""Sorting only the part of a large sample that rank limits can reach.
+"""Sorting only the parts of a large sample that rank limits can reach.
 
-One pass keeps the values between two bounds guessed from a subsample, and counts
-the rest. That is several times quicker than a full sort, and linear in n.
+One pass keeps the values between bounds guessed from a subsample, and counts the
+rest. That is several times quicker than a full sort, and linear in n.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from skquantci._math.arrays import Floats
+from skquantci._math.curves import HIGH, LOW
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
 MIN_SIZE = 100_000
 _CHUNK_SIZE = 2**16
-_MAX_KEPT_SHARE = 1 / 3
+_MAX_KEPT_SHARE, _MAX_WINDOWS = 1 / 3, 8
 # Ranks kept to either side: all that a stored excerpt holds. The sample's ends
 # must be further off still, so that no limit at any level is extrapolated.
 _DEVIATIONS, _MARGIN = 14, 750
 
 
-def narrowed_sample(values: NDArray[Any], quantiles: Sequence[float]) -> Sample | None:
-    """Return a sample that is exact near the quantiles, or None if a sort is due.
+@dataclass(frozen=True)
+class NarrowedSample(Sample):
+    """For each quantile, a sample that is exact near it.
 
     Values further out are moved to the minimum or the maximum. Any limit that
     would have used them can only move outward.
     """
-    n = len(values)
-    if n < MIN_SIZE:
-        return None
-    least, most = min(quantiles), max(quantiles)
-    first = quantile_rank(n, least) - _DEVIATIONS * rank_deviation(n, least) - _MARGIN
-    last = quantile_rank(n, most) + _DEVIATIONS * rank_deviation(n, most) + _MARGIN
-    if first < 2 or last >= n or last - first > _MAX_KEPT_SHARE * n:
-        return None
 
-    pilot = np.sort(values[:: round(n ** (1 / 3))].astype(float))
+    parts: Mapping[float, Sample] = field(kw_only=True)
+
+    def near(self, quantile: float) -> Sample:
+        return self.parts[quantile]
+
+
+def _needed(n: int, quantiles: Sequence[float]) -> tuple[float, float]:
+    """Return the first and the last rank that some ascending quantiles need."""
+    first, last = (
+        quantile_rank(n, q) + side * (_DEVIATIONS * rank_deviation(n, q) + _MARGIN)
+        for q, side in ((quantiles[0], LOW), (quantiles[-1], HIGH))
+    )
+    return first, last
+
+
+class _Window:
+    """Neighbouring quantiles, the bounds around them, and what the pass has found."""
+
+    def __init__(self, quantile: float, low: float, high: float) -> None:
+        self.quantiles, self.low, self.high = [quantile], low, high
+        self.pieces: list[Floats] = []
+        self.n_kept = self.n_from_low = 0
+
+    def add(self, chunk: Floats) -> None:
+        inside = chunk >= self.low
+        self.n_from_low += int(np.count_nonzero(inside))
+        inside &= chunk <= self.high
+        self.pieces.append(chunk.compress(inside))
+        self.n_kept += len(self.pieces[-1])
+
+    def sample(self, n: int, least: float, most: float) -> Sample | None:
+        n_below, (first, last) = n - self.n_from_low, _needed(n, self.quantiles)
+        if first < 2 or last >= n or n_below >= first or n_below + self.n_kept < last:
+            return None  # the subsample misled, as it can on periodic data
+        kept = np.concatenate([[least], *self.pieces, [most]])
+        kept.sort()
+        last_ranks = np.arange(n_below, n_below + self.n_kept + 2)
+        last_ranks[-1] = n
+        held = slice(0 if n_below else 1, None if n_below + self.n_kept < n else -1)
+        return Sample(kept[held], last_ranks[held])
+
+
+def _plan(pilot: Floats, n: int, quantiles: Sequence[float]) -> list[_Window]:
+    """Return windows around the quantiles, or none if a sort would be as quick."""
 
     def bound(rank: float, side: int) -> float:
         slack = 5 * rank_deviation(len(pilot), rank / n) + 5
         index = round(len(pilot) * rank / n + side * slack)
         return pilot[index] if 0 <= index < len(pilot) else side * math.inf
 
-    low, high = bound(first, -1), bound(last, 1)
-    pieces, extremes, n_below, n_kept = [], [], 0, 0
-    for start in range(0, n, _CHUNK_SIZE):
-        chunk = values[start : start + _CHUNK_SIZE].astype(float, copy=False)
-        extremes += [chunk.min(), chunk.max()]
-        inside = chunk >= low
-        n_below += len(chunk) - int(np.count_nonzero(inside))
-        inside &= chunk <= high
-        pieces.append(chunk.compress(inside))
-        n_kept += len(pieces[-1])
-        if n_kept > _MAX_KEPT_SHARE * n or math.isnan(extremes[-1]):
-            return None
-    if n_below >= first or n_below + n_kept < last:
-        return None  # the subsample misled, as it can on periodic data
+    windows: list[_Window] = []
+    for quantile in sorted(quantiles):
+        first, last = _needed(n, [quantile])
+        if first < 2 or last >= n:
+            return []
+        low, high = bound(first, LOW), bound(last, HIGH)
+        if windows and low <= windows[-1].high:
+            windows[-1].quantiles.append(quantile)
+            windows[-1].high = max(windows[-1].high, high)
+        else:
+            windows.append(_Window(quantile, low, high))
+    return windows if len(windows) <= _MAX_WINDOWS else []
 
-    kept = np.concatenate([[min(extremes)], *pieces, [max(extremes)]])
-    kept.sort()
-    last_ranks = np.arange(n_below, n_below + n_kept + 2)
-    last_ranks[-1] = n
-    held = slice(0 if n_below else 1, None if n_below + n_kept < n else -1)
-    return Sample(kept[held], last_ranks[held])
+
+def narrowed_sample(
+    values: NDArray[Any], quantiles: Sequence[float], omit_nan: bool = False
+) -> Sample | None:
+    """Return a sample that is exact near the quantiles, or None if a sort is due."""
+    if (n := len(values)) < MIN_SIZE:
+        return None
+    drawn = np.sort(values[:: round(n ** (1 / 3))].astype(float))
+    pilot = drawn[: drawn.searchsorted(np.nan)]
+    if not len(pilot) or not (
+        windows := _plan(pilot, n * len(pilot) // len(drawn), quantiles)
+    ):
+        return None
+
+    least, most, n_missing = math.inf, -math.inf, 0
+    for start in range(0, n, _CHUNK_SIZE):
+        chunk = np.ascontiguousarray(values[start : start + _CHUNK_SIZE], dtype=float)
+        if n_missing or math.isnan(low := chunk.min()):
+            n_missing += int(np.count_nonzero(np.isnan(chunk)))
+            low = np.fmin.reduce(chunk, initial=least)
+        least, most = min(least, low), np.fmax.reduce(chunk, initial=most)
+        for window in windows:
+            window.add(chunk)
+        if sum(w.n_kept for w in windows) > _MAX_KEPT_SHARE * n or (
+            n_missing and not omit_nan
+        ):
+            return None
+
+    parts: dict[float, Sample] = {}
+    for window in windows:
+        if (sample := window.sample(n - n_missing, least, most)) is None:
+            return None
+        parts |= dict.fromkeys(window.quantiles, sample)
+    first = parts[quantiles[0]]
+    return NarrowedSample(first.values, first.last_ranks, parts=parts)
