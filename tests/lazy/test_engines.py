@@ -306,7 +306,8 @@ def test_three_scans_and_a_bounded_answer(spread, capsys, rng):
         )
         assert len(reports) == next(scans) - 1 <= 3
         answers.append(sum(int(each.replace(",", "")) for each in reports))
-    assert max(answers) < 2 * 9 * 4000
+    # Each group has its first cells, and the parts of two or so for each quantile.
+    assert max(answers) < 2 * (3000 + 9 * 2 * cells._MAX_PARTS)
 
 
 CHANGES = {
