@@ -63,7 +63,7 @@ class Sample:
     @property
     def observed_ranks(self) -> tuple[int, int]:
         """The first and the last rank of a value that is not censored."""
-        if all(map(math.isfinite, self.extremes)):
+        if math.isfinite(self.values.item(0)) and math.isfinite(self.values.item(-1)):
             return 1, self.n
         return self.count_below(-math.inf, "right") + 1, self.count_below(math.inf)
 

@@ -104,6 +104,11 @@ class Excerpt:
 
     def at(self, rank: int | Integers) -> Any:
         """Return X(rank), interpolated if it was not kept."""
+        if (
+            isinstance(rank, int)
+            and self.ranks[index := self.ranks.searchsorted(rank)] == rank
+        ):
+            return self.values[index]
         return np.interp(rank, self.ranks, self.values)
 
     def beyond(self, rank: int, side: int) -> Any:
@@ -115,16 +120,21 @@ class Excerpt:
 
 def excerpt(sample: Sample, quantile: float, tails: Sequence[float]) -> Excerpt:
     """Keep at most `MAX_STORED` order statistics, with all that ``tails`` need."""
-    n = sample.n
-    if n <= MAX_STORED:
-        ranks = np.arange(1, n + 1)
-        return Excerpt(n, ranks, sample.at(ranks))
+    ranks = _kept_ranks(sample.n, quantile, tuple(tails), *sample.observed_ranks)
+    return Excerpt(sample.n, ranks, sample.at(ranks))
 
+
+@lru_cache(maxsize=64)
+def _kept_ranks(
+    n: int, quantile: float, tails: tuple[float, ...], first: int, last: int
+) -> Integers:
+    """Choose them for a sample whose ranks ``first`` to ``last`` are not censored."""
+    if n <= MAX_STORED:
+        return np.arange(1, n + 1)
     rank = quantile_rank(n, quantile)
     half = max(_N_CORE // 2, 3.5 * rank_deviation(n, quantile))
     outskirts = half * 1.04 ** np.arange(1, _N_OUTSKIRTS + 1)
     offsets = np.concatenate((np.linspace(-half, half, _N_CORE), outskirts, -outskirts))
-    first, last = sample.observed_ranks
     pinned = (
         [1, n] if last - first == n - 1 else [1, first - 1, first, last, last + 1, n]
     )
@@ -133,8 +143,7 @@ def excerpt(sample: Sample, quantile: float, tails: Sequence[float]) -> Excerpt:
             depth, _ = locate(n, quantile, tail, side, "exact")
             pinned += [rank_at(n, depth, side), rank_at(n, depth + 1, side)]
     ranks = np.concatenate((rank + offsets.round().astype(np.int64), pinned))
-    ranks = np.sort(ranks.clip(1, n))
-    return Excerpt(n, ranks, sample.at(ranks))
+    return np.sort(ranks.clip(1, n))
 
 
 @dataclass(frozen=True)
