@@ -116,7 +116,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
     """Return each method's limits and true value, and the count of refused ratios."""
     # This is compare_quantiles without its p-value, which takes most of its time.
     settings = settings_of(QuantileCI(quantile, confidence_level=level))
-    ends = list(zip(settings.request.tails, SIDES, strict=True))
+    ends = list(zip(settings.tails, SIDES, strict=True))
     first, second = (population.quantile(quantile) for population in populations)
     truths = dict.fromkeys(["difference", "square-add"], first - second)
     if all(population.positive for population in populations):

@@ -127,6 +127,7 @@ class Histogram(Stored, Bucketed):
         Histogram
             The same buckets, in ascending order.
         """
+        counts = counts.values() if isinstance(counts, Mapping) else counts
         counts, upper_edges = (
             list(x) if isinstance(x, KeysView | ValuesView | Mapping | Iterator) else x
             for x in (counts, upper_edges)

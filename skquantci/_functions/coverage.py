@@ -205,6 +205,16 @@ def coverage_study(
     omit_nan = is_ours and subject.omit_nan
     source, kind, truths = _read_population(population, quantiles, omit_nan)
 
+    if (
+        is_ours
+        and subject.is_serial
+        and isinstance(source, np.ndarray)
+        and clusters is None
+    ):
+        raise ValueError(
+            "Values drawn one by one have no serial dependence left to study. Label "
+            "long stretches of the series with clusters, and those are drawn whole."
+        )
     edges, size = None, float(n_samples)
     if clusters is not None:
         source, edges = _by_cluster(population, source, clusters)

@@ -39,7 +39,9 @@ def warn_once(
     tally = "; ".join(f"{counts[each]} {_TROUBLES[each]}" for each in found)
     lines = [f"Of the table's {len(rows)} row(s): {tally}. See its method column."]
     if has_empty:
-        lines.append("Where n is 0 every value was missing, and so is the estimate.")
+        lines.append(
+            "Where a size is 0 there were no values, and the estimate is missing."
+        )
     if infinity_is_null and (
         counts[InsufficientSampleWarning] or counts[CensoringWarning]
     ):

@@ -95,6 +95,9 @@ def _unrounded(observations: Observations, kind: str) -> Observations:
     if not observations.sample.n:
         return observations
     (least, most), (low, high) = observations.sample.extremes, observations.support
+    if least == -math.inf and observations.censoring:  # non-detects are no negatives
+        point = observations.censoring.points[0]
+        least = point if point > 0 else least
     if kind == "ratio" and least >= 0:
         low = 0
     elif kind == "ratio" and most <= 0 and observations.column.buckets is None:
@@ -200,6 +203,9 @@ def compare(
                 f"Censoring hides the {quantile} quantile of both {first.label} and "
                 f"{second.label}. Compare a quantile further in."
             )
+        for each in (first, second):
+            if each.estimate == -math.inf and kind == "ratio":
+                each.estimate = each.support[0]
         is_tied = any(each.is_tied or each.is_constant for each in limits)
         correlation = 0 if is_tied else _correlation(pair, paired_rows, quantile)
         contrast = Ratio if kind == "ratio" else Difference

@@ -71,6 +71,15 @@ def limit_notes(
         notes.append(Note(DependenceWarning, limits.doubt))
     if math.isinf(limits.estimate):
         notes.append(_censored(limits, 1 if limits.estimate > 0 else -1))
+    cliff = limits.censoring and limits.censoring.cliff
+    if cliff and cliff[0] * end.value > cliff[0] * cliff[1]:
+        message = (
+            f"Past {limits.unit.decode(cliff[1])}, nearly all rows of {limits.label} "
+            "are "
+            "censored at once, and the few that are not speak for them all. If that is "
+            "a timeout or a detection limit, censor the few beyond it too."
+        )
+        notes.append(Note(CensoringWarning, message))
     name = f"The {'lower' if side == LOW else 'upper'} limit"
     if end.method == "censored":
         return [_censored(limits, limits.hidden_side(end, side)), *notes]
@@ -145,7 +154,12 @@ def contrast_notes(contrast: Difference, tails: Tails) -> list[Note]:
     pair = cast(list[Limits], [contrast.a, contrast.b])
     notes: list[Note] = []
     for tail, side in closed_sides(tails):
-        if isinstance(contrast, Ratio) and contrast.may_divide_by_zero(tail, side):
+        is_open = isinstance(contrast, Ratio) and contrast.may_divide_by_zero(
+            tail, side
+        )
+        if is_open and all(
+            end.method != "censored" for end in pair[1].interval((tail, tail))
+        ):
             message = (
                 f"The {pair[1].quantile} quantile of {pair[1].label} may be zero at "
                 "this level, so "

@@ -23,14 +23,20 @@ from skquantci._math.censoring.survival import Events
 from skquantci._math.curves import HIGH, LOW
 from skquantci._math.sample import Sample
 
+NO_BOUND = (
+    "some censored rows have no value, and omitting them would drop the most extreme "
+    "ones. Give each its bound, or infinity."
+)
+
 
 def censored_sides(column: Column, rows: Rows) -> dict[int, Booleans]:
     """Return the censored rows that count, for each side that has any."""
     sides: dict[int, Booleans] = {}
     for side, flags in ((LOW, rows.left_censored), (HIGH, rows.right_censored)):
         if flags is not None:
-            flags = flags & ~column.find_missing()
             flags = flags if rows.counts is None else flags & (rows.counts > 0)
+            if (flags & column.find_missing()).any():
+                raise ValueError(f"{column.label}: {NO_BOUND}")
             sides |= {side: flags} if flags.any() else {}
     return sides
 
@@ -106,12 +112,14 @@ def read_censored(
 
     column = replace(column, values=values)
     sample = sort_column(column, rows.counts, omit_nan)
-    design = events = None
+    design = events = cliff = None
     if among:
         _check_among(among, rows, is_serial, column.label)
         (side,) = among
         # Rows censored beyond the other end are as good as observed.
         events = Events.find(sample, _part(column, rows, ~sides[side], omit_nan), side)
+        if (index := events.find_cliff()) is not None:
+            cliff = side, sample.values.item(events.places[index])
         hidden = {side: float(events.survival[-1])}
         hidden[-side] = 1 - float(events.survival[0]) if -side in sides else 0
     else:
@@ -125,6 +133,7 @@ def read_censored(
     censoring = Censoring(
         (points.get(LOW), points.get(HIGH)),
         (float(hidden.get(LOW, 0)), 1 - float(hidden.get(HIGH, 0))),
+        cliff,
     )
     return Observations(column, sample, support, design, None, censoring, events)
 

@@ -12,6 +12,7 @@ from skquantci._input.labels import shared_numbers
 from skquantci._input.rows import Rows, check_alignment, read_labelled_rows
 from skquantci._math.dependence.clusters import renumber
 
+_ARGUMENTS = {"counts": "sample_weight", "weights": "survey_weight"}
 _OWN = ("left_censored", "right_censored")  # the facts that pairs do not share
 
 
@@ -45,7 +46,8 @@ def _join(a: Rows, b: Rows) -> list[Rows]:
             if not is_same:
                 raise ValueError(
                     f"With paired=True a row of a and its row of b are one draw, but "
-                    f"their {name} differ. Pass the same for both."
+                    f"their {_ARGUMENTS.get(name, name)} differ. Pass the same for "
+                    "both."
                 )
         facts[name] = second if first is None else first
     return [replace(each, **facts) for each in (a, b)]

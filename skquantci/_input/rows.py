@@ -1,5 +1,6 @@
 """The facts about rows: counts, clusters, strata, weights and censoring."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -51,7 +52,12 @@ def check_alignment(X: Any, fact: Any, name: str) -> None:
         or X.index.equals(fact.index)
     ):
         return
-    if len(X) == len(fact) and fact.index.isin(X.index).all():
+    indexes, shared = (X.index, fact.index), fact.index.isin(X.index).mean()
+    # One index may just have been reset. Counts have always been taken by position.
+    is_reset = any(hasattr(index, "step") for index in indexes)
+    is_reset = is_reset and all(index.is_monotonic_increasing for index in indexes)
+    is_suspect = shared > 0.5 and not is_reset and name != "sample_weight"
+    if len(X) == len(fact) and (shared == 1 or is_suspect):
         raise ValueError(
             f"{name} has the index of the data in another order, but rows are matched "
             "by position. Put it in the data's order with .loc[X.index] or, if the "
@@ -89,6 +95,14 @@ def whole_numbers(column: Column) -> Floats:
     return weights
 
 
+def check_total(total: float) -> None:
+    if total > MAX_EXACT_INTEGER:
+        raise ValueError(
+            "sample_weight adds up to more than the limit of 2**53. Check that it "
+            "holds counts."
+        )
+
+
 def _read_counts(sample_weight: Any, name: str) -> Integers:
     column = read_numbers(sample_weight, name)
     weights = whole_numbers(column)
@@ -100,11 +114,7 @@ def _read_counts(sample_weight: Any, name: str) -> Integers:
             "there are, and fractional (survey or importance) weights do not tell "
             "that. Pass those as survey_weight."
         )
-    if weights.sum() > MAX_EXACT_INTEGER or column.is_wide:
-        raise ValueError(
-            "sample_weight adds up to more than the limit of 2**53. Check that it "
-            "holds counts."
-        )
+    check_total(math.inf if column.is_wide else weights.sum())
     return weights.astype(np.int64)
 
 
@@ -124,17 +134,21 @@ def _read_flags(flags: Any, name: str) -> Booleans:
     return values.astype(bool, copy=False)
 
 
+def one_cluster() -> ValueError:
+    return ValueError(
+        "clusters has one label, and one cluster says nothing of how clusters "
+        "differ. Collect more clusters or, if the rows are a series, use "
+        "dependence='serial'."
+    )
+
+
 def _check_design(rows: Rows, names: dict[str, Any], is_serial: bool) -> None:
     """Refuse clusters and strata whose variance cannot be measured."""
     if rows.counts is not None and not rows.counts.all():
         rows = rows.take(rows.counts > 0)
     clusters, strata = rows.clusters, rows.strata
     if clusters is not None and not is_serial and clusters.min() == clusters.max():
-        raise ValueError(
-            "clusters has one label, and one cluster says nothing of how clusters "
-            "differ. Collect more clusters or, if the rows are a series, use "
-            "dependence='serial'."
-        )
+        raise one_cluster()
     if strata is None or (
         is_serial and (clusters is None or strata.min() == strata.max())
     ):

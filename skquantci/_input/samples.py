@@ -28,6 +28,8 @@ class Censoring:
 
     points: tuple[Number, Number]  # beyond which values are hidden, or None
     reach: tuple[float, float]  # the lowest and highest quantile that have an estimate
+    # A side, and the value beyond which nearly all the rows left are censored at once.
+    cliff: tuple[int, Number] | None = None
 
 
 class Observations(NamedTuple):

@@ -36,12 +36,16 @@ def _text(label: str, texts: list[str]) -> ValueError:
     bound = next((t for t in texts if re.match(r"\s*[<>≤≥]=?\s*[-+.\d]", t)), None)
     if bound is None:
         return not_numbers(label, f"text, such as {texts[0][:30]!r}")
-    sign = bound.strip()[0]
-    argument = "left_censored" if sign in "<≤" else "right_censored"
+    signs = {"left_censored": "[<≤]", "right_censored": "[>≥]"}
+    flags = ", ".join(
+        f"{argument}=s.str.contains({sign!r})"
+        for argument, sign in signs.items()
+        if any(re.search(sign, text) for text in texts)
+    )
     return ValueError(
         f"{label} holds text, such as {bound[:30]!r}, which looks like a censored "
-        "value. For a pandas series of text s, call fit(s.str.lstrip('<>≤≥= "
-        f"').astype(float), {argument}=s.str.contains({sign!r}))."
+        "value. For a pandas series of text s, call "
+        f"fit(s.str.lstrip('<>≤≥= ').astype(float), {flags})."
     )
 
 

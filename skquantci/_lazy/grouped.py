@@ -1,5 +1,6 @@
 """A lazy frame's groups, made to look like those of a frame in memory."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -13,16 +14,24 @@ from skquantci._frames.groups import Groups
 from skquantci._frames.output import check_alike
 from skquantci._frames.reading import read_names
 from skquantci._inference.settings import Settings
+from skquantci._input.censored import NO_BOUND
 from skquantci._input.column import Column
 from skquantci._input.columns import Columns
-from skquantci._input.rows import Rows
+from skquantci._input.rows import Rows, check_total, one_cluster
 from skquantci._input.samples import Observations
 from skquantci._input.times import read_time_array
 from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._lazy.cells import Cells, Splitter, read_figures
 from skquantci._lazy.clusters import LazyDesign, Pending, Sums, scan_clusters
 from skquantci._lazy.engines import Engine, engine_of
-from skquantci._lazy.source import BAD_COUNT, BAD_FLAG, BAD_LABEL, Source, changed
+from skquantci._lazy.source import (
+    BAD_BOUND,
+    BAD_COUNT,
+    BAD_FLAG,
+    BAD_LABEL,
+    Source,
+    changed,
+)
 from skquantci._math.partial import PartialSample
 from skquantci._parallel import SERIAL, Workers
 
@@ -129,6 +138,13 @@ class LazyGrouped:
         for special, message in _ERRORS.items():
             if (figures["key"] == special).any():
                 raise ValueError(f"{message}. Correct or drop the rows that are wrong.")
+        if (figures["key"] == BAD_BOUND).any():
+            raise ValueError(f"In frame, {NO_BOUND}")
+        if source.has_counts:
+            # An engine's sum may have wrapped around, but not where this is small.
+            most = np.asarray(found["w"].to_numpy(), float) * figures["rows"]
+            total = figures["count"].sum(dtype=float) / len(self.names)
+            check_total(total if most.max() < 2**63 else math.inf)
         figures["parent"] = np.full(len(found), -1)
         # The samples come group by group, and within a group column by column.
         samples = Groups.find(found, source.keys)
@@ -222,6 +238,8 @@ class LazyGrouped:
                 self._splitter.split(margin)
             else:
                 scan_clusters(self.source, self._keys, self._sums)
+                if len(self.groups) == 1 and max(s.n_clusters for s in self._sums) == 1:
+                    raise one_cluster()
 
 
 def read_groups(

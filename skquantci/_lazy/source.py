@@ -19,7 +19,7 @@ from skquantci._parallel import Workers
 _BINS_PER_LOG, _BIN_OFFSET = 256, 200_000
 # The bins of rows that have no plain value, and of rows that are errors.
 LEFT, RIGHT, MISSING, ABSENT = -(10**6), 10**6, 10**6 + 1, 10**6 + 2
-BAD_COUNT, BAD_FLAG, BAD_LABEL = 10**6 + 3, 10**6 + 4, 10**6 + 5
+BAD_COUNT, BAD_FLAG, BAD_LABEL, BAD_BOUND = range(10**6 + 3, 10**6 + 7)
 _FACTS = {
     "sample_weight": "w",
     "clusters": "u",
@@ -66,16 +66,19 @@ def _special_rows(schema: Mapping[str, Any]) -> list[tuple[nw.Expr, int]]:
         errors.append((_is_missing("u", schema["u"]), BAD_LABEL))
     if "w" in schema:
         errors += [(nw.col("w") < 0, BAD_COUNT), (nw.col("w") == 0, ABSENT)]
+    errors += [(flag & nw.col("missing"), BAD_BOUND) for flag, _ in flags]
     return [*errors, (nw.col("missing"), MISSING), *flags]
 
 
-def _whole_counts() -> nw.Expr:
+def _whole_counts(dtype: Any) -> nw.Expr:
     """Return the counts as integers, and -1 for what is no count."""
     count = nw.col("w").cast(nw.Float64).fill_null(-1)
     whole = (
         nw.when(count.is_between(-1e-9, 2.0**53)).then(count).otherwise(-1.0).round(0)
     )
-    is_whole = (count - whole).abs() <= 1e-9 + 1e-14 * whole
+    is_whole = (count - whole).abs() <= 1e-9 + (
+        1e-6 if dtype == nw.Float32 else 1e-14
+    ) * whole
     return nw.when(is_whole).then(whole).otherwise(-1.0).cast(nw.Int64).alias("w")
 
 
@@ -164,7 +167,8 @@ class Source:
             "w" in picked,
             "lc" in picked or "rc" in picked,
         )
-        frame = frame.with_columns(_whole_counts()) if self.has_counts else frame
+        if self.has_counts:
+            frame = frame.with_columns(_whole_counts(self.empty.schema["w"]))
         kept = [*self.keys, "x", "bin", *(name for name in "wu" if name in picked)]
         parts = [
             _binned(frame, f"x{i}", self.dtype).select(kept) for i in range(len(names))
@@ -204,7 +208,10 @@ class Source:
         """Scan for the rows, their count, and the least and greatest value, by cell."""
         x = nw.col("x")
         figures = [nw.len().alias("rows"), x.min().alias("low"), x.max().alias("high")]
-        figures += [nw.col("w").sum().alias("count")] * self.has_counts
+        figures += [
+            nw.col("w").sum().alias("count"),
+            nw.col("w").max(),
+        ] * self.has_counts
         found = self.scan(frame.group_by(by).agg(figures), job)
         count = nw.col("count" if self.has_counts else "rows")
         return found.with_columns(count.cast(nw.Int64).alias("count"))

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import narwhals as nw
+import numpy as np
 
 from skquantci._math.curves import HIGH, LOW
 from skquantci._plots.value_axis import Values
@@ -38,4 +39,6 @@ def tested_value(frame: nw.DataFrame[Any]) -> int | None:
         # Any level from 80% to 99.9% will do.
         if pvalues[is_out].max(initial=0.001) <= pvalues[~is_out].min(initial=0.2):
             fitting.append(value)
+    if len(fitting) > 1 and (low.floats[np.isfinite(low.floats)] < 0).any():
+        return 0  # a ratio of positive values has no negative limit
     return fitting[0] if len(fitting) == 1 else None

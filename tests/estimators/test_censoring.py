@@ -262,11 +262,13 @@ def test_refusals(call, message):
 
 
 def test_the_error_for_text_shows_a_call_that_works():
-    s = pd.Series(["1.5", "<0.5", "2", "3"] * 20)
+    s = pd.Series(["1.5", "<0.5", "2", "2", "≥9"] * 20)
     with pytest.raises(ValueError, match="left_censored") as error:
         QuantileCI().fit(s)
     call = str(error.value).split("call ")[1].rstrip(".")
-    assert eval(call, {"fit": QuantileCI(0.6).fit, "s": s}).estimate_ == 2
+    with pytest.warns(CensoringWarning):
+        fitted = eval(call, {"fit": QuantileCI([0.1, 0.6, 0.9]).fit, "s": s})
+    assert fitted.estimate_.tolist() == [-np.inf, 2, np.inf]
 
 
 @pytest.mark.parametrize("library", [pd, pl])
@@ -322,3 +324,53 @@ def test_score_clipper_and_plot(rng):
             values, shares = shown.distribution
             assert values[shares.searchsorted(0.5)] == fitted.estimate_[0]
             plt.close(shown.figure_)
+
+
+def test_a_censored_row_is_never_omitted():
+    frame = pl.DataFrame({"x": [1.0, 2.0, None], "late": [False, False, True]})
+    for each in (frame, frame.lazy()):
+        with pytest.raises(ValueError, match="its bound, or infinity"):
+            quantile_table(
+                each,
+                "x",
+                0.5,
+                right_censored="late",
+                estimator=QuantileCI(nan_policy="omit"),
+            )
+
+
+def test_a_few_values_past_a_timeout_warn(rng):
+    x = rng.lognormal(7, 2.5, 2000)
+    values, late = (
+        np.r_[x.clip(max=3e4), 30_001 + np.arange(8)],
+        np.r_[x > 3e4, [False] * 8],
+    )
+    QuantileCI(0.5).fit(values, right_censored=late)
+    with pytest.warns(CensoringWarning, match="censor the few beyond it"):
+        QuantileCI(0.95).fit(values, right_censored=late)
+
+
+def test_a_ratio_with_non_detects_keeps_its_sign(rng):
+    a, b = rng.lognormal(2, 0.3, 200), rng.lognormal(-1.5, 1, 200).clip(0.5)
+    with pytest.warns(CensoringWarning):
+        found = compare_quantiles(
+            a, b, 0.5, kind="ratio", left_censored=(None, b <= 0.5)
+        )
+    assert (found.estimate, found.interval.high) == (np.inf, np.inf)
+    assert 13 < found.interval.low < 15
+    with pytest.warns(CensoringWarning):
+        found = compare_quantiles(
+            b, a, 0.5, kind="ratio", left_censored=(b <= 0.5, None)
+        )
+    assert (found.estimate, found.interval.low) == (0, 0)
+
+
+@quietly
+def test_no_estimate_is_interpolated_towards_a_bound():
+    fitted = QuantileCI(0.99, estimate_method="linear")
+    assert (
+        fitted.fit(
+            [*range(1, 100), 30_000], right_censored=np.arange(100) > 98
+        ).estimate_
+        == 99
+    )

@@ -191,6 +191,7 @@ SIX = pd.Series([3.0, 1, 4, 1, 5, 9])
         ({"survey_weight": [0] * 6}, "zero"),
         ({"sample_weight": [0.5] * 6}, "survey_weight"),
         ({"clusters": SIX[::-1]}, "another order"),
+        ({"clusters": SIX.set_axis([9, 4, 3, 2, 1, 0])}, "another order"),
         ({"sample_weight": SIX.sort_values()}, "another order"),
     ],
 )
@@ -277,6 +278,19 @@ def test_the_order_of_a_series_is_noticed(n, quantile, rng):
     for arranged in (np.sort(x), np.sort(x)[::-1], np.sort(x.reshape(4, -1)).ravel()):
         QuantileCI(quantile).fit(arranged)
     QuantileCI(quantile).fit(rng.normal(size=n // 10).repeat(10))
+
+
+def test_a_sawtooth_is_not_sorted(rng):
+    peaks = np.exp(rng.normal(0, 0.1, 400).cumsum())
+    with pytest.warns(DependenceWarning):
+        QuantileCI(0.9).fit(np.linspace(peaks, 0, 25).T.ravel())
+
+
+def test_a_study_of_a_series_needs_stretches(rng):
+    with pytest.raises(ValueError, match="stretches"):
+        coverage_study(
+            QuantileCI(dependence="serial"), rng.normal(size=99), n_samples=50
+        )
 
 
 def test_clusters_in_a_row_and_calm_spells_are_noticed(rng):

@@ -54,6 +54,7 @@ def test_limits_are_the_nearest_edges_around_the_exact_ones(
 
 
 def test_prometheus_form():
+    assert Histogram.from_cumulative(PROMETHEUS, PROMETHEUS).counts.sum() == 1000
     assert HISTOGRAM.counts.tolist() == [400, 300, 200, 90, 10]
     assert HISTOGRAM.edges.tolist() == [-np.inf, 0.1, 0.25, 2.5, 10, np.inf]
     with pytest.warns(BucketWarning, match="Finer buckets"):

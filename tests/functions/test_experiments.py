@@ -249,3 +249,22 @@ def test_the_plot_follows_the_weights():
     )
     assert f"in effect {fitted.n_effective_:,.0f}" in shown.ax_.get_title()
     plt.close(shown.figure_)
+
+
+@quietly
+def test_a_few_shared_clusters_shorten_nothing(rng):
+    days = np.arange(5).repeat(200)
+    a, b = rng.normal(size=5)[days] + rng.normal(size=(2, 1000))
+    shared, apart = (
+        compare_quantiles(a, b, 0.5, clusters=(days, days + d)) for d in (0, 5)
+    )
+    assert shared.interval == apart.interval
+
+
+def test_a_difference_that_spans_one_is_no_ratio():
+    frame = FRAME.assign(
+        arm=np.where(DATA["day"] % 2, "old", "new"), ms=1000 * FRAME.ms
+    )
+    shown = IntervalDisplay.from_table(comparison_table(frame, "ms", 0.5, **ARMS))
+    assert shown.reference == 0
+    plt.close(shown.figure_)

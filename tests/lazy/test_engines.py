@@ -363,6 +363,7 @@ FRAME = pl.DataFrame(
         "x": np.arange(40.0),
         "w": np.arange(40) / 2,
         "s": ["a"] * 40,
+        "huge": [2**53] * 40,
         "flag": np.arange(40) % 5 == 0,
     }
 )
@@ -381,6 +382,8 @@ FRAME = pl.DataFrame(
         ({"clusters": np.arange(40)}, "column", 0),
         ({"estimator": QuantileCI(support=(1, 0))}, "low < high", 0),
         ({"right_censored": "flag"}, "among its observed values", 1),
+        ({"sample_weight": "huge"}, "limit of 2", 1),
+        ({"clusters": "s"}, "one cluster", 2),
         ({"right_censored": "w"}, "True or False", 1),
         ({"sample_weight": "w"}, "whole counts", 1),
         ({"estimator": QuantileCI(support=(5, 99))}, "outside the support", 1),

@@ -24,6 +24,7 @@ from skquantci._math.sample import Sample
 
 _N_NEAR, _MAX_SCORE = 512, 12
 _N_KEPT = 100
+_MIN_CLIFF, _CLIFF_RATIO = 10, 4
 # Of Beran and Hall's interpolation. Without any, a quartile under heavy censoring is
 # 17% longer than the log-log interval, and with all of it nothing is left to spare
 # for matching the betas by two moments only.
@@ -62,6 +63,14 @@ class Events(NamedTuple):
         target = 1 - quantile if self.side == HIGH else quantile
         # It is the least value with that share at or below it, on either side.
         return int(np.count_nonzero(self.survival > target * (1 + self.side * 1e-10)))
+
+    def find_cliff(self) -> int | None:
+        """Return the first value past which a few rows speak for many censored."""
+        lost = (self.at_risk - self.counts)[:-1] - self.at_risk[1:]
+        cliffs = np.flatnonzero(
+            lost >= np.maximum(_MIN_CLIFF, _CLIFF_RATIO * self.at_risk[1:])
+        )
+        return int(cliffs[0]) if len(cliffs) else None
 
     def has_ties(self, quantile: float) -> bool:
         """Tell if ties among the observed values matter near the estimate."""

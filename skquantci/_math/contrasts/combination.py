@@ -139,10 +139,12 @@ class Difference:
 
 @dataclass(frozen=True)
 class Ratio(Difference):
-    """The limits of a / b at every level. The estimate of b is not zero."""
+    """The limits of a / b at every level. An estimate of 0 for b is just above it."""
 
     @property
     def estimate(self) -> float:
+        if not self.b.estimate:
+            return math.copysign(math.inf, self.a.estimate)
         return self.a.estimate / self.b.estimate
 
     def limit(self, tail: float, side: int) -> float:
@@ -153,7 +155,7 @@ class Ratio(Difference):
 
     @property
     def _sign(self) -> int:
-        return 1 if self.b.estimate > 0 else -1
+        return 1 if self.b.estimate >= 0 else -1
 
     def _nearest(self, tail: float) -> float:
         """Return how far b's own limit stays from zero; negative if beyond it."""

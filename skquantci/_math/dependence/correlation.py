@@ -5,6 +5,10 @@ import math
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.effective import read_design
 
+# This many say too little of the correlation to shorten an interval: with three, a
+# test at 5% gave 18% of false alarms.
+_FEW_CLUSTERS = 7.5
+
 
 def correlation_of(a: Design, b: Design, quantile: float, *, is_paired: bool) -> float:
     """Return it from pairs, where both designs have the same rows, or from clusters."""
@@ -19,4 +23,5 @@ def correlation_of(a: Design, b: Design, quantile: float, *, is_paired: bool) ->
         covariance = a.covariance(b, quantile)
     # One more discordant row on each side keeps the correlation under 1.
     variances = [read_design(each, quantile).variance + each.discord for each in (a, b)]
-    return min(max(covariance / math.sqrt(math.prod(variances)), -1), 1)
+    most = 1 if min(a.degrees, b.degrees) + 1 > _FEW_CLUSTERS else 0
+    return min(max(covariance / math.sqrt(math.prod(variances)), -1), most)

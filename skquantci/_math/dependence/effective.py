@@ -66,7 +66,7 @@ def read_design(design: Design, level: float) -> Reading:
         part = 1 - variance / total
         variance, degrees = total, 1 / ((1 - part) / degrees + part / found.between[1])
     spread = found.spread * design.n / (design.n - 1)
-    size = round(spread / variance, 6) or 1e-6
+    size = max(round(spread / variance, 6), 1)
     binomial = found.cube / found.spread**1.5 / math.sqrt(size)
     return Reading(size, spread / found.floor, degrees, skew, binomial, variance)
 

@@ -20,6 +20,7 @@ _N_STRETCHES, _MIN_LENGTH = 16, 2
 _MAX_DEVIANCE, _MAX_CHI_SQUARED = 23, 60
 _MIN_EXPECTED = 5  # in a stretch, for its count to be near normal
 _MIN_DESIGN_EFFECT = 1.5
+_MAX_PIECES = 50  # more sorted pieces are a sawtooth
 
 
 def _design_effect(above: Booleans, compares_stretches: bool) -> float:
@@ -57,7 +58,9 @@ def _is_arranged(values: NDArray[Any]) -> bool:
     """Tell if the values were sorted, or are a table of counts written out."""
     ups = np.count_nonzero(values[1:] > values[:-1])
     downs = np.count_nonzero(values[1:] < values[:-1])
-    if min(ups, downs) <= max(3, 0.05 * (ups + downs)):  # whole, or in a few pieces
+    if min(ups, downs) <= min(
+        max(3, 0.05 * (ups + downs)), _MAX_PIECES
+    ):  # whole, or in a few pieces
         return True
     n_runs = ups + downs + 1
     return bool(n_runs < 0.9 * len(values) and n_runs == len(np.unique(values)))
