@@ -53,7 +53,13 @@ def read_like_fit(
     if not data.was_flat:  # a single sample needs no name to be matched
         validate_data(estimator, data.table, reset=False, skip_check_array=True)
     # scikit-learn compares only names that are text.
-    if column_names(X) and data.names != names and set(data.names) == set(names):
+    known = set(names)
+    is_moved = any(
+        a != b and a in known for a, b in zip(data.names, names, strict=False)
+    )
+    if names == list(range(len(names))):  # these may be mere positions
+        is_moved &= set(data.names) == known
+    if is_moved and column_names(X):
         raise ValueError(
             f"X has the columns {data.names}, but those of the fit were in the order "
             f"{names}. Select them in that order."

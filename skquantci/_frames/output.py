@@ -33,28 +33,42 @@ def check_alike(sources: list[nw.Series[Any]], columns: list[Column]) -> None:
 def _pandas_values(
     values: Sequence[Number], units: list[Unit], source: nw.Series[Any]
 ) -> Any:
-    pandas, dtype = nw.get_native_namespace(source), source.to_native().dtype
-    decoded = [*map(Unit.decode, units, values)]
-    # As in the estimators, what one type cannot hold is held as objects.
-    objects = pandas.Series(np.fromiter(decoded, dtype=object), dtype=object)
-    if units[0].labels:
+    pandas, dtype, unit = (
+        nw.get_native_namespace(source),
+        source.to_native().dtype,
+        units[0],
+    )
+    if unit.labels:
         codes = [value if math.isfinite(value) else -1 for value in values]
-        return pandas.Categorical.from_codes(codes, list(units[0].labels), ordered=True)
-    if all(isinstance(value, int) for value in decoded):
-        return objects.infer_objects()
-    if any(map(math.isinf, values)) or not source.dtype.is_temporal():
-        return objects
-    return objects.where(objects.notna(), None).astype(dtype)
+        return pandas.Categorical.from_codes(codes, list(unit.labels), ordered=True)
+    if source.dtype.is_temporal() and not any(map(math.isinf, values)):
+        # From ticks, since pandas would take objects through nanoseconds.
+        ticks = [-(2**63) if math.isnan(value) else value for value in values]
+        times = pandas.Series(np.array(ticks, dtype=np.int64).view(unit.dtype))
+        return (times.dt.tz_localize("UTC") if unit.zone else times).astype(dtype)
+    # As in the estimators, what one type cannot hold is held as objects.
+    decoded = np.fromiter(map(Unit.decode, units, values), dtype=object)
+    objects = pandas.Series(decoded, dtype=object)
+    return (
+        objects.infer_objects() if all(isinstance(v, int) for v in decoded) else objects
+    )
 
 
 def _nullable_values(ticks: list[int | None], unit: Unit, like: nw.Series[Any]) -> Any:
-    backend, dtype = like.implementation, like.dtype
+    backend, native = like.implementation, like.to_native()
+    if backend.is_pyarrow() and like.dtype == nw.Categorical:
+        arrow = nw.get_native_namespace(like)
+        if unit.labels:
+            codes = arrow.array(ticks, arrow.int32())
+            labels = arrow.DictionaryArray.from_arrays(
+                codes, list(unit.labels), ordered=True
+            )
+            return nw.from_native(arrow.chunked_array([labels]), series_only=True)
+        like = nw.from_native(native[:0].cast(native.type.value_type), series_only=True)
+    integer: Any = like.dtype
     if unit.labels:
-        labels = [None if tick is None else unit.labels[tick] for tick in ticks]
-        return nw.new_series(
-            "", labels, dtype if dtype == nw.Enum else None, backend=backend
-        )
-    integer: Any = dtype
+        names = [None if tick is None else unit.labels[tick] for tick in ticks]
+        return nw.new_series("", names, like.dtype, backend=backend)
     if unit.is_time:
         integer = nw.Int32 if unit.tick == "D" else nw.Int64
     if digits := re.fullmatch(r"(U?)Int(\d+)", str(integer)):
@@ -63,7 +77,7 @@ def _nullable_values(ticks: list[int | None], unit: Unit, like: nw.Series[Any]) 
         # A limit beyond the type's range excludes no value that the type can hold.
         ticks = [None if t is None else min(max(t, least), most) for t in ticks]
     series = nw.new_series("", ticks, integer, backend=backend)
-    return series.cast(nw.Date if unit.tick == "D" else dtype)
+    return series.cast(nw.Date if unit.tick == "D" else like.dtype)
 
 
 def typed_values(
@@ -118,8 +132,15 @@ def difference_values(
         units = [replace(unit, tick=tick)] * len(units)
         if source.dtype.is_temporal():
             source = nw.new_series("", np.empty(0, f"m8[{tick}]"), backend=backend)
-    elif backend.is_polars():
-        source = nw.new_series("", [], nw.Int128, backend=backend)
     elif not backend.is_pandas_like():
-        units = [NUMBER] * len(units)  # Arrow has no integer that holds them all
+        wide = nw.Int128 if backend.is_polars() else nw.Int64
+        source = nw.new_series("", [], wide, backend=backend)
+    is_narrow = source.dtype.is_temporal() or (
+        backend.is_pyarrow() and any(u != NUMBER for u in units)
+    )
+    if is_narrow and any(2**63 <= abs(value) < math.inf for value in values):
+        raise ValueError(
+            "No one type of this frame can hold the table's differences, which take "
+            "over 64 bits. Use compare_quantiles, or drop the placeholder values."
+        )
     return typed_values(values, units, source, side)

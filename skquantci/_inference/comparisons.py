@@ -161,7 +161,7 @@ def prepare_pair(
     pair = []
     for column, facts in zip(columns, rows, strict=True):
         column = column.in_finer(unit)
-        column = replace(column, unit=replace(column.unit, span=None))
+        column = replace(column, unit=replace(column.unit, is_graded=False))
         found = settings.prepare(column, facts, allow_short=allow_short)
         pair.append(_unrounded(found, kind))
     return pair, unit

@@ -117,8 +117,8 @@ class Settings:
         if column.unit.labels:
             self._refuse_smoothing(label, "ordered categories")
             self._refuse_estimate("ordered categories", PICKING_ESTIMATES)
-        if (span := column.unit.span) and self.method.reads_ranks_only:
-            support = max(support[0], span[0]), min(support[1], span[1])
+            last = len(column.unit.labels) - 1
+            support = max(support[0], 0), min(support[1], last)
         if rows.weights is not None:
             self._refuse_estimate("survey_weight")
         if column.buckets is not None:
@@ -206,7 +206,7 @@ class Settings:
         """
         assert quantile in self.quantiles, "the sample may not be exact there"
         method = self.method
-        if observations.column.unit.span and method.reads_ranks_only:
+        if observations.column.unit.is_graded and method.reads_ranks_only:
             method = RankMethod("exact")  # nothing lies between two categories
         solver = Solver(method, self.guard_ties, self.seed, self.workers)
         return solver.solve(observations, quantile, self.estimate_method)

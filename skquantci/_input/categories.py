@@ -31,7 +31,14 @@ def declared_order(series: nw.Series[Any]) -> tuple[list[Any], NDArray[Any]] | N
     if not getattr(getattr(native, "type", None), "ordered", False):
         return None
     merged = native.unify_dictionaries().combine_chunks()
-    return merged.dictionary.to_pylist(), merged.indices.to_numpy(zero_copy_only=False)
+    labels = merged.dictionary.to_pylist()
+    for own in (chunk.dictionary.to_pylist() for chunk in native.chunks):
+        if own != [label for label in labels if label in set(own)]:
+            raise ValueError(
+                "The chunks of an ordered dictionary list their labels in orders that "
+                "do not merge. Encode all of them with one dictionary."
+            )
+    return labels, merged.indices.to_numpy(zero_copy_only=False)
 
 
 def places_among(unit: Unit, items: Iterable[Any], label: str) -> Column:

@@ -170,7 +170,7 @@ def read_flat(X: Any, name: str, *, may_be_histogram: bool = False) -> Column:
 def read_value(value: Any, unit: Unit, name: str) -> Number:
     """Read one value, such as a bound or a hypothesis, as a number in ``unit``."""
     if isinstance(value, float | np.floating) and math.isinf(value):
-        return float(value)
+        return unit.labels.index(value) if value in unit.labels else float(value)
     if unit.kind == "timedelta" and isinstance(value, int | float) and value == 0:
         return 0  # zero is a duration in any unit
     column = read_column(as_objects(value, ()).reshape(1), name, unit)

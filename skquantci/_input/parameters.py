@@ -52,8 +52,8 @@ def check_probability(name: str, value: Any) -> float:
             f"{name} must lie strictly between 0 and 1; got {value}.{hint}"
         )
     # 1 - 0.95 is 0.050000000000000044, and means 0.05.
-    decimal = round(number, 9)
-    noise = min(2e-15, 1e-6 * number, 1e-6 * (1 - number))
+    digits, noise = (4, 2e-7) if isinstance(value, np.float32) else (9, 2e-15)
+    decimal, noise = round(number, digits), min(noise, 1e-3 * min(number, 1 - number))
     return decimal if abs(number - decimal) <= noise else number
 
 

@@ -79,8 +79,8 @@ class Unit:
     labels: tuple[Any, ...] = ()
     # The bytes of the data's floats. Numbers of any width are the same unit.
     width: int = field(default=8, compare=False)
-    # The first and the last of the ordered categories, if any were declared.
-    span: tuple[Number, Number] | None = field(default=None, compare=False)
+    # Whether the values come from ordered categories, with nothing between them.
+    is_graded: bool = field(default=False, compare=False)
 
     @property
     def is_time(self) -> bool:

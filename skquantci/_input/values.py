@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from numbers import Complex, Integral, Rational, Real
 from typing import Any
 
@@ -61,11 +62,20 @@ def _from_numbers(items: list[Any], label: str) -> Column:
         floats = np.array([float(item) for item in items])
     except (TypeError, OverflowError) as error:
         raise TypeError(f"{label} holds a value that is no number: {error}") from None
+    is_fine = any(isinstance(item, Decimal | Fraction) for item in items[:100])
     large = [items[i] for i in np.flatnonzero(np.abs(floats) >= MAX_EXACT_INTEGER)]
     exact = [x for x in large if isinstance(x, Rational | Decimal) and math.isfinite(x)]
+    is_whole = (
+        np.isfinite(floats).all() and bool(exact) and all(x == int(x) for x in items)
+    )
+    if is_fine and not is_whole and 2 * len(np.unique(floats)) < len(set(items)):
+        raise ValueError(
+            f"No one type can hold every value of {label}: floats would round most of "
+            "them together. Subtract a common offset, or scale them to integers."
+        )
     if not exact:
         return Column(floats, NUMBER, label)
-    if np.isfinite(floats).all() and all(item == int(item) for item in items):
+    if is_whole:
         return Column.of_integers(np.array([*map(int, items)], object), NUMBER, label)
     rounded = [x for x in exact if isinstance(x, Integral) and int(x) != float(x)]
     if rounded and np.isfinite(floats).all():
@@ -134,10 +144,10 @@ def _from_categories(labels: list[Any], codes: NDArray[Any], label: str) -> Colu
         numbers = levels.to_list()
         if all(map(math.isfinite, numbers)) and numbers == sorted(set(numbers)) != []:
             missing = np.isnan(codes)
-            unit = replace(levels.unit, span=(numbers[0], numbers[-1]))
+            unit = replace(levels.unit, is_graded=True)
             column = replace(levels, unit=unit).take(codes[~missing].astype(int), label)
             return column.with_gaps(missing)
-    unit = Unit("ordinal", labels=tuple(labels), span=(0, max(len(labels) - 1, 0)))
+    unit = Unit("ordinal", labels=tuple(labels), is_graded=True)
     return Column(codes, unit, label)
 
 

@@ -48,6 +48,9 @@ class Values:
             }
             values = values.copy()
             values[list(infinite)] = None
+            # A table holds floats beside huge integers, and a plot can round those.
+            for index in np.flatnonzero([type(item) is int for item in values]):
+                values[index] = float(values[index])
             column = read_array(values, name)
         else:
             column = read_flat(values, name)
@@ -99,10 +102,14 @@ class ValueAxis:
             ax.set_xticks(range(len(labels)), map(str, labels), **LITERAL)
             ax.set_xlim(-0.5, len(labels) - 0.5)
         if self.unit.kind == "datetime":
-            from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+            from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
             zone = self.unit.zone or "UTC"  # which shows a naive time as it is
             ax.xaxis_date(zone)
+            # Margins and ticks must stay inside matplotlib's years 1 to 9999.
+            ax.set_xlim(
+                np.clip(ax.get_xlim(), *date2num(np.array(["0002", "9998"], "M8[D]")))
+            )
             locator = AutoDateLocator(zone, minticks=3, maxticks=8)
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone))

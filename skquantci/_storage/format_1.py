@@ -3,6 +3,7 @@
 Importing this makes those names resolve, and registers the upgrade to format 2.
 """
 
+import math
 import sys
 from importlib import import_module
 from types import ModuleType
@@ -92,7 +93,9 @@ def _plain(value: Any) -> Any:
         origin, unit = state["unit"].pop("origin"), state["unit"]["kind"]
         if origin:
             state["ruler"] = Ruler.starting_at(origin)
-            state["support"] = tuple(map(state["ruler"].exact, (low, high)))
+            state["support"] = tuple(
+                x if math.isinf(x) else origin + round(x) for x in (low, high)
+            )
         state["estimate"] = estimate if unit == "number" else origin + round(estimate)
     return state | {KIND: kind} if kind else state
 

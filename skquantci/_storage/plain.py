@@ -8,6 +8,7 @@ move, and to gain fields that have defaults.
 
 from dataclasses import fields
 from datetime import datetime, timedelta, timezone, tzinfo
+from importlib import import_module
 from typing import Any, cast
 from zoneinfo import ZoneInfo
 
@@ -60,8 +61,10 @@ _KINDS = {cls: kind for kind, cls in _CLASSES.items()}
 
 def _zone_fields(zone: tzinfo) -> dict[str, Any] | None:
     """Describe a time zone of any library by its name or its offset, if it has one."""
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+    if name := getattr(zone, "key", None):
         return {KIND: "named zone", "key": name}
+    if name := getattr(zone, "zone", None):
+        return {KIND: "pytz zone", "key": name}
     if (offset := zone.utcoffset(None)) is None:
         return None
     name = zone.tzname(None)
@@ -91,9 +94,17 @@ def _fields(value: Any) -> dict[str, Any] | None:
 
 
 def _zoned(time: datetime, offset: timedelta, zone: tzinfo) -> datetime:
-    first = time.replace(tzinfo=zone)
-    # The hour that repeats when clocks go back is told apart by its offset.
-    return first if first.utcoffset() == offset else first.replace(fold=1)
+    if (local := time.replace(tzinfo=zone)).utcoffset() == offset:
+        return local
+    # The instant must stay: in the hour that repeats, or if the zone's rules changed.
+    return time.replace(tzinfo=timezone(offset)).astimezone(zone)
+
+
+def _pytz_zone(key: str) -> Any:
+    try:
+        return import_module("pytz").timezone(key)
+    except ImportError:
+        return ZoneInfo(key)
 
 
 _BUILDERS: dict[str, Any] = _CLASSES | {
@@ -103,6 +114,7 @@ _BUILDERS: dict[str, Any] = _CLASSES | {
     "named zone": ZoneInfo,
     "objects": lambda items, shape: np.fromiter(items, object).reshape(shape),
     "pandas time": pandas_time,
+    "pytz zone": _pytz_zone,
     "zoned": _zoned,
 }
 

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -14,7 +15,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from skquantci import QuantileCI, compare_quantiles, coverage_study, quantile_table
+from skquantci import (
+    IntervalDisplay,
+    QuantileCI,
+    compare_quantiles,
+    comparison_table,
+    coverage_study,
+    quantile_table,
+)
 from tests.cases import every_class, make, quietly
 
 pytestmark = quietly
@@ -190,6 +198,7 @@ def test_mixed_resolutions():
         lambda: QuantileCI().fit([np.datetime64("9999"), np.datetime64(1, "ns")]),
         lambda: QuantileCI().fit([np.timedelta64(1, "M"), np.timedelta64(1, "D")]),
         lambda: QuantileCI().fit([0.5, 2**53 + 1]),
+        lambda: QuantileCI().fit([10**9 + Decimal(k) / 10**9 for k in range(21)]),
         lambda: compare_quantiles([timedelta.max], [timedelta.min], 0.5),
     ],
 )
@@ -224,3 +233,34 @@ def test_a_study_of_huge_integers():
     assert wide.true_value == 2**62 + 499
     assert wide.miss_rate == plain.miss_rate
     assert wide.median_length == plain.median_length
+
+
+def test_placeholders_in_pandas_tables_and_plots():
+    arms = np.repeat(["a", "b"], 21)
+    days = np.array(["2024-01-01", "9999-12-31"], "M8[us]").repeat(21)
+    table = comparison_table(
+        pd.DataFrame({"arm": arms, "x": days}), "x", 0.5, variant="arm", baseline="a"
+    )
+    assert table["estimate"].to_numpy()[0] == days[-1] - days[0]
+    for x in (
+        [*range(31), *[sys.maxsize] * 11],
+        [date(2024, 1, 1)] * 31 + [date.max] * 11,
+    ):
+        table = quantile_table(pd.DataFrame({"arm": arms, "x": x}), "x", 0.5, by="arm")
+        shown = IntervalDisplay.from_table(table)
+        shown.figure_.canvas.draw()
+        assert len(shown.points_[0].get_xdata()) == 2
+        plt.close(shown.figure_)
+
+
+def test_differences_in_an_arrow_table():
+    options = {"variant": "arm", "baseline": 0}
+    arms, x = np.repeat([0, 1], 41), np.r_[np.arange(41), 2**62 + np.arange(41)]
+    table = comparison_table(pa.table({"arm": arms, "x": x}), "x", 0.5, **options)
+    assert (
+        table["low"][0].as_py() == compare_quantiles(x[41:], x[:41], 0.5).interval.low
+    )
+    with pytest.raises(ValueError, match="No one type"):
+        comparison_table(
+            pa.table({"arm": arms, "x": x.astype("m8[s]")}), "x", 0.5, **options
+        )

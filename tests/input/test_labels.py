@@ -142,3 +142,29 @@ def test_values_among_the_keys_are_refused(library, keys):
     for wrong in (frame["b"], np.array([1, 2]), pl.col("b")):
         with pytest.raises(TypeError, match="by takes column names"):
             quantile_table(frame, "x", 0.5, by=keys(["a", wrong]))
+
+
+def test_numbers_are_not_bounded_by_their_categories():
+    with pytest.warns(InsufficientSampleWarning):
+        fitted = QuantileCI(0.99).fit(pd.Categorical([1, 2, 3] * 5, ordered=True))
+    assert fitted.interval_ == (3, np.inf)
+    assert fitted.pvalue(4) > 0.5
+
+
+def test_arrow_dictionaries():
+    table = quantile_table(pa.table({"grade": ORDERED["Arrow"](GRADES)}), "grade", 0.5)
+    shown = IntervalDisplay.from_table(table)
+    assert shown.points_[0].get_xdata().tolist() == [1]
+    plt.close(shown.figure_)
+    chunks = [
+        pa.DictionaryArray.from_arrays([0, 1], labels, ordered=True)
+        for labels in (LEVELS[::2], LEVELS)
+    ]
+    with pytest.raises(ValueError, match="one dictionary"):
+        QuantileCI().fit(pa.chunked_array(chunks))
+
+
+def test_a_label_must_keep_its_place(rng):
+    fitted = QuantileCI().fit(pd.DataFrame(rng.normal(size=(50, 2)), columns=[1, 2]))
+    with pytest.raises(ValueError, match="in that order"):
+        fitted.transform(pd.DataFrame({2: [0], 3: [0]}))

@@ -20,6 +20,7 @@ def test_one_minus_a_level(percent):
 
 def test_other_routes_to_a_quantile():
     assert QuantileCI(1 - 29 / 30).fit(X).estimate_ == 100
+    assert QuantileCI(1 - np.float32(0.95)).fit(X).estimate_ == 150
     narrow = pd.Series([0.07, 0.1], dtype="float32")
     assert QuantileCI(narrow).fit(X).estimate_.tolist() == [210, 300]
     table = quantile_table(pd.DataFrame({"x": X}), "x", np.arange(0.1, 0.35, 0.1))

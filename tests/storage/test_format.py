@@ -83,3 +83,9 @@ def test_the_repeated_hour_keeps_its_offset(library):
     assert str(moment) == "2026-10-25 02:30:00+01:00"
     stored = pickle.dumps(QuantileCI().fit([moment] * 20))
     assert str(pickle.loads(stored).estimate_) == str(moment)
+
+
+def test_pytz_keeps_its_own_rules():
+    moment = pytz.timezone("America/New_York").localize(datetime(2050, 7, 1))
+    fitted = through_skops(QuantileCI().fit([moment] * 20))
+    assert str(fitted.estimate_) == str(fitted.interval().low) == str(moment)

@@ -136,6 +136,8 @@ class TailModel:
         extreme, base = map(self.warp.forward, anchors)
         beyond = 1 - quantile if side == HIGH else quantile
         multiple = tail_multiple(self.n, beyond, tail)
+        if math.isinf(multiple):  # the warp may have rounded the spread to zero
+            return side * math.inf
         limit = float(self.warp.inverse(extreme + multiple * (extreme - base)))
         # Rounding in the warp must not pull the limit inside the sample.
         return limit if side * (limit - anchors[0]) > 0 else anchors[0]
