@@ -34,12 +34,12 @@ from skquantci._input.columns import (
     read_values,
 )
 from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
-from skquantci._input.rows import read_rows
+from skquantci._input.rows import name_facts, read_rows
 from skquantci._input.samples import (
     Observations,
     check_values,
 )
-from skquantci._lazy.grouped import read_lazy_columns
+from skquantci._lazy.reading import read_lazy_columns
 from skquantci._math.arrays import Floats
 from skquantci._warnings import Note, issue
 
@@ -100,18 +100,18 @@ class IntervalEstimator(FeatureEstimator):
             The fitted estimator. If the fit fails, the estimator is unchanged.
         """
         settings = self._settings()
-        facts = dict(
-            sample_weight=sample_weight,
-            clusters=clusters,
-            strata=strata,
-            survey_weight=survey_weight,
-            right_censored=right_censored,
-            left_censored=left_censored,
+        facts = name_facts(
+            sample_weight,
+            clusters,
+            strata,
+            survey_weight,
+            right_censored,
+            left_censored,
         )
         lazy = read_lazy_columns(X, facts, settings)
         data = lazy[0] if lazy else read_data(X)
         features = feature_attributes(data)
-        columns = lazy[1] if lazy else settings.prepare_all(X, data, **facts)
+        columns = lazy[1] if lazy else settings.prepare_all(X, data, facts)
         found = self._find(settings, data, columns)
         attributes, notes = self._describe(found, settings, features)
         issue(notes)
@@ -299,13 +299,13 @@ class IntervalEstimator(FeatureEstimator):
         """
         fitted = self._state()
         columns = read_like_fit(self, X, fitted.units, fitted.names)
-        facts = dict(
-            sample_weight=sample_weight,
-            clusters=clusters,
-            strata=strata,
-            survey_weight=survey_weight,
-            right_censored=right_censored,
-            left_censored=left_censored,
+        facts = name_facts(
+            sample_weight,
+            clusters,
+            strata,
+            survey_weight,
+            right_censored,
+            left_censored,
         )
         rows = read_rows(X, len(columns[0].values), facts, fitted.is_serial)
         settings, losses = fitted.exact_settings(), []
@@ -321,9 +321,8 @@ class IntervalEstimator(FeatureEstimator):
                 if math.isinf(held_out.estimate):
                     raise ValueError(
                         f"Censoring hides the {cell.quantile} quantile of "
-                        f"{column.label}, "
-                        "so there is nothing to score against. Score a quantile "
-                        "further in."
+                        f"{column.label}, so there is nothing to score against. Score "
+                        "a quantile further in."
                     )
                 observed = cell.unit.adopt(held_out.estimate, column.unit, column.label)
                 losses.append(

@@ -21,6 +21,7 @@ from skquantci._inference.notes import limit_notes
 from skquantci._inference.settings import Settings
 from skquantci._input.columns import read_columns
 from skquantci._input.parameters import check_probability
+from skquantci._input.rows import name_facts
 from skquantci._input.samples import Observations, check_values
 from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
@@ -157,16 +158,15 @@ class QuantileClipper(FeatureEstimator):
                     f"{column.label} holds {column.unit.noun}, but QuantileClipper "
                     "returns numbers. Convert it, say to seconds, or leave it out."
                 )
-        observations = settings.prepare_all(
-            X,
-            data,
-            sample_weight=sample_weight,
-            clusters=clusters,
-            strata=strata,
-            survey_weight=survey_weight,
-            right_censored=right_censored,
-            left_censored=left_censored,
+        facts = name_facts(
+            sample_weight,
+            clusters,
+            strata,
+            survey_weight,
+            right_censored,
+            left_censored,
         )
+        observations = settings.prepare_all(X, data, facts)
         limits, methods, notes = [], [], []
         for quantile, side in ((lower, LOW), (upper, HIGH)):
             found = [

@@ -149,9 +149,8 @@ class Histogram(Stored, Bucketed):
         if (each < 0).any():
             raise ValueError(
                 "Cumulative counts cannot fall, but do at the edge "
-                f"{edges[each.argmin()]}. "
-                "Take all from one reading, with no reset of the counters. For counts "
-                "by bucket, use Histogram(counts, edges)."
+                f"{edges[each.argmin()]}. Take all from one reading, with no reset of "
+                "the counters. For counts by bucket, use Histogram(counts, edges)."
             )
         lowest = read_value(lowest, column.unit, "lowest")
         if not lowest < numbers[order[0]]:

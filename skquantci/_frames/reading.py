@@ -54,8 +54,8 @@ def _wrap(frame: Any) -> nw.DataFrame[Any]:
     if not isinstance(data, nw.DataFrame):
         raise TypeError(
             "frame must be a pandas or polars DataFrame, or a lazy frame; got "
-            f"{type(frame).__name__}. "
-            "Convert it or, for a single sample, use QuantileCI."
+            f"{type(frame).__name__}. Convert it or, for a single sample, use "
+            "QuantileCI."
         )
     return data
 

@@ -12,6 +12,7 @@ from skquantci._inference.interval import Interval
 from skquantci._inference.wording import describe_level, format_together
 from skquantci._input.pairs import read_pair
 from skquantci._input.parameters import check_option
+from skquantci._input.rows import name_facts
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
 
@@ -178,13 +179,13 @@ def compare_quantiles(
     columns, rows = read_pair(
         a,
         b,
-        dict(
-            sample_weight=sample_weight,
-            clusters=clusters,
-            strata=strata,
-            survey_weight=survey_weight,
-            right_censored=right_censored,
-            left_censored=left_censored,
+        name_facts(
+            sample_weight,
+            clusters,
+            strata,
+            survey_weight,
+            right_censored,
+            left_censored,
         ),
         is_paired=paired,
         is_serial=settings.is_serial,

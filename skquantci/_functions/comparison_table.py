@@ -19,11 +19,11 @@ from skquantci._inference.comparisons import KINDS, compare, prepare_pair, resul
 from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
 from skquantci._input.parameters import check_option, check_quantiles
-from skquantci._input.rows import NO_FACTS, Rows
+from skquantci._input.rows import NO_FACTS, Rows, name_facts, names_design
 from skquantci._input.samples import Observations
 from skquantci._input.units import Number, Unit
 from skquantci._input.values import is_missing
-from skquantci._lazy.grouped import read_groups
+from skquantci._lazy.reading import read_groups
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import Workers
@@ -222,17 +222,10 @@ def comparison_table(
             estimate_method=estimate_method,
         )
     )
-    facts = dict(
-        sample_weight=sample_weight,
-        clusters=clusters,
-        strata=strata,
-        survey_weight=survey_weight,
-        right_censored=right_censored,
-        left_censored=left_censored,
+    facts = name_facts(
+        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
-    has_design = settings.is_serial or any(
-        name is not None for name in (clusters, strata, survey_weight)
-    )
+    has_design = settings.is_serial or names_design(facts)
     data = read_groups(
         frame,
         columns,

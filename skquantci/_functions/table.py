@@ -16,10 +16,10 @@ from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_methods
 from skquantci._input.column import Column
 from skquantci._input.parameters import check_quantiles
-from skquantci._input.rows import Rows
+from skquantci._input.rows import Rows, name_facts, names_design
 from skquantci._input.samples import Observations
 from skquantci._input.units import Number
-from skquantci._lazy.grouped import read_groups, settle_limits
+from skquantci._lazy.reading import read_groups, settle_limits
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import SERIAL, Workers
 from skquantci._warnings import (
@@ -150,17 +150,10 @@ def quantile_table(
     settings = replace(settings, quantiles=quantiles)
     reports = Workers.checked(1, verbose or settings.workers.verbose, "quantile_table")
 
-    facts = dict(
-        sample_weight=sample_weight,
-        clusters=clusters,
-        strata=strata,
-        survey_weight=survey_weight,
-        right_censored=right_censored,
-        left_censored=left_censored,
+    facts = name_facts(
+        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
-    has_design = settings.is_serial or any(
-        name is not None for name in (clusters, strata, survey_weight)
-    )
+    has_design = settings.is_serial or names_design(facts)
     outputs = _OUTPUTS + ("n_effective",) * has_design
     data = read_groups(
         frame,

@@ -45,10 +45,10 @@ def _censored(limits: Limits, side: int) -> Note:
     verb = "is estimated" if side * limits.estimate == math.inf else "may lie"
     message = (
         f"{subject[0].upper()}{subject[1:]} {verb} {beyond} {point}, where censoring "
-        "or "
-        f"an open bucket hides the values. The {last} quantile that can be estimated "
-        f"is {limits.censoring.reach[side == HIGH]:.6g}, and an interval needs room "
-        "inside that. Ask for a quantile further in, or measure further out."
+        f"or an open bucket hides the values. The {last} quantile that can be "
+        f"estimated is {limits.censoring.reach[side == HIGH]:.6g}, and an interval "
+        "needs room inside that. Ask for a quantile further in, or measure further "
+        "out."
     )
     return Note(CensoringWarning, message)
 
@@ -75,19 +75,16 @@ def limit_notes(
     if cliff and cliff[0] * end.value > cliff[0] * cliff[1]:
         message = (
             f"Past {limits.unit.decode(cliff[1])}, nearly all rows of {limits.label} "
-            "are "
-            "censored at once, and the few that are not speak for them all. If that is "
-            "a timeout or a detection limit, censor the few beyond it too."
+            "are censored at once, and the few that are not speak for them all. If "
+            "that is a timeout or a detection limit, censor the few beyond it too."
         )
         notes.append(Note(CensoringWarning, message))
     name = f"The {'lower' if side == LOW else 'upper'} limit"
     if end.method == "censored":
         return [_censored(limits, limits.hidden_side(end, side)), *notes]
     effective = limits.effective(side)
-    n, needed = (
-        effective.size,
-        samples_needed(limits.quantile, effective.tail(tail), side),
-    )
+    n = effective.size
+    needed = samples_needed(limits.quantile, effective.tail(tail), side)
     if n >= needed and not end.doubt and end.method != "unbounded":
         return notes
     subject = f"{name} for the {limits.quantile:.12g} quantile of {limits.label}"
@@ -122,9 +119,8 @@ def describe_order(level: float, effect: float, label: str) -> str:
     return (
         f"The rows of {label} do not look independent: neighbours are alike, so an "
         f"interval for the {level:.12g} quantile is about {math.sqrt(effect):.1f} "
-        "times "
-        "too short, or more. Pass clusters if rows belong together (a user, a day), or "
-        "set dependence='serial' if they are a series. If you only arranged "
+        "times too short, or more. Pass clusters if rows belong together (a user, a "
+        "day), or set dependence='serial' if they are a series. If you only arranged "
         "independent rows, set dependence='independent'."
     )
 
@@ -136,15 +132,14 @@ def describe_series(
     if "trend" in doubts:
         return (
             f"The series in {label} has a trend, or is sorted, so it has no one "
-            "quantile "
-            "for the interval to cover. Keep the rows in the order of time, and cut "
-            "off a warm-up or fit each period apart."
+            "quantile for the interval to cover. Keep the rows in the order of time, "
+            "and cut off a warm-up or fit each period apart."
         )
     if "short" in doubts:
         return (
             f"The series in {label} is too short for its dependence, so the interval "
-            "may "
-            "be too short. Collect a longer series, or independent ones as clusters."
+            "may be too short. Collect a longer series, or independent ones as "
+            "clusters."
         )
     return None
 
@@ -162,8 +157,8 @@ def contrast_notes(contrast: Difference, tails: Tails) -> list[Note]:
         ):
             message = (
                 f"The {pair[1].quantile} quantile of {pair[1].label} may be zero at "
-                "this level, so "
-                "the ratio is unbounded. Use kind='difference', or collect more data."
+                "this level, so the ratio is unbounded. Use kind='difference', or "
+                "collect more data."
             )
             notes.insert(0, Note(InsufficientSampleWarning, message))
         for limits, part in zip(pair, contrast.parts(tail, side), strict=True):

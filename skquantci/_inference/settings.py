@@ -1,7 +1,7 @@
 """An estimator's checked parameters, which fit samples without its overhead."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -188,7 +188,9 @@ class Settings:
         doubt = self._doubt(found, rows)
         return found._replace(doubt=doubt) if doubt else found
 
-    def prepare_all(self, X: Any, data: Columns, **facts: Any) -> list[Observations]:
+    def prepare_all(
+        self, X: Any, data: Columns, facts: Mapping[str, Any]
+    ) -> list[Observations]:
         """Clean and check every column of an estimator's input."""
         n_rows = len(data.columns[0].values)
         rows = read_rows(X, n_rows, facts, self.is_serial)

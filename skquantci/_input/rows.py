@@ -14,6 +14,7 @@ from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Booleans, Floats, Integers
 
 DEPENDENCE = ("check", "independent", "serial")
+_DESIGN = ("clusters", "strata", "survey_weight")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,16 @@ class Rows:
 
 
 NO_FACTS = Rows()
+
+
+def name_facts(*facts: Any) -> dict[str, Any]:
+    """Name the facts about rows, given in the order in which `fit` takes them."""
+    names = ("sample_weight", *_DESIGN, "right_censored", "left_censored")
+    return dict(zip(names, facts, strict=True))
+
+
+def names_design(facts: Mapping[str, Any]) -> bool:
+    return any(facts[name] is not None for name in _DESIGN)
 
 
 def check_alignment(X: Any, fact: Any, name: str) -> None:

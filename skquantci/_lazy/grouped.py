@@ -2,28 +2,28 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from itertools import pairwise, product, starmap
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import pairwise
 from typing import Any
 
+import narwhals as nw
 import numpy as np
+from numpy.typing import NDArray
 
-from skquantci._frames.grouped import Grouped, Trial, check_arguments
+from skquantci._frames.grouped import Trial, check_arguments
 from skquantci._frames.groups import Groups
 from skquantci._frames.output import check_alike
 from skquantci._frames.reading import read_names
 from skquantci._inference.settings import Settings
 from skquantci._input.censored import NO_BOUND
 from skquantci._input.column import Column
-from skquantci._input.columns import Columns
 from skquantci._input.rows import Rows, check_total, one_cluster
-from skquantci._input.samples import Observations
 from skquantci._input.times import read_time_array
 from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._lazy.cells import Cells, Splitter, read_figures
 from skquantci._lazy.clusters import LazyDesign, Pending, Sums, scan_clusters
-from skquantci._lazy.engines import Engine, engine_of
+from skquantci._lazy.engines import Engine
 from skquantci._lazy.source import (
     BAD_BOUND,
     BAD_COUNT,
@@ -33,7 +33,7 @@ from skquantci._lazy.source import (
     changed,
 )
 from skquantci._math.partial import PartialSample
-from skquantci._parallel import SERIAL, Workers
+from skquantci._parallel import Workers
 
 _ERRORS = {
     BAD_COUNT: "sample_weight must hold whole counts, with none negative or missing",
@@ -54,9 +54,8 @@ class PartialRows(Rows):
         if found.events:
             raise ValueError(
                 f"{label} has censored rows among its observed values, which needs "
-                "every "
-                "value in order. Collect its distinct values with their counts, and "
-                "pass those with sample_weight."
+                "every value in order. Collect its distinct values with their counts, "
+                "and pass those with sample_weight."
             )
         if not found.sample.n:
             return found
@@ -80,9 +79,8 @@ def check_lazy(settings: Settings, facts: Mapping[str, Any]) -> None:
     if settings.is_serial:
         raise ValueError(
             "dependence='serial' needs the order of the rows, and a lazy frame has "
-            "none. "
-            "Pass clusters that are long spells of time, such as days, or sort and "
-            "collect."
+            "none. Pass clusters that are long spells of time, such as days, or sort "
+            "and collect."
         )
     if settings.method.draws_rows(10**9):
         raise ValueError(
@@ -95,6 +93,26 @@ def check_lazy(settings: Settings, facts: Mapping[str, Any]) -> None:
                 f"{name} does not work on a lazy frame. Select the columns that you "
                 "need, and collect them."
             )
+
+
+def _first_scan(source: Source) -> tuple[nw.DataFrame[Any], dict[str, NDArray[Any]]]:
+    """Count the first cells, and refuse the rows that are errors."""
+    found = source.summarise(source.frame, [*source.keys, "bin"], "counting in cells")
+    if not len(found):
+        raise ValueError("frame is empty: it has 0 rows. Pass at least one row.")
+    figures = read_figures(found, "bin", source.dtype)
+    for special, message in _ERRORS.items():
+        if (figures["key"] == special).any():
+            raise ValueError(f"{message}. Correct or drop the rows that are wrong.")
+    if (figures["key"] == BAD_BOUND).any():
+        raise ValueError(f"In frame, {NO_BOUND}")
+    if source.has_counts:
+        # An engine's sum may have wrapped around, but not where this is small.
+        most = np.asarray(found["w"].to_numpy(), float) * figures["rows"]
+        total = figures["count"].sum(dtype=float) / len(source.columns)
+        check_total(total if most.max() < 2**63 else math.inf)
+    figures["parent"] = np.full(len(found), -1)
+    return found, figures
 
 
 class LazyGrouped:
@@ -118,10 +136,8 @@ class LazyGrouped:
             argument: [] if value is None else read_names(known, value, argument)
             for argument, value in arguments.items()
         }
-        self.names, self.keys = (
-            named["columns"],
-            check_arguments(named, keys, facts, outputs),
-        )
+        self.names = named["columns"]
+        self.keys = check_arguments(named, keys, facts, outputs)
         self.source = source = Source(engine, native, named, self.keys, workers)
         self.frame, self.sources = source.empty, source.sources
         if outputs:  # of a table
@@ -129,23 +145,7 @@ class LazyGrouped:
         for column in source.columns:
             settings.prepare(column, allow_short=True)
 
-        found = source.summarise(
-            source.frame, [*source.keys, "bin"], "counting in cells"
-        )
-        if not len(found):
-            raise ValueError("frame is empty: it has 0 rows. Pass at least one row.")
-        figures = read_figures(found, "bin", source.dtype)
-        for special, message in _ERRORS.items():
-            if (figures["key"] == special).any():
-                raise ValueError(f"{message}. Correct or drop the rows that are wrong.")
-        if (figures["key"] == BAD_BOUND).any():
-            raise ValueError(f"In frame, {NO_BOUND}")
-        if source.has_counts:
-            # An engine's sum may have wrapped around, but not where this is small.
-            most = np.asarray(found["w"].to_numpy(), float) * figures["rows"]
-            total = figures["count"].sum(dtype=float) / len(self.names)
-            check_total(total if most.max() < 2**63 else math.inf)
-        figures["parent"] = np.full(len(found), -1)
+        found, figures = _first_scan(source)
         # The samples come group by group, and within a group column by column.
         samples = Groups.find(found, source.keys)
         bounds = list(pairwise(samples.edges.tolist()))
@@ -198,9 +198,8 @@ class LazyGrouped:
         if is_rounded and np.abs(values).max(initial=0) >= MAX_EXACT_INTEGER:
             raise TypeError(
                 f"{label} holds integers beyond 2**53, which stay exact in a lazy "
-                "frame "
-                "only as 64-bit integers beside columns of the same type. Pass it "
-                "alone."
+                "frame only as 64-bit integers beside columns of the same type. Pass "
+                "it alone."
             )
         if cells.n_missing:
             column = column.with_gaps(np.arange(len(values) + 1) == len(values))
@@ -240,66 +239,3 @@ class LazyGrouped:
                 scan_clusters(self.source, self._keys, self._sums)
                 if len(self.groups) == 1 and max(s.n_clusters for s in self._sums) == 1:
                     raise one_cluster()
-
-
-def read_groups(
-    frame: Any,
-    columns: Any,
-    keys: Mapping[str, Any],
-    facts: Mapping[str, Any],
-    *,
-    outputs: Collection[str],
-    settings: Settings,
-    workers: Workers,
-) -> Grouped | LazyGrouped:
-    """Read a frame, in memory or lazy. ``keys`` and ``facts`` name its columns."""
-    if engine := engine_of(frame):
-        options: Any = {"outputs": outputs, "settings": settings, "workers": workers}
-        return LazyGrouped(engine, frame, columns, keys, facts, **options)
-    return Grouped.read(
-        frame, columns, keys, facts, outputs=outputs, is_serial=settings.is_serial
-    )
-
-
-def settle_limits(
-    data: Grouped | LazyGrouped, settings: Settings, *, is_kept: bool
-) -> None:
-    """Fetch what the limits need and, if they ``is_kept``, what a stored fit holds."""
-    if not isinstance(data, LazyGrouped):
-        return
-
-    def run(own: Settings, quantile: float, parts: list[tuple[Column, Rows]]) -> None:
-        limits = own.solve(own.prepare(*parts[0], allow_short=True), quantile)
-        (limits.compact(own.tails) if is_kept and limits.n else limits).interval(
-            own.tails
-        )
-
-    # A search reads nearly the ranks of its estimator, which finds them far sooner.
-    methods = [settings.method.cheapest(), settings.method]
-    for method in methods[methods[0] is methods[1] :]:
-        own = replace(settings, method=method, workers=SERIAL)
-        places = product(range(len(data.groups)), range(len(data.names)), own.quantiles)
-        data.settle([Trial([g], c, partial(run, own, q)) for g, c, q in places])
-
-
-def read_lazy_columns(
-    frame: Any, facts: Mapping[str, Any], settings: Settings
-) -> tuple[Columns, list[Observations]] | None:
-    """Read a lazy frame for `fit`: every column that holds no fact about rows."""
-    if (engine := engine_of(frame)) is None:
-        return None
-    known = engine.names(frame)
-    used = [
-        n
-        for fact, v in facts.items()
-        if v is not None
-        for n in read_names(known, v, fact)
-    ]
-    names = [name for name in known if name not in used]
-    options: Any = {"outputs": (), "settings": settings, "workers": settings.workers}
-    data = LazyGrouped(engine, frame, names, {}, facts, **options)
-    settle_limits(data, settings, is_kept=True)
-    (parts,) = data.parts()
-    return Columns([c for c, _ in parts], names, False, None), [
-        *starmap(settings.prepare, parts)
-    ]
