@@ -1,9 +1,12 @@
-"""The released names and signatures. Lines may be added to the list, not changed."""
+"""The public names and signatures are deliberate, and keep what was released."""
 
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import skquantci
 
@@ -33,6 +36,27 @@ def test_names_and_signatures():
     ] == pinned
 
 
+def arguments(line):
+    """Return a line's name, its positional arguments and its keyword-only ones."""
+    name, _, rest = line.removesuffix(")").partition("(")
+    listed = re.split(r", (?![^(]*\))", rest)
+    star = listed.index("*") if "*" in listed else len(listed)
+    return name, listed[:star], set(listed[star + 1 :])
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("interface_*.txt")), ids=lambda p: p.stem
+)
+def test_released_calls_still_work(path):
+    lines = (line for name in skquantci.__all__ for line in describe(name))
+    today = {name: rest for name, *rest in map(arguments, lines)}
+    for name, positional, keywords in map(arguments, path.read_text().splitlines()):
+        assert today[name][0][: len(positional)] == positional
+        assert today[name][1] >= keywords
+        added = [*today[name][0][len(positional) :], *today[name][1] - keywords]
+        assert all("=" in argument for argument in added), name
+
+
 def test_nothing_else_is_public():
     assert {n for n in dir(skquantci) if not n.startswith("_")} == set(
         skquantci.__all__
@@ -41,6 +65,7 @@ def test_nothing_else_is_public():
 
 def test_the_core_needs_no_extra():
     extras = ["pandas", "polars", "pyarrow", "matplotlib", "dask", "distributed"]
+    extras += ["duckdb", "pyspark"]
     script = f"""
 import sys
 

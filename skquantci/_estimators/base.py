@@ -175,7 +175,7 @@ class IntervalEstimator(FeatureEstimator):
     def pvalue(self, value: Any, alternative: str | None = None) -> Any:
         """Test the hypothesis that the quantile equals ``value``.
 
-        The p-value is below ``1 - level`` where `interval` excludes ``value``. It
+        The p-value is at most ``1 - level`` where `interval` excludes ``value``. It
         stops at the level that the method resolves, and gives the warnings of the
         limit that decides it.
 

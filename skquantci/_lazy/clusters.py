@@ -192,7 +192,8 @@ def _scan(
         .group_by("task")
         .agg(nw.col(*terms, *powers).sum())
     )
-    found = source.scan(query, "summing by cluster").sort("task").rows(named=True)
+    found = source.scan(query, "summing by cluster").rows(named=True)
+    found.sort(key=lambda sums: sums["task"])
 
     # The shares add up to one and the scores to zero, unless rows have changed.
     if len(found) != len(tasks):

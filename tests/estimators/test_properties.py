@@ -78,7 +78,8 @@ def test_pvalue_agrees_with_interval(name, x, quantile, level, alternative):
     near = [end + step for end in (low, high) for step in (-1e-6, 1e-6)]
     for value in [fitted.estimate_, *near]:
         if abs(value) < 1e6:
-            rejected = fitted.pvalue(value, alternative) < 1 - level
+            # An exact limit can spend its level exactly, as the median of 11 does.
+            rejected = fitted.pvalue(value, alternative) <= (1 - level) * (1 + 1e-12)
             excluded = not low <= value <= high
             assert rejected == excluded if is_resolved else rejected <= excluded
 
