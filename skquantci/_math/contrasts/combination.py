@@ -132,8 +132,9 @@ class Difference:
             if 0 < s + t < math.inf:
                 # In a ratio of mixed signs, both samples push the same way.
                 correlation = -math.prod(self._sides(side)) * self.correlation
-                s, t = s / (s + t), t / (s + t)
-                shrinkages[side] = math.sqrt(s * s + t * t - 2 * correlation * s * t)
+                apart = math.hypot(s, t) / (s + t)
+                shared = 2 * correlation * (s / (s + t)) * (t / (s + t))
+                shrinkages[side] = apart * math.sqrt(max(1 - shared / apart**2, 0))
         return shrinkages
 
 
