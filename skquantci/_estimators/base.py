@@ -29,6 +29,7 @@ from skquantci._inference.wording import (
 )
 from skquantci._input.columns import (
     Columns,
+    as_objects,
     read_data,
     read_value,
     read_values,
@@ -196,7 +197,8 @@ class IntervalEstimator(FeatureEstimator):
         if alternative is None:
             alternative = fitted.alternative
         check_option("alternative", alternative, ALTERNATIVES)
-        values = read_values(value, "value")
+        is_label = isinstance(value, tuple) and value in fitted.units[0].labels
+        values = as_objects(value, ()) if is_label else read_values(value, "value")
         indices = np.arange(len(fitted.cells)).reshape(fitted.shape)
         try:
             pairs = np.broadcast(indices, values)

@@ -173,3 +173,8 @@ def test_large_samples_are_exact_at_both_quantiles(rng):
     x = rng.normal(size=200_000)
     low, high = QuantileCI([0.05, 0.95]).fit(x).interval_
     assert QuantileClipper(0.05, 0.95).fit(x).limits_ == (low[0], high[1])
+
+
+def test_no_side_clips_nothing(rng):
+    X = rng.normal(size=(500, 2))
+    np.testing.assert_array_equal(QuantileClipper(None, None).fit_transform(X), X)

@@ -168,3 +168,10 @@ def test_a_label_must_keep_its_place(rng):
     fitted = QuantileCI().fit(pd.DataFrame(rng.normal(size=(50, 2)), columns=[1, 2]))
     with pytest.raises(ValueError, match="in that order"):
         fitted.transform(pd.DataFrame({2: [0], 3: [0]}))
+
+
+def test_a_tuple_may_be_a_label():
+    fitted = QuantileCI(0.2).fit(
+        pd.Categorical([(1, "a"), (2, "b")] * 20, ordered=True)
+    )
+    assert fitted.pvalue(fitted.estimate_) == 1

@@ -77,7 +77,9 @@ def order_effect(
         return None
     stretches = values[: _N_STRETCHES * length].reshape(_N_STRETCHES, length)
     stretches = stretches[:, : 8 * (32 + length // 256)]
-    for level in dict.fromkeys((max(quantiles), min(quantiles), 0.5)):
+    for level in dict.fromkeys(
+        (max(quantiles, default=0.5), min(quantiles, default=0.5), 0.5)
+    ):
         if level in quantiles or sample.last_ranks is None:
             threshold = sample.near(level).quantile(level)
         else:
