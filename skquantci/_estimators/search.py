@@ -106,7 +106,7 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     best_index_ : int or ndarray
         Its row in ``cv_results_``.
     cv_results_ : dict
-        A table that loads into a data standard, with one row per column, quantile
+        A table that loads into a data frame, with one row per column, quantile
         and candidate. Beside ``column``, ``quantile``, ``params`` and
         ``param_<name>`` it has each limit's coverage (``low_coverage``,
         ``high_coverage``) and standard error (``low_standard_error``,

@@ -106,7 +106,7 @@ class Difference:
         return [(max(a, a_least), max(b, b_least)) for a, b in circle_tails(tail)]
 
     def _error(self, limits: Operand, side: int) -> float:
-        """Operand a standard error, on one side because the two may differ."""
+        """Estimate a standard error, on one side because the two may differ."""
         tail = _REFERENCE_TAIL
         if limits.read(tail, side).method == "unbounded":
             tail = _reach(limits, side)

@@ -22,7 +22,7 @@ _N_STEPS = {"I1": 20, "I3": 20, "I1-kappa": 5, "I2": 5, "I4": 3}
 
 
 def default_factors(settings: Bootstrap, n: int) -> dict[str, Floats]:
-    """Return each bandwidth's pilot values, as factors for the settings's exponents."""
+    """Return each bandwidth's pilot values, as factors for its exponent."""
     factors = {}
     for step, order in ORDERS[settings.name].items():
         narrowest = _MULTIPLIERS[0] * n ** -order.optimal[1]
@@ -34,7 +34,7 @@ def default_factors(settings: Bootstrap, n: int) -> dict[str, Floats]:
 
 def is_literal_search(candidates: Sequence[Bootstrap], n: int) -> bool:
     """Tell if the Monte Carlo engine does the search."""
-    return any(r.engine == "monte-carlo" or is_lopsided(r, n) for r in candidates)
+    return any(c.engine == "monte-carlo" or is_lopsided(c, n) for c in candidates)
 
 
 def _standardized(
