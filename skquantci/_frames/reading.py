@@ -1,6 +1,6 @@
 """Reading a data frame, and the names that pick its columns."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import chain
 from typing import Any
 
@@ -23,7 +23,7 @@ def _is_values(name: Any) -> bool:
     return is_array or hasattr(name, "alias") or _is_series(name)
 
 
-def read_names(known: list[Any], names: Any, argument: str) -> list[Any]:
+def _read_names(known: list[Any], names: Any, argument: str) -> list[Any]:
     """Read one column name, or a sequence of them."""
     is_one = isinstance(names, str) or not isinstance(names, Iterable)
     is_one = is_one or _is_series(names)
@@ -49,6 +49,21 @@ def read_names(known: list[Any], names: Any, argument: str) -> list[Any]:
     return names
 
 
+def read_arguments(
+    known: list[Any], arguments: Mapping[str, Any]
+) -> dict[str, list[Any]]:
+    """Return the columns that each argument names: none, for None."""
+    return {
+        argument: [] if value is None else _read_names(known, value, argument)
+        for argument, value in arguments.items()
+    }
+
+
+def check_has_rows(frame: nw.DataFrame[Any]) -> None:
+    if not len(frame):
+        raise ValueError("frame is empty: it has 0 rows. Pass at least one row.")
+
+
 def _wrap(frame: Any) -> nw.DataFrame[Any]:
     data = wrap_frame(frame, "frame")
     if not isinstance(data, nw.DataFrame):
@@ -63,16 +78,12 @@ def _wrap(frame: Any) -> nw.DataFrame[Any]:
 def read_frame(
     frame: Any, **arguments: Any
 ) -> tuple[nw.DataFrame[Any], dict[str, list[Any]]]:
-    """Read a frame, and the columns that each argument names: none, for None."""
+    """Read a frame, and the columns that each argument names."""
     known = column_names(frame) or _wrap(frame).columns
-    names = {
-        argument: [] if value is None else read_names(known, value, argument)
-        for argument, value in arguments.items()
-    }
+    names = read_arguments(known, arguments)
     if len(set(known)) < len(known):  # names may repeat among the unused columns
         used = [i for i, name in enumerate(known) if name in chain(*names.values())]
         frame = frame.iloc[:, used] if hasattr(frame, "iloc") else frame.select(used)
     data = _wrap(frame)
-    if not len(data):
-        raise ValueError("frame is empty: it has 0 rows. Pass at least one row.")
+    check_has_rows(data)
     return data, names

@@ -41,7 +41,7 @@ def _read_population(
     inverse = getattr(population, "ppf", None) or getattr(population, "icdf", None)
     if inverse is None:
         column = read_flat(population, "population")
-        sample = sort_nonempty(column, None, omit_nan)
+        sample = sort_nonempty(column, omit_nan)
         kind = replace(column.emptied(), label="a sample")
         return sample.values, kind, [*map(sample.quantile, quantiles)]
     if getattr(population, "numargs", 0):

@@ -143,8 +143,8 @@ def sort_column(
     return Sample(values, last_ranks)
 
 
-def sort_nonempty(column: Column, counts: Integers | None, omit_nan: bool) -> Sample:
-    sample = sort_column(column, counts, omit_nan)
+def sort_nonempty(column: Column, omit_nan: bool) -> Sample:
+    sample = sort_column(column, None, omit_nan)
     if not sample.n:
         raise ValueError(f"Every value of {column.label} is missing. Pass some data.")
     return check_finite(sample, column.label)

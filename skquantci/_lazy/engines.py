@@ -10,8 +10,6 @@ from narwhals import dependencies
 from skquantci._input.columns import read_flat
 from skquantci._input.units import Unit, tick_ratio
 
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-
 
 class Engine:
     """Works on native frames. The user's names never reach an expression."""
@@ -83,7 +81,7 @@ class DuckDB(Engine):
         elif unit.tick == "ns":
             ticks = f"epoch_ns({name})"
         else:
-            ticks = f"epoch_us({name}) // {_PER_SECOND['us'] // _PER_SECOND[unit.tick]}"
+            ticks = f"epoch_us({name}) // {tick_ratio(unit.tick, 'us')}"
         return frame.project(f"* REPLACE ({ticks} AS {name})")
 
     def lookup(self, frame: Any, table: Any, on: list[str]) -> Any:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from skquantci._frames.grouped import Trial, check_arguments
 from skquantci._frames.groups import Groups
 from skquantci._frames.output import check_alike
-from skquantci._frames.reading import read_names
+from skquantci._frames.reading import check_has_rows, read_arguments
 from skquantci._inference.settings import Settings
 from skquantci._input.censored import NO_BOUND
 from skquantci._input.column import Column
@@ -98,8 +98,7 @@ def check_lazy(settings: Settings, facts: Mapping[str, Any]) -> None:
 def _first_scan(source: Source) -> tuple[nw.DataFrame[Any], dict[str, NDArray[Any]]]:
     """Count the first cells, and refuse the rows that are errors."""
     found = source.summarise(source.frame, [*source.keys, "bin"], "counting in cells")
-    if not len(found):
-        raise ValueError("frame is empty: it has 0 rows. Pass at least one row.")
+    check_has_rows(found)
     figures = read_figures(found, "bin", source.dtype)
     for special, message in _ERRORS.items():
         if (figures["key"] == special).any():
@@ -131,11 +130,8 @@ class LazyGrouped:
         workers: Workers,
     ) -> None:
         check_lazy(settings, facts)
-        known, arguments = engine.names(native), {"columns": columns, **keys, **facts}
-        named = {
-            argument: [] if value is None else read_names(known, value, argument)
-            for argument, value in arguments.items()
-        }
+        arguments = {"columns": columns, **keys, **facts}
+        named = read_arguments(engine.names(native), arguments)
         self.names = named["columns"]
         self.keys = check_arguments(named, keys, facts, outputs)
         self.source = source = Source(engine, native, named, self.keys, workers)

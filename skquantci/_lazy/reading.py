@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import product, starmap
+from itertools import chain, product, starmap
 from typing import Any
 
 from skquantci._frames.grouped import Grouped, Trial
-from skquantci._frames.reading import read_names
+from skquantci._frames.reading import read_arguments
 from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
 from skquantci._input.columns import Columns
@@ -65,12 +65,7 @@ def read_lazy_columns(
     if (engine := engine_of(frame)) is None:
         return None
     known = engine.names(frame)
-    used = [
-        n
-        for fact, v in facts.items()
-        if v is not None
-        for n in read_names(known, v, fact)
-    ]
+    used = [*chain.from_iterable(read_arguments(known, facts).values())]
     names = [name for name in known if name not in used]
     options: Any = {"outputs": (), "settings": settings, "workers": settings.workers}
     data = LazyGrouped(engine, frame, names, {}, facts, **options)
