@@ -2,14 +2,18 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
+from skquantci import BandwidthSearchCV
 from skquantci._math.bootstrap import fast, monte_carlo
 from skquantci._math.bootstrap.resampling import draw_uniforms, independent_scores
-from skquantci._math.bootstrap.roots import root_scores
+from skquantci._math.bootstrap.roots import RootTails
 from skquantci._math.bootstrap.scheme import ORDERS, Scheme
 from skquantci._math.bootstrap.smoothed import smooth
 from skquantci._math.sample import Sample
+from skquantci._math.search import fast as fast_search
 from skquantci._math.smoothing.kernels import KERNELS, smoothed_quantile
 from skquantci._math.smoothing.thinning import select_ranks, sketch_sample
 from tests.cases import make, quietly
@@ -64,7 +68,8 @@ def test_inner_level_matches_sampling(name, n, quantile, rng):
     sketch = sketch_sample(sample, quantile, scheme.reach)
     inner = fast.smooth_inner(sketch, scheme, fast.RESAMPLE_RESOLUTION)
     for p in (0.02, 0.1, 0.9, 0.98):
-        score = root_scores(inner, scheme, np.quantile(roots, [p])).item()
+        root = np.quantile(roots, [p])
+        score = RootTails(inner, scheme, root > 0).scores(scheme, root).item()
         # 0.1 is 3% of a 90% interval's width, and five Monte Carlo errors.
         assert score == pytest.approx(stats.norm.ppf(p), abs=0.1)
 
@@ -136,3 +141,34 @@ def test_lopsided_bandwidths_fall_back_on_sampling(name, factor, rng):
     estimator = make(name, n_resamples=50, random_state=0, **{factor: 1e4})
     automatic = estimator.fit(x).interval_
     assert automatic == estimator.set_params(engine="monte-carlo").fit(x).interval_
+
+
+@given(seed=st.integers(0, 999), n=st.integers(2, 300), bandwidth=st.floats(0.01, 3))
+def test_many_quantiles_are_the_plain_ones(seed, n, bandwidth):
+    rng = np.random.default_rng(seed)
+    sketch = sketch_sample(Sample(np.sort(rng.standard_cauchy(n))), 0.5, np.inf)
+    smoothed = smooth(sketch, TRIANGULAR, bandwidth, resolution=32)
+    u = np.r_[0, 1e-12, 1 - 1e-12, 1, rng.random(4996)].reshape(50, -1)
+    np.testing.assert_allclose(
+        smoothed.many_quantiles(u), smoothed.quantile(u), rtol=1e-10, atol=1e-10
+    )
+
+
+@quietly
+@given(
+    name=st.sampled_from(["I2", "I4"]),
+    seed=st.integers(0, 999),
+    quantile=st.sampled_from([0.01, 0.25, 0.5, 0.9, 0.999]),
+    level=st.sampled_from([0.3, 0.6, 0.8, 0.95]),
+    alternative=st.sampled_from(["two-sided", "less"]),
+)
+def test_skipped_resamples_decide_nothing(name, seed, quantile, level, alternative):
+    x = np.random.default_rng(seed).lognormal(size=25)
+    estimator = make(name, quantile, confidence_level=level, alternative=alternative)
+    grid = {"inner_factor": [0.3, 2]}
+    search = BandwidthSearchCV(estimator, grid, n_outermost=128, random_state=seed)
+    quick = search.fit(x).cv_results_
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fast_search, "_deciding", lambda marks, *_: np.ones_like(marks))
+        plain = search.fit(x).cv_results_
+    np.testing.assert_equal(quick, plain)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from skquantci._math.arrays import Floats
-from skquantci._math.blocks import Runner, block_generator, blocks
+from skquantci._math.blocks import Runner, block_generator, blocks, keep_scratch_memory
 from skquantci._math.bootstrap.resampling import (
     draw_uniforms,
     plan_ranks,
     stratified_scores,
 )
-from skquantci._math.bootstrap.roots import root_laws, root_scores
+from skquantci._math.bootstrap.roots import RootTails, root_laws
 from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.smoothed import Smoothed, smooth
 from skquantci._math.smoothing.tabulated import Pool, QuantileFunction
@@ -59,16 +59,17 @@ def _draw_block(
     seed: int,
 ) -> tuple[Floats, Floats]:
     """Return resamples' roots (prepivoted, if iterated) and their weights."""
+    keep_scratch_memory()
     rng = block_generator(seed, block)
     scores, weights = stratified_scores(rng, block, total)
     resamples = Sketch(
-        parent.quantile(draw_uniforms(rng, selection, scores)), selection
+        parent.many_quantiles(draw_uniforms(rng, selection, scores)), selection
     )
     estimates, precisions = resample_statistics(resamples, scheme)
     roots = (estimates - parent.quantile(scheme.quantile).item()) * precisions
     if scheme.outer:
         inner = smooth_inner(resamples, scheme, RESAMPLE_RESOLUTION)
-        roots = root_scores(inner, scheme, roots)
+        roots = RootTails(inner, scheme, roots > 0).scores(scheme, roots)
     return roots, weights
 
 

@@ -7,6 +7,7 @@ selection of ranks can be drawn exactly, without the ranks in between.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtri
@@ -95,4 +96,6 @@ def draw_uniforms(
     left, right = spacings[: middle + 1], spacings[middle + 1 :]
     left *= pivot / left.sum(axis=0)
     right *= (1 - pivot) / right.sum(axis=0)
-    return np.ascontiguousarray(spacings[:-1].T).cumsum(axis=1)
+    for before, row in pairwise(spacings):  # far quicker than cumsum on this axis
+        row += before
+    return np.ascontiguousarray(spacings[:-1].T)

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Booleans, Floats
 from skquantci._math.bootstrap.resampling import stretch_scores
 from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.smoothed import Smoothed
@@ -82,7 +82,7 @@ def _neighbour_sum(
             outside = smoothed.height_at(places + side * band * (index + 1))
             masses[index], inside = outside - inside, outside
         masses *= side / np.maximum(share, _TINY)
-        near, m1, m2, m3 = (moments @ masses.reshape(n_bands, -1)).reshape(
+        near, m1, m2, m3 = moments.dot(masses.reshape(n_bands, -1)).reshape(
             4, *places.shape
         )
         log_empty = log_empty + count * np.log1p(-np.minimum(near, 1 - _TINY))
@@ -93,59 +93,66 @@ def _neighbour_sum(
 
     # The same moments, given that the sum is not zero.
     empty = np.exp(np.minimum(log_empty, -_TINY))
-    mean = mean / (1 - empty)
+    gain = 1 / (1 - empty)
+    mean *= gain
     lost = empty * mean * mean
-    variance = np.maximum(variance / (1 - empty) - lost, _TINY)
-    third = third / (1 - empty) - 3 * empty * mean * variance
-    third -= lost * mean * (2 * empty - 1)
+    variance = np.maximum(variance * gain - lost, _TINY)
+    third = third * gain - mean * (3 * empty * variance + lost * (2 * empty - 1))
     sd = np.sqrt(variance)
     skew = np.clip(third / (6 * variance * sd), 1e-4, 0.4)
     return _NeighbourSum(empty, mean, sd, skew)
 
 
 def _mean_normal_cdf(scores: Floats) -> Floats:
-    """Average the normal distribution function between neighbouring columns."""
+    """Average the normal distribution function between neighbouring rows."""
     cdf = ndtr(scores)
-    integral = scores * cdf + np.exp(-scores * scores / 2) / math.sqrt(2 * math.pi)
-    widths = scores[:, 1:] - scores[:, :-1]
-    return np.divide(
-        integral[:, 1:] - integral[:, :-1],
-        widths,
-        out=cdf[:, 1:],
-        where=np.abs(widths) > 1e-6,
-    )
+    integral = scores * cdf + np.exp(scores * scores / -2) / math.sqrt(2 * math.pi)
+    widths, rises = scores[1:] - scores[:-1], integral[1:] - integral[:-1]
+    return np.divide(rises, widths, out=cdf[1:], where=np.abs(widths) > 1e-6)
 
 
-def root_scores(smoothed: Smoothed, scheme: Scheme, roots: Floats) -> Floats:
-    """Return the score of P(root <= ``roots[i]``) under each row i."""
-    order = uniform_order_statistic(scheme.n, scheme.rank)
-    centre = smoothed.quantile(scheme.quantile)
-    if not scheme.studentizing:
-        return order.score(smoothed.cdf(centre[:, 0] + roots))
+class RootTails:
+    """The upper or the lower tail of each row's law, as ``upward`` says.
 
-    # Only resampled quantiles on the root's side of the centre can exceed it.
-    start = order.score(scheme.quantile)
-    nodes = start + (np.array([[-MAX_SCORE], [MAX_SCORE]]) - start) * _NODES
-    tails = ndtr(np.array([[1], [-1]]) * np.hstack(([[start]] * 2, nodes)))
-    upward = (roots > 0).astype(np.intp)
-    u, tails = order.at(nodes)[upward], tails[upward]
-    places = smoothed.place_of(u)
-    distances = np.maximum(np.abs(smoothed.value_at(places) - centre), _TINY)
-    neighbours = _neighbour_sum(smoothed, scheme, places, u, refinement=1)
+    It serves all schemes that differ in their Studentizing alone.
+    """
 
-    # The chance of exceeding the root, averaged between nodes: for large n it
-    # is nearly a step, which its values at the nodes alone would misplace.
-    size = np.abs(roots)[:, None]
-    scores = np.clip(-neighbours.score(size / distances - 1), -1e4, 1e4)
-    widths = np.maximum(distances[:, 1:] - distances[:, :-1], _TINY)
-    if_empty = np.clip((distances[:, 1:] - size) / widths, 0, 1)
-    otherwise = np.maximum(_mean_normal_cdf(scores), if_empty)
-    empty = (neighbours.empty[:, 1:] + neighbours.empty[:, :-1]) / 2
-    exceeds = otherwise + empty * (if_empty - otherwise)
-    beyond = np.einsum("ij,ij->i", exceeds, tails[:, 1:-1] - tails[:, 2:])
-    beyond += (tails[:, 0] - tails[:, 1]) * ndtr(scores[:, 0])
-    beyond += tails[:, -1] * exceeds[:, -1]
-    return (1 - 2 * upward) * to_score(np.clip(beyond, 0, 1))
+    def __init__(self, smoothed: Smoothed, scheme: Scheme, upward: Booleans) -> None:
+        self.smoothed, self.upward = smoothed, upward
+        self.order = order = uniform_order_statistic(scheme.n, scheme.rank)
+        self.centre = smoothed.quantile(scheme.quantile)
+        if not scheme.studentizing:
+            return
+        # Only resampled quantiles on the root's side of the centre can exceed it.
+        start, side = order.score(scheme.quantile), upward.astype(np.intp)
+        nodes = start + (np.array([[-MAX_SCORE], [MAX_SCORE]]) - start) * _NODES
+        tails = ndtr(np.array([[1], [-1]]) * np.hstack(([[start]] * 2, nodes)))
+        # From here on a row is a node, so that neighbouring nodes are whole rows.
+        self.chances = -np.diff(tails, append=0).T.take(side, axis=1)
+        self.u = order.at(nodes).T.take(side, axis=1)
+        places = smoothed.place_of(self.u.T)
+        distances = np.abs(smoothed.value_at(places) - self.centre)
+        self.places = np.ascontiguousarray(places.T)
+        self.distances = np.maximum(distances.T, _TINY, order="C")
+        self.widths = np.maximum(np.diff(self.distances, axis=0), _TINY)
+
+    def scores(self, scheme: Scheme, roots: Floats) -> Floats:
+        """Return the score of P(root <= ``roots[i]``) under each row i."""
+        if not scheme.studentizing:
+            return self.order.score(self.smoothed.cdf(self.centre[:, 0] + roots))
+        neighbours = _neighbour_sum(self.smoothed, scheme, self.places, self.u, 1)
+
+        # The chance of exceeding the root, averaged between nodes: for large n it
+        # is nearly a step, which its values at the nodes alone would misplace.
+        size, chances = np.abs(roots), self.chances
+        scores = (-neighbours.score(size / self.distances - 1)).clip(-1e4, 1e4)
+        if_empty = ((self.distances[1:] - size) / self.widths).clip(0, 1)
+        otherwise = np.maximum(_mean_normal_cdf(scores), if_empty)
+        empty = (neighbours.empty[1:] + neighbours.empty[:-1]) / 2
+        exceeds = otherwise + empty * (if_empty - otherwise)
+        beyond = np.einsum("ij,ij->j", exceeds, chances[1:-1])
+        beyond += chances[0] * ndtr(scores[0]) + chances[-1] * exceeds[-1]
+        return (1 - 2 * self.upward) * to_score(beyond.clip(0, 1))
 
 
 @cache

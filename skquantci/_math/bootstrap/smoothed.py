@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from skquantci._math.smoothing.thinning import Sketch
 
 # A lookaround of more bandwidths than this coarsens the grid, to bound its size.
 MAX_LOOKAROUND = 8
+_N_STEPS = 2**13
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,20 @@ class Smoothed:
     island_points: Floats  # the first point of each island
     island_places: Floats
 
-    @property
+    @cached_property
     def _raised(self) -> Floats:
         return np.arange(0, 2 * len(self.points), 2, dtype=np.float64)[:, None]
+
+    @cached_property
+    def _cells(self) -> Floats:
+        return np.arange(len(self.table), dtype=float)
 
     def place_of(self, probabilities: Floats | float) -> Floats:
         """Invert each row at its row of ``probabilities``, to places."""
         # Aiming a rounding error low gives the infimum where a row is flat.
         slack = 1e-13 + 4 * np.spacing(2.0 * len(self.points))
         targets = np.maximum(probabilities - slack, slack) + self._raised
-        return np.interp(targets, self.table, np.arange(len(self.table), dtype=float))
+        return np.interp(targets, self.table, self._cells)
 
     def value_at(self, places: Floats) -> Floats:
         if len(self.island_places) == len(self.points):
@@ -53,11 +59,34 @@ class Smoothed:
     def height_at(self, places: Floats) -> Floats:
         """Read the table. Differences within a row are probabilities."""
         cell = places.astype(np.intp)
-        left = self.table.take(cell)
-        return left + (places - cell) * (self.table[1:].take(cell) - left)
+        left, heights = self.table.take(cell), self.table[1:].take(cell)
+        heights -= left
+        heights *= places - cell
+        heights += left
+        return heights
 
     def quantile(self, probabilities: Floats | float) -> Floats:
         return self.value_at(self.place_of(probabilities))
+
+    @cached_property
+    def _even_steps(self) -> tuple[Floats, Floats]:
+        """Quantiles at even steps, and each step's rise, or NaN if it has a bend."""
+        places = self.place_of(np.arange(_N_STEPS + 2) / _N_STEPS)[0]
+        values, is_straight = self.value_at(places[None])[0], np.diff(places // 1) == 0
+        is_straight[[0, -2, -1]] = False
+        return values, np.where(is_straight, np.diff(values), np.nan)
+
+    def many_quantiles(self, probabilities: Floats) -> Floats:
+        """Return `quantile` for a table of one row, with next to no searching."""
+        starts, rises = self._even_steps
+        found = probabilities * _N_STEPS
+        steps = found.astype(np.intp)
+        found -= steps
+        found *= rises.take(steps)
+        found += starts.take(steps)
+        bent = np.flatnonzero(np.isnan(found))
+        found.put(bent, self.quantile(probabilities.take(bent)))
+        return found
 
     def cdf(self, values: Floats) -> Floats:
         """Evaluate each row at its one value."""
@@ -95,21 +124,26 @@ def smooth(
     taps = _discrete_kernel(kernel, round(bandwidth / step, 9))
     margin = len(taps) // 2 + 2 + lookaround / step
 
-    gaps = (points[:, 1:] - points[:, :-1]) / step
-    starts_island = np.ones(points.shape, dtype=bool)
-    np.greater(gaps, 2 * margin, out=starts_island[:, 1:])
-    places = np.zeros(points.shape)
-    np.cumsum(np.minimum(gaps, 2 * margin, out=gaps), axis=1, out=places[:, 1:])
+    places = points - points[:, :1]
+    places /= step
+    starts_island: Any = (slice(None), 0)
+    if np.diff(places.ravel()).max(initial=0) > 2 * margin:
+        gaps = (points[:, 1:] - points[:, :-1]) / step
+        starts_island = np.ones(points.shape, dtype=bool)
+        np.greater(gaps, 2 * margin, out=starts_island[:, 1:])
+        np.cumsum(np.minimum(gaps, 2 * margin, out=gaps), axis=1, out=places[:, 1:])
     n_cells = int(places[:, -1].max() + 2 * margin) + 4
     # The odd fraction keeps round data from sitting on the edges of cells.
     places += n_cells * np.arange(n_rows)[:, None] + (margin + 1.318)
 
     cell = places.astype(np.intp)
     shares = sketch.weights / sketch.selection.n
-    right = (places - cell) * shares
+    right = places - cell
+    right *= shares
     mass = np.bincount(cell.ravel(), (shares - right).ravel(), n_rows * n_cells)
     mass[1:] += np.bincount(cell.ravel(), right.ravel(), n_rows * n_cells - 1)
-    table = np.convolve(mass, taps, mode="same").reshape(n_rows, n_cells).cumsum(axis=1)
+    table = np.convolve(mass, taps, mode="same").reshape(n_rows, n_cells)
+    table.cumsum(axis=1, out=table)
     table += 2.0 * np.arange(n_rows)[:, None]
     # An entry of the table is the distribution function half a cell further on.
     places -= 0.5

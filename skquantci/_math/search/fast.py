@@ -1,13 +1,15 @@
 """The search on the fast engine, many outermost samples at a time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Booleans, Floats
-from skquantci._math.blocks import Runner, block_generator, blocks
+from skquantci._math.blocks import Runner, block_generator, blocks, keep_scratch_memory
 from skquantci._math.bootstrap import fast
 from skquantci._math.bootstrap.resampling import (
     draw_uniforms,
@@ -15,7 +17,7 @@ from skquantci._math.bootstrap.resampling import (
     plan_ranks,
     stratified_scores,
 )
-from skquantci._math.bootstrap.roots import root_laws, root_scores
+from skquantci._math.bootstrap.roots import RootTails, root_laws
 from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.settings import Bootstrap
 from skquantci._math.bootstrap.smoothed import MAX_LOOKAROUND, Smoothed, smooth
@@ -25,7 +27,7 @@ from skquantci._math.search.study import (
     OUTERMOST_STREAM,
     Study,
 )
-from skquantci._math.smoothing.tabulated import interpolate_rows, sort_draws
+from skquantci._math.smoothing.tabulated import MAX_SCORE, interpolate_rows, sort_draws
 from skquantci._math.smoothing.thinning import Selection, Sketch
 
 # Resamples of each outermost sample, where an interval needs any. They are
@@ -39,8 +41,66 @@ _LAW_SIZE = 89
 _BLOCK_SIZE, _NESTED_BLOCK_SIZE = 500, 32
 
 
+class _Roots:
+    """Samples and the quantiles of their parents, with the work that schemes share."""
+
+    def __init__(self, samples: Sketch, truths: Any, lookaround: float) -> None:
+        self.samples, self.truths, self._lookaround = samples, truths, lookaround
+        self._statistics: dict[Scheme, tuple[Floats, Floats]] = {}
+        self._inner: tuple[object, RootTails] | None = None
+
+    def statistics(self, scheme: Scheme) -> tuple[Floats, Floats]:
+        key = replace(scheme, inner=0, outer=0)
+        if key not in self._statistics:
+            self._statistics[key] = fast.resample_statistics(self.samples, scheme)
+        return self._statistics[key]
+
+    def roots(self, scheme: Scheme) -> Floats:
+        estimates, precisions = self.statistics(scheme)
+        return (estimates - self.truths) * precisions
+
+    def tails(self, scheme: Scheme) -> RootTails:
+        """Smooth at the inner bandwidth, unless the last candidate did the same."""
+        # Room for the other candidates is left only while it costs no resolution.
+        shared = min(self._lookaround, MAX_LOOKAROUND * scheme.inner)
+        lookaround = max(shared, scheme.studentizing_reach)
+        key = (scheme.inner, lookaround)
+        if self._inner is None or self._inner[0] != key:
+            smoothed = smooth(
+                self.samples,
+                scheme.kernel,
+                scheme.inner,
+                resolution=fast.RESAMPLE_RESOLUTION,
+                lookaround=lookaround,
+            )
+            self._inner = key, RootTails(smoothed, scheme, self.roots(scheme) > 0)
+        return self._inner[1]
+
+    def scores(self, scheme: Scheme) -> Floats:
+        """Return the prepivoted roots."""
+        return self.tails(scheme).scores(scheme, self.roots(scheme))
+
+
+def _deciding(
+    is_above: Booleans, weights: Floats, upward: Booleans, tail: float
+) -> Booleans:
+    """Mark, for each sample, the resamples that can decide if a limit misses.
+
+    Prepivoting keeps the roots above zero apart from those below. So where both
+    kinds outweigh the ``tail``, only the kind of the sample's own root matters. As
+    many are marked in each row.
+    """
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    above = (shares * is_above).sum(axis=1)
+    if np.minimum(above, 1 - above).min() < tail + shares.max():
+        return np.ones_like(is_above)
+    count = (is_above == upward[:, None]).sum(axis=1).max()
+    order = np.arange(N_NESTED)  # that of the strata, and so of the quantiles
+    return np.where(upward[:, None], order[::-1], order) < count
+
+
 class _Block:
-    """A block of outermost samples, with the work that candidates share."""
+    """A block of outermost samples, and the resamples of each."""
 
     def __init__(
         self,
@@ -53,80 +113,66 @@ class _Block:
         rng = block_generator(study.seed, block, OUTERMOST_STREAM)
         scores = independent_scores(rng, len(block))
         points = parent.quantile(draw_uniforms(rng, selections[0], scores))
-        self.study, self.samples = study, Sketch(points, selections[0])
-        self.truth = parent.quantile(schemes[0].quantile).item()
+        truth = parent.quantile(schemes[0].quantile).item()
+        reach = max(scheme.studentizing_reach for scheme in schemes)
+        self.study = study
         self.n_measured = min(len(block), max(0, _N_MEASURED - block.start))
-        self._lookaround = max(scheme.studentizing_reach for scheme in schemes)
-        self._smoothed: dict[str, tuple[object, Smoothed]] = {}
+        self.outermost, self.measured = (
+            _Roots(Sketch(rows, selections[0]), truth, reach)
+            for rows in (points, points[: self.n_measured])
+        )
         if (scheme := schemes[0]).is_sampled:
-            self._resample(selections[1], scheme, block)
+            self.nested = _Roots(*self._resample(selections[1], scheme, block), reach)
 
-    def _resample(self, selection: Selection, scheme: Scheme, block: range) -> None:
+    def _resample(
+        self, selection: Selection, scheme: Scheme, block: range
+    ) -> tuple[Sketch, Floats]:
         rng = block_generator(self.study.seed, block, NESTED_STREAM)
         scores, self.weights = stratified_scores(
             rng, range(N_NESTED), N_NESTED, len(block)
         )
         uniforms = draw_uniforms(rng, selection, scores.ravel())
+        is_above = uniforms[:, selection.middle].reshape(scores.shape) > scheme.quantile
+        self.drawn = np.ones_like(is_above)
+        if scheme.outer and not self.n_measured:
+            upward, tail = self.outermost.roots(scheme) > 0, self.study.tails.max()
+            self.drawn = _deciding(is_above, self.weights, upward, tail)
+        # The others count as lying at the far end of their own side.
+        self.nested_roots = np.where(is_above, MAX_SCORE, -MAX_SCORE)
         parents = smooth(
-            self.samples,
+            self.outermost.samples,
             scheme.kernel,
             scheme.outer or scheme.inner,
             resolution=2 * fast.RESAMPLE_RESOLUTION,
         )
+        uniforms = uniforms[self.drawn.ravel()]
         points = parents.quantile(uniforms.reshape(len(block), -1))
-        self.resamples = Sketch(points.reshape(uniforms.shape), selection)
-        self.truths = np.repeat(parents.quantile(scheme.quantile), N_NESTED)
-
-    def _inner(self, name: str, sketch: Sketch, scheme: Scheme) -> Smoothed:
-        """Smooth at the inner bandwidth, unless the last candidate did the same."""
-        # Room for the other candidates is left only while it costs no resolution.
-        shared = min(self._lookaround, MAX_LOOKAROUND * scheme.inner)
-        lookaround = max(shared, scheme.studentizing_reach)
-        key = (scheme.inner, lookaround)
-        if name not in self._smoothed or self._smoothed[name][0] != key:
-            smoothed = smooth(
-                sketch,
-                scheme.kernel,
-                scheme.inner,
-                resolution=fast.RESAMPLE_RESOLUTION,
-                lookaround=lookaround,
-            )
-            self._smoothed[name] = key, smoothed
-        return self._smoothed[name][1]
+        truths = parents.quantile(scheme.quantile).repeat(len(uniforms) // len(block))
+        return Sketch(points.reshape(uniforms.shape), selection), truths
 
     def _nested_quantiles(self, scheme: Scheme, scores: Floats) -> Floats:
         """Read, for each outermost sample, the law of its resamples' roots."""
-        estimates, precisions = fast.resample_statistics(self.resamples, scheme)
-        roots = (estimates - self.truths) * precisions
-        if scheme.outer:
-            inner = self._inner("resamples", self.resamples, scheme)
-            roots = root_scores(inner, scheme, roots)
-        laws = sort_draws(roots.reshape(self.weights.shape), self.weights)
-        return interpolate_rows(scores, *laws)
+        find = self.nested.scores if scheme.outer else self.nested.roots
+        self.nested_roots[self.drawn] = find(scheme)
+        return interpolate_rows(scores, *sort_draws(self.nested_roots, self.weights))
 
     def simulate(self, scheme: Scheme) -> tuple[Booleans, Floats]:
         """Return each sample's misses, and the measured samples' summed margins."""
         study, measured = self.study, slice(self.n_measured)
-        estimates, precisions = fast.resample_statistics(self.samples, scheme)
-        roots = (estimates - self.truth) * precisions
-        scores = np.tile(study.sides * ndtri(study.tails), (len(roots), 1))
+        estimates, precisions = self.outermost.statistics(scheme)
+        critical = np.tile(study.sides * ndtri(study.tails), (len(estimates), 1))
+        if scheme.is_sampled:
+            critical = self._nested_quantiles(scheme, critical)
         if scheme.estimate:
-            critical = self._nested_quantiles(scheme, scores)
+            roots = self.outermost.roots(scheme)
             missed = study.sides * (critical - roots[:, None]) > 0
         else:
-            if scheme.outer:
-                scores = self._nested_quantiles(scheme, scores)
-            observed = root_scores(
-                self._inner("samples", self.samples, scheme), scheme, roots
-            )
-            missed = study.sides * (scores - observed[:, None]) >= 0
-            critical = scores
+            observed = self.outermost.scores(scheme)
+            missed = study.sides * (critical - observed[:, None]) >= 0
             if self.n_measured:
-                few = Sketch(self.samples.points[measured], self.samples.selection)
-                laws = root_laws(
-                    self._inner("few", few, scheme), scheme, _LAW_SIZE, refinement=1
-                )
-                critical = interpolate_rows(scores[measured], *laws)
+                smoothed = self.measured.tails(scheme).smoothed
+                laws = root_laws(smoothed, scheme, _LAW_SIZE, refinement=1)
+                critical = interpolate_rows(critical[measured], *laws)
         limits = (
             estimates[measured, None] - critical[measured] / precisions[measured, None]
         )
@@ -140,6 +186,7 @@ def _simulate_block(
     schemes: Sequence[Scheme],
     block: range,
 ) -> tuple[Floats, Floats]:
+    keep_scratch_memory()
     shared = _Block(study, parent, selections, schemes, block)
     misses, margins = zip(*map(shared.simulate, schemes), strict=True)
     return np.sum(misses, axis=1), np.array(margins)
