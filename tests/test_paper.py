@@ -1,5 +1,6 @@
-"""A small seeded part of the paper's Tables 3 and 4."""
+"""A small seeded part of the paper's tables."""
 
+import csv
 import importlib
 from pathlib import Path
 
@@ -7,10 +8,15 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
+from skquantci import BandwidthSearchCV
+
+PAPER = Path(__file__).parents[1] / "examples" / "paper"
+PAPER_TRIALS = 1000
+
 
 @pytest.fixture(autouse=True)
 def _scripts(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "examples" / "paper")
+    monkeypatch.syspath_prepend(PAPER)
 
 
 @pytest.mark.slow
@@ -33,10 +39,14 @@ def test_cell(interval, distribution, n, quantile, n_trials):
         "n": n,
         "quantile": quantile,
     }
-    (row,) = (r for r in tables.published("tables_3_4.csv") if key.items() <= r.items())
-    figures = tables.reproduce(row, n_trials, seed=0)
-    for ours, end in zip(figures, ("lower", "upper"), strict=True):
-        assert abs(tables.standard_errors_apart(ours, float(row[end]), n_trials)) < 3
+    with (PAPER / "tables_3_4.csv").open(newline="") as file:
+        (row,) = (r for r in csv.DictReader(file) if key.items() <= r.items())
+    cell = float(quantile), distribution, interval, int(n)
+    (figures,) = tables.tables_3_4(n_trials, 0, *cell)
+    for end in ("lower", "upper"):
+        ours, paper = figures[end], float(row[end])
+        variance = ours * (1 - ours) / n_trials + paper * (1 - paper) / PAPER_TRIALS
+        assert abs(ours - paper) < 3 * np.sqrt(variance)
 
 
 @pytest.mark.slow
@@ -54,3 +64,17 @@ def test_cells_that_differ_from_the_paper_match_its_algorithm(
         literal = misses.limits(x, interval, 0.75, 12, rng)
         gaps.append((estimator.fit(x).interval_ - literal) / np.ptp(literal))
     assert np.abs(np.mean(gaps, axis=0)).max() < 0.01
+
+
+def test_table_2_chooses_as_four_one_sided_searches_do(rng):
+    table = importlib.import_module("table_2")
+    estimator, x = table.ESTIMATORS["I1"], rng.lognormal(size=15)
+    expected = []
+    for tail, side in table.LIMITS.values():
+        one_sided = clone(estimator).set_params(
+            confidence_level=1 - tail, alternative="less" if side > 0 else "greater"
+        )
+        expected.append(
+            BandwidthSearchCV(one_sided, random_state=7).fit(x).best_params_
+        )
+    assert table.best_params(estimator, x, 7) == expected

@@ -1,19 +1,14 @@
-"""Recompute the n = 15 cells that differ from the paper's. About a minute.
+"""Recompute the n = 15 cells that differ from the paper's.
 
 This is I1 and I3 straight from sections 2.2 and 2.4, with none of the package's
 code. It also tries the rank below ceil(n q), another common sample quantile.
 """
 
 import numpy as np
-from setting import POPULATIONS
+from setting import POPULATIONS, Study, main
 
-N, N_RESAMPLES, N_TRIALS = 15, 1000, 4000
-CELLS = (
-    ("I1", "lognormal", 0.5, (8,)),
-    ("I1", "lognormal", 0.75, (12, 11)),
-    ("I3", "normal", 0.75, (12, 11)),
-    ("I3", "lognormal", 0.75, (12, 11)),
-)
+N, N_RESAMPLES = 15, 1000
+RANKS = {0.5: (8,), 0.75: (12, 11)}
 
 
 def limits(x, interval, q, rank, rng):
@@ -32,17 +27,22 @@ def limits(x, interval, q, rank, rng):
     return estimate - np.quantile(roots, [0.95, 0.05]) / precision
 
 
-def main():
-    rng = np.random.default_rng(0)
-    print("| Interval | Data | q | Rank | Lower | Upper |\n" + "|---" * 6 + "|")
-    for interval, name, q, ranks in CELLS:
-        population = POPULATIONS[name]
-        samples = population.rvs((N_TRIALS, N), random_state=rng)
-        for rank in ranks:
-            found = np.array([limits(x, interval, q, rank, rng) for x in samples])
-            lower, upper = np.mean(population.ppf(q) <= found, axis=0)
-            print(f"| {interval} | {name} | {q} | {rank} | {lower:.3f} | {upper:.3f} |")
+def tables_3_4_literal(trials, seed, method, population, quantile):
+    source, rng = POPULATIONS[population], np.random.default_rng(seed)
+    samples = source.rvs((trials, N), random_state=rng)
+    for rank in RANKS[quantile]:
+        found = np.array([limits(x, method, quantile, rank, rng) for x in samples])
+        lower, upper = np.mean(source.ppf(quantile) <= found, axis=0)
+        yield {"rank": rank, "lower": lower, "upper": upper}
 
+
+CELLS = [
+    {"method": "I1", "population": "lognormal", "quantile": 0.5},
+    {"method": "I1", "population": "lognormal", "quantile": 0.75},
+    {"method": "I3", "population": "normal", "quantile": 0.75},
+    {"method": "I3", "population": "lognormal", "quantile": 0.75},
+]
+STUDIES = (Study(tables_3_4_literal, CELLS, trials=4000),)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

@@ -1,10 +1,9 @@
-"""Section 4 of Ho and Lee (2005): its populations, estimators and figures.
+"""Section 4 of Ho and Lee (2005): its populations and estimators.
 
 The CSV files beside this one hold the figures of the paper's Tables 2 to 4.
 """
 
-import csv
-import math
+import sys
 from pathlib import Path
 
 from scipy import stats
@@ -16,7 +15,12 @@ from skquantci import (
     SmoothedBootstrapQuantileCI,
 )
 
-PAPER_TRIALS = 1000
+# The scripts here share the studies' runner.
+sys.path.append(str(Path(__file__).resolve().parents[1] / "studies"))
+from runner import Study, grid, main
+
+__all__ = ["Study", "grid", "main"]
+
 POPULATIONS = {
     "normal": stats.norm(),
     "laplace": stats.laplace(),
@@ -32,14 +36,3 @@ ESTIMATORS = {
     "EL": EmpiricalLikelihoodQuantileCI(method="plain", scale=1.0),
     "ELB": EmpiricalLikelihoodQuantileCI(method="bartlett", scale=1.0),
 }
-
-
-def published(name):
-    with (Path(__file__).parent / name).open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def standard_errors_apart(ours, paper, n_trials):
-    """Return ours - paper, in combined standard errors."""
-    variance = ours * (1 - ours) / n_trials + paper * (1 - paper) / PAPER_TRIALS
-    return (ours - paper) / math.sqrt(variance)

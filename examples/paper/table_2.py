@@ -1,74 +1,80 @@
-"""Reproduce Table 2 of Ho and Lee (2005). About 70 minutes on one core.
+"""Reproduce Table 2 of Ho and Lee (2005), with the default bandwidths beside it.
 
-The paper searches for each one-sided limit apart. A two-sided search reports both
-tails of every candidate, so one search here serves two of the table's columns.
+The paper searches for each one-sided limit apart. The four searches of a sample can
+share their resamples, so this runs the simulation inside BandwidthSearchCV once, for
+all four limits.
 """
 
-import argparse
 import warnings
 
 import numpy as np
-from joblib import Parallel, delayed
-from setting import ESTIMATORS, POPULATIONS, published, standard_errors_apart
+from setting import ESTIMATORS, POPULATIONS, Study, grid, main
 from sklearn.base import clone
 
 from skquantci import BandwidthSearchCV, QuantileCIWarning
+from skquantci._estimators.base import settings_of
+from skquantci._math.bootstrap.standardized import Standardized
+from skquantci._math.sample import Sample
+from skquantci._math.search.candidates import rank_candidates, simulate
+from skquantci._parallel import SERIAL
 
 N = 15
-NOMINAL = (0.05, 0.10, 0.90, 0.95)
+# The tail and the side of the limit, by its nominal coverage as an upper limit.
+LIMITS = {0.05: (0.05, -1), 0.1: (0.1, -1), 0.9: (0.1, 1), 0.95: (0.05, 1)}
 
 
-def trial(interval, population, seed):
-    """Tell which limits are at or above the median: searched, then default."""
-    rng = np.random.default_rng(seed)
-    x, truth = population.rvs(N, random_state=rng), population.median()
-    searched, default = {}, {}
-    for level, nominals in ((0.9, (0.05, 0.95)), (0.8, (0.10, 0.90))):
-        estimator = clone(ESTIMATORS[interval]).set_params(confidence_level=level)
+def best_params(estimator, x, seed):
+    """Return what a search for each limit alone would choose."""
+    settings = settings_of(BandwidthSearchCV(estimator, random_state=seed))
+    search = settings.method
+    params = search.candidates(len(x))
+    misses, margins = simulate(
+        Standardized.fit(Sample(np.sort(x)), 0.5, search.base),
+        search.base,
+        [search.settings(each) for each in params],
+        list(LIMITS.values()),
+        n_outermost=search.n_outermost,
+        oversmoothing=search.oversmoothing,
+        seed=settings.seed,
+        run=SERIAL,
+    )
+    return [
+        params[rank_candidates(np.abs(misses[:, i] - tail), margins[:, i]).argmin()]
+        for i, (tail, _) in enumerate(LIMITS.values())
+    ]
+
+
+def limit(fitted, tail, side):
+    return fitted.interval(1 - 2 * tail)[side > 0]
+
+
+def table_2(trials, seed, block, population, method):
+    source, rng = POPULATIONS[population], np.random.default_rng(seed)
+    estimator, found = clone(ESTIMATORS[method]), []
+    for x in source.rvs((trials, N), random_state=rng):
         with warnings.catch_warnings(action="ignore", category=QuantileCIWarning):
-            results = BandwidthSearchCV(estimator, random_state=rng).fit(x).cv_results_
-            plain = estimator.fit(x).interval_
-            for end, nominal in zip(("low", "high"), nominals, strict=True):
-                errors = np.abs(results[f"{end}_coverage"] - nominals[1]).round(12)
-                best = np.lexsort((results["mean_length"], errors))[0]
-                limits = (
-                    estimator.set_params(**results["params"][best]).fit(x).interval_
-                )
-                searched[nominal] = truth <= getattr(limits, end)
-                default[nominal] = truth <= getattr(plain, end)
-    return [[hits[nominal] for nominal in NOMINAL] for hits in (searched, default)]
+            chosen = best_params(estimator, x, int(rng.integers(2**32)))
+            fits = [clone(estimator).set_params(**each).fit(x) for each in chosen]
+            estimator.fit(x)
+            found.append(
+                [
+                    (limit(searched, *end), limit(estimator, *end))
+                    for searched, end in zip(fits, LIMITS.values(), strict=True)
+                ]
+            )
+    covered = source.median() <= np.swapaxes(found, 0, 1)
+    for nominal, hits in zip(LIMITS, covered, strict=True):
+        searched, default = hits.T
+        yield {
+            "nominal": nominal,
+            "searched": searched.mean(),
+            "default": default.mean(),
+            "disagree": np.mean(searched != default),
+        }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1)
-    args = parser.parse_args()
-
-    header = " | ".join(f"{nominal:.2f}" for nominal in NOMINAL)
-    print(f"| Data | Interval | Bandwidths | {header} |\n" + "|---" * 7 + "|")
-    for index, row in enumerate(published("table_2.csv")):
-        name, interval = row["distribution"], row["interval"]
-        hits = Parallel(args.jobs)(
-            delayed(trial)(interval, POPULATIONS[name], (args.seed, index, number))
-            for number in range(args.trials)
-        )
-        searched, default = np.mean(hits, axis=0)
-        paper = [float(row[f"nominal_{nominal:.2f}"]) for nominal in NOMINAL]
-        marked = [
-            f"**{ours:.3f}**"
-            if abs(standard_errors_apart(ours, theirs, args.trials)) > 3
-            else f"{ours:.3f}"
-            for ours, theirs in zip(searched, paper, strict=True)
-        ]
-        for label, texts in (
-            (f"{name} | {interval} | searched, paper", [f"{p:.3f}" for p in paper]),
-            (" | | searched, ours", marked),
-            (" | | default, ours", [f"{d:.3f}" for d in default]),
-        ):
-            print(f"| {label} | " + " | ".join(texts) + " |", flush=True)
-
+CELLS = grid(block=range(10), population=POPULATIONS, method=("I1", "I3"))
+STUDIES = (Study(table_2, CELLS, trials=100),)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

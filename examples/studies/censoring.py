@@ -1,21 +1,22 @@
-"""Coverage under random censoring, beside the usual log-log interval. About 3 minutes.
+"""Coverage of 90% intervals under random censoring, beside the log-log interval.
 
-Intervals are 90% two-sided, so each tail should miss 5%. Censoring times are
-exponential. A figure is the worst over three shapes of lifetime and both tails.
+Censoring times are exponential.
 """
 
-import argparse
 import warnings
-from itertools import product
 
 import numpy as np
+from runner import Study, grid, main
 from scipy import optimize, stats
-from which_interval import header, row
 
 from skquantci import QuantileCI
 
 QUANTILES = np.array([0.25, 0.5, 0.75])
-LIFETIMES = (stats.expon(), stats.weibull_min(3), stats.lognorm(1))
+LIFETIMES = {
+    "exponential": stats.expon(),
+    "Weibull(3)": stats.weibull_min(3),
+    "lognormal": stats.lognorm(1),
+}
 
 
 def log_log(times, censored):
@@ -31,46 +32,37 @@ def log_log(times, censored):
     return np.where(crossed.any(axis=-1), times[crossed.argmax(axis=-1)], np.inf)
 
 
-def run(lifetime, n, share, n_trials, rng):
-    """Return the worse tail's misses and the median length, by method and quantile."""
+def censoring(trials, seed, population, n, censored):
+    lifetime, rng = LIFETIMES[population], np.random.default_rng(seed)
 
     def excess(rate):
-        return lifetime.expect(lambda t: -np.expm1(-rate * t)) - share
+        return lifetime.expect(lambda t: -np.expm1(-rate * t)) - censored
 
-    rate, found = optimize.brentq(excess, 1e-3, 10), []
+    rate, found = optimize.brentq(excess, 1e-3, 10), {"QuantileCI": [], "log-log": []}
     estimator = QuantileCI(QUANTILES, confidence_level=0.9)
-    for lives in lifetime.rvs((n_trials, n), random_state=rng):
+    for lives in lifetime.rvs((trials, n), random_state=rng):
         ends = rng.exponential(1 / rate, n)
-        times, censored = np.minimum(lives, ends), ends < lives
+        times, is_censored = np.minimum(lives, ends), ends < lives
         with warnings.catch_warnings(action="ignore"):
-            ours = estimator.fit(times, right_censored=censored).interval_
-        found.append((ours, log_log(times, censored)))
-    low, high = np.moveaxis(np.array(found), 2, 0)
-    truths = lifetime.ppf(QUANTILES)
-    misses = np.maximum((low > truths).mean(axis=0), (high < truths).mean(axis=0))
-    lengths = np.subtract(high, low, out=np.full_like(low, np.inf), where=high < np.inf)
-    return 100 * misses, np.median(lengths, axis=0)
+            estimator.fit(times, right_censored=is_censored)
+        found["QuantileCI"].append(estimator.interval_)
+        found["log-log"].append(log_log(times, is_censored))
+    for method, limits in found.items():
+        for q, (low, high) in zip(QUANTILES, np.transpose(limits), strict=True):
+            lengths = np.full(trials, np.inf)
+            np.subtract(high, low, out=lengths, where=high < np.inf)
+            yield {
+                "method": method,
+                "quantile": q,
+                "low_miss": np.mean(low > lifetime.ppf(q)),
+                "high_miss": np.mean(high < lifetime.ppf(q)),
+                "median_length": np.median(lengths),
+                "infinite": np.isinf(lengths).mean(),
+            }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=8000)
-    parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
-    rng = np.random.default_rng(args.seed)
-    header("n", "Censored", *(f"q = {q}" for q in QUANTILES))
-    for n, share in product((30, 200), (0.2, 0.5)):
-        results = [run(each, n, share, args.trials, rng) for each in LIFETIMES]
-        misses, lengths = map(np.array, zip(*results, strict=True))
-        with np.errstate(invalid="ignore"):
-            ratios = np.fmax.reduce(lengths[:, 0] / lengths[:, 1])
-        cells = (
-            f"**{ours:.1f}** ({theirs:.1f}); "
-            + (f"{ratio:.2f}" if ratio < np.inf else "open")
-            for ours, theirs, ratio in zip(*misses.max(axis=0), ratios, strict=True)
-        )
-        row(n, f"{share:.0%}", *cells)
-
+CELLS = grid(population=LIFETIMES, n=(30, 200), censored=(0.2, 0.5))
+STUDIES = (Study(censoring, CELLS, trials=8000),)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

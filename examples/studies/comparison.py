@@ -1,18 +1,14 @@
-"""Measure how often each limit of compare_quantiles misses.
+"""How often each limit of compare_quantiles misses, on independent samples.
 
-    python examples/studies/comparison.py [--trials 4000] [--seed 2026] [--part tied]
-
-Each row is a pair of populations, their sample sizes and a quantile. It gives the
-miss rates in percent of the low and the high limit, for the difference and, on
-positive data, the ratio. "square-add" is the rival for the difference: the root
-of the summed squares of each sample's distances to its own limits (MOVER).
+The ratio is for positive data. "square-add" is the rival for the difference: the
+root of the summed squares of each sample's distances to its own limits (MOVER).
 """
 
-import argparse
 import math
 from itertools import product
 
 import numpy as np
+from runner import Study, main
 from scipy import stats
 
 from skquantci import QuantileCI
@@ -86,19 +82,17 @@ TIED = {
     "60% zeros": (mostly_zeros(1), mostly_zeros(1)),
     "60% zeros, unequal": (mostly_zeros(2), mostly_zeros(1)),
 }
-FIVE = [(5, 5)]
 # Each part's populations, sizes, quantiles and levels.
-PARTS = {
-    "continuous": (
+PARTS = (
+    (
         CONTINUOUS,
         [(50, 50), (50, 1000), (500, 500), (10_000, 10_000)],
         [0.5, 0.9],
         [0.9],
     ),
-    "tied": (TIED, [(50, 50), (200, 2000)], [0.5, 0.9], [0.9]),
-    "five": (CONTINUOUS, FIVE, [0.5], [0.9, 0.95]),
-    "five-tied": (TIED, FIVE, [0.5], [0.9, 0.95]),
-}
+    (TIED, [(50, 50), (200, 2000)], [0.5, 0.9], [0.9]),
+    (CONTINUOUS | TIED, [(5, 5)], [0.5], [0.9, 0.95]),
+)
 
 
 def contrast_of(settings, columns, kind):
@@ -113,7 +107,7 @@ def square_and_add(contrast, tail, side):
 
 
 def run_cell(populations, sizes, quantile, level, n_trials, rng):
-    """Return each method's limits and true value, and the count of refused ratios."""
+    """Return each method's limits and true value. A ratio to zero is left out."""
     # This is compare_quantiles without its p-value, which takes most of its time.
     settings = settings_of(QuantileCI(quantile, confidence_level=level))
     ends = list(zip(settings.tails, SIDES, strict=True))
@@ -121,7 +115,7 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
     truths = dict.fromkeys(["difference", "square-add"], first - second)
     if all(population.positive for population in populations):
         truths["ratio"] = first / second
-    limits, refused = {name: [] for name in truths}, 0
+    limits = {name: [] for name in truths}
     for start in range(0, n_trials, 200):
         samples = [
             population.draw(rng, (min(200, n_trials - start), size))
@@ -132,46 +126,33 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
             contrast = contrast_of(settings, columns, "difference")
             limits["difference"].append([contrast.limit(*end) for end in ends])
             limits["square-add"].append([square_and_add(contrast, *e) for e in ends])
-            if "ratio" not in truths:
-                continue
-            if contrast.b.estimate == 0:
-                refused += 1
+            if "ratio" not in truths or contrast.b.estimate == 0:
                 continue
             contrast = contrast_of(settings, columns, "ratio")
             limits["ratio"].append([contrast.limit(*end) for end in ends])
-    return {name: (np.array(limits[name]), truths[name]) for name in truths}, refused
+    return {name: (np.array(limits[name]), truths[name]) for name in truths}
 
 
-def run_part(index, part, n_trials, seed):
-    pairs, sizes, quantiles, levels = PARTS[part]
-    for level in levels:
-        print(f"\n{part}, {level:.0%} intervals: low and high misses, % unbounded")
-        found = {}
-        for row, (name, size, q) in enumerate(product(pairs, sizes, quantiles)):
-            rng = np.random.default_rng([seed, index, row])
-            results, refused = run_cell(pairs[name], size, q, level, n_trials, rng)
-            line = f"{name:21}{size[0]:6}{size[1]:6} q={q}"
-            for method, (limits, truth) in results.items():
-                low = 100 * np.mean(limits[:, 0] > truth)
-                high = 100 * np.mean(limits[:, 1] < truth)
-                unbounded = 100 * np.isinf(limits).any(axis=1).mean()
-                found.setdefault(method, []).extend([low, high])
-                line += f" | {method} {low:4.1f} {high:4.1f} {unbounded:3.0f}"
-            print(line + (f" ({refused} undefined)" if refused else ""), flush=True)
-        for method, rates in found.items():
-            print(f"{method}: misses from {min(rates):.1f} to {max(rates):.1f}")
+def comparison(trials, seed, population, n_a, n_b, quantile, level):
+    pair, rng = (CONTINUOUS | TIED)[population], np.random.default_rng(seed)
+    results = run_cell(pair, (n_a, n_b), quantile, level, trials, rng)
+    for method, (limits, truth) in results.items():
+        yield {
+            "data": "tied" if population in TIED else "continuous",
+            "method": method,
+            "low_miss": np.mean(limits[:, 0] > truth),
+            "high_miss": np.mean(limits[:, 1] < truth),
+            "infinite": np.isinf(limits).any(axis=1).mean(),
+            "undefined": 1 - len(limits) / trials,
+        }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trials", type=int, default=4000)
-    parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--part", choices=PARTS, help="default: all")
-    arguments = parser.parse_args()
-    for index, part in enumerate(PARTS):
-        if arguments.part in (None, part):
-            run_part(index, part, arguments.trials, arguments.seed)
-
+CELLS = [
+    {"population": name, "n_a": n_a, "n_b": n_b, "quantile": q, "level": level}
+    for part in PARTS
+    for name, (n_a, n_b), q, level in product(*part)
+]
+STUDIES = (Study(comparison, CELLS, trials=4000),)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

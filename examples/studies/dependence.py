@@ -1,19 +1,13 @@
-"""Coverage on clustered, serial and weighted rows. About 35 minutes on one core.
+"""Coverage of 90% intervals on clustered, serial and weighted rows."""
 
-Intervals are 90% two-sided, so each tail should miss 5%. A miss rate is that of the
-worse tail. To save time, I4 draws 250 resamples.
-"""
-
-import argparse
 import warnings
-import zlib
 
 import dependent_populations as drawn
 import numpy as np
 import peers
-from joblib import Parallel, delayed
+from estimators import ESTIMATORS
+from runner import Study, grid, main
 from sklearn.base import clone
-from which_interval import ESTIMATORS, header, row
 
 from skquantci import DependenceWarning, QuantileCI
 
@@ -57,13 +51,33 @@ INDEPENDENT = {
 }
 FOR_SMOOTHERS = [*list(CLUSTERS)[1:3], *list(CLUSTERS)[5:7], *list(CLUSTERS)[8:10]]
 FOR_SMOOTHERS += ["200 users, tie 0.5", *list(SERIES)[1:6]]
+DESIGNS = {
+    "clusters": (CLUSTERS, "delta method", peers.delta_method),
+    "series": (SERIES, "Geyer", peers.geyer),
+    "weights": (WEIGHTS, "Korn-Graubard", peers.korn_graubard),
+    "independent": (INDEPENDENT, "delta method", peers.delta_method),
+}
+ORDERS = {
+    f"Independent {shape}, n = {n}": lambda s=shape, n=n: drawn.independent(s, n)
+    for shape in ("lognormal", "poisson")
+    for n in (50, 1000, 20_000)
+} | {
+    f"AR(1), {r}, n = {n}": lambda r=r, n=n: drawn.autoregression(r, n)
+    for r, n in ((0.8, 1000), (0.5, 1000), (0.8, 100))
+}
+ORDERS["Flights, 50 days"] = CLUSTERS["Flights, 50 days"]
 
 
-def samples(make, name, args):
-    """Return a population, and samples that every method meets."""
-    population = make()
-    rng = np.random.default_rng([args.seed, zlib.crc32(name.encode())])
-    return population, (population.draw(rng) for _ in range(args.trials))
+def samples(population, trials, seed):
+    rng = np.random.default_rng(seed)
+    return (population.draw(rng) for _ in range(trials))
+
+
+def warns_of_dependence(estimator, values, **facts):
+    """Fit the estimator, and tell whether it warned of dependence."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        estimator.fit(values, **facts)
+    return DependenceWarning in {each.category for each in caught}
 
 
 def fit(estimator, rows, quantiles, **options):
@@ -72,139 +86,84 @@ def fit(estimator, rows, quantiles, **options):
     estimator = clone(estimator).set_params(
         quantile=quantiles, confidence_level=0.9, dependence=dependence, **options
     )
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        estimator.fit(rows.values, **rows.facts)
-    return estimator, DependenceWarning in {each.category for each in caught}
+    return estimator, warns_of_dependence(estimator, rows.values, **rows.facts)
 
 
-def misses(limits, truths):
-    """Return the worse tail's percent, from limits by trial, side and quantile."""
-    low, high = np.swapaxes(limits, 0, 1)
-    return 100 * np.maximum((low > truths).mean(axis=0), (high < truths).mean(axis=0))
+def misses(limits, truth):
+    low, high = limits.T
+    return {"low_miss": np.mean(low > truth), "high_miss": np.mean(high < truth)}
 
 
-def compare(name, make, peer, args):
-    """Run QuantileCI, a peer, and the interval for independent rows."""
-    population, draws = samples(make, name, args)
+def dependence(trials, seed, design, population):
+    """Run QuantileCI, a peer, and the interval for independent rows.
+
+    Lengths are of the trials in which QuantileCI's limits were within the ranks' reach.
+    """
+    populations, peer_name, peer = DESIGNS[design]
+    source = populations[population]()
     ours, theirs, naive, reached, warned = [], [], [], [], []
-    for rows in draws:
+    for rows in samples(source, trials, seed):
         fitted, has_warned = fit(QuantileCI(), rows, QUANTILES)
         ours.append(fitted.interval_)
         reached.append(np.isin(fitted.method_, ("nyblom", "exact")).all(axis=0))
         warned.append(has_warned)
         theirs.append(np.transpose([peer(rows, q, 0.05) for q in QUANTILES]))
         naive.append(fit(QuantileCI(), drawn.Rows(rows.values), QUANTILES)[0].interval_)
-    truths = [population.quantile(q) for q in QUANTILES]
-    rates = [misses(limits, truths) for limits in (ours, theirs, naive)]
-    lengths = [np.ptp(limits, axis=1) for limits in (ours, theirs, naive)]
-    cells, ratios = [], []
-    for i, within in enumerate(np.transpose(reached)):
-        text = f"**{rates[0][i]:.1f}** ({rates[1][i]:.0f}, {rates[2][i]:.0f})"
-        medians = [
-            np.median(each[within, i]) if within.any() else 0 for each in lengths
+    found = {"QuantileCI": ours, peer_name: theirs, "taken as independent": naive}
+    for method, intervals in found.items():
+        for i, within in enumerate(np.transpose(reached)):
+            limits, is_ours = np.array(intervals)[..., i], method == "QuantileCI"
+            lengths = np.ptp(limits, axis=1)
+            yield {
+                "method": method,
+                "quantile": QUANTILES[i],
+                **misses(limits, source.quantile(QUANTILES[i])),
+                "median_length": np.median(lengths[within]) if within.any() else "",
+                "infinite": np.isinf(lengths).mean(),
+                "beyond": 1 - within.mean() if is_ours else "",
+                "warned": np.mean(warned) if is_ours else "",
+            }
+
+
+def dependence_smoothed(trials, seed, method, population):
+    source, quantiles = (CLUSTERS | SERIES)[population](), QUANTILES[:2]
+    limits = np.array(
+        [
+            fit(ESTIMATORS[method], rows, quantiles, random_state=trial)[0].interval_
+            for trial, rows in enumerate(samples(source, trials, seed))
         ]
-        if within.mean() >= 0.05 and medians[1]:
-            text += f"; {medians[0] / medians[1]:.2f}"
-        if within.mean() < 0.95:
-            text += f"; {1 - within.mean():.0%} beyond"
-        if (infinite := np.isinf(lengths[0][:, i]).mean()) > 0.005:
-            text += f", {infinite:.0%} infinite"
-        cells.append(text)
-        ratios.append(f"{medians[0] / medians[2]:.2f}" if medians[2] else "")
-    return name, cells, ratios, f"{np.mean(warned):.1%}"
-
-
-def each(populations, peer, args):
-    tasks = (delayed(compare)(*item, peer, args) for item in populations.items())
-    return Parallel(args.jobs, return_as="generator")(tasks)
-
-
-def table(populations, peer, args, with_warnings=False):
-    header("Population", *(f"q = {q}" for q in QUANTILES), *["Warned"] * with_warnings)
-    for name, cells, _, warned in each(populations, peer, args):
-        row(name, *cells, *[warned] * with_warnings)
-
-
-def clusters(args):
-    table(CLUSTERS, peers.delta_method, args)
-
-
-def series(args):
-    table(SERIES, peers.geyer, args, with_warnings=True)
-
-
-def weights(args):
-    table(WEIGHTS, peers.korn_graubard, args)
-
-
-def price(args):
-    header("Independent rows, passed as", *(f"q = {q}" for q in QUANTILES))
-    for name, _, ratios, _ in each(INDEPENDENT, peers.delta_method, args):
-        row(name, *ratios)
-
-
-def smoothed(name, args):
-    population, draws = samples((CLUSTERS | SERIES)[name], name, args)
-    quantiles, found = QUANTILES[:2], {"I3": [], "I4": []}
-    for trial, rows in enumerate(draws):
-        for method, limits in found.items():
-            fitted, _ = fit(ESTIMATORS[method], rows, quantiles, random_state=trial)
-            limits.append(fitted.interval_)
-    truths = [population.quantile(q) for q in quantiles]
-    return name, *(
-        f"{r:.1f}" for limits in found.values() for r in misses(limits, truths)
     )
+    for i, q in enumerate(quantiles):
+        yield {"quantile": q, **misses(limits[..., i], source.quantile(q))}
 
 
-def smoothers(args):
-    header(
-        "Population", *(f"{m}, q = {q}" for m in ("I3", "I4") for q in QUANTILES[:2])
-    )
-    tasks = (delayed(smoothed)(name, args) for name in FOR_SMOOTHERS)
-    for cells in Parallel(args.jobs, return_as="generator")(tasks):
-        row(*cells)
+def order_check(trials, seed, population):
+    """Measure how often the default check of row order warns."""
+    warned = [
+        [warns_of_dependence(QuantileCI(q), rows.values) for q in QUANTILES]
+        for rows in samples(ORDERS[population](), trials, seed)
+    ]
+    for q, share in zip(QUANTILES, np.mean(warned, axis=0), strict=True):
+        yield {"quantile": q, "warned": share}
 
 
-def check(args):
-    """How often the default check of row order warns."""
-    cases = {
-        f"Independent {shape}, n = {n}": lambda rng, s=shape, n=n: getattr(rng, s)(
-            size=n
-        )
-        for shape in ("lognormal", "poisson")
-        for n in (50, 1000, 20_000)
-    } | {
-        f"AR(1) {r}, n = {n}": lambda rng, r=r, n=n: (
-            drawn.autoregression(r, n).draw(rng).values
-        )
-        for r, n in ((0.8, 1000), (0.5, 1000), (0.8, 100))
-    }
-    flights = drawn.flights_by_day(50)
-    cases["Flights, 50 days"] = lambda rng: flights.draw(rng).values
-    header("Rows", *(f"q = {q}" for q in QUANTILES))
-    for name, draw in cases.items():
-        rng, warned = np.random.default_rng(args.seed), np.zeros(len(QUANTILES))
-        for x in (draw(rng) for _ in range(args.trials)):
-            for index, quantile in enumerate(QUANTILES):
-                with warnings.catch_warnings(record=True, action="always") as caught:
-                    QuantileCI(quantile).fit(x)
-                warned[index] += DependenceWarning in {w.category for w in caught}
-        row(name, *(f"{count / args.trials:.1%}" for count in warned))
-
-
-def main():
-    parts = {
-        p.__name__: p for p in (clusters, series, weights, price, check, smoothers)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--trials", type=int, default=2000)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1)
-    args = parser.parse_args()
-    for part in args.parts:
-        parts[part](args)
-
+STUDIES = (
+    Study(
+        dependence,
+        [
+            {"design": design, "population": name}
+            for design, (populations, *_) in DESIGNS.items()
+            for name in populations
+        ],
+        trials=2000,
+    ),
+    Study(order_check, grid(population=ORDERS), trials=2000),
+    Study(
+        dependence_smoothed,
+        grid(method=("I3", "I4"), population=FOR_SMOOTHERS),
+        trials=2000,
+    ),
+)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

@@ -1,15 +1,11 @@
-"""False alarms of comparisons on clustered and paired rows. About 6 minutes.
+"""Comparisons on clustered and paired rows, whose sides have the same quantiles.
 
-Both sides have the same quantiles. A false alarm is a 95% interval without 0, and
-should come 5% of the time. For pairs the figure is the worse tail of a 90% interval,
-which should also miss 5%.
+A false alarm is a 95% interval without 0. Pairs get 90% intervals.
 """
-
-import argparse
 
 import dependent_populations as drawn
 import numpy as np
-from which_interval import header, row
+from runner import Study, grid, main
 
 from skquantci import QuantileCI
 from skquantci._estimators.base import settings_of
@@ -53,53 +49,53 @@ def shared(population):
     return draw
 
 
-def clustered(rng, n_trials):
-    equal, days = drawn.equal_clusters(50, 50, 0.5), drawn.flights_by_day(50)
-    designs = {
-        "50 × 50, correlation 0.5": apart(equal),
-        "The same, rounded to 0.1": apart(equal, 1),
-        "Flights, 50 days": apart(days),
-        "Flights, 50 planes": apart(drawn.flights_by_plane(50)),
-        "50 × 50, shared": shared(equal),
-        "20 × 100, shared": shared(drawn.equal_clusters(20, 100, 0.5)),
-        "Flights, 50 shared days": shared(days),
-    }
-    header("Clusters", *(f"q = {q}" for q in QUANTILES))
-    for name, draw in designs.items():
-        samples = (draw(rng) for _ in range(n_trials))
-        found = [
-            (intervals(a, b, 0.95, c), intervals(a, b, 0.95)) for a, b, c in samples
-        ]
-        ours, naive = 100 * (np.prod(np.sign(found), axis=-1) > 0).mean(axis=0)
-        row(name, *map("**{:.1f}** ({:.0f})".format, ours, naive))
+DESIGNS = {
+    "50 × 50, correlation 0.5": lambda: apart(drawn.equal_clusters(50, 50, 0.5)),
+    "The same, rounded to 0.1": lambda: apart(drawn.equal_clusters(50, 50, 0.5), 1),
+    "Flights, 50 days": lambda: apart(drawn.flights_by_day(50)),
+    "Flights, 50 planes": lambda: apart(drawn.flights_by_plane(50)),
+    "50 × 50, shared": lambda: shared(drawn.equal_clusters(50, 50, 0.5)),
+    "20 × 100, shared": lambda: shared(drawn.equal_clusters(20, 100, 0.5)),
+    "Flights, 50 shared days": lambda: shared(drawn.flights_by_day(50)),
+}
+PAIRS = ((200, 0.9), (2000, 0.9), (2000, 0.99), (2000, -0.5))
 
 
-def paired(rng, n_trials):
-    header("Pairs", *(f"q = {q}" for q in QUANTILES))
-    for n, correlation in ((200, 0.9), (2000, 0.9), (2000, 0.99), (2000, -0.5)):
-        found = []
-        for _ in range(n_trials):
-            a, noise = rng.normal(size=(2, n))
-            b = correlation * a + np.sqrt(1 - correlation**2) * noise
-            a, b = np.exp(a / 2), np.exp(b / 2)
-            found.append([intervals(a, b, 0.9, paired=p) for p in (True, False)])
-        low, high = np.array(found)[:, 0].T
-        rates = 100 * np.maximum((low > 0).mean(axis=1), (high < 0).mean(axis=1))
-        ratios = np.divide(*np.median(np.ptp(found, axis=-1), axis=0))
-        row(
-            f"n = {n}, correlation {correlation}",
-            *map("**{:.1f}**; {:.2f}".format, rates, ratios),
-        )
+def comparison_clustered(trials, seed, population):
+    draw, rng = DESIGNS[population](), np.random.default_rng(seed)
+    samples = (draw(rng) for _ in range(trials))
+    found = [(intervals(a, b, 0.95, c), intervals(a, b, 0.95)) for a, b, c in samples]
+    alarms = (np.prod(np.sign(found), axis=-1) > 0).mean(axis=0)
+    for method, rates in zip(("clusters", "taken as independent"), alarms, strict=True):
+        for q, rate in zip(QUANTILES, rates, strict=True):
+            yield {"method": method, "quantile": q, "false_alarms": rate}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000)
-    parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
-    for part in (paired, clustered):
-        part(np.random.default_rng(args.seed), args.trials)
+def comparison_paired(trials, seed, n, correlation):
+    rng, found = np.random.default_rng(seed), {"paired": [], "unpaired": []}
+    for _ in range(trials):
+        a, noise = rng.normal(size=(2, n))
+        b = correlation * a + np.sqrt(1 - correlation**2) * noise
+        a, b = np.exp(a / 2), np.exp(b / 2)
+        for method, limits in found.items():
+            limits.append(intervals(a, b, 0.9, paired=method == "paired"))
+    for method, limits in found.items():
+        for q, low, high in zip(QUANTILES, *np.transpose(limits), strict=True):
+            yield {
+                "method": method,
+                "quantile": q,
+                "low_miss": np.mean(low > 0),
+                "high_miss": np.mean(high < 0),
+                "median_length": np.median(high - low),
+            }
 
+
+STUDIES = (
+    Study(comparison_clustered, grid(population=DESIGNS), trials=2000),
+    Study(
+        comparison_paired, [{"n": n, "correlation": r} for n, r in PAIRS], trials=2000
+    ),
+)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

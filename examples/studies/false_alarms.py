@@ -5,10 +5,8 @@ alarm rate from the population. For comparison, the plain threshold is the sampl
 quantile of the same detector's scores on all training rows.
 """
 
-import argparse
-import math
-
 import numpy as np
+from runner import Study, main
 from scipy import stats
 from sklearn.base import BaseEstimator
 
@@ -48,37 +46,31 @@ def run_trial(population, alarm, n_rows, rng):
     return (alarm.detector_.centre_, plain.centre_), (alarm.offset_, threshold)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    rng = np.random.default_rng(options.seed)
-
-    print(
-        "| Population | Rows | Stated rate | Mean true rate | Allowed to exceed "
-        "| Exceeded (± s.e.) | Plain threshold exceeded |\n" + "|---" * 7 + "|"
+def false_alarms(trials, seed, population, n, rate, level):
+    source, rng = POPULATIONS[population], np.random.default_rng(seed)
+    alarm = QuantileThresholdDetector(
+        DistanceFromMedian(),
+        false_alarm_rate=rate,
+        confidence_level=level,
+        random_state=rng,
     )
-    for name, population in POPULATIONS.items():
-        for n_rows, rate, level in SETTINGS:
-            alarm = QuantileThresholdDetector(
-                DistanceFromMedian(),
-                false_alarm_rate=rate,
-                confidence_level=level,
-                random_state=rng,
-            )
-            trials = [
-                run_trial(population, alarm, n_rows, rng) for _ in range(options.trials)
-            ]
-            rates = true_rate(population, *np.swapaxes(trials, 0, 1))
-            exceeded, plain = (rates > rate).mean(axis=0)
-            error = math.sqrt(exceeded * (1 - exceeded) / options.trials)
-            print(
-                f"| {name} | {n_rows} | {rate:.0%} | {rates[:, 0].mean():.2%} "
-                f"| {1 - level:.0%} | {exceeded:.1%} ± {100 * error:.1f} "
-                f"| {plain:.0%} |"
-            )
+    found = [run_trial(source, alarm, n, rng) for _ in range(trials)]
+    true_rates = true_rate(source, *np.swapaxes(found, 0, 1)).T
+    methods = "QuantileThresholdDetector", "plain threshold"
+    for method, rates in zip(methods, true_rates, strict=True):
+        yield {
+            "method": method,
+            "mean_rate": rates.mean(),
+            "exceeded": np.mean(rates > rate),
+        }
 
+
+CELLS = [
+    {"population": name, "n": n, "rate": rate, "level": level}
+    for name in POPULATIONS
+    for n, rate, level in SETTINGS
+]
+STUDIES = (Study(false_alarms, CELLS, trials=2000),)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

@@ -1,27 +1,19 @@
-"""Do other modes and placeholders upset the smoothing methods? About 15 minutes.
+"""Do other modes and placeholders upset the smoothing methods?
 
-Intervals are 90% two-sided, so each tail should miss 5%. The quantiles are the
-middle of each mode, and half a standard error to either side of each gap. A miss
-rate is the worst over those, both tails and all sizes, except for limits beyond
-the sample's reach, which warn. A length is the worst ratio of a median length to
-QuantileCI's, inside a mode. To save time, intervals that sample draw 250
-resamples, and lengths take a tenth of the trials.
+Intervals are 90% two-sided. The quantiles are the middle of each mode, and half a
+standard error to either side of each gap.
 """
 
-import argparse
-import zlib
 from itertools import product
 
 import numpy as np
+from estimators import coverage
+from runner import Study, grid, main
 from scipy import optimize, stats
-from sklearn.base import clone
-from which_interval import ESTIMATORS, header, rank_limits, row
-
-from skquantci import coverage_study
 
 SIZES = (100, 1000, 10_000)
 FOR_MISSES = ("QuantileCI", "I3", "I4", "likelihood")
-FOR_LENGTHS = ("I1", "I2", "I3", "I4", "I1κ", "likelihood")
+FOR_LENGTHS = ("QuantileCI", "I1", "I2", "I3", "I4", "I1κ", "likelihood")
 
 
 class Modes:
@@ -78,62 +70,32 @@ POPULATIONS = {
 }
 
 
-def study(args, estimator, name, n, quantiles, share=1):
-    """Run one cell. Every estimator meets the same samples there."""
-    estimator = clone(ESTIMATORS[estimator])
-    estimator.set_params(quantile=quantiles, confidence_level=0.9)
-    options = {"scale": args.scale, "warp": args.warp}
-    estimator.set_params(**{k: v for k, v in options.items() if hasattr(estimator, k)})
-    return coverage_study(
-        estimator,
-        POPULATIONS[name],
-        n_samples=n,
-        n_trials=max(1, round(share * args.trials)),
-        n_jobs=args.jobs,
-        random_state=zlib.crc32(f"{name} {n} {args.seed}".encode()),
-    )
+def mixtures(trials, seed, method, population, n):
+    source = POPULATIONS[population]
+    beside = [
+        gap + step * np.sqrt(gap * (1 - gap) / n)
+        for gap, step in product(source.gaps, (-0.5, 0.5))
+    ]
+    for row in coverage(method, source, n, [*source.middles, *beside], trials, seed):
+        yield {"place": "gap" if row["quantile"] in beside else "mode"} | row
 
 
-def worst_misses(args, estimator, name):
-    population, inside, beside = POPULATIONS[name], [], []
-    for n in SIZES:
-        quantiles = list(population.middles) + [
-            gap + step * np.sqrt(gap * (1 - gap) / n)
-            for gap, step in product(population.gaps, (-0.5, 0.5))
-        ]
-        rates = study(args, estimator, name, n, quantiles).miss_rate
-        for index, side in rank_limits(n, quantiles):
-            is_inside = index < len(population.middles)
-            (inside if is_inside else beside).append(100 * rates[side][index])
-    return f"{max(inside):.1f} / {max(beside):.1f}"
+def mixture_lengths(trials, seed, method, population, n):
+    source = POPULATIONS[population]
+    for row in coverage(method, source, n, list(source.middles), trials, seed):
+        yield {name: row[name] for name in ("quantile", "median_length")}
 
 
-def worst_length(args, name):
-    ratios = []
-    for n in SIZES:
-        cell = name, n, list(POPULATIONS[name].middles), 0.1
-        ranks = study(args, "QuantileCI", *cell).median_length
-        for estimator in FOR_LENGTHS:
-            lengths = study(args, estimator, *cell).median_length
-            ratios.append((max(lengths / ranks), estimator))
-    return "{:.2f} ({})".format(*max(ratios))
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", choices=("local", "global"), default="local")
-    parser.add_argument("--warp", choices=("asinh",))
-    parser.add_argument("--trials", type=int, default=700)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1)
-    args = parser.parse_args()
-
-    print("Worst miss %, inside a mode / next to a gap.")
-    header("Population", *FOR_MISSES, "Length / QuantileCI's")
-    for name in POPULATIONS:
-        misses = [worst_misses(args, estimator, name) for estimator in FOR_MISSES]
-        row(name, *misses, worst_length(args, name))
-
+STUDIES = (
+    Study(
+        mixtures, grid(method=FOR_MISSES, population=POPULATIONS, n=SIZES), trials=700
+    ),
+    Study(
+        mixture_lengths,
+        grid(method=FOR_LENGTHS, population=POPULATIONS, n=SIZES),
+        trials=70,
+    ),
+)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

@@ -1,42 +1,58 @@
-"""When does the bandwidth search beat I1's default bandwidth? About 4 minutes.
+"""What does the bandwidth search gain over the default bandwidths?
 
-Both meet the same samples. Figures are the low and high miss rates in percent of
-a 90% interval, and its median length.
+Both meet the same samples, and make 90% intervals. "disagree" is the share of trials
+in which just one of the two missed, and lengths are geometric means.
 """
 
-import argparse
+import warnings
 
+import numpy as np
 from populations import CONTINUOUS
+from runner import Study, main
+from scipy.stats import gmean
+from sklearn.base import clone
 
-from skquantci import BandwidthSearchCV, SmoothedBootstrapQuantileCI, coverage_study
+import skquantci as sq
 
-CELLS = (("normal", 15, 0.5), ("lognormal", 30, 0.75), ("lognormal", 200, 0.9))
+SETTINGS = (("normal", 15, 0.5), ("lognormal", 30, 0.75), ("lognormal", 200, 0.9))
+ESTIMATORS = {
+    "I1": sq.SmoothedBootstrapQuantileCI(method="percentile"),
+    "I1κ": sq.SmoothedBootstrapQuantileCI(method="smoothed-quantile"),
+    "I2": sq.IteratedBootstrapTCI(method="percentile"),
+    "I4": sq.IteratedBootstrapTCI(),
+}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1)
-    args = parser.parse_args()
+def search_gain(trials, seed, block, method, population, n, quantile):
+    source, rng = CONTINUOUS[population], np.random.default_rng(seed)
+    estimator = clone(ESTIMATORS[method])
+    estimator.set_params(quantile=quantile, confidence_level=0.9)
+    limits = []
+    for x in source.rvs((trials, n), random_state=rng):
+        estimator.set_params(random_state=int(rng.integers(2**32)))
+        search = sq.BandwidthSearchCV(estimator, random_state=int(rng.integers(2**32)))
+        with warnings.catch_warnings(action="ignore", category=sq.QuantileCIWarning):
+            limits.append([each.fit(x).interval_ for each in (estimator, search)])
+    low, high = np.transpose(limits)
+    lengths, truth = gmean(high - low, axis=1), source.ppf(quantile)
+    for side, (default, searched) in {"low": low > truth, "high": high < truth}.items():
+        yield {
+            "side": side,
+            "default_miss": default.mean(),
+            "searched_miss": searched.mean(),
+            "disagree": np.mean(default != searched),
+            "default_length": lengths[0],
+            "searched_length": lengths[1],
+        }
 
-    print("| Data | Default | Searched |\n" + "|---" * 3 + "|")
-    for name, n, q in CELLS:
-        i1 = SmoothedBootstrapQuantileCI(q, confidence_level=0.9, method="percentile")
-        texts = [f"{name}, n = {n}, q = {q}"]
-        for estimator in (i1, BandwidthSearchCV(i1)):
-            study = coverage_study(
-                estimator,
-                CONTINUOUS[name],
-                n_samples=n,
-                n_trials=args.trials,
-                n_jobs=args.jobs,
-                random_state=args.seed,
-            )
-            rates = " / ".join(f"{100 * rate:.1f}" for rate in study.miss_rate)
-            texts.append(f"{rates}; {study.median_length:.2f}")
-        print("| " + " | ".join(texts) + " |", flush=True)
 
+CELLS = [
+    {"block": block, "method": method, "population": name, "n": n, "quantile": q}
+    for block in range(10)
+    for method in ESTIMATORS
+    for name, n, q in SETTINGS
+]
+STUDIES = (Study(search_gain, CELLS, trials=50),)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)

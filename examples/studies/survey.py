@@ -1,7 +1,8 @@
-"""Our limits beside those of R's svyquantile, on its samples of California schools.
+"""Our 95% limits beside R's: svyquantile's on schools, and survfit's on patients.
 
-This needs Rscript with the survey package, which has the data (California
-Department of Education).
+This needs Rscript with the packages survey and survival, which have the data
+(California Department of Education; North Central Cancer Treatment Group). Nothing
+here is random.
 """
 
 import io
@@ -9,7 +10,7 @@ import subprocess
 import warnings
 
 import pandas as pd
-from which_interval import header, row
+from runner import Study, grid, main
 
 from skquantci import QuantileCI
 
@@ -31,28 +32,46 @@ def from_r(expression):
     return pd.read_csv(io.StringIO(done.stdout))
 
 
-def main():
+def survey(trials, seed, sample):
+    design, facts = DESIGNS[sample]
     truths = from_r("apipop").api00.quantile(QUANTILES, interpolation="lower")
-    header("Sample", "q", "Population", "R's estimate", "Ours", "R's interval", "Ours")
-    for name, (design, facts) in DESIGNS.items():
-        schools = from_r(name)
-        theirs = from_r(
-            f"svyquantile(~api00, svydesign({design}, weights=~pw, data={name}), "
-            f"c{QUANTILES}, interval.type='beta')$api00"
-        ).to_numpy()[:, 1:4]
-        columns = {fact: schools[column] for fact, column in facts.items()}
-        with warnings.catch_warnings(action="ignore"):
-            fitted = QuantileCI(QUANTILES).fit(
-                schools.api00, survey_weight=schools.pw, **columns
-            )
-        for i, (estimate, low, high) in enumerate(theirs):
-            ours = "{:.0f} to {:.0f}".format(*(end[i] for end in fitted.interval_))
-            ours += " (extrapolated)" * (fitted.method_.high[i] == "extrapolated")
-            estimates = (
-                f"{x:.0f}" for x in (truths.iloc[i], estimate, fitted.estimate_[i])
-            )
-            row(name, QUANTILES[i], *estimates, f"{low:.0f} to {high:.0f}", ours)
+    schools = from_r(sample)
+    theirs = from_r(
+        f"svyquantile(~api00, svydesign({design}, weights=~pw, data={sample}), "
+        f"c{QUANTILES}, interval.type='beta')$api00"
+    ).to_numpy()[:, 1:4]
+    columns = {fact: schools[column] for fact, column in facts.items()}
+    with warnings.catch_warnings(action="ignore"):
+        fitted = QuantileCI(QUANTILES).fit(
+            schools.api00, survey_weight=schools.pw, **columns
+        )
+    for i, q in enumerate(QUANTILES):
+        yield {
+            "quantile": q,
+            "truth": truths[q],
+            "estimate": fitted.estimate_[i],
+            "low": fitted.interval_.low[i],
+            "high": fitted.interval_.high[i],
+            "high_method": fitted.method_.high[i],
+            **dict(zip(("r_estimate", "r_low", "r_high"), theirs[i], strict=True)),
+        }
 
+
+def lung(trials, seed, quantile):
+    patients = from_r("survival::lung")
+    curve = "survfit(Surv(time, status) ~ 1, survival::lung, conf.type='log-log')"
+    theirs = from_r(f"data.frame(quantile({curve}, {quantile}))").to_numpy()[0, 1:]
+    fitted = QuantileCI(quantile, dependence="independent").fit(
+        patients.time, right_censored=patients.status == 1
+    )
+    names = "estimate", "low", "high", "r_estimate", "r_low", "r_high"
+    yield dict(zip(names, (fitted.estimate_, *fitted.interval_, *theirs), strict=True))
+
+
+STUDIES = (
+    Study(survey, grid(sample=DESIGNS), trials=1),
+    Study(lung, grid(quantile=(0.25, 0.5, 0.75)), trials=1),
+)
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, *STUDIES)
