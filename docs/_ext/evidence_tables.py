@@ -1,0 +1,290 @@
+"""The tables of the evidence pages. Each public function returns one, as text."""
+
+import evidence_data as data
+import numpy as np
+import pandas as pd
+from evidence_data import label, length_ratios, read
+
+
+def _columns(frame, templates):
+    """Make a column for each heading, from its template."""
+    return pd.DataFrame({name: label(frame, text) for name, text in templates.items()})
+
+
+def _pivot(frame, rows, column, texts):
+    """Spread a text for each of the frame's rows over the headings ``column``."""
+    long = _columns(frame, rows).assign(column=label(frame, column), text=list(texts))
+    wide = long.pivot(index=list(rows), columns="column", values="text")
+    order = long.set_index(list(rows)).index.unique()
+    return wide.loc[order, long.column.unique()].reset_index().fillna("")
+
+
+def _groups(frame, keys, **figures):
+    return frame.groupby(keys, sort=False).agg(**figures).reset_index()
+
+
+def _ratio(value):
+    return f"{value:.2f}" if np.isfinite(value) else "open"
+
+
+def _span(values):
+    finite = values[np.isfinite(values)]
+    return f"{finite.min():.2f} to {finite.max():.2f}"
+
+
+def _bold_if_apart(frame, template):
+    texts = zip(label(frame, template), frame.apart.abs() > 3, strict=True)
+    return [f"**{text}**" if is_apart else text for text, is_apart in texts]
+
+
+def estimators():
+    frame = read("estimators")
+    texts = [
+        (f"{length:.3g}" if length < np.inf else "")
+        + (f" {share:.0%} open" if share >= 0.005 else "")
+        for length, share in zip(frame.median_length, frame.infinite, strict=True)
+    ]
+    setting = "{population}, n = {n}, q = {quantile}"
+    return _pivot(frame, {"Interval": "{method}"}, setting, texts)
+
+
+def continuous():
+    frame = length_ratios(read("continuous"), "exact", ["population", "n", "quantile"])
+    frame = frame[(frame.method == "QuantileCI") & (frame.median_length_base < np.inf)]
+    spans = _groups(frame, "n", span=("ratio", _span))
+    return _pivot(spans, {"": "Length over the exact one"}, "n = {n}", spans.span)
+
+
+def beyond():
+    frame = length_ratios(read("beyond"), "I4, asinh", ["population", "n", "quantile"])
+    frame = frame[frame.method == "QuantileCI"]
+    spans = _groups(frame, ["n", "quantile"], span=("ratio", _span))
+    setting = "n = {n}, q = {quantile}"
+    return _pivot(spans, {"": "Length over I4's"}, setting, spans.span)
+
+
+def reach():
+    frame, keys = read("reach"), ["n", "shortfall"]
+    is_rare = frame.population == "rare mode"
+    worst = _groups(
+        frame[~is_rare], keys, miss=("miss", "max"), overshoot=("overshoot", "max")
+    ).merge(_groups(frame[is_rare], keys, hidden=("miss", "max")))
+    figures = {
+        "Worst miss rate": "{miss:.1%}",
+        "Worst overshoot": "{overshoot:,.0f}×",
+        "Misses in a rare mode": "{hidden:.1%}",
+    }
+    long = pd.concat(
+        worst.assign(figure=name, text=label(worst, text))
+        for name, text in figures.items()
+    )
+    return _pivot(
+        long, {"": "{figure}", "n": "{n}"}, "Shortfall {shortfall}", long.text
+    )
+
+
+def mixture_lengths():
+    keys = ["population", "n", "quantile"]
+    frame = length_ratios(read("mixture_lengths"), "QuantileCI", keys)
+    spans = _groups(
+        frame[frame.method != "QuantileCI"], "method", span=("ratio", _span)
+    )
+    return _pivot(spans, {"": "Length over `QuantileCI`'s"}, "{method}", spans.span)
+
+
+def pvalues():
+    frame = read("pvalues")
+    frame["rate"] = frame[["two-sided", "less", "greater"]].max(axis=1)
+    worst = _groups(frame, ["method", "n"], rate=("rate", "max"))
+    return _pivot(worst, {"Method": "{method}"}, "n = {n}", label(worst, "{rate:.1%}"))
+
+
+def _dependent(design, peer):
+    """Return QuantileCI's rows, with its lengths over the peer's."""
+    frame = read("dependence")
+    frame = length_ratios(
+        frame[frame.design == design], peer, ["population", "quantile"]
+    )
+    return frame[frame.method == "QuantileCI"]
+
+
+def _length_and_reach(frame, **rows):
+    def text(row):
+        parts = {
+            f"{row.ratio:.2f}": row.beyond <= 0.95 and np.isfinite(row.ratio),
+            f"{row.beyond:.0%} beyond": row.beyond > 0.05,
+            f"{row.infinite:.0%} open": row.infinite > 0.005,
+        }
+        return "; ".join(part for part, is_shown in parts.items() if is_shown)
+
+    rows = {"Population": "{population}"} | rows
+    return _pivot(frame, rows, "q = {quantile}", map(text, frame.itertuples()))
+
+
+def clusters():
+    return _length_and_reach(_dependent("clusters", "delta method"))
+
+
+def series():
+    return _length_and_reach(_dependent("series", "Geyer"), Warned="{warned:.1%}")
+
+
+def weights():
+    return _length_and_reach(_dependent("weights", "Korn-Graubard"))
+
+
+def price():
+    frame = _dependent("independent", "taken as independent")
+    rows = {"Independent rows, passed as": "{population}"}
+    return _pivot(frame, rows, "q = {quantile}", map(_ratio, frame.ratio))
+
+
+def order_check():
+    frame = read("order_check")
+    texts = label(frame, "{warned:.1%}")
+    return _pivot(frame, {"Rows": "{population}"}, "q = {quantile}", texts)
+
+
+def survey():
+    frame = read("survey")
+    frame["note"] = np.where(frame.high_method == "extrapolated", " (extrapolated)", "")
+    return _columns(
+        frame,
+        {
+            "Sample": "{sample}",
+            "q": "{quantile}",
+            "Population": "{truth}",
+            "R's estimate": "{r_estimate:.0f}",
+            "Our estimate": "{estimate:.0f}",
+            "R's interval": "{r_low:.0f} to {r_high:.0f}",
+            "Our interval": "{low:.0f} to {high:.0f}{note}",
+        },
+    )
+
+
+def censoring():
+    keys = ["n", "censored", "quantile"]
+    frame = length_ratios(read("censoring"), "log-log", ["population", *keys])
+    worst = _groups(frame[frame.method == "QuantileCI"], keys, ratio=("ratio", "max"))
+    rows = {"n": "{n}", "Censored": "{censored:.0%}"}
+    return _pivot(worst, rows, "q = {quantile}", map(_ratio, worst.ratio))
+
+
+def lung():
+    return _columns(
+        read("lung"),
+        {
+            "q": "{quantile}",
+            "R's estimate": "{r_estimate:.0f}",
+            "Our estimate": "{estimate:.0f}",
+            "R's interval": "{r_low:.0f} to {r_high:.0f}",
+            "Our interval": "{low:.0f} to {high:.0f}",
+        },
+    )
+
+
+def comparison_open():
+    frame = read("comparison").query("n_a == 5").sort_values("level", kind="stable")
+    keys = ["level", "data", "method"]
+    spans = _groups(frame, keys, least=("infinite", "min"), most=("infinite", "max"))
+    texts = [
+        " to ".join(dict.fromkeys(f"{share:.0%}" for share in pair))
+        for pair in zip(spans.least, spans.most, strict=True)
+    ]
+    return _pivot(spans, {"Level": "{level:.0%}", "Data": "{data}"}, "{method}", texts)
+
+
+def comparison_paired():
+    keys = ["n", "correlation", "quantile"]
+    frame = length_ratios(read("comparison_paired"), "unpaired", keys)
+    frame = frame[frame.method == "paired"]
+    rows = {"Pairs": "n = {n}, correlation {correlation}"}
+    return _pivot(frame, rows, "q = {quantile}", map(_ratio, frame.ratio))
+
+
+def false_alarms():
+    frame = read("false_alarms").query("method == 'QuantileThresholdDetector'")
+    rows = {"Rows": "{n}", "Stated rate": "{rate:.0%}", "Confidence": "{level:.0%}"}
+    return _pivot(frame, rows, "{population}", label(frame, "{mean_rate:.2%}"))
+
+
+def search_gain():
+    frame = data.search_gain()
+    texts = [
+        f"{100 * row.change:+.1f} ± {100 * row.error:.1f}" for row in frame.itertuples()
+    ]
+    rows = {"Interval": "{method}", "Data": "{setting}", "Trials": "{trials}"}
+    table = _pivot(frame, rows, "Misses, {side} limit", texts)
+    return table.assign(Length=label(frame[frame.side == "low"], "{ratio:.2f}×"))
+
+
+def table_2():
+    frame = data.table_2()
+    rows = {"Data": "{population}", "Interval": "{method}", "Samples": "{trials}"}
+    texts = _bold_if_apart(frame, "{searched:.3f} ({paper:.3f})")
+    return _pivot(frame, rows, "{nominal:.2f}", texts)
+
+
+def _table_3_4(quantile):
+    frame = data.tables_3_4().sort_values("n", kind="stable")
+    frame = frame[frame["quantile"] == quantile]
+    rows = {"Data": "{population}", "Interval": "{method}"}
+    texts = _bold_if_apart(frame, "{ours:.3f} ({paper:.3f})")
+    return _pivot(frame, rows, "n = {n}, {end}", texts)
+
+
+def table_3():
+    return _table_3_4(0.5)
+
+
+def table_4():
+    return _table_3_4(0.75)
+
+
+def tables_3_4_literal():
+    return _columns(
+        read("tables_3_4_literal"),
+        {
+            "Interval": "{method}",
+            "Data": "{population}",
+            "q": "{quantile}",
+            "Rank": "{rank}",
+            "Lower": "{lower:.3f}",
+            "Upper": "{upper:.3f}",
+        },
+    )
+
+
+def engines():
+    frame = read("engines")
+    gaps = _groups(
+        frame.assign(gap=frame.gap.abs()),
+        "method",
+        count=("gap", "size"),
+        median=("gap", "median"),
+        most=("gap", "max"),
+    )
+    return _columns(
+        gaps,
+        {
+            "Interval": "{method}",
+            "Limits": "{count}",
+            "Median gap": "{median:.1f}%",
+            "Largest gap": "{most:.1f}%",
+        },
+    )
+
+
+def i2_limits():
+    return _columns(
+        read("i2_limits"),
+        {
+            "Sample": "{population}, n = {n}, q = {quantile}",
+            "Limit": "{side}",
+            "Reference's error": "{standard_error:.1f}%",
+            "Long fit": "{long_gap:+.1f}%",
+            "Default fit": "{gap:+.1f}%",
+            "Mean of 200 seeds": "{mean_gap:+.1f}%",
+            "Their deviation": "{seed_sd:.1f}%",
+        },
+    )
