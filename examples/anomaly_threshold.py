@@ -1,11 +1,17 @@
-"""Set an anomaly detector's threshold so that few normal cases raise an alarm.
+"""
+A threshold for an anomaly detector
+===================================
 
-The detector learns from benign tumours alone, and is tried on both kinds.
+Where should a detector raise an alarm, if few normal cases may set it off? This one
+learns from benign tumours alone, and is then tried on both kinds.
 
 Data: Breast Cancer Wisconsin (Diagnostic), by W. H. Wolberg, W. N. Street and
 O. L. Mangasarian, as bundled with scikit-learn.
 """
 
+import warnings
+
+import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_breast_cancer
 from sklearn.decomposition import PCA
@@ -17,16 +23,33 @@ from skquantci import QuantileThresholdDetector
 
 X, is_benign = load_breast_cancer(return_X_y=True)
 train, benign = train_test_split(X[is_benign == 1], test_size=100, random_state=0)
-malignant = X[is_benign == 0]
+cases = {"new benign": benign, "malignant": X[is_benign == 0]}
 density = make_pipeline(StandardScaler(), PCA(5))
 
+alarms = {}
 for rate in (0.1, 0.05, 0.01):
     alarm = QuantileThresholdDetector(density, false_alarm_rate=rate, random_state=0)
     print(f"At most {rate:.0%} false alarms, with 95% confidence:")
     try:
-        alarm.fit(train)
+        alarms[rate] = alarm.fit(train)
     except ValueError as too_few_rows:
         print(f"  {too_few_rows}")
         continue
-    for name, rows in (("new benign", benign), ("malignant", malignant)):
+    for name, rows in cases.items():
         print(f"  flags {np.mean(alarm.predict(rows) == -1):.0%} of {len(rows)} {name}")
+
+# %%
+# Both promises are kept with room to spare, and the stricter one catches fewer
+# malignant tumours. These few rows cannot back a promise of 1%, so ``fit`` refuses it.
+
+_, ax = plt.subplots(layout="constrained")
+for name, rows in cases.items():
+    # The same seed gave both alarms the same detector.
+    ax.ecdf(-alarms[0.1].score_samples(rows), complementary=True, label=name)
+for (rate, alarm), style in zip(alarms.items(), ("--", ":"), strict=True):
+    label = f"threshold for {rate:.0%} false alarms"
+    ax.axvline(-alarm.offset_, color="0.2", linestyle=style, label=label)
+ax.legend()
+ax.set(xscale="log", xlabel="How unusual (minus the score)", ylabel="Share beyond")
+with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
+    plt.show()

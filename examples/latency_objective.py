@@ -1,20 +1,28 @@
-"""Is the p99 under 250 ms? Checking an objective from a Prometheus histogram.
+"""
+A latency objective, from a histogram
+=====================================
+
+Is the p99 under 250 ms? A Prometheus server keeps no latencies, only their counts in
+buckets. A `~skquantci.Histogram` takes those, and the limit then covers the error of
+the buckets as well as that of the sample.
 
 The latencies are simulated, and prometheus_client counts and exposes them.
 """
 
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client import Histogram as Metric
 from prometheus_client.parser import text_string_to_metric_families
 
-from skquantci import Histogram, QuantileCI
+from skquantci import Histogram, IntervalDisplay, QuantileCI
 
 registry = CollectorRegistry()
 metric = Metric("request_seconds", "Time to answer", registry=registry)
-for seconds in np.random.default_rng(0).lognormal(np.log(0.05), 0.6, size=5000):
+latencies = np.random.default_rng(0).lognormal(np.log(0.05), 0.6, size=5000)
+for seconds in latencies:
     metric.observe(seconds)
 
 scraped = generate_latest(registry).decode()
@@ -26,10 +34,23 @@ buckets = {
 }
 histogram = Histogram.from_cumulative(buckets.values(), buckets.keys(), lowest=0)
 
+p99 = QuantileCI(0.99, alternative="less", support=(0, np.inf))
 with warnings.catch_warnings(record=True, action="always") as caught:
-    p99 = QuantileCI(0.99, alternative="less").fit(histogram)
-print(p99.summary())
+    print(p99.fit(histogram).summary())
 verdict = "met" if p99.interval_.high <= 0.25 else "not shown to be met"
 print(f"\nWith 95% confidence, the objective of 0.25 s is {verdict}.")
 for warning in caught:
     print(f"\n{warning.category.__name__}: {warning.message}")
+
+# %%
+# The limit is a bucket's edge, so put an edge at your objective. These buckets could
+# not show that the p99 is under 240 ms, though the latencies themselves do.
+
+_, ax = plt.subplots(figsize=(7, 4.4), layout="constrained")
+IntervalDisplay.from_estimator(p99, histogram, ax=ax)
+raw_limit = QuantileCI(0.99, alternative="less").fit(latencies).interval_.high
+ax.axvline(raw_limit, color="C1", linestyle="--")
+ax.text(raw_limit, 0.1, " The limit from the\n latencies themselves", color="C1")
+ax.set(xlabel="Latency (seconds)", xlim=(0, 0.35))
+with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
+    plt.show()
