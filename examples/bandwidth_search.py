@@ -25,7 +25,7 @@ from skquantci import (
 x = np.random.default_rng(0).normal(size=20)
 
 plain = SmoothedBootstrapQuantileCI(0.5, confidence_level=0.9, method="percentile")
-grid = {"inner_factor": [0.25, 0.5, 1, 2, 3, 4, 6, 8]}
+grid = {"inner_factor": [0.5, 1, 2, 3, 4, 6, 8]}
 search = BandwidthSearchCV(plain, grid, n_outermost=1000, random_state=0).fit(x)
 
 print("I1 for the median. Each limit should cover 0.95.")
@@ -54,5 +54,6 @@ with warnings.catch_warnings(action="ignore"):  # there may be no window to show
 
 # %%
 # The coverage error is summed over both limits, and a star marks the least. Differences
-# of a point or two are within the noise of so few samples. :doc:`/evidence/search`
-# measures what the search gains for each interval.
+# of a point or two are within the noise of so few samples.
+# :doc:`The evidence </evidence/search>` measures what the search gains for each
+# interval.

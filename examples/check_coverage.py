@@ -4,7 +4,8 @@ Checking the coverage
 
 Does a 95% interval hold the true quantile 95% of the time, on data like yours?
 `~skquantci.coverage_study` draws samples from a population whose quantile is known, and
-counts. The population may be a SciPy distribution, as here, or an array of your data.
+counts. The population may be an array of your data or, as here, a SciPy distribution,
+from which the samples are simulated.
 """
 
 import warnings

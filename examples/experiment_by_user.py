@@ -36,4 +36,5 @@ with warnings.catch_warnings(action="ignore"):  # there may be no window to show
 # %%
 # Classmates share a teacher too, so the school is the safer cluster: take the widest
 # unit that ties rows together. The intervals then double in length. After Holm's
-# adjustment for the eight tests, what remains is that small classes raised the medians.
+# adjustment for the eight tests, only the higher medians in small classes remain. The
+# four grades are pooled here, and a full analysis would pass them as ``by``.

@@ -26,7 +26,7 @@ display = IntervalDisplay.from_estimator(fitted, days, right_censored=alive)
 display.ax_.set(xlabel="Days", ylabel="Share who have died (Kaplan-Meier)")
 
 # %%
-# Half of the patients lived for about ten months. Later quantiles rest on fewer
+# The median survival time is about ten months. Later quantiles rest on fewer
 # patients, as ``n_effective`` shows. A comparison takes the same flags, as a pair.
 
 women = patients["sex"] == 2
