@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-_MAX_LISTED = 3
+MAX_LISTED = 3
 _PACKAGE = str(Path(__file__).parent)
 
 
@@ -61,18 +61,17 @@ def warn(message: str, category: type[QuantileCIWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def digest(notes: Iterable[Note]) -> dict[type[QuantileCIWarning], str]:
-    """Join each category's first few distinct messages."""
+def digest(notes: Iterable[Note]) -> dict[type[QuantileCIWarning], list[str]]:
+    """List each category's distinct messages."""
     messages: dict[type[QuantileCIWarning], list[str]] = {}
     for category, message in dict.fromkeys(notes):
         messages.setdefault(category, []).append(message)
-    for lines in messages.values():
-        if (more := len(lines) - _MAX_LISTED) > 0:
-            lines[_MAX_LISTED:] = [f"... and {more} more like these."]
-    return {category: "\n".join(lines) for category, lines in messages.items()}
+    return messages
 
 
 def issue(notes: Iterable[Note]) -> None:
     """Issue one warning for each category among the notes."""
-    for category, message in digest(notes).items():
-        warn(message, category)
+    for category, lines in digest(notes).items():
+        if (more := len(lines) - MAX_LISTED) > 0:
+            lines[MAX_LISTED:] = [f"... and {more} more like these."]
+        warn("\n".join(lines), category)

@@ -1,6 +1,7 @@
 """What every interval estimator does with its limits."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -22,13 +23,13 @@ from skquantci._inference.notes import interval_notes, pvalue_notes
 from skquantci._inference.pvalues import invert_limits
 from skquantci._inference.scores import interval_loss
 from skquantci._inference.settings import Settings
+from skquantci._inference.stacks import solve_columns
 from skquantci._inference.wording import (
     describe_level,
     describe_methods,
     format_results,
 )
 from skquantci._input.columns import (
-    Columns,
     as_objects,
     read_data,
     read_value,
@@ -36,10 +37,7 @@ from skquantci._input.columns import (
 )
 from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
 from skquantci._input.rows import name_facts, read_rows
-from skquantci._input.samples import (
-    Observations,
-    check_values,
-)
+from skquantci._input.samples import check_values
 from skquantci._lazy.reading import read_lazy_columns
 from skquantci._math.arrays import Floats
 from skquantci._warnings import Note, issue
@@ -55,21 +53,6 @@ class IntervalEstimator(FeatureEstimator):
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         """Return the fitted attributes that only this class has."""
         return {}
-
-    def _find(
-        self, settings: Settings, data: Columns, columns: list[Observations]
-    ) -> Fitted:
-        """Return the limits of every quantile of every column."""
-        return Fitted(
-            [[settings.solve(each, q) for each in columns] for q in settings.quantiles],
-            data.names,
-            data.was_flat,
-            settings.is_scalar,
-            settings.confidence_level,
-            settings.alternative,
-            settings.omit_nan,
-            settings.is_serial,
-        )
 
     @shared_docs
     def fit(
@@ -112,19 +95,41 @@ class IntervalEstimator(FeatureEstimator):
         lazy = read_lazy_columns(X, facts, settings)
         data = lazy[0] if lazy else read_data(X)
         features = feature_attributes(data)
-        columns = lazy[1] if lazy else settings.prepare_all(X, data, facts)
-        found = self._find(settings, data, columns)
-        attributes, notes = self._describe(found, settings, features)
+        is_plain = not lazy and all(fact is None for fact in facts.values())
+        if is_plain and (stacked := solve_columns(settings, data.columns)):
+            rows, reports = stacked
+        else:
+            columns = lazy[1] if lazy else settings.prepare_all(X, data, facts)
+            rows = [[settings.solve(c, q) for c in columns] for q in settings.quantiles]
+            reports = []
+        found = Fitted(
+            rows,
+            data.names,
+            data.was_flat,
+            settings.is_scalar,
+            settings.confidence_level,
+            settings.alternative,
+            settings.omit_nan,
+            settings.is_serial,
+        )
+        attributes, notes = self._describe(found, settings, features, reports)
         issue(notes)
         set_attributes(self, attributes)
         return self
 
     def _describe(
-        self, found: Fitted, settings: Settings, features: dict[str, Any]
+        self,
+        found: Fitted,
+        settings: Settings,
+        features: dict[str, Any],
+        reports: Sequence[Sequence[Any]] = (),
     ) -> tuple[dict[str, Any], list[Note]]:
-        """Return every fitted attribute, and what the user must be told."""
-        fitted = found.compact()
-        interval, methods, notes = fitted.report(settings.tails)
+        """Return every fitted attribute, and what the user must be told.
+
+        With ``reports``, the limits are compact and have been read already.
+        """
+        fitted = found if reports else found.compact()
+        interval, methods, notes = fitted.report(settings.tails, reports)
         sizes = [cell.n for cell in fitted.rows[0]]
         attributes = {
             "_fitted": fitted,
@@ -348,7 +353,10 @@ class IntervalEstimator(FeatureEstimator):
                 ends = cell.interval(fitted.tails)
                 texts = format_results(cell, ends)
                 sizes = [str(cell.n)] + [f"{cell.size:.0f}"] * has_design
-                quantile, methods = f"{cell.quantile:.12g}", describe_methods(ends)
+                quantile, methods = (
+                    f"{cell.quantile:.12g}",
+                    describe_methods(*(end.method for end in ends)),
+                )
                 rows.append((name, quantile, *sizes, *texts, methods))
         level = describe_level(fitted.confidence_level, fitted.alternative)
         sizes = ["n"] + ["n_effective"] * has_design

@@ -1,5 +1,6 @@
 """Choosing a bootstrap interval's bandwidths from the data (section 3)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -174,9 +175,13 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
         return replace(settings, seed=check_seed(self.random_state), workers=workers)
 
     def _describe(
-        self, found: Fitted, settings: Settings, features: dict[str, Any]
+        self,
+        found: Fitted,
+        settings: Settings,
+        features: dict[str, Any],
+        reports: Sequence[Sequence[Any]] = (),
     ) -> tuple[dict[str, Any], list[Note]]:
-        attributes, notes = self.estimator._describe(found, settings, features)
+        attributes, notes = self.estimator._describe(found, settings, features, reports)
         fitted, shape = attributes["_fitted"], found.shape
         results = _results(found, self.n_outermost)
         best = np.flatnonzero(results["rank_test_score"] == 1).tolist()

@@ -76,6 +76,14 @@ class Groups:
     def __len__(self) -> int:
         return len(self.edges) - 1
 
+    def take(self, groups: Integers) -> Self:
+        """Return some of the groups, which must be in ascending order."""
+        sizes, is_kept = np.diff(self.edges), np.zeros(len(self), bool)
+        is_kept[groups] = True
+        edges = np.concatenate(([0], sizes[groups].cumsum()))
+        keys = [key[groups] for key in self.keys]
+        return type(self)(self.order[is_kept.repeat(sizes)], edges, keys)
+
     def describe(self) -> list[str]:
         """Return the words that place a column in each group."""
         terms = [[f"{key.name}={v!r}" for v in key.to_list()] for key in self.keys]

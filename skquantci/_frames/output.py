@@ -80,12 +80,17 @@ def _nullable_values(ticks: list[int | None], unit: Unit, like: nw.Series[Any]) 
     return series.cast(nw.Date if unit.tick == "D" else like.dtype)
 
 
+def kinds_of(units: list[Unit]) -> set[str]:
+    is_one = units.count(units[0]) == len(units)  # which is far quicker to tell
+    return {unit.kind for unit in (units[:1] if is_one else units)}
+
+
 def typed_values(
     values: Sequence[Number], units: list[Unit], source: nw.Series[Any], side: int
 ) -> Any:
     """Return estimates (side 0) or limits in the type of the column ``source``."""
     is_pandas = source.implementation.is_pandas_like()
-    if all(unit.kind == "number" for unit in units):
+    if kinds_of(units) == {"number"}:
         floats = np.array(values, dtype=float)
         if is_pandas:
             return floats

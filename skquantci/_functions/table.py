@@ -1,76 +1,22 @@
 """Intervals for many groups, columns and quantiles in one call."""
 
-import math
 from dataclasses import replace
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._frames.output import build_frame, typed_values
+from skquantci._frames.output import build_frame, kinds_of, typed_values
 from skquantci._functions.table_notes import warn_once
-from skquantci._inference.notes import interval_notes
-from skquantci._inference.settings import Settings
-from skquantci._inference.wording import describe_methods
-from skquantci._input.column import Column
+from skquantci._functions.table_rows import solve_groups
 from skquantci._input.parameters import check_quantiles
-from skquantci._input.rows import Rows, name_facts, names_design
-from skquantci._input.samples import Observations
-from skquantci._input.units import Number
+from skquantci._input.rows import name_facts, names_design
 from skquantci._lazy.reading import read_groups, settle_limits
 from skquantci._math.curves import HIGH, LOW
-from skquantci._parallel import SERIAL, Workers
-from skquantci._warnings import (
-    Note,
-)
+from skquantci._parallel import Workers
 
 _OUTPUTS = ("column", "quantile", "n", "estimate", "low", "high", "method")
-_N_BLOCKS = 40
-
-
-class _Row(NamedTuple):
-    n: int
-    n_effective: float
-    estimate: Number
-    low: Number
-    high: Number
-    method: str
-    notes: list[Note]
-
-
-def _prepare(settings: Settings, column: Column, rows: Rows) -> Observations:
-    """Sort a group's values, and let go of the unsorted ones, which no task needs."""
-    observations = settings.prepare(column, rows, allow_short=True)
-    return observations._replace(column=column.emptied())
-
-
-def _solve_block(settings: Settings, block: list[Observations]) -> list[_Row]:
-    tails, rows = settings.tails, []
-    for observations in block:
-        for quantile in settings.quantiles:
-            cell = settings.solve(observations, quantile)
-            low, high = ends = cell.interval(tails)
-            told = describe_methods(ends), interval_notes(cell, tails, ends)
-            rows.append(
-                _Row(cell.n, cell.size, cell.estimate, low.value, high.value, *told)
-            )
-    return rows
-
-
-def _solve_all(
-    settings: Settings, samples: list[Observations], workers: Workers
-) -> list[_Row]:
-    """Solve the samples in blocks. A task is sent its own samples and no others."""
-    settings = replace(settings, workers=SERIAL)
-    size = math.ceil(len(samples) / _N_BLOCKS)
-    tasks = [(settings, samples[i : i + size]) for i in range(0, len(samples), size)]
-    each = settings.method.seconds(
-        max(2, sum(s.sample.n for s in samples) // len(samples))
-    )
-    seconds = each * len(samples) * len(settings.quantiles)
-    return list(chain.from_iterable(workers(_solve_block, tasks, seconds)))
 
 
 def quantile_table(
@@ -166,23 +112,15 @@ def quantile_table(
     )
     settle_limits(data, settings, is_kept=False)
     names, groups, source = data.names, data.groups, data.sources[0]
-    samples = [_prepare(settings, *part) for parts in data.parts() for part in parts]
-    if len(groups) > 1:
-        rows = _solve_all(settings, samples, workers)
-    else:
-        # Whole columns stay here, and the workers take the resampling instead.
-        own = settings.workers
-        own = own if n_jobs is None else replace(own, n_jobs=workers.n_jobs)
-        rows = _solve_block(replace(settings, workers=own), samples)
+    parts, units, has_events = solve_groups(settings, data, workers)
 
-    has_design |= any(each.events for each in samples)
-    units = [each.column.unit for each in samples for _ in quantiles]
-    sizes, effective, estimates, lows, highs, methods, notes = zip(*rows, strict=True)
+    has_design |= has_events
+    sizes, effective, estimates, lows, highs, methods, notes = parts
     group_of_row = np.arange(len(groups)).repeat(len(names) * len(quantiles))
     table = {
         **{key: s[group_of_row] for key, s in zip(data.keys, groups.keys, strict=True)},
         "column": [name for name in names for _ in quantiles] * len(groups),
-        "quantile": np.tile(quantiles, len(samples)),
+        "quantile": np.tile(quantiles, len(groups) * len(names)),
         "n": np.array(sizes),
         **({"n_effective": np.array(effective)} if has_design else {}),
         "estimate": typed_values(estimates, units, source, 0),
@@ -190,8 +128,10 @@ def quantile_table(
         "high": typed_values(highs, units, source, HIGH),
         "method": list(methods),
     }
-    is_typed = any(unit.kind not in ("number", "ordinal") for unit in units)
+    is_typed = not kinds_of(units) <= {"number", "ordinal"}
     warn_once(
-        notes, not all(sizes), is_typed and not source.implementation.is_pandas_like()
+        notes,
+        not np.all(sizes),
+        is_typed and not source.implementation.is_pandas_like(),
     )
     return build_frame(data.frame, table)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from skquantci._warnings import (
+    MAX_LISTED,
     CalibrationWarning,
     CensoringWarning,
     ConstantDataWarning,
@@ -30,9 +31,10 @@ def warn_once(
     rows: Sequence[list[Note]], has_empty: bool, infinity_is_null: bool
 ) -> None:
     """Warn of the notes on each row, if there are any."""
-    counts = Counter(
-        category for row in rows for category in {note.category for note in row}
-    )
+    # Many rows may share one list.
+    lists, counts = {id(row): row for row in rows if row}, Counter[type]()
+    for key, n_rows in Counter(map(id, filter(None, rows))).items():
+        counts.update({note.category: n_rows for note in lists[key]})
     found = [category for category in _TROUBLES if counts[category]]
     if not found:
         return
@@ -46,6 +48,6 @@ def warn_once(
         counts[InsufficientSampleWarning] or counts[CensoringWarning]
     ):
         lines.append("This type of column has no infinity, so null stands for it.")
-    messages = digest(note for row in rows for note in row)
-    lines += [messages[category] for category in found]
+    messages = digest(note for row in lists.values() for note in row)
+    lines += [line for each in found for line in messages[each][:MAX_LISTED]]
     warn("\n".join(lines), found[0])

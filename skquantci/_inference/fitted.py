@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
-from skquantci._inference.notes import interval_notes
+from skquantci._inference.notes import report
 from skquantci._inference.settings import Settings
 from skquantci._input.parameters import check_tails
 from skquantci._input.units import Number, Unit, decode_all
@@ -70,15 +71,20 @@ class Fitted:
             return self.units[0].decode(values[0])
         return decode_all(values, self.units * len(self.rows)).reshape(self.shape)
 
-    def report(self, tails: Tails) -> tuple[Interval, Interval, list[Note]]:
-        """Return the interval in the data's type, its methods and its warnings."""
-        ends, notes = [], []
-        for cell in self.cells:
-            ends.append(cell.interval(tails))
-            notes += interval_notes(cell, tails, ends[-1])
-        values = ([end.value for end in side] for side in zip(*ends, strict=True))
-        methods = self.arrange_pairs((low.method, high.method) for low, high in ends)
-        return Interval(*map(self.decode, values)), methods, notes
+    def report(
+        self, tails: Tails, known: Sequence[Sequence[Any]] = ()
+    ) -> tuple[Interval, Interval, list[Note]]:
+        """Return the interval in the data's type, its methods and its warnings.
+
+        ``known`` has each part of the cells' `Report`, if they were read already.
+        """
+        reports = (report(cell, tails) for cell in self.cells)
+        lows, highs, *methods, notes = known or zip(*reports, strict=True)
+        return (
+            Interval(self.decode(lows), self.decode(highs)),
+            Interval(*map(self.arrange, methods)),
+            [*chain.from_iterable(notes)],
+        )
 
     def exact_settings(self) -> Settings:
         """Return settings that read the fitted quantiles off new data."""

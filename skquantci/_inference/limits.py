@@ -65,7 +65,7 @@ class Limits:
         limit = min(max(own, self.support[0]), self.support[1])
         if point is not None or method == "censored":
             method = "censored"
-        elif tail and math.isinf(own):
+        elif tail and abs(own) == math.inf:
             method = "unbounded"
         elif tail and limit != own:
             method = "support"

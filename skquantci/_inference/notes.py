@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 from skquantci._inference.limits import Limits
 from skquantci._math.contrasts.combination import Difference, Ratio
@@ -20,6 +20,22 @@ from skquantci._warnings import (
     InsufficientSampleWarning,
     Note,
 )
+
+
+class Report(NamedTuple):
+    """An interval's ends, the rules behind them, and the notes on them."""
+
+    low: Any
+    high: Any
+    low_method: str
+    high_method: str
+    notes: list[Note]
+
+
+def report(limits: Limits, tails: Tails) -> Report:
+    low, high = ends = limits.interval(tails)
+    notes = interval_notes(limits, tails, ends)
+    return Report(low.value, high.value, low.method, high.method, notes)
 
 
 def interval_notes(
@@ -69,7 +85,7 @@ def limit_notes(
         notes.append(Note(ConstantDataWarning, message))
     if limits.doubt:
         notes.append(Note(DependenceWarning, limits.doubt))
-    if math.isinf(limits.estimate):
+    if abs(limits.estimate) == math.inf:
         notes.append(_censored(limits, 1 if limits.estimate > 0 else -1))
     cliff = limits.censoring and limits.censoring.cliff
     if cliff and cliff[0] * end.value > cliff[0] * cliff[1]:
@@ -96,7 +112,7 @@ def limit_notes(
     if is_users_level:
         cure = f"A distribution-free limit at this level needs {sizes}. {cure}"
     if end.method == "unbounded":
-        bounded = math.isfinite(end.value)
+        bounded = abs(end.value) < math.inf
         outcome = "only the bound of the support" if bounded else "infinite"
         if not is_users_level:
             outcome = f"out of reach of its {held}"

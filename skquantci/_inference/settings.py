@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
@@ -34,6 +36,9 @@ from skquantci._math.estimates import (
     ESTIMATES,
     PICKING_ESTIMATES,
 )
+from skquantci._math.ranks.narrowing import narrowed_sample
+from skquantci._math.ranks.picking import picked_sample
+from skquantci._math.sample import Sample
 from skquantci._parallel import SERIAL, Workers
 
 _SECONDS_PER_VALUE = 2e-8
@@ -111,6 +116,12 @@ class Settings:
                 f"{cause}. Use {' or '.join(map(repr, options))}."
             )
 
+    def _sort_in_part(self, values: NDArray[Any]) -> Sample | None:
+        if self.method.reads_ranks_only:
+            return narrowed_sample(values, self.quantiles, self.omit_nan)
+        ranks = partial(self.method.ranks_read, quantiles=self.quantiles)
+        return picked_sample(values, ranks, self.omit_nan)
+
     def _observe(self, column: Column, rows: Rows) -> Observations:
         """Sort a column, refusing what the method cannot take."""
         support, label = read_support(self.support, column.unit), column.label
@@ -138,10 +149,9 @@ class Settings:
                 self._refuse_estimate("censoring among the observed values")
             return found
         has_design = rows.has_design or self.is_serial
-        near = self.quantiles if self.method.reads_ranks_only and not has_design else ()
-        sample = check_finite(
-            sort_column(column, rows.counts, self.omit_nan, near), label
-        )
+        short_cut = None if has_design else self._sort_in_part
+        sample = sort_column(column, rows.counts, self.omit_nan, short_cut)
+        check_finite(sample, label)
         if sample.n:
             check_within(sample.extremes, support, column)
         design = design_of(column, sample, rows, self.is_serial) if has_design else None

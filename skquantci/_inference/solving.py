@@ -18,6 +18,7 @@ from skquantci._math.dependence.effective import (
     effective_sizes,
 )
 from skquantci._math.estimates import DEFAULT_ESTIMATE, sample_quantile
+from skquantci._math.lockstep import plain
 from skquantci._math.ranks.ties import TieSafeCurve, ties_matter
 from skquantci._math.sample import Sample, quantile_rank
 from skquantci._parallel import Workers
@@ -76,8 +77,8 @@ class Solver:
 
         estimate = found.estimate
         if sample.n and estimate_method != DEFAULT_ESTIMATE:
-            estimate = float(sample_quantile(sample, quantile, estimate_method))
-        if math.isfinite(estimate):
+            estimate = plain(sample_quantile(sample, quantile, estimate_method))
+        if abs(estimate) < math.inf:
             estimate = ruler.exact(estimate) if ruler else estimate
             estimate = column.unit.round(min(max(estimate, support[0]), support[1]), 0)
         found.estimate, found.n, found.ruler = estimate, observations.sample.n, ruler

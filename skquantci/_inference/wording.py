@@ -35,9 +35,9 @@ def describe_level(confidence_level: float, alternative: str) -> str:
     return f"{100 * confidence_level:.10g}% confidence {kinds[alternative]}"
 
 
-def describe_methods(ends: tuple[Limit, Limit]) -> str:
+def describe_methods(*methods: str) -> str:
     """Name the methods of both limits, or once what they share."""
-    return " / ".join({end.method: 0 for end in ends if end.method != "open"})
+    return " / ".join({method: 0 for method in methods if method != "open"})
 
 
 def format_results(limits: Limits, ends: tuple[Limit, Limit]) -> list[str]:

@@ -29,6 +29,10 @@ class Rows:
     right_censored: Booleans | None = None
 
     @property
+    def has_facts(self) -> bool:
+        return any(x is not None for x in vars(self).values())
+
+    @property
     def has_design(self) -> bool:
         """Tell if the rows are anything but a simple random sample."""
         return any(x is not None for x in (self.clusters, self.strata, self.weights))

@@ -1,7 +1,7 @@
 """From a column, and its counts if any, to a clean sorted sample."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from skquantci._input.units import Number, Unit
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.censoring.survival import Events
 from skquantci._math.dependence.design import Design
-from skquantci._math.ranks.narrowing import narrowed_sample
+from skquantci._math.lockstep import Each, Stack
 from skquantci._math.sample import Sample
 
 # Beyond this, differences of values overflow.
@@ -106,20 +106,20 @@ def _sort_wide(
 
 
 def sort_column(
-    column: Column, counts: Integers | None, omit_nan: bool, near: Sequence[float] = ()
+    column: Column,
+    counts: Integers | None,
+    omit_nan: bool,
+    short_cut: Callable[[NDArray[Any]], Sample | None] | None = None,
 ) -> Sample:
     """Return a column's sample. It is empty if every value was omitted.
 
-    If only rank limits will be read, ``near`` their quantiles is all that must
-    be exact.
+    A ``short_cut`` may find what is needed of uncounted values without a full sort.
     """
     if column.missing is not None:
         return _sort_wide(column, column.missing, counts, omit_nan)
-    if (
-        near
-        and counts is None
-        and (sample := narrowed_sample(column.values, near, omit_nan))
-    ):
+    if isinstance(column.values, Each):  # which has nothing missing
+        return Stack(np.sort(column.values, axis=0).view(Each))
+    if short_cut and counts is None and (sample := short_cut(column.values)):
         return sample
     if counts is None:
         values = column.values.astype(float)

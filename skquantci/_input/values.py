@@ -122,7 +122,9 @@ def read_array(array: NDArray[Any], label: str) -> Column:
             missing = missing | [is_missing(item) for item in array.data]
         return read_array(array.data[~missing], label).with_gaps(missing)
     if kind == "f":
-        return Column(array, Unit(width=min(array.itemsize, 8)), label)
+        return Column(
+            array, NUMBER if array.itemsize >= 8 else Unit(width=array.itemsize), label
+        )
     if kind == "b":
         return Column(array, NUMBER, label)
     if kind in "iu":

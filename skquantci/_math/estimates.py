@@ -55,6 +55,6 @@ def sample_quantile(sample: Sample, quantile: float, method: str) -> Any:
     if not part:
         return low
     high = sample.at(math.floor(index) + 2)
-    if math.isinf(low) or math.isinf(high):  # no line leads to a censored value
+    if abs(low) == math.inf or abs(high) == math.inf:  # no line leads to censoring
         return sample.quantile(quantile)
     return low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part)

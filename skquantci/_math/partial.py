@@ -28,7 +28,7 @@ class PartialSample(Sample):
         self.wanted.extend(cells[self.is_open[cells]].tolist())
         return super().index(ranks)
 
-    def run_lengths(self, first: int, last: int, least: float = 1) -> Integers:
+    def repeats(self, first: int, last: int, least: float = 1) -> tuple[int, int]:
         start, stop = self.cell_ends.searchsorted([first, last])
         cells = np.arange(start, stop + 1)
         sizes = np.diff(self.cell_ends, prepend=0)[cells]
@@ -36,7 +36,7 @@ class PartialSample(Sample):
         # Each goes with the share of it that a tie would have to hold.
         shares = least / sizes[hiding]
         self.suspect.extend(zip(cells[hiding].tolist(), shares.tolist(), strict=True))
-        return super().run_lengths(first, last)
+        return super().repeats(first, last)
 
     def reranked(self, new_ranks: Callable[[Integers], Integers]) -> Self:
         return replace(super().reranked(new_ranks), cell_ends=new_ranks(self.cell_ends))

@@ -53,7 +53,7 @@ class Sample:
     @property
     def is_constant(self) -> bool:
         least, most = self.extremes
-        return bool(least == most and math.isfinite(least))
+        return bool(least == most and abs(least) < math.inf)
 
     @property
     def extremes(self) -> list[Any]:
@@ -78,6 +78,11 @@ class Sample:
         if first > last or last - first == self.n - 1:
             return self
         return replace(self, values=self.values.clip(self.at(first), self.at(last)))
+
+    @property
+    def whole(self) -> "Sample":
+        """The sample with all its ``values``, for what reads more than ranks."""
+        return self
 
     def near(self, quantile: float) -> "Sample":
         """Return the sample, or one that is exact around a quantile."""
@@ -107,8 +112,8 @@ class Sample:
         kept = np.diff(last_ranks, prepend=0) > 0
         return replace(self, values=self.values[kept], last_ranks=last_ranks[kept])
 
-    def run_lengths(self, first: int, last: int, least: float = 1) -> Integers:
-        """Return how many of the ranks first..last each distinct value holds.
+    def repeats(self, first: int, last: int, least: float = 1) -> tuple[int, int]:
+        """Count the repeated values among ranks first..last, and their longest run.
 
         Only runs of ``least`` or more need be right.
         """
@@ -119,5 +124,7 @@ class Sample:
             start, stop = self.last_ranks.searchsorted([first, last])
             window = self.values[start : stop + 1]
             ends = self.last_ranks[start:stop][window[1:] != window[:-1]]
+        if len(ends) == last - first:
+            return 0, 1
         edges = np.concatenate(([first - 1], ends, [last]))
-        return edges[1:] - edges[:-1]
+        return last - first - len(ends), int((edges[1:] - edges[:-1]).max())

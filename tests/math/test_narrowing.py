@@ -1,10 +1,16 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.base import clone
 
 from skquantci import QuantileCI
+from skquantci._input.columns import read_flat
+from skquantci._math.ranks import picking
 from skquantci._math.ranks.narrowing import narrowed_sample
+from skquantci._math.sample import Sample
+from skquantci._math.smoothing.scale import global_scale
+from tests.cases import make, quietly
 
 N = 216_000  # the subsample takes every 60th value
 DATA = {
@@ -58,3 +64,70 @@ def test_windows_and_gaps(seed, quantiles, missing, digits):
 def test_infinity_is_still_refused(rng):
     with pytest.raises(ValueError, match="infinity"):
         QuantileCI().fit(np.r_[rng.normal(size=N), np.inf])
+
+
+SHAPES = {
+    **DATA,
+    "cauchy": lambda rng: rng.standard_cauchy(N),
+    "rounded": lambda rng: rng.normal(size=N).round(3) + 0,  # no sort orders 0 and -0
+    "two modes": lambda rng: rng.lognormal(size=N) + 1e4 * (rng.random(N) < 0.5),
+    "mass": lambda rng: np.where(abs(x := rng.normal(size=N)) < 0.2, 0, x),
+    "wild": lambda rng: np.r_[rng.normal(size=N), 1e300, -1e300],
+    "tiny": lambda rng: rng.lognormal(size=N) * 1e-270,
+    "last digits": lambda rng: 1e9 + rng.random(N) * 0.01,
+    "missing": lambda rng: np.where(rng.random(N) < 0.1, np.nan, rng.normal(size=N)),
+}
+
+
+@quietly
+@pytest.mark.parametrize("shape", SHAPES)
+@settings(max_examples=4)
+@given(
+    seed=st.integers(0, 999),
+    name=st.sampled_from(["I1", "I3", "I4", "I1-kappa"]),
+    quantile=st.sampled_from([0.5, 0.99, 0.99999]) | st.floats(0.001, 0.999),
+)
+def test_picking_changes_no_limit(shape, seed, name, quantile):
+    x = SHAPES[shape](np.random.default_rng(seed))
+    warp = "log" if x.min() > 0 and seed % 2 else None
+    estimator = make(name, quantile, nan_policy="omit", warp=warp, random_state=0)
+    estimator.set_params(n_resamples=100)
+    sorted_ = clone(estimator).fit(x).__getstate__()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(picking, "MIN_SIZE", N)
+        np.testing.assert_equal(clone(estimator).fit(x).__getstate__(), sorted_)
+
+
+@pytest.mark.parametrize(
+    "shape", ["normal", "float32", "ascending", "cauchy", "missing"]
+)
+def test_the_bootstrap_needs_no_full_sort(shape, rng, monkeypatch):
+    x = SHAPES[shape](rng)
+    monkeypatch.setattr(picking, "MIN_SIZE", N)
+    monkeypatch.setattr(picking.PickedSample, "whole", None)
+    estimator = make("I4", 0.9, nan_policy="omit", dependence="independent")
+    checked = estimator._settings()
+    found = checked.prepare(read_flat(x, "x"))
+    checked.solve(found, 0.9).compact(checked.tails)
+    assert len(found.sample.values) < N / 8
+
+
+def test_other_ranks_of_a_picked_sample_are_right_too(rng, monkeypatch):
+    monkeypatch.setattr(picking, "MIN_SIZE", N)
+    x = rng.normal(size=N).round(5)
+    picked = picking.picked_sample(x, lambda n: np.array([n // 2]), False).map(np.exp)
+    plain, ranks = Sample(np.exp(np.sort(x))), rng.integers(1, N, 50)
+    assert len(picked.values) < 100
+    np.testing.assert_array_equal(picked.at(ranks), plain.at(ranks))
+    assert picked.repeats(9, 9000) == plain.repeats(9, 9000)
+    assert picked.count_below(1.5) == plain.count_below(1.5)
+    assert global_scale(picked) == global_scale(plain)
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"), [(np.inf, "infinity"), (np.nan, "missing")]
+)
+def test_picking_refuses_what_a_sort_does(value, cause, rng, monkeypatch):
+    monkeypatch.setattr(picking, "MIN_SIZE", N)
+    with pytest.raises(ValueError, match=cause):
+        make("I4").fit(np.r_[rng.normal(size=N), 0, value])

@@ -18,7 +18,7 @@ def test_counts_read_as_repeated_values():
     ranks = np.arange(1, 12)
     np.testing.assert_array_equal(counted.at(ranks), repeated.at(ranks))
     for sample in (counted, repeated):
-        assert sample.run_lengths(2, 9).tolist() == [1, 4, 1, 2]
+        assert sample.repeats(2, 9) == (4, 4)
     assert global_scale(counted) == pytest.approx(global_scale(repeated))
 
 

@@ -1,6 +1,9 @@
 """What every method offers."""
 
+from collections.abc import Sequence
+
 from skquantci._inference.limits import Limits
+from skquantci._math.arrays import Integers
 from skquantci._math.sample import Sample
 from skquantci._parallel import Workers
 
@@ -22,6 +25,10 @@ class Method:
     def draws_rows(self, n: int) -> bool:
         """Tell if every value of a sample is read."""
         return False
+
+    def ranks_read(self, n: int, quantiles: Sequence[float]) -> Integers | None:
+        """Guess which ranks of a large sample are read. None means all."""
+        return None
 
     def cheapest(self) -> "Method":
         """Return a method that reads about the same ranks, and takes less time."""

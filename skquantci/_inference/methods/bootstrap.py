@@ -1,7 +1,10 @@
 """The bootstrap estimators' parameters, checked, and their use on a sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
@@ -12,11 +15,12 @@ from skquantci._input.parameters import (
     check_positive,
     check_scale,
 )
+from skquantci._math.arrays import Integers
 from skquantci._math.bootstrap.curve import bootstrap_curve
 from skquantci._math.bootstrap.engines import fit_seconds, is_literal, literal_draws
 from skquantci._math.bootstrap.scheme import ORDERS
 from skquantci._math.bootstrap.settings import Bootstrap
-from skquantci._math.bootstrap.standardized import Standardized
+from skquantci._math.bootstrap.standardized import Standardized, ranks_read
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.gaps import guard_gaps
@@ -123,6 +127,12 @@ class BootstrapMethod(Method):
 
     def draws_rows(self, n: int) -> bool:
         return is_literal(self.settings, n)
+
+    def ranks_read(self, n: int, quantiles: Sequence[float]) -> Integers | None:
+        needs_sd = self.settings.scale == "global" or self.settings.warp == "asinh"
+        if needs_sd or self.draws_rows(n):
+            return None
+        return np.concatenate([ranks_read(n, quantile) for quantile in quantiles])
 
     def seconds(self, n: int) -> float:
         return fit_seconds(self.settings, n)

@@ -18,6 +18,7 @@ from scipy.special import betainc, betaincc, ndtri
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import LOW, SIDES, Curve, Limit
+from skquantci._math.lockstep import plain
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
 RULES = ("nyblom", "exact", "beran-hall", "hutson")
@@ -158,17 +159,17 @@ class RankCurve(Curve):
         depth, part = locate(self.order.n, self.quantile, tail, side, self.rule)
         return Limit(self.at_depth(depth, part, side), self.rule)
 
-    def at_depth(self, depth: int, part: float, side: int) -> float:
+    def at_depth(self, depth: int, part: float, side: int) -> Any:
         """Return the limit that `locate` describes."""
         if not depth:
             return side * math.inf
         order, rank = self.order, rank_at(self.order.n, depth, side)
         if self.rule == "exact" and isinstance(order, Excerpt):
             return float(order.beyond(rank, side))
-        outer = float(order.at(rank))
-        inner = float(order.at(rank - side)) if part else outer
+        outer = plain(order.at(rank))
+        step = plain(order.at(rank - side)) - outer if part else 0.0
         # Nothing is interpolated towards a censored value, or from one.
-        return outer + part * (inner - outer) if math.isfinite(inner - outer) else outer
+        return outer + part * step if abs(step) < math.inf else outer
 
     def order_statistics(self) -> list[float]:
         return list(self.order.values)

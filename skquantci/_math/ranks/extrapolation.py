@@ -17,6 +17,7 @@ from scipy.optimize import brentq
 from scipy.special import betainc
 
 from skquantci._math.curves import HIGH, LOW, Curve, Limit
+from skquantci._math.lockstep import plain
 from skquantci._math.ranks.binomial import RankCurve, locate, rank_at, samples_needed
 from skquantci._math.sample import Sample, rank_deviation
 from skquantci._math.smoothing.scale import quartile_scale
@@ -93,11 +94,12 @@ def _crosses_gap(ranks: RankCurve, depth: int, side: int) -> bool:
         return False
     left = depth if side == LOW else n - depth
     around = [left - _N_SPACINGS, left, left + 1, left + 1 + _N_SPACINGS]
-    before, first, second, after = ranks.order.at(
-        np.array([min(max(rank, 1), n) for rank in around])
-    ).tolist()
+    before, first, second, after = plain(
+        ranks.order.at(np.array([min(max(rank, 1), n) for rank in around]))
+    )
     spans = [first - before] * (around[0] >= 1) + [after - second] * (around[3] <= n)
-    return any(0 < _GAP * span < second - first < math.inf for span in spans)
+    gap = second - first
+    return any((span > 0) & (_GAP * span < gap) & (gap < math.inf) for span in spans)
 
 
 def _anchors(sample: Sample, side: int) -> tuple[float, float]:
@@ -112,7 +114,7 @@ def _anchors(sample: Sample, side: int) -> tuple[float, float]:
             sample.count_below(extreme, "right"),
         )
         base = sample.at(below if side == HIGH else within + 1)
-    return float(extreme), float(base)
+    return plain(extreme), plain(base)
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ class TailModel:
     @classmethod
     def fit(cls, sample: Sample) -> Self:
         """Fit a sample that is not constant and has more than four values."""
-        scale = quartile_scale(sample) or float(sample.values[-1] - sample.values[0])
+        scale = quartile_scale(sample) or plain(sample.values[-1] - sample.values[0])
         warp = Warp("asinh", sample.quantile(0.5), _WIDTH_IN_SCALES * scale)
         return cls(sample.n, warp, _anchors(sample, LOW), _anchors(sample, HIGH))
 
@@ -138,7 +140,7 @@ class TailModel:
         multiple = tail_multiple(self.n, beyond, tail)
         if math.isinf(multiple):  # the warp may have rounded the spread to zero
             return side * math.inf
-        limit = float(self.warp.inverse(extreme + multiple * (extreme - base)))
+        limit: float = plain(self.warp.inverse(extreme + multiple * (extreme - base)))
         # Rounding in the warp must not pull the limit inside the sample.
         return limit if side * (limit - anchors[0]) > 0 else anchors[0]
 
@@ -154,9 +156,9 @@ class ExtrapolatingCurve(Curve):
     def fit(cls, sample: Sample, quantile: float) -> Self:
         observed = sample.winsorised()
         least, most = observed.extremes
-        usable = sample.n >= MIN_SAMPLES and -math.inf < least < most
         # Where ranks reach at every level there is, no limit is extrapolated.
-        usable &= max(quantile, 1 - quantile) ** sample.n > 0
+        usable = sample.n >= MIN_SAMPLES and max(quantile, 1 - quantile) ** sample.n > 0
+        usable = usable and -math.inf < least < most
         model = TailModel.fit(observed) if usable else None
         return cls(RankCurve(sample, quantile, "nyblom"), model)
 
@@ -170,7 +172,7 @@ class ExtrapolatingCurve(Curve):
             part = capped_part(n, n - depth, beyond, tail, part)
         if depth or self.model is None:
             return Limit(self.ranks.at_depth(depth, part, side), self.ranks.rule)
-        is_censored = math.isinf(self.ranks.order.at(rank_at(n, 1, side)))
+        is_censored = abs(self.ranks.order.at(rank_at(n, 1, side))) == math.inf
         if is_censored or samples_needed(quantile, tail, side) > MAX_SHORTFALL * n:
             return Limit(side * math.inf, "unbounded")
         return Limit(self.model.limit(quantile, tail, side), "extrapolated")

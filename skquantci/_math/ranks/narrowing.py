@@ -17,8 +17,8 @@ from skquantci._math.curves import HIGH, LOW
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
 MIN_SIZE = 100_000
-_CHUNK_SIZE = 2**16
-_MAX_KEPT_SHARE, _MAX_WINDOWS = 1 / 3, 8
+CHUNK_SIZE = 2**16
+MAX_KEPT_SHARE, _MAX_WINDOWS = 1 / 3, 8
 # Ranks kept to either side: all that a stored excerpt holds. The sample's ends
 # must be further off still, so that no limit at any level is extrapolated.
 _DEVIATIONS, _MARGIN = 14, 750
@@ -38,7 +38,7 @@ class NarrowedSample(Sample):
         return self.parts[quantile]
 
 
-def _needed(n: int, quantiles: Sequence[float]) -> tuple[float, float]:
+def needed_ranks(n: int, quantiles: Sequence[float]) -> tuple[float, float]:
     """Return the first and the last rank that some ascending quantiles need."""
     first, last = (
         quantile_rank(n, q) + side * (_DEVIATIONS * rank_deviation(n, q) + _MARGIN)
@@ -63,7 +63,7 @@ class _Window:
         self.n_kept += len(self.pieces[-1])
 
     def sample(self, n: int, least: float, most: float) -> Sample | None:
-        n_below, (first, last) = n - self.n_from_low, _needed(n, self.quantiles)
+        n_below, (first, last) = n - self.n_from_low, needed_ranks(n, self.quantiles)
         if first < 2 or last >= n or n_below >= first or n_below + self.n_kept < last:
             return None  # the subsample misled, as it can on periodic data
         kept = np.concatenate([[least], *self.pieces, [most]])
@@ -84,7 +84,7 @@ def _plan(pilot: Floats, n: int, quantiles: Sequence[float]) -> list[_Window]:
 
     windows: list[_Window] = []
     for quantile in sorted(quantiles):
-        first, last = _needed(n, [quantile])
+        first, last = needed_ranks(n, [quantile])
         if first < 2 or last >= n:
             return []
         low, high = bound(first, LOW), bound(last, HIGH)
@@ -96,29 +96,33 @@ def _plan(pilot: Floats, n: int, quantiles: Sequence[float]) -> list[_Window]:
     return windows if len(windows) <= _MAX_WINDOWS else []
 
 
+def pilot_sample(values: NDArray[Any]) -> tuple[Floats, int]:
+    """Return a sorted subsample, and a guess at how many values are not missing."""
+    drawn = np.sort(values[:: round(len(values) ** (1 / 3))].astype(float))
+    pilot = drawn[: drawn.searchsorted(np.nan)]
+    return pilot, len(values) * len(pilot) // len(drawn)
+
+
 def narrowed_sample(
     values: NDArray[Any], quantiles: Sequence[float], omit_nan: bool = False
 ) -> Sample | None:
     """Return a sample that is exact near the quantiles, or None if a sort is due."""
-    if (n := len(values)) < MIN_SIZE:
+    if (n := len(values)) < MIN_SIZE or not quantiles:
         return None
-    drawn = np.sort(values[:: round(n ** (1 / 3))].astype(float))
-    pilot = drawn[: drawn.searchsorted(np.nan)]
-    if not len(pilot) or not (
-        windows := _plan(pilot, n * len(pilot) // len(drawn), quantiles)
-    ):
+    pilot, n_present = pilot_sample(values)
+    if not len(pilot) or not (windows := _plan(pilot, n_present, quantiles)):
         return None
 
     least, most, n_missing = math.inf, -math.inf, 0
-    for start in range(0, n, _CHUNK_SIZE):
-        chunk = np.ascontiguousarray(values[start : start + _CHUNK_SIZE], dtype=float)
+    for start in range(0, n, CHUNK_SIZE):
+        chunk = np.ascontiguousarray(values[start : start + CHUNK_SIZE], dtype=float)
         if n_missing or math.isnan(low := chunk.min()):
             n_missing += int(np.count_nonzero(np.isnan(chunk)))
             low = np.fmin.reduce(chunk, initial=least)
         least, most = min(least, low), np.fmax.reduce(chunk, initial=most)
         for window in windows:
             window.add(chunk)
-        if sum(w.n_kept for w in windows) > _MAX_KEPT_SHARE * n or (
+        if sum(w.n_kept for w in windows) > MAX_KEPT_SHARE * n or (
             n_missing and not omit_nan
         ):
             return None

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from skquantci._math.curves import HIGH, Curve, Limit
+from skquantci._math.lockstep import plain
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
@@ -34,13 +35,10 @@ def ties_matter(sample: Sample, quantile: float) -> bool:
     if first >= last:
         return False
     least = _MIN_RUN_IN_DEVIATIONS * deviation
-    runs = sample.run_lengths(first, last, least if least >= _MIN_RUN else 1)
-    size = last - first + 1
-    if (repeats := size - len(runs)) < _MIN_REPEATS:
-        return False
-    longest = int(runs.max())
-    is_real = longest >= _MIN_RUN or repeats >= _MIN_REPEATED_SHARE * size
-    return is_real and longest >= least
+    repeats, longest = sample.repeats(first, last, least if least >= _MIN_RUN else 1)
+    is_common = repeats >= _MIN_REPEATED_SHARE * (last - first + 1)
+    is_real = (repeats >= _MIN_REPEATS) & ((longest >= _MIN_RUN) | is_common)
+    return bool(is_real & (longest >= least))
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class TieSafeCurve(Curve):
         if exact.value != side * math.inf:
             return exact if side * own.value <= side * exact.value else own
         order = self.exact.order
-        extreme = float(order.at(order.n if side == HIGH else 1))
+        extreme = plain(order.at(order.n if side == HIGH else 1))
         return own._replace(value=side * max(side * own.value, side * extreme))
 
     def calibrated_tail(self, tail: float, side: int) -> float:

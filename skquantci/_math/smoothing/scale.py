@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from skquantci._math.lockstep import plain
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.gaps import gap_matters, nearby_blocks
 
@@ -14,11 +15,15 @@ _WILD = 1000  # times the spread of the other values that the slope is taken ove
 _MAX_SCALE_IN_SLOPES = 3  # one mode seldom gives more
 
 
+def slope_ranks(n: int, quantile: float) -> list[int]:
+    """Return the two ranks that `local_scale` starts from."""
+    shares = ndtr(ndtri(quantile) + np.array([-_QUARTILE_SCORE, _QUARTILE_SCORE]))
+    return [max(1, min(n, round(share * (n + 1)))) for share in shares]
+
+
 def local_scale(sample: Sample, quantile: float) -> float:
     """Return the slope of the normal-scores plot at the quantile."""
-    n, score = sample.n, ndtri(quantile)
-    low = max(1, min(n, round(ndtr(score - _QUARTILE_SCORE) * (n + 1))))
-    high = max(1, min(n, round(ndtr(score + _QUARTILE_SCORE) * (n + 1))))
+    n, (low, high) = sample.n, slope_ranks(sample.n, quantile)
     while high - low < min(_MIN_RANKS_APART, n - 1):
         low = max(1, low - 1)
         if high - low < _MIN_RANKS_APART:
@@ -42,14 +47,15 @@ def local_scale(sample: Sample, quantile: float) -> float:
 def quartile_scale(sample: Sample) -> float:
     """Return IQR / 1.349, which is zero if half the values are equal."""
     quarter = (sample.n + 3) // 4
-    spread = sample.at(sample.n + 1 - quarter) - sample.at(quarter)
-    return float(spread) / (2 * _QUARTILE_SCORE)
+    spread: float = plain(sample.at(sample.n + 1 - quarter) - sample.at(quarter))
+    return spread / (2 * _QUARTILE_SCORE)
 
 
 def global_scale(sample: Sample) -> float:
     """Return min(sd, IQR / 1.349), or the sd alone where the IQR is zero."""
     if sample.is_constant:
         return 0.0
+    sample = sample.whole
     # Dividing by the range first keeps the squares from overflowing.
     span = sample.values[-1] - sample.values[0]
     deviations, counts = sample.values - sample.values[0], sample.counts

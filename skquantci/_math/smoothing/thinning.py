@@ -57,7 +57,7 @@ def select_ranks(
 
 
 @lru_cache(maxsize=64)
-def _data_selection(n: int, rank: int) -> Selection:
+def data_selection(n: int, rank: int) -> Selection:
     return select_ranks(n, rank, resolution=_DATA_RESOLUTION)
 
 
@@ -86,7 +86,7 @@ def sketch_sample(sample: Sample, quantile: float, reach: float) -> Sketch:
     """
     n = sample.n
     rank = quantile_rank(n, quantile)
-    selection = _data_selection(n, rank)
+    selection = data_selection(n, rank)
     wander = math.ceil(9 * rank_deviation(n, quantile) + 15)
     low = sample.at(max(1, rank - wander)) - reach
     high = sample.at(min(n, rank + wander)) + reach
