@@ -111,18 +111,15 @@ class LazyDesign(Design):
         return product / math.sqrt(self._regrowth * other._regrowth)
 
 
-def _score(index: int, has_flags: bool) -> nw.Expr:
+def _indicator(index: int, has_flags: bool) -> nw.Expr:
+    """Return 1 for a row above a threshold, and its share for one that equals it."""
     x, bound = nw.col("x"), nw.col(f"bound{index}")
     above, equal = x > bound, x == bound
     if has_flags:  # a censored row, or quantile, lies beyond all others on its side
-        own = (nw.col("bin") == RIGHT).cast(nw.Int64) - (nw.col("bin") == LEFT).cast(
-            nw.Int64
-        )
-        side = nw.col(f"side{index}")
+        own, side = nw.col("special"), nw.col(f"side{index}")
         above = (own > side) | ((own == 0) & (side == 0) & above)
         equal = (own == side) & ((own != 0) | equal)
-    part = equal.cast(nw.Float64) * nw.col(f"part{index}")
-    return above.cast(nw.Float64) + part + nw.col(f"below{index}")
+    return nw.when(equal).then(f"part{index}").otherwise(above.cast(nw.Float64))
 
 
 def _scan(
@@ -135,46 +132,49 @@ def _scan(
     A task is one sample, or two whose terms are multiplied, and the levels to read.
     """
     sides, n_levels = range(len(tasks[0][0])), max(len(levels) for _, levels in tasks)
-    members = [
-        (t, s, each)
-        for t, (group, _) in enumerate(tasks)
-        for s, each in enumerate(group)
-    ]
-    table: dict[str, Any] = {"task": np.array([task + 1 for task, _, _ in members])}
-    for side in sides:
-        table[f"unit{side}"] = np.array(
-            [(s == side) / each.n for _, s, each in members]
-        )
-    for j in range(n_levels):
-        values, scores = zip(
-            *(
-                each.thresholds[tasks[t][1][j % len(tasks[t][1])]]
-                for t, _, each in members
-            ),
-            strict=True,
-        )
-        bounds = [value if math.isfinite(value) else 0 for value in values]
-        table[f"bound{j}"] = np.array(bounds, dtype=str(source.dtype).lower())
-        table[f"side{j}"] = np.array(
-            [math.isinf(v) * (1 if v > 0 else -1) for v in values]
-        )
-        table[f"below{j}"] = np.array([each[0] for each in scores])
-        table[f"part{j}"] = np.array([each[1] - each[0] for each in scores])
-    on = keys[[each.sample for _, _, each in members]] if source.keys else keys
-    rows = source.lookup(source.frame.filter(nw.col("bin") <= RIGHT), on, table)
-    rows = rows.filter(nw.col("task") > 0)
-
-    count = nw.col("w").cast(nw.Float64) if source.has_counts else 1.0
     cells = list(product(sides, range(n_levels)))
-    terms = {f"h{s}": nw.col(f"unit{s}") * count for s in sides}
+    # Rows get only what they are compared with. The rest can wait for their sums.
+    for_rows, for_sums, members = defaultdict(list), defaultdict(list), []
+    for task, (group, levels) in enumerate(tasks, 1):
+        for s, each in enumerate(group):
+            members.append(each.sample)
+            for_rows["task"].append(np.int32(task))
+            for_sums[f"n{s}"].append(float(each.n))
+            if len(sides) > 1:
+                for_rows["second"].append(float(s))
+            for j in range(n_levels):
+                value, scores = each.thresholds[levels[j % len(levels)]]
+                is_hidden = math.isinf(value)
+                bound = np.array(0 if is_hidden else value, str(source.dtype).lower())
+                for_rows[f"bound{j}"].append(bound)
+                for_rows[f"part{j}"].append(scores[1] - scores[0])
+                for_sums[f"below{s}_{j}"].append(scores[0])
+                if source.has_flags:
+                    for_rows[f"side{j}"].append(
+                        is_hidden * (RIGHT if value > 0 else LEFT)
+                    )
+    rows = source.rows.filter(nw.col("special") <= RIGHT)
+    rows = source.lookup(rows, keys[members] if source.keys else keys, for_rows)
+
+    counts = [nw.col("w").cast(nw.Float64) if source.has_counts else nw.lit(1.0)]
+    if len(sides) > 1:
+        counts = [counts[0] * (1 - nw.col("second")), counts[0] * nw.col("second")]
+    terms = {f"h{s}": counts[s] for s in sides}
     terms |= {
-        f"e{s}_{j}": terms[f"h{s}"] * _score(j, source.has_flags) for s, j in cells
+        f"e{s}_{j}": _indicator(j, source.has_flags) * counts[s] for s, j in cells
     }
     by_cluster = (
         rows.select("task", "u", **terms)
         .group_by("task", "u")
         .agg(nw.col(*terms).sum())
+        .filter(nw.col("task") > 0)
     )
+    numbers = source.table(task=np.arange(1, len(tasks) + 1, dtype=np.int32))
+    shares = {f"h{s}": nw.col(f"h{s}") / nw.col(f"n{s}") for s in sides}
+    for s, j in cells:
+        lift = nw.col(f"h{s}") * nw.col(f"below{s}_{j}")
+        shares[f"e{s}_{j}"] = (nw.col(f"e{s}_{j}") + lift) / nw.col(f"n{s}")
+    by_cluster = source.lookup(by_cluster, numbers, for_sums).with_columns(**shares)
 
     jackknife = {
         (s, j): nw.col(f"e{s}_{j}") / (1 - nw.col(f"h{s}")).clip(1e-15, 1)

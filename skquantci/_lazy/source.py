@@ -6,7 +6,6 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
-from numpy.typing import NDArray
 
 from skquantci._frames.groups import unfit_key
 from skquantci._input.column import Column, not_numbers
@@ -41,13 +40,16 @@ def _is_missing(name: str, dtype: Any) -> nw.Expr:
     return missing | nw.col(name).is_nan() if dtype.is_float() else missing
 
 
-def _with_log_bin(frame: nw.LazyFrame[Any]) -> nw.LazyFrame[Any]:
+def _binned(frame: nw.LazyFrame[Any], engine: Engine) -> nw.LazyFrame[Any]:
     """Add a number that ascends with x. How an engine rounds it does not matter."""
     # Each step is a column, or SQL would compute it again wherever it is used.
-    size = nw.col("x").cast(nw.Float64).abs().clip(upper_bound=1e305) + 1e-300
-    steps = nw.col("bin").log() * _BINS_PER_LOG + _BIN_OFFSET
+    frame = frame.with_columns(bin=nw.col("x").cast(nw.Float64).abs())
+    frame = frame.with_columns(nw.col("bin").clip(1e-300, 1e305))
+    frame = nw.from_native(engine.log(frame.to_native(), "bin"))
+    steps = (nw.col("bin") * _BINS_PER_LOG + _BIN_OFFSET).cast(nw.Int32)
     signed = nw.when(nw.col("x") < 0).then(0 - nw.col("bin")).otherwise("bin")
-    for step in (size, steps.cast(nw.Int32), signed):
+    special = nw.when(nw.col("special") == 0).then("bin").otherwise("special")
+    for step in (steps, signed, special.cast(nw.Int32)):
         frame = frame.with_columns(bin=step)
     return frame
 
@@ -82,18 +84,19 @@ def _whole_counts(dtype: Any) -> nw.Expr:
     return nw.when(is_whole).then(whole).otherwise(-1.0).cast(nw.Int64).alias("w")
 
 
-def _binned(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any]:
+def _marked(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any]:
+    """Add the value ``x``, and a ``special`` bin or else 0."""
     own, zero = frame.collect_schema()[name], nw.lit(0, dtype)
-    missing = _is_missing(name, own)
+    frame = frame.with_columns(missing=_is_missing(name, own))
     if own.is_float():
-        values = nw.when(missing).then(zero).otherwise(nw.col(name).cast(dtype))
+        values = nw.when("missing").then(zero).otherwise(nw.col(name).cast(dtype))
     else:
         values = nw.col(name).fill_null(False if own == nw.Boolean else 0).cast(dtype)
-    frame = _with_log_bin(frame.with_columns(x=values, missing=missing))
-    bins = nw.col("bin")
+    frame = frame.with_columns(x=values)
+    bins = nw.lit(0, nw.Int32)
     for test, special in reversed(_special_rows(frame.collect_schema())):
         bins = nw.when(test).then(nw.lit(special, nw.Int32)).otherwise(bins)
-    return frame.with_columns(bin=bins.cast(nw.Int32))
+    return frame.with_columns(special=bins.cast(nw.Int32))
 
 
 def _working_type(series: nw.Series[Any], unit: Unit) -> Any:
@@ -169,20 +172,22 @@ class Source:
         )
         if self.has_counts:
             frame = frame.with_columns(_whole_counts(self.empty.schema["w"]))
-        kept = [*self.keys, "x", "bin", *(name for name in "wu" if name in picked)]
+        kept = [*self.keys, "x", "special", *(name for name in "wu" if name in picked)]
         parts = [
-            _binned(frame, f"x{i}", self.dtype).select(kept) for i in range(len(names))
+            _marked(frame, f"x{i}", self.dtype).select(kept) for i in range(len(names))
         ]
         if len(parts) > 1:
             self.keys.append("c")
             parts = [p.with_columns(c=nw.lit(i, nw.Int32)) for i, p in enumerate(parts)]
-        self.frame: nw.LazyFrame[Any] = nw.concat(parts) if len(parts) > 1 else parts[0]
+        self.rows: nw.LazyFrame[Any] = nw.concat(parts) if len(parts) > 1 else parts[0]
+        kept = [*self.keys, "x", "bin", *["w"] * self.has_counts]
+        self.frame = _binned(self.rows, engine).select(kept)
 
     def lookup(
         self,
         frame: nw.LazyFrame[Any],
         keys: nw.DataFrame[Any],
-        columns: Mapping[str, NDArray[Any]],
+        columns: Mapping[str, Any],
     ) -> nw.LazyFrame[Any]:
         """Give each row the ``columns`` of the ``keys`` that it has, or else nulls."""
         on = keys.columns
@@ -199,8 +204,9 @@ class Source:
             self.engine.lookup(frame.to_native(), table.to_native(), on)
         )
 
-    def table(self, **columns: NDArray[Any]) -> nw.DataFrame[Any]:
-        return nw.from_dict(columns, backend=self.empty.implementation)
+    def table(self, **columns: Any) -> nw.DataFrame[Any]:
+        arrays = {name: np.asarray(each) for name, each in columns.items()}
+        return nw.from_dict(arrays, backend=self.empty.implementation)
 
     def summarise(
         self, frame: nw.LazyFrame[Any], by: list[str], job: str
