@@ -19,7 +19,7 @@ from skquantci._math.lockstep import Each, Stack, in_lockstep, unstack
 from skquantci._warnings import Note
 
 # Fewer samples, or longer ones, are as quick one by one.
-MIN_SAMPLES, _MAX_SIZE = 8, 20_000
+MIN_SAMPLES, _MAX_SIZE = 32, 8000
 _STACK_VALUES, _JOINED_VALUES = 2**18, 2**20
 _LABEL = "\0"  # holds the place of each sample's own in a message
 

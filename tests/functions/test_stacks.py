@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 from skquantci import OrderStatisticQuantileCI, QuantileCI, quantile_table
+from skquantci._functions import table_rows
 from skquantci._inference import stacks
 from skquantci._inference.settings import Settings
 
@@ -54,13 +55,14 @@ def draw(rng, shape, sizes):
 def both_ways(call):
     """Return the results with and without stacks, whose warnings must be the same."""
     results, messages = [], []
-    for least in (stacks.MIN_SAMPLES, 10**9):
+    for least in (3, 10**9):
         with (
             pytest.MonkeyPatch.context() as patch,
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always")
             patch.setattr(stacks, "MIN_SAMPLES", least)
+            patch.setattr(table_rows, "MIN_SAMPLES", least)
             results.append(call())
         messages.append([(each.category, str(each.message)) for each in caught])
     assert messages[0] == messages[1]
@@ -119,7 +121,7 @@ def test_ordinary_samples_do_not_go_one_by_one(shape, rng, monkeypatch):
     [(np.nan, "has 1 missing"), (np.inf, "contains infinity"), (-1, "holds -1")],
 )
 def test_an_error_names_the_first_sample_that_has_it(value, cause, rng):
-    X, estimator = rng.random((30, 20)), QuantileCI(support=(0, 1))
+    X, estimator = rng.random((30, 50)), QuantileCI(support=(0, 1))
     X[3, [11, 17]] = value
     with pytest.raises(ValueError, match=f"column 11 {cause}"):
         estimator.fit(X)

@@ -15,7 +15,7 @@ from skquantci._math.bootstrap.smoothed import smooth
 from skquantci._math.sample import Sample
 from skquantci._math.search import fast as fast_search
 from skquantci._math.smoothing.kernels import KERNELS, smoothed_quantile
-from skquantci._math.smoothing.thinning import select_ranks, sketch_sample
+from skquantci._math.smoothing.thinning import Sketch, select_ranks, sketch_sample
 from tests.cases import make, quietly
 
 TRIANGULAR = KERNELS["triangular"]
@@ -172,3 +172,22 @@ def test_skipped_resamples_decide_nothing(name, seed, quantile, level, alternati
         patch.setattr(fast_search, "_deciding", lambda marks, *_: np.ones_like(marks))
         plain = search.fit(x).cv_results_
     np.testing.assert_equal(quick, plain)
+
+
+@given(
+    seed=st.integers(0, 999),
+    n=st.sampled_from([5, 30, 2000]),
+    quantile=st.floats(0.01, 0.99),
+    width=st.floats(0.01, 1),
+)
+def test_smoothed_quantiles_in_bulk_are_the_plain_ones(seed, n, quantile, width):
+    scheme = Scheme(n, quantile, TRIANGULAR, TRIANGULAR, 1.0, estimate=width)
+    selection = select_ranks(n, scheme.rank, resolution=5)
+    rows = np.sort(np.random.default_rng(seed).lognormal(size=(130, n)))
+    sketch = Sketch(rows[:, selection.ranks - 1], selection)
+    found, _ = fast.resample_statistics(sketch, scheme)
+    for row in (0, 77, 129):
+        middle = sketch.quantiles[row]
+        near = sketch.points[[row]].clip(middle - 2.5 * width, middle + 2.5 * width)
+        plain = smooth(Sketch(near, selection), TRIANGULAR, width, resolution=16)
+        assert found[row] == pytest.approx(plain.quantile(quantile).item(), abs=1e-6)

@@ -42,12 +42,9 @@ def resample_statistics(resamples: Sketch, scheme: Scheme) -> tuple[Floats, Floa
             resamples.points, resamples.weights, resamples.quantiles
         )
     # The smoothed quantile lies within one reach of the plain one.
-    plain, reach = resamples.quantiles[:, None], scheme.kernel.radius * scheme.estimate
-    near = np.clip(resamples.points, plain - 2.5 * reach, plain + 2.5 * reach)
-    smoothed = smooth(
-        Sketch(near, resamples.selection), scheme.kernel, scheme.estimate, resolution=16
-    )
-    return smoothed.quantile(scheme.quantile)[:, 0], np.ones(len(near))
+    near = resamples.drawn_in(2.5 * scheme.kernel.radius * scheme.estimate)
+    smoothed = smooth(near, scheme.kernel, scheme.estimate, resolution=16)
+    return smoothed.quantile(scheme.quantile)[:, 0], np.ones(len(near.points))
 
 
 def _draw_block(

@@ -72,7 +72,8 @@ class Smoothed:
     def _even_steps(self) -> tuple[Floats, Floats]:
         """Quantiles at even steps, and each step's rise, or NaN if it has a bend."""
         places = self.place_of(np.arange(_N_STEPS + 2) / _N_STEPS)[0]
-        values, is_straight = self.value_at(places[None])[0], np.diff(places // 1) == 0
+        values = self.value_at(places[None])[0]
+        is_straight = np.diff(np.floor(places)) == 0
         is_straight[[0, -2, -1]] = False
         return values, np.where(is_straight, np.diff(values), np.nan)
 
@@ -104,6 +105,18 @@ def _discrete_kernel(kernel: Kernel, cells: float) -> Floats:
     width = math.sqrt(max(cells**2 - 2, 0.01))
     half = math.ceil(width * kernel.radius - 0.5)
     return np.diff(kernel.cdf((np.arange(-half, half + 2) - 0.5) / width))
+
+
+def _accumulate(mass: Floats, taps: Floats) -> Floats:
+    """Spread each cell's mass by the kernel, and add up along the rows."""
+    n_rows, n_cells = mass.shape
+    if len(taps) <= 16 or not n_cells <= 128 <= n_rows:
+        table = np.convolve(mass.ravel(), taps, mode="same").reshape(mass.shape)
+        return table.cumsum(axis=1, out=table)
+    # Many short rows are quicker as products, each too small for BLAS to thread.
+    lags = np.arange(n_cells) - np.arange(n_cells)[:, None] + len(taps) // 2
+    matrix = np.append(0, taps.cumsum()).take(lags + 1, mode="clip")
+    return np.vstack([mass[row : row + 16] @ matrix for row in range(0, n_rows, 16)])
 
 
 def smooth(
@@ -142,8 +155,7 @@ def smooth(
     right *= shares
     mass = np.bincount(cell.ravel(), (shares - right).ravel(), n_rows * n_cells)
     mass[1:] += np.bincount(cell.ravel(), right.ravel(), n_rows * n_cells - 1)
-    table = np.convolve(mass, taps, mode="same").reshape(n_rows, n_cells)
-    table.cumsum(axis=1, out=table)
+    table = _accumulate(mass.reshape(n_rows, n_cells), taps)
     table += 2.0 * np.arange(n_rows)[:, None]
     # An entry of the table is the distribution function half a cell further on.
     places -= 0.5

@@ -17,7 +17,7 @@ from skquantci._math.curves import HIGH, LOW
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
 MIN_SIZE = 100_000
-CHUNK_SIZE = 2**16
+_CHUNK_SIZE = 2**16
 MAX_KEPT_SHARE, _MAX_WINDOWS = 1 / 3, 8
 # Ranks kept to either side: all that a stored excerpt holds. The sample's ends
 # must be further off still, so that no limit at any level is extrapolated.
@@ -64,14 +64,18 @@ class _Window:
 
     def sample(self, n: int, least: float, most: float) -> Sample | None:
         n_below, (first, last) = n - self.n_from_low, needed_ranks(n, self.quantiles)
-        if first < 2 or last >= n or n_below >= first or n_below + self.n_kept < last:
+        is_held = n_below + 1 <= first and last <= n_below + self.n_kept
+        if not (is_held and first >= 2 and last <= n - 1):
             return None  # the subsample misled, as it can on periodic data
-        kept = np.concatenate([[least], *self.pieces, [most]])
-        kept.sort()
-        last_ranks = np.arange(n_below, n_below + self.n_kept + 2)
+        # The bounds were generous, and cutting is quicker than sorting.
+        kept, start = np.concatenate(self.pieces), int(first) - 1 - n_below
+        size = math.ceil(last) - int(first) + 1
+        kept.partition(start)
+        kept[start:].partition(size - 1)
+        values = np.concatenate(([least], np.sort(kept[start : start + size]), [most]))
+        last_ranks = np.arange(int(first) - 1, math.ceil(last) + 2)
         last_ranks[-1] = n
-        held = slice(0 if n_below else 1, None if n_below + self.n_kept < n else -1)
-        return Sample(kept[held], last_ranks[held])
+        return Sample(values, last_ranks)
 
 
 def _plan(pilot: Floats, n: int, quantiles: Sequence[float]) -> list[_Window]:
@@ -114,12 +118,14 @@ def narrowed_sample(
         return None
 
     least, most, n_missing = math.inf, -math.inf, 0
-    for start in range(0, n, CHUNK_SIZE):
-        chunk = np.ascontiguousarray(values[start : start + CHUNK_SIZE], dtype=float)
-        if n_missing or math.isnan(low := chunk.min()):
-            n_missing += int(np.count_nonzero(np.isnan(chunk)))
-            low = np.fmin.reduce(chunk, initial=least)
-        least, most = min(least, low), np.fmax.reduce(chunk, initial=most)
+    for start in range(0, n, _CHUNK_SIZE):
+        chunk = np.ascontiguousarray(values[start : start + _CHUNK_SIZE], dtype=float)
+        n_missing += int(np.count_nonzero(np.isnan(chunk)))
+        # Comparing is quicker than reducing, and a new extreme is rare.
+        if (chunk < least).any():
+            least = np.fmin.reduce(chunk)
+        if (chunk > most).any():
+            most = np.fmax.reduce(chunk)
         for window in windows:
             window.add(chunk)
         if sum(w.n_kept for w in windows) > MAX_KEPT_SHARE * n or (

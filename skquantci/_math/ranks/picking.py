@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import blocks
-from skquantci._math.ranks.narrowing import CHUNK_SIZE, MAX_KEPT_SHARE, pilot_sample
+from skquantci._math.ranks.narrowing import MAX_KEPT_SHARE, pilot_sample
 from skquantci._math.sample import Sample
 
 MIN_SIZE = 1_000_000
+_CHUNK_SIZE = 2**15
 _HALF, _MISSING = 2**15 - 1, 2**16 - 1
 
 
@@ -72,13 +73,14 @@ def picked_sample(
         return None
     pilot, _ = pilot_sample(values)
     # Heavy ties would fill the bins, and values near the ends of floats overflow.
-    if len(np.unique(pilot)) <= len(pilot) / 2 or np.abs(pilot[[0, -1]]).max() > 1e280:
+    n_steps = np.count_nonzero(pilot[1:] > pilot[:-1])
+    if n_steps <= len(pilot) / 2 or np.abs(pilot[[0, -1]]).max() > 1e280:
         return None
     low, centre, high = pilot[len(pilot) * np.arange(1, 4) // 4]
-    spread = max(high - low, 1e-280)
+    spread = max((high - low) / 2, 1e-280)
 
     bins, counts = np.empty(n, np.uint16), np.zeros(_MISSING + 1, np.int64)
-    chunks = [slice(block.start, block.stop) for block in blocks(n, CHUNK_SIZE)]
+    chunks = [slice(block.start, block.stop) for block in blocks(n, _CHUNK_SIZE)]
     with np.errstate(over="ignore", under="ignore"):
         for chunk in chunks:
             bins[chunk] = own = _bins(values[chunk], centre, spread).astype(np.intp)

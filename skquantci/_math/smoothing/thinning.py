@@ -77,6 +77,16 @@ class Sketch:
         """Each row's sample quantile."""
         return self.points[:, self.selection.middle]
 
+    def drawn_in(self, distance: float) -> "Sketch":
+        """Clip each row to ``distance`` from its quantile, and merge the far ranks."""
+        low, high = (self.quantiles[:, None] + side * distance for side in (-1, 1))
+        near = np.flatnonzero(((self.points >= low) & (self.points <= high)).any(0))
+        start, old = max(int(near[0]) - 1, 0), self.selection
+        kept = np.arange(start, min(near[-1] + 2, len(old.ranks)))
+        weights = np.add.reduceat(old.weights, np.append(0, kept[1:]))
+        selection = Selection(old.n, old.ranks[kept], weights, old.middle - start)
+        return Sketch(np.clip(self.points.take(kept, axis=1), low, high), selection)
+
 
 def sketch_sample(sample: Sample, quantile: float, reach: float) -> Sketch:
     """Sketch the data in one row.
