@@ -17,6 +17,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 from dateutil import tz
 from scipy import stats
 from sklearn.mixture import GaussianMixture
@@ -65,6 +66,9 @@ def inputs():
         "pandas zoned": moments.dt.tz_localize("Asia/Tokyo"),
         "pandas UTC": moments.dt.tz_localize("UTC"),
         "polars zoned": pl.Series(since(None)).dt.replace_time_zone("Asia/Tokyo"),
+        "placeholder": np.r_[steps[1:], np.iinfo(np.int64).max],
+        "two modes": x + 1000 * (steps > 900),
+        "arrow durations": pa.array(durations),
     }
 
 
@@ -108,8 +112,44 @@ def estimators():
         "gaps",
     )
     yield make_pipeline(clipper, sq.QuantileCI()), "matrix"
+    yield sq.QuantileCI(0.3, estimate_method="linear"), "floats"
+    yield double(**few), "two modes"
     mixture = GaussianMixture(random_state=0)
     yield sq.QuantileThresholdDetector(mixture, false_alarm_rate=0.2), "matrix"
+
+
+def described():
+    """Yield estimators and results that were told more about their rows."""
+    data = inputs()
+    x, user = data["floats"], np.arange(60) // 2
+    capped, weight = np.minimum(x, 2), data["tied"] + 0.5
+    few = {"n_resamples": 100, "random_state": 0}
+    for facts in ({"clusters": user}, {"survey_weight": weight, "strata": user % 2}):
+        for estimator in (
+            sq.QuantileCI([0.5, 0.9]),
+            sq.EmpiricalLikelihoodQuantileCI(),
+            sq.IteratedBootstrapTCI(**few),
+            sq.BandwidthSearchCV(sq.SmoothedBootstrapQuantileCI(), n_outermost=20),
+        ):
+            yield estimator.fit(x, **facts), "floats"
+    detector = sq.QuantileThresholdDetector(GaussianMixture(), false_alarm_rate=0.3)
+    yield detector.fit(data["matrix"], clusters=user), "matrix"
+    yield sq.QuantileClipper(0.2, 0.8).fit(x, clusters=user), "floats"
+    yield sq.QuantileCI(dependence="serial").fit(data["long"]), "long"
+    yield sq.QuantileCI([0.5, 0.99]).fit(pl.LazyFrame({"x": data["long"]})), None
+    for facts in ({"right_censored": x > 2}, {"left_censored": user % 4 == 0}):
+        yield sq.QuantileCI([0.5, 0.95]).fit(capped, **facts), None
+    histogram = sq.Histogram(*np.histogram(x, [0, 0.5, 1, 2, np.inf]))
+    grades = pd.Categorical.from_codes(data["tied"] % 3, ["C", "B", "A"], ordered=True)
+    for thing in (
+        histogram,
+        sq.Histogram([3, 4], pd.to_timedelta([0, 1, 5], "s")),
+        sq.QuantileCI([0.5, 0.95]).fit(histogram),
+        sq.QuantileCI([0.5, 0.99]).fit(grades),
+        sq.compare_quantiles(histogram, x, 0.5),
+        sq.compare_quantiles(x, capped, 0.5, paired=True),
+    ):
+        yield thing, None
 
 
 def things():
@@ -117,6 +157,7 @@ def things():
     data = inputs()
     for estimator, name in estimators():
         yield estimator.fit(data[name]), name
+    yield from described()
     x = data["floats"]
     yield sq.QuantileCI().fit(x, sample_weight=data["tied"]), "floats"
     study = sq.coverage_study(
