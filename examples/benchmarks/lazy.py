@@ -9,12 +9,13 @@ import multiprocessing
 import os
 import resource
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+from measure import ratio, report, seconds
 
 from skquantci import quantile_table
 
@@ -81,33 +82,41 @@ def on_spark(files):
 ENGINES = {"Polars": on_polars, "DuckDB": on_duckdb, "Dask": on_dask, "Spark": on_spark}
 
 
-def seconds(call):
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start
-
-
 def times(engine, files, repeats, verbose):
     frame, own = ENGINES[engine](files)
+    table = partial(quantile_table, frame, "ms", QUANTILES, by="group", verbose=verbose)
+    ours, theirs = seconds(table, own, least=repeats)
+    (clustered,) = seconds(partial(table, clusters="user"), least=1)
+    report("lazy", f"{engine}: the table, in seconds", ours)
+    report("lazy", f"{engine}: the table / the engine's own quantile", ours / theirs)
+    report("lazy", f"{engine}: with clusters / without", clustered / ours)
 
-    def table(**options):
-        quantile_table(frame, "ms", QUANTILES, by="group", verbose=verbose, **options)
 
-    plain, theirs = np.min(
-        [[seconds(table), seconds(own)] for _ in range(repeats)], axis=0
-    )
-    clustered = seconds(lambda: table(clusters="user"))
-    return (
-        f"| {engine} | {plain:.1f} s | {plain / theirs:.2f} | {clustered / plain:.1f} |"
-    )
+def bare(files, repeats):
+    """Time the plainest SQL for each kind of scan: what no table can go below."""
+    frame, own = on_duckdb(files)
+    cell = '"group", (256 * ln(ms))::INTEGER AS bin'
+    figures = "count(*), min(ms), max(ms)"
+    sums = ", ".join(f"sum((ms > {x})::DOUBLE) AS e{x}" for x in (30, 60, 120))
+    by_user = f'SELECT "group", count(*) AS h, {sums} FROM f GROUP BY "group", "user"'
+    queries = {
+        "counts in cells": f"SELECT {cell}, {figures} FROM f GROUP BY ALL",
+        "sums by cluster": f"SELECT sum(h * e30 * e60 * e120) FROM ({by_user})",
+    }
+    for name, sql in queries.items():
+        scan = partial(lambda sql: frame.query("f", sql).to_arrow_table(), sql)
+        label = f"DuckDB: one bare query that {name} / its own quantile"
+        report("lazy", label, ratio(scan, own, least=repeats))
 
 
 def memory(engine, files, verbose):
-    """Return the peak of the whole process, which Linux counts in kB."""
+    """Report the peak of the whole process, which Linux counts in kB."""
     quantile_table(
         ENGINES[engine](files)[0], "ms", QUANTILES, by="group", verbose=verbose
     )
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    rows = len(files) * ROWS_PER_FILE // 10**6
+    report("lazy", f"{engine}: peak memory at {rows} million rows, in MB", peak)
 
 
 def apart(function, *arguments):
@@ -120,7 +129,7 @@ def main():
     parser.add_argument("--engines", nargs="+", choices=ENGINES, default=list(ENGINES))
     parser.add_argument("--parts", nargs="+", default=["times", "memory"])
     parser.add_argument("--folder", type=Path, help="keeps the files for another run")
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--verbose", type=int, default=0)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
@@ -128,29 +137,14 @@ def main():
         files = [str(folder / f"{index}.parquet") for index in range(40)]
         if not Path(files[-1]).exists():
             apart(write, folder, len(files))
-        if "times" in args.parts:
-            print(
-                "| 50 million rows | Table | / the engine's own | With clusters / "
-                "without |"
-            )
-            print("|---" * 4 + "|")
-            for engine in args.engines:
-                print(
-                    apart(times, engine, files[:10], args.repeats, args.verbose),
-                    flush=True,
-                )
-        if "memory" in args.parts:
-            print(
-                "\n| Peak memory | 20 million rows | 200 million rows |\n|---|---|---|"
-            )
-            for engine in (
-                name for name in args.engines if name in ("Polars", "DuckDB")
-            ):
-                peaks = [
+        for engine in args.engines:
+            if "times" in args.parts:
+                apart(times, engine, files[:10], args.repeats, args.verbose)
+            if "times" in args.parts and engine == "DuckDB":
+                apart(bare, files[:10], args.repeats)
+            if "memory" in args.parts and engine in ("Polars", "DuckDB"):
+                for part in (files[:4], files):
                     apart(memory, engine, part, args.verbose)
-                    for part in (files[:4], files)
-                ]
-                print(f"| {engine} | {' | '.join(peaks)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,72 +1,59 @@
-"""What facts about rows cost: a million clusters, and the default check of order."""
+"""What facts about rows cost: clusters, censoring, buckets and the check of order."""
 
 import pickle
-import timeit
-import tracemalloc
+import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from measure import peak_bytes, ratio, report, seconds
+from scipy import stats
 
-from skquantci import QuantileCI
+from skquantci import BucketWarning, Histogram, QuantileCI
 
-
-def seconds(*calls, number=1, repeat=5):
-    """Time the calls in turns, and return the best of each."""
-    times = [
-        [timeit.timeit(call, number=number) for call in calls] for _ in range(repeat)
-    ]
-    return np.min(times, axis=0)
+tell = partial(report, "rows")
 
 
-def clusters(rng, n, quantile):
+def clusters(rng, n=10**7):
     labels = rng.integers(n // 10, size=n)
-    x = rng.normal(size=n // 10)[labels] + rng.normal(size=n)
-    estimator = QuantileCI(quantile)
-    ours, plain, factorize = seconds(
-        lambda: estimator.fit(x, clusters=labels),
-        lambda: np.quantile(x, quantile),
-        lambda: pd.factorize(labels),
-    )
-    tracemalloc.start()
-    estimator.fit(x, clusters=labels)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    print(
-        f"| {n:,} | {quantile} | {ours / (plain + factorize):.2f} | "
-        f"{(ours - factorize) / plain:.2f} | {peak / x.nbytes:.1f} | "
-        f"{len(pickle.dumps(estimator)) / 1000:.0f} kB |"
-    )
-
-
-def check(rng, n, quantile):
-    x = rng.normal(size=n)
-    fits = [QuantileCI(quantile, dependence=d).fit for d in ("check", "independent")]
-    number = max(1, min(20, 10**6 // n))
-    checked, plain = seconds(
-        *(lambda f=f: f(x) for f in fits), number=number, repeat=40
-    )
-    return f"{checked / plain - 1:.0%}"
-
-
-def main():
-    rng = np.random.default_rng(0)
-    print(
-        "| Rows | q | / (quantile + factorize) | Less factorize, / quantile | Memory "
-        "/ values | Pickle |"
-    )
-    print("|---" * 6 + "|")
-    for n, quantile in ((10**6, 0.9), (10**7, 0.5), (10**7, 0.9), (10**7, 0.99)):
-        clusters(rng, n, quantile)
-    sizes = [10**power for power in range(2, 8)]
-    print("\n| Time added by the check | " + " | ".join(f"{n:,}" for n in sizes) + " |")
-    print("|---" * 7 + "|")
-    for quantile in (0.5, 0.9):
-        print(
-            f"| q = {quantile} | "
-            + " | ".join(check(rng, n, quantile) for n in sizes)
-            + " |"
+    x, figures = rng.normal(size=n // 10)[labels] + rng.normal(size=n), []
+    for quantile in (0.5, 0.9, 0.99):
+        fit = partial(QuantileCI(quantile).fit, x, clusters=labels)
+        ours, plain, factorize = seconds(
+            fit, partial(np.quantile, x, quantile), partial(pd.factorize, labels)
         )
+        sizes = peak_bytes(fit) / x.nbytes, len(pickle.dumps(fit())) / 1000
+        figures.append((ours / (plain + factorize), *sizes))
+    times, peaks, pickles = zip(*figures, strict=True)
+    tell("10⁷ rows in 10⁶ clusters / `np.quantile` plus `pandas.factorize`", *times)
+    tell("Their extra memory / the values", *peaks)
+    tell("Their pickle, in kB", *pickles)
+
+
+def check(rng):
+    for power in range(2, 8):
+        x, ratios = rng.normal(size=10**power), []
+        for quantile in (0.5, 0.9):
+            both = (
+                QuantileCI(quantile, dependence=d) for d in ("check", "independent")
+            )
+            ratios.append(ratio(*(partial(each.fit, x) for each in both)))
+        tell(f"With / without the check of row order, n = {len(x):,}", *ratios)
+
+
+def bounded(rng):
+    lives, ends = rng.exponential(size=(2, 10**6))
+    times, censored = np.minimum(lives, ends), ends < lives
+    data, fit = stats.CensoredData.right_censored(times, censored), QuantileCI().fit
+    own = ratio(partial(fit, times, right_censored=censored), partial(stats.ecdf, data))
+    tell("10⁶ censored rows / `scipy.stats.ecdf`", own)
+
+    warnings.simplefilter("ignore", BucketWarning)
+    large, small = (Histogram([count] * 100, range(101)) for count in (10**12, 10))
+    own = ratio(partial(fit, large), partial(fit, small))
+    tell("A histogram of 10¹⁴ values / one of 1000", own)
 
 
 if __name__ == "__main__":
-    main()
+    for part in (clusters, check, bounded):
+        part(np.random.default_rng(0))

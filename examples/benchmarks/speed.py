@@ -1,17 +1,20 @@
-"""Speed and memory, as ratios measured side by side. About 6 minutes.
+"""Speed and memory, as ratios measured side by side. About 8 minutes.
 
 Run it on an idle machine with two cores. Everything but the "jobs" part uses one.
 """
 
 import argparse
+import os
 import pickle
-import time
-import tracemalloc
+import subprocess
+import sys
 import warnings
 from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
+from measure import peak_bytes, ratio, report, seconds
 from scipy import stats
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
@@ -22,45 +25,30 @@ from skquantci import (
     QuantileCI,
     QuantileCIWarning,
     SmoothedBootstrapQuantileCI,
+    quantile_table,
 )
 
 CASES = list(product(("normal", "lognormal"), (0.5, 0.99)))
+THREE = [0.5, 0.9, 0.99]
+LARGE = 10**7
+DISABLED = "NPY_DISABLE_CPU_FEATURES"
+ONE_SEARCH = """
+import time, numpy as np, skquantci as s
+x, start = np.random.default_rng(0).normal(size=100), time.perf_counter()
+s.BandwidthSearchCV(s.IteratedBootstrapTCI(), random_state=0).fit(x)
+print(time.perf_counter() - start)
+"""
 
 
 def data(n, shape="normal"):
     return getattr(np.random.default_rng(0), shape)(size=n)
 
 
-def seconds(function, budget=0.7):
-    """Return the median time of as many calls as fit in the budget."""
-    times = []
-    while sum(times) < budget:
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
-
-
-def peak_bytes(function):
-    tracemalloc.start()
-    function()
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak
-
-
-def report(label, target, ratios):
-    texts = (
-        f"{r:,.0f}" if r >= 100 else f"{r:.3g}" for r in (min(ratios), max(ratios))
-    )
-    print(f"| {label} | {' to '.join(dict.fromkeys(texts))} | {target} |", flush=True)
-
-
-def over_cases(n, numerator, denominator, cases=CASES):
+def over_cases(n, first, second, cases=CASES, **options):
     """Return the ratio of two functions' times on each kind of data and quantile."""
     samples = ((data(n, shape), q) for shape, q in cases)
     return [
-        seconds(partial(numerator, x, q)) / seconds(partial(denominator, x, q))
+        ratio(partial(first, x, q), partial(second, x, q), **options)
         for x, q in samples
     ]
 
@@ -96,14 +84,17 @@ def scipy_exact(x, q):
 
 
 def bootstraps():
-    for n, least in ((100, 50), (1000, 500)):
-        ratios = over_cases(n, double_bootstrap, i4, CASES[::3])
-        report(f"NumPy double bootstrap / I4, n = {n:,}", f"≥ {least}", ratios)
-    for n, least in ((1000, 2), (10_000, 25), (100_000, 250)):
-        ratios = over_cases(n, scipy_bootstrap, i4)
-        report(f"`scipy.stats.bootstrap` / I4, n = {n:,}", f"≥ {least}", ratios)
+    tell = partial(report, "peers")
+    (one,) = seconds(partial(i4, data(1000), 0.5))
+    tell("One I4 fit at n = 1,000, in milliseconds", 1000 * one)
+    for n in (100, 1000):
+        ratios = over_cases(n, double_bootstrap, i4, CASES[::3], least=1)
+        tell(f"NumPy double bootstrap / I4, n = {n:,}", *ratios)
+    for n in (1000, 10_000, 100_000):
+        ratios = over_cases(n, scipy_bootstrap, i4, least=1, budget=3)
+        tell(f"`scipy.stats.bootstrap` / I4, n = {n:,}", *ratios)
     ratios = over_cases(100, scipy_exact, automatic)
-    report("SciPy's `quantile_test` / `QuantileCI`, n = 100", "≥ 1", ratios)
+    tell("SciPy's `quantile_test` / `QuantileCI`, n = 100", *ratios)
 
 
 def numba():
@@ -114,81 +105,129 @@ def numba():
         return foostrap(x, statistic="quantile", q=q, **options)
 
     compiled(data(100), 0.5)  # compiles it
-    report("`foostrap` / I4, n = 10,000", "≥ 10", over_cases(10_000, compiled, i4))
+    ratios = over_cases(10_000, compiled, i4, least=1)
+    report("peers", "`foostrap` / I4, n = 10,000", *ratios)
 
 
 def large():
-    n = 10**7
-    for name, fit, most in (("I4", i4, 4), ("`QuantileCI`", automatic, 2)):
-        ratios = over_cases(n, fit, np.quantile)
-        report(f"{name} / `np.quantile`, n = {n:,}", f"≤ {most}", ratios)
-        ratios = over_cases(n, fit, lambda x, q, fit=fit: fit(x[: n // 10], q))
-        report(f"{name}, n = {n:,} / n = {n // 10:,}", "≤ 12", ratios)
-        peaks = [peak_bytes(partial(fit, data(n, s), q)) / (8 * n) for s, q in CASES]
-        report(f"{name}, extra memory / input, n = {n:,}", "≤ 2", peaks)
-        big, small = (len(pickle.dumps(fit(data(size), 0.5))) for size in (n, 1000))
-        report(f"{name}, pickle at n = {n:,} / n = 1,000", "about 1", [big / small])
+    tell = partial(report, "large, plain" if os.environ.get(DISABLED) else "large")
+    tell("`QuantileCI` / `np.quantile`", *over_cases(LARGE, automatic, np.quantile))
+    cases = [(shape, THREE) for shape in ("normal", "lognormal")]
+    tell(
+        "The same for three quantiles",
+        *over_cases(LARGE, automatic, np.quantile, cases),
+    )
+    x = data(LARGE)
+    gappy = np.where(np.random.default_rng(1).random(LARGE) < 0.01, np.nan, x)
+    omit = QuantileCI(THREE, nan_policy="omit")
+    tell(
+        "The same with 1% missing, over `np.quantile` with none",
+        ratio(partial(omit.fit, gappy), partial(np.quantile, x, THREE)),
+    )
+    tell("I4 / `np.quantile`", *over_cases(LARGE, i4, np.quantile))
+
+
+def plain():
+    """Run `large` again, without the processor's optional vector instructions."""
+    found = np.show_config(mode="dicts")["SIMD Extensions"]["found"]
+    command = [sys.executable, __file__, "--parts", "large"]
+    subprocess.run(command, env=os.environ | {DISABLED: " ".join(found)}, check=True)
+
+
+def shapes():
+    tell, rng = partial(report, "shapes"), np.random.default_rng(0)
+    X = rng.lognormal(size=(1000, 2000))
+    for name, q in (("median", 0.5), ("p99", 0.99), ("three quantiles", THREE)):
+        own = ratio(partial(automatic, X, q), partial(np.quantile, X, q, axis=0))
+        tell(f"2000 columns of 1000 rows / `np.quantile(axis=0)`, {name}", own)
+    values = rng.lognormal(3, 1, size=10**6)
+    for n_groups, (name, q) in product(
+        (1000, 50_000), (("median", 0.5), ("three quantiles", THREE))
+    ):
+        keys, ratios = rng.integers(n_groups, size=len(values)), []
+        texts = np.char.add("group ", keys.astype(str))
+        for key, value in ((keys, values), (texts, values), (keys, values.round())):
+            frame = pd.DataFrame({"key": key, "x": value})
+            ours = partial(quantile_table, frame, "x", q, by="key")
+            ratios.append(
+                ratio(ours, lambda f=frame, q=q: f.groupby("key").x.quantile(q))
+            )
+        tell(f"10⁶ rows in {n_groups:,} groups / pandas, {name}", *ratios)
+
+
+def growth():
+    tell = partial(report, "growth")
+    for name, fit in (("I4", i4), ("`QuantileCI`", automatic)):
+        ratios = over_cases(LARGE, fit, lambda x, q, fit=fit: fit(x[: LARGE // 10], q))
+        tell(f"{name}, time at n = 10⁷ / n = 10⁶", *ratios)
+        peaks = [peak_bytes(partial(fit, data(LARGE, s), q)) for s, q in CASES]
+        tell(f"{name}, extra memory / input, n = 10⁷", *np.divide(peaks, 8 * LARGE))
+        big, small = (len(pickle.dumps(fit(data(n), 0.5))) for n in (LARGE, 1000))
+        tell(f"{name}, pickle at n = 10⁷ / n = 1,000", big / small)
     x = data(1000)
     many, few = (
         peak_bytes(partial(IteratedBootstrapTCI(n_resamples=count).fit, x))
         for count in (1_000_000, 100_000)
     )
-    report("I4, memory at 1,000,000 / 100,000 resamples", "about 1", [many / few])
-    x = data(1000)
-    wild = seconds(partial(i4, np.r_[x, 1e12], 0.5)) / seconds(partial(i4, x, 0.5))
-    report("I4, with / without an outlier of 1e12", "about 1", [wild])
+    tell("I4, memory at 1,000,000 / 100,000 resamples", many / few)
+    wild = ratio(partial(i4, np.r_[x, 1e12], 0.5), partial(i4, x, 0.5))
+    tell("I4, time with / without an outlier of 1e12", wild)
 
 
 def search():
     def run(estimator, n, **options):
-        return seconds(partial(BandwidthSearchCV(estimator, **options).fit, data(n)))
+        return partial(BandwidthSearchCV(estimator, **options).fit, data(n))
 
     fast = SmoothedBootstrapQuantileCI(scale=1.0)
     slow = SmoothedBootstrapQuantileCI(scale=1.0, engine="monte-carlo", n_resamples=500)
     # The literal search repeats the same work on each outermost sample.
-    ratio = 10 * run(slow, 15, n_outermost=50) / run(fast, 15)
-    report("I3 search, Monte Carlo / fast engine, n = 15", "≥ 10", [ratio])
-    ratio = run(IteratedBootstrapTCI(), 100) / seconds(partial(i4, data(100), 0.5))
-    report("I4 search / one I4 fit, n = 100", "≤ 500", [ratio])
+    gain = 10 * ratio(run(slow, 15, n_outermost=50), run(fast, 15), least=1)
+    report("search", "I3 search, Monte Carlo / fast engine, n = 15", gain)
+    cost = ratio(run(IteratedBootstrapTCI(), 100), partial(i4, data(100), 0.5))
+    report("search", "I4 search / one I4 fit, n = 100", cost)
+
+
+def against(folder):
+    """Time the default search beside that of another version, each in its process."""
+
+    def once(**options):
+        command = [sys.executable, "-c", ONE_SEARCH]
+        return float(subprocess.check_output(command, **options))
+
+    ours, theirs = np.median([(once(), once(cwd=folder)) for _ in range(5)], axis=0)
+    report("search", "I4 search, n = 100 / the same in 0.1.0", ours / theirs)
 
 
 def jobs():
-    def gain(estimator, budget):
-        """Take turns, so that a drift in the machine's speed hits both alike."""
+    for name, estimator, budget in (
+        ("I4 search", BandwidthSearchCV(IteratedBootstrapTCI()), 8),
+        ("I3 search", BandwidthSearchCV(SmoothedBootstrapQuantileCI()), 8),
+        ("Monte Carlo I4", IteratedBootstrapTCI(engine="monte-carlo"), 8),
+        ("Default I4", IteratedBootstrapTCI(), 2),
+        ("`QuantileCI`", QuantileCI(), 2),
+    ):
         fits = [
             partial(clone(estimator).set_params(n_jobs=n).fit, data(100))
             for n in (1, 2)
         ]
         fits[1]()  # starts the workers, if it needs any
-        rounds, end = [], time.perf_counter() + budget
-        while time.perf_counter() < end:
-            rounds.append([seconds(fit, budget=0.02) for fit in fits])
-        return np.median([one / two for one, two in rounds])
-
-    for name, estimator, least in (
-        ("I4 search", BandwidthSearchCV(IteratedBootstrapTCI()), 1.6),
-        ("I3 search", BandwidthSearchCV(SmoothedBootstrapQuantileCI()), 1.6),
-        ("Monte Carlo I4", IteratedBootstrapTCI(engine="monte-carlo"), 1.6),
-        ("default I4", IteratedBootstrapTCI(), 0.83),
-        ("`QuantileCI`", QuantileCI(), 0.83),
-    ):
-        ratio = gain(estimator, budget=8 if least > 1 else 2)
-        report(f"{name}, `n_jobs=1` / `n_jobs=2`", f"≥ {least}", [ratio])
+        gain = ratio(*fits, budget=budget)
+        report("search", f"{name}, `n_jobs=1` / `n_jobs=2`", gain)
 
 
 def main():
-    parts = {part.__name__: part for part in (bootstraps, numba, large, search, jobs)}
+    every = bootstraps, numba, large, plain, shapes, growth, search, jobs
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--parts", nargs="*", choices=parts, default=list(parts))
+    parser.add_argument("--released", help="a checkout of 0.1.0, to time the search by")
     args = parser.parse_args()
     warnings.simplefilter("ignore", QuantileCIWarning)
-
-    one_fit = seconds(partial(i4, data(1000), 0.5))
-    print(f"One I4 fit at n = 1,000: {1000 * one_fit:.0f} ms")
-    print("\n| Ratio | Measured | Target |\n|---|---|---|")
     with threadpool_limits(1):
         for part in args.parts:
             parts[part]()
+    if args.released:
+        against(args.released)
 
 
 if __name__ == "__main__":
