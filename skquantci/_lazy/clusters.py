@@ -134,7 +134,8 @@ def _scan(
     sides, n_levels = range(len(tasks[0][0])), max(len(levels) for _, levels in tasks)
     cells = list(product(sides, range(n_levels)))
     # Rows get only what they are compared with. The rest can wait for their sums.
-    for_rows, for_sums, members = defaultdict(list), defaultdict(list), []
+    for_rows: dict[str, list[Any]] = defaultdict(list)
+    for_sums, members = defaultdict(list), []
     for task, (group, levels) in enumerate(tasks, 1):
         for s, each in enumerate(group):
             members.append(each.sample)
@@ -164,7 +165,7 @@ def _scan(
         f"e{s}_{j}": _indicator(j, source.has_flags) * counts[s] for s, j in cells
     }
     by_cluster = (
-        rows.select("task", "u", **terms)
+        source.select(rows, "task", "u", **terms)
         .group_by("task", "u")
         .agg(nw.col(*terms).sum())
         .filter(nw.col("task") > 0)
@@ -174,7 +175,8 @@ def _scan(
     for s, j in cells:
         lift = nw.col(f"h{s}") * nw.col(f"below{s}_{j}")
         shares[f"e{s}_{j}"] = (nw.col(f"e{s}_{j}") + lift) / nw.col(f"n{s}")
-    by_cluster = source.lookup(by_cluster, numbers, for_sums).with_columns(**shares)
+    by_cluster = source.lookup(by_cluster, numbers, for_sums)
+    by_cluster = source.select(by_cluster, "task", **shares)
 
     jackknife = {
         (s, j): nw.col(f"e{s}_{j}") / (1 - nw.col(f"h{s}")).clip(1e-15, 1)
@@ -188,7 +190,7 @@ def _scan(
         powers[f"second{j}"] = jackknife[0, j] * jackknife[sides[-1], j]
         powers[f"third{j}"] = powers[f"second{j}"] * jackknife[0, j]
     query = (
-        by_cluster.with_columns(**powers)
+        source.select(by_cluster, "task", *terms, **powers)
         .group_by("task")
         .agg(nw.col(*terms, *powers).sum())
     )

@@ -1,7 +1,8 @@
 """The few steps that narwhals leaves to each engine. All else is written once."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import narwhals as nw
@@ -29,6 +30,10 @@ class Engine:
     def ticks(self, frame: Any, name: str, unit: Unit) -> Any:
         """Turn a column of times, or of ordered categories, into integers."""
         raise NotImplementedError
+
+    def by_row(self, frame: Any, step: Callable[..., Any], *arguments: Any) -> Any:
+        """Apply a function of a narwhals frame that treats each row on its own."""
+        return step(nw.from_native(frame), *arguments).to_native()
 
     def log(self, frame: Any, name: str) -> Any:
         """Take the natural logarithm of a positive column."""
@@ -124,11 +129,23 @@ class Dask(Engine):
         )
         return frame.assign(**{name: ticks})
 
+    def by_row(self, frame: Any, step: Callable[..., Any], *arguments: Any) -> Any:
+        # As expressions, these steps can keep Dask's optimizer busy for minutes.
+        return frame.map_partitions(partial(_pandas_by_row, step, arguments))
+
     def lookup(self, frame: Any, table: Any, on: list[str]) -> Any:
         return frame.map_partitions(_pandas_lookup, [table], on)
 
     def collect(self, frame: Any) -> Any:
         return frame.compute().reset_index(drop=True)
+
+
+def _pandas_by_row(step: Callable[..., Any], arguments: Any, part: Any) -> Any:
+    from dask.dataframe.utils import meta_nonempty
+
+    # Older releases of narwhals cannot spread a constant over no rows.
+    rows = part if len(part) else meta_nonempty(part)
+    return Engine().by_row(rows, step, *arguments).iloc[: len(part)]
 
 
 def _pandas_lookup(part: Any, boxed: list[Any], on: list[str]) -> Any:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from operator import methodcaller
 from typing import Any
 
 import narwhals as nw
@@ -72,8 +73,8 @@ def _special_rows(schema: Mapping[str, Any]) -> list[tuple[nw.Expr, int]]:
     return [*errors, (nw.col("missing"), MISSING), *flags]
 
 
-def _whole_counts(dtype: Any) -> nw.Expr:
-    """Return the counts as integers, and -1 for what is no count."""
+def _whole_counts(frame: nw.LazyFrame[Any], dtype: Any) -> nw.LazyFrame[Any]:
+    """Make the counts integers, and -1 of what is no count."""
     count = nw.col("w").cast(nw.Float64).fill_null(-1)
     whole = (
         nw.when(count.is_between(-1e-9, 2.0**53)).then(count).otherwise(-1.0).round(0)
@@ -81,7 +82,8 @@ def _whole_counts(dtype: Any) -> nw.Expr:
     is_whole = (count - whole).abs() <= 1e-9 + (
         1e-6 if dtype == nw.Float32 else 1e-14
     ) * whole
-    return nw.when(is_whole).then(whole).otherwise(-1.0).cast(nw.Int64).alias("w")
+    counts = nw.when(is_whole).then(whole).otherwise(-1.0)
+    return frame.with_columns(w=counts.cast(nw.Int64))
 
 
 def _marked(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any]:
@@ -165,23 +167,32 @@ class Source:
 
         types = [*map(_working_type, self.sources, units)]
         self.dtype = types[0] if len(set(map(str, types))) == 1 else nw.Float64()
-        frame = nw.from_native(native)
         self.has_counts, self.has_flags = (
             "w" in picked,
             "lc" in picked or "rc" in picked,
         )
         if self.has_counts:
-            frame = frame.with_columns(_whole_counts(self.empty.schema["w"]))
+            native = engine.by_row(native, _whole_counts, self.empty.schema["w"])
         kept = [*self.keys, "x", "special", *(name for name in "wu" if name in picked)]
-        parts = [
-            _marked(frame, f"x{i}", self.dtype).select(kept) for i in range(len(names))
-        ]
+        marked = (
+            engine.by_row(native, _marked, f"x{i}", self.dtype)
+            for i in range(len(names))
+        )
+        parts = [nw.from_native(each).select(kept) for each in marked]
         if len(parts) > 1:
             self.keys.append("c")
             parts = [p.with_columns(c=nw.lit(i, nw.Int32)) for i, p in enumerate(parts)]
         self.rows: nw.LazyFrame[Any] = nw.concat(parts) if len(parts) > 1 else parts[0]
         kept = [*self.keys, "x", "bin", *["w"] * self.has_counts]
-        self.frame = _binned(self.rows, engine).select(kept)
+        binned = engine.by_row(self.rows.to_native(), _binned, engine)
+        self.frame = nw.from_native(binned).select(kept)
+
+    def select(
+        self, frame: nw.LazyFrame[Any], *names: str, **new: nw.Expr
+    ) -> nw.LazyFrame[Any]:
+        """Select some columns, and others that are computed row by row."""
+        step = methodcaller("select", *names, **new)
+        return nw.from_native(self.engine.by_row(frame.to_native(), step))
 
     def lookup(
         self,

@@ -407,3 +407,14 @@ def test_refusals_come_early(options, message, n_scans):
 def test_bad_values(lazy, values, message):
     with pytest.raises(ValueError, match=message):
         QuantileCI().fit(lazy(pa.table({"x": pa.array(values, pa.float64())})))
+
+
+@pytest.mark.slow
+def test_empty_partitions(dask_engine, rng):
+    def lazy(table):
+        frame = dask_engine(pa.concat_tables([table, unwanted]))
+        return frame[frame["user"] >= 0]
+
+    table = pa.table({"x": rng.normal(size=500), "user": rng.integers(40, size=500)})
+    unwanted = pa.table({"x": np.zeros(600), "user": np.full(600, -1)})
+    assert_same(quantile_table, lazy, table, "x", 0.5, tolerance=1e-6, clusters="user")

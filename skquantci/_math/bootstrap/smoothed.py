@@ -153,7 +153,7 @@ def smooth(
     shares = sketch.weights / sketch.selection.n
     right = places - cell
     right *= shares
-    mass = np.bincount(cell.ravel(), (shares - right).ravel(), n_rows * n_cells)
+    mass: Any = np.bincount(cell.ravel(), (shares - right).ravel(), n_rows * n_cells)
     mass[1:] += np.bincount(cell.ravel(), right.ravel(), n_rows * n_cells - 1)
     table = _accumulate(mass.reshape(n_rows, n_cells), taps)
     table += 2.0 * np.arange(n_rows)[:, None]
