@@ -55,5 +55,4 @@ with warnings.catch_warnings(action="ignore"):  # there may be no window to show
 # %%
 # The coverage error is summed over both limits, and a star marks the least. Differences
 # of a point or two are within the noise of so few samples.
-# :doc:`The evidence </evidence/search>` measures what the search gains for each
-# interval.
+# :doc:`The evidence </evidence/search>` measures what the search gains.

@@ -118,8 +118,12 @@ def beyond():
 
 def ties():
     """Miss rates of QuantileCI, I3 and I4 on tied data."""
-    frame = by_limit(read("ties")).query("reach != 'beyond'")
-    return _misses(frame, "{population}", "")
+    frame = by_limit(read("ties")).query("reach != 'beyond' or method == 'QuantileCI'")
+    place = np.where(frame.reach == "beyond", "Beyond the sample", "Within its reach")
+    frame = frame.assign(place=place).sort_values(
+        "place", ascending=False, kind="stable"
+    )
+    return _misses(frame, "{population}", "{place}")
 
 
 def mixtures():

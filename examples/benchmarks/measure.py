@@ -12,6 +12,15 @@ import numpy as np
 RESULTS = Path(__file__).parents[1] / "results" / "benchmarks.csv"
 
 
+def _turn(call):
+    """Time a call once or, if it is quick, over and over for a tenth of a second."""
+    marks = [time.perf_counter()]
+    while marks[-1] < marks[0] + 0.1:
+        call()
+        marks.append(time.perf_counter())
+    return np.median(np.diff(marks))
+
+
 def seconds(*calls, budget=1.5, least=3):
     """Time the calls in turns, and return the median of each.
 
@@ -19,11 +28,7 @@ def seconds(*calls, budget=1.5, least=3):
     """
     rounds, start = [], time.perf_counter()
     while len(rounds) < least or time.perf_counter() < start + budget:
-        marks = [time.perf_counter()]
-        for call in calls:
-            call()
-            marks.append(time.perf_counter())
-        rounds.append(np.diff(marks))
+        rounds.append([_turn(call) for call in calls])
     return np.median(rounds, axis=0)
 
 

@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios measured side by side. About 8 minutes.
+"""Speed and memory, as ratios measured side by side. About 10 minutes.
 
 Run it on an idle machine with two cores. Everything but the "jobs" part uses one.
 """
