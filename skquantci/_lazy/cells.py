@@ -68,7 +68,7 @@ class Cells:
         """Return values, counts and sides that have each cell's ends and its count."""
         low, high, count = (self.figures[name] for name in FIGURES[:3])
         values = np.column_stack((low, high)).ravel()
-        counts = np.column_stack((count - (low < high), low < high)).ravel()
+        counts: Any = np.column_stack((count - (low < high), low < high)).ravel()
         return values[counts > 0], counts[counts > 0], self.sides.repeat(2)[counts > 0]
 
     def plan(self, margin: int) -> dict[int, int]:

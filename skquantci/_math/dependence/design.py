@@ -141,9 +141,9 @@ class Design:
             return None
         strata = renumber(self.strata)[0]
         if self.clusters is None:
-            sizes = np.bincount(strata, self.counts)
+            sizes: Any = np.bincount(strata, self.counts)
         else:
-            sizes = Clusters.of(self.labels[0], 1, strata).sizes  # type: ignore[assignment]
+            sizes = Clusters.of(self.labels[0], 1, strata).sizes
         # A subset can leave a stratum with one cluster, and so with no variance.
         return strata if len(sizes) > 1 and sizes.min() > 1 else None
 
