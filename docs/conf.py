@@ -24,6 +24,7 @@ exclude_patterns = ["_build"]
 templates_path = ["_templates"]
 default_role = "py:obj"
 myst_heading_anchors = 3
+smartquotes = False  # options such as "auto" can then be copied
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 

@@ -43,5 +43,4 @@ IntervalDisplay.from_table(table, ax=ax)
 ax.get_legend().remove()
 ax.set(xlabel="95th percentile of arrival delay (minutes)", ylabel="", xscale="log")
 ax.set_xticks(ticks := [25, 50, 100, 200, 400, 800], ticks)
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()

@@ -9,8 +9,6 @@ Data: Breast Cancer Wisconsin (Diagnostic), by W. H. Wolberg, W. N. Street and
 O. L. Mangasarian, as bundled with scikit-learn.
 """
 
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_breast_cancer
@@ -51,5 +49,4 @@ for (rate, alarm), style in zip(alarms.items(), ("--", ":"), strict=True):
     ax.axvline(-alarm.offset_, color="0.2", linestyle=style, label=label)
 ax.legend()
 ax.set(xscale="log", xlabel="How unusual (minus the score)", ylabel="Share beyond")
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()

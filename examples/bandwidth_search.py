@@ -9,8 +9,6 @@ limits miss as often as they should.
 The 20 values are simulated.
 """
 
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -49,8 +47,7 @@ print("Searched: {:.2f} to {:.2f}".format(*both.interval_))
 _, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
 BandwidthSearchDisplay.from_estimator(search, ax=left).ax_.set_title("I1")
 BandwidthSearchDisplay.from_estimator(both, ax=right).ax_.set_title("I4")
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()
 
 # %%
 # The coverage error is summed over both limits, and a star marks the least. Differences

@@ -8,8 +8,6 @@ counts. The population may be an array of your data or, as here, a SciPy distrib
 from which the samples are simulated.
 """
 
-import warnings
-
 import matplotlib.pyplot as plt
 from scipy import stats
 
@@ -30,5 +28,4 @@ print(result)
 # then infinite and cannot miss, which the triangles mark.
 
 CoverageDisplay(result).plot()
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()

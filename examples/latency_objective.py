@@ -52,5 +52,4 @@ raw_limit = QuantileCI(0.99, alternative="less").fit(latencies).interval_.high
 ax.axvline(raw_limit, color="C1", linestyle="--")
 ax.text(raw_limit, 0.1, " The limit from the\n latencies themselves", color="C1")
 ax.set(xlabel="Latency (seconds)", xlim=(0, 0.35))
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()

@@ -10,7 +10,6 @@ The logs are simulated, and small enough here to check the answer in memory.
 """
 
 import tempfile
-import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -46,5 +45,4 @@ folder.cleanup()
 
 display = IntervalDisplay.from_table(table.sort("quantile", "estimate"))
 display.ax_.set(xlabel="Latency (ms)", ylabel="")
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()

@@ -10,7 +10,6 @@ Data: Breast Cancer Wisconsin (Diagnostic), by W. H. Wolberg, W. N. Street and
 O. L. Mangasarian, as bundled with scikit-learn.
 """
 
-import warnings
 from importlib.util import find_spec
 
 from sklearn.datasets import load_breast_cancer
@@ -67,5 +66,4 @@ if find_spec("matplotlib"):  # only the picture needs it
         label_name="",
         title="95% confidence intervals for the 90th percentile",
     ).plot().ax_.get_legend().remove()
-    with warnings.catch_warnings(action="ignore"):  # there may be no window
-        plt.show()
+    plt.show()

@@ -34,5 +34,4 @@ for warning in caught:
 
 display = IntervalDisplay.from_estimator(estimator)
 display.ax_.set(xlabel="Ozone (ppb)", ylabel="Month")
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()

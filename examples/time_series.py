@@ -44,5 +44,4 @@ ax.set(
     ylabel="Loss (%), on the days with one",
     ylim=(0, None),
 )
-with warnings.catch_warnings(action="ignore"):  # there may be no window to show it in
-    plt.show()
+plt.show()

@@ -11,7 +11,11 @@ import pytest
 import skquantci
 
 ROOT = Path(__file__).parents[1]
-STRICT = ["-W", "error::UserWarning", "-W", "error::RuntimeWarning"]
+STRICT = [
+    "-Werror::UserWarning",
+    "-Werror::RuntimeWarning",
+    "-Wignore:FigureCanvasAgg is non-interactive",  # plt.show() opens no window here
+]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 PAGES = [
     ROOT / "README.md",
