@@ -36,7 +36,7 @@ class QuantileCI(IntervalEstimator):
         Accepted so that the class can stand in for the bootstrap ones. None of
         its methods is random, so the result does not depend on it.
     verbose : int, default=0
-        Print progress over the columns.
+        Print progress over the columns, and each scan of a lazy frame.
 
     Attributes
     ----------

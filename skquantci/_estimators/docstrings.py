@@ -89,7 +89,7 @@ _SHARED = {
     random_state : int, Generator or RandomState, default=None
         The source of randomness. Pass an int for repeatable results.
     verbose : int, default=0
-        1 prints progress in tenths, and 2 after every block of work.
+        1 prints each scan of a lazy frame and progress in tenths, and 2 every block.
     """,
     "attributes": """
     interval_ : Interval

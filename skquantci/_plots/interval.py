@@ -242,7 +242,7 @@ class IntervalDisplay:
 
         Parameters
         ----------
-        table : pandas or polars DataFrame
+        table : pandas or polars DataFrame, or Arrow table
             What `quantile_table` or `comparison_table` returns, or some of its rows.
             The columns before ``column`` are the group's keys.
         reference : float, None or "auto", default="auto"
