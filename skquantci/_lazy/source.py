@@ -171,28 +171,29 @@ class Source:
             "w" in picked,
             "lc" in picked or "rc" in picked,
         )
+        frame = nw.from_native(native)
         if self.has_counts:
-            native = engine.by_row(native, _whole_counts, self.empty.schema["w"])
+            frame = self._by_row(frame, _whole_counts, self.empty.schema["w"])
         kept = [*self.keys, "x", "special", *(name for name in "wu" if name in picked)]
-        marked = (
-            engine.by_row(native, _marked, f"x{i}", self.dtype)
+        parts = [
+            self._by_row(frame, _marked, f"x{i}", self.dtype).select(kept)
             for i in range(len(names))
-        )
-        parts = [nw.from_native(each).select(kept) for each in marked]
+        ]
         if len(parts) > 1:
             self.keys.append("c")
             parts = [p.with_columns(c=nw.lit(i, nw.Int32)) for i, p in enumerate(parts)]
         self.rows: nw.LazyFrame[Any] = nw.concat(parts) if len(parts) > 1 else parts[0]
         kept = [*self.keys, "x", "bin", *["w"] * self.has_counts]
-        binned = engine.by_row(self.rows.to_native(), _binned, engine)
-        self.frame = nw.from_native(binned).select(kept)
+        self.frame = self._by_row(self.rows, _binned, engine).select(kept)
+
+    def _by_row(self, frame: nw.LazyFrame[Any], *step: Any) -> nw.LazyFrame[Any]:
+        return nw.from_native(self.engine.by_row(frame.to_native(), *step))
 
     def select(
         self, frame: nw.LazyFrame[Any], *names: str, **new: nw.Expr
     ) -> nw.LazyFrame[Any]:
         """Select some columns, and others that are computed row by row."""
-        step = methodcaller("select", *names, **new)
-        return nw.from_native(self.engine.by_row(frame.to_native(), step))
+        return self._by_row(frame, methodcaller("select", *names, **new))
 
     def lookup(
         self,
