@@ -81,7 +81,6 @@ def search_gain():
     blocks = read("search_gain")
     blocks["log_ratio"] = np.log(blocks.searched_length / blocks.default_length)
     frame = pooled(blocks, ["method", "population", "n", "quantile", "side"])
-    frame = frame[frame.trials >= 500]
     change = frame.searched_miss - frame.default_miss
     return frame.assign(
         setting=label(frame, "{population}, n = {n}, q = {quantile}"),
