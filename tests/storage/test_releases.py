@@ -2,6 +2,7 @@
 
 import lzma
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
 ]
 DATA = inputs()
+PAST_64_BITS = re.compile(r"\d{21,}")
 STORED = {
     f"{path.name.removesuffix('.pickle.xz')}-{index}-{entry[1]}": entry
     for path in sorted(FOLDER.glob("*.pickle.xz"))
@@ -22,7 +24,11 @@ STORED = {
 
 
 def assert_holds(found, expected):
-    """Compare nested values and their types. Dicts may have gained entries."""
+    """Compare nested values and their types. Dicts may have gained entries.
+
+    The last bit of NumPy's exp and log depends on the processor. That shows in a
+    difference that should be zero, and in an integer extrapolated past 64 bits.
+    """
     assert type(found) is type(expected)
     if isinstance(expected, dict):
         for key, value in expected.items():
@@ -30,8 +36,15 @@ def assert_holds(found, expected):
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)
-    elif np.asarray(expected).dtype.kind == "f":
-        np.testing.assert_allclose(found, expected, rtol=1e-9, strict=True)
+    elif isinstance(expected, int) and expected.bit_length() > 64:
+        assert_holds(float(found), float(expected))
+    elif isinstance(expected, str) and PAST_64_BITS.search(expected):
+        assert PAST_64_BITS.split(found) == PAST_64_BITS.split(expected)
+        assert_holds(*([*map(int, PAST_64_BITS.findall(x))] for x in (found, expected)))
+    elif (array := np.asarray(expected)).dtype.kind == "f":
+        finite = np.abs(array[np.isfinite(array)])
+        noise = 1e-13 * np.median(finite) if finite.size else 0
+        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=noise, strict=True)
         assert np.array_equal(np.ma.getmask(found), np.ma.getmask(expected))
     elif isinstance(expected, np.ndarray):
         np.testing.assert_array_equal(found, expected, strict=True)
