@@ -15,7 +15,7 @@ from skquantci._input.column import Column
 from skquantci._input.samples import Observations
 from skquantci._math.arrays import Integers
 from skquantci._math.blocks import blocks, keep_scratch_memory
-from skquantci._math.lockstep import Each, Stack, in_lockstep, unstack
+from skquantci._math.lockstep import Each, Stack, defer, in_lockstep, unstack
 from skquantci._warnings import Note
 
 # Fewer samples, or longer ones, are as quick one by one.
@@ -124,12 +124,11 @@ def solve_columns(
     reports = np.empty((len(Report._fields), *cells.shape), object)
     labels = np.array([column.label for column in columns], object)
     for solved in _stacked_columns(settings, columns):
-        own, limits = (
-            (solved.quantile, solved.samples),
-            solved.limits.compact(settings.tails),
-        )
-        limits.label = labels[solved.samples].view(Each)  # type: ignore[assignment]
-        cells[own] = np.fromiter(unstack(limits), object)
+        own = solved.quantile, solved.samples
+        stacked: Any = solved.limits.compact(settings.tails)
+        stacked.label = labels[solved.samples].view(Each)
+        stacked.curve = defer(stacked.curve, len(solved.samples))
+        cells[own] = np.fromiter(unstack(stacked), object)
         notes = (
             map(solved.notes, labels[solved.samples]) if solved.report.notes else [()]
         )

@@ -7,6 +7,7 @@ starts again. So the rules are written once, for one sample.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, is_dataclass
+from functools import cache
 from itertools import repeat
 from typing import Any, NoReturn, TypeVar
 
@@ -41,7 +42,9 @@ class Each(np.ndarray[Any, Any]):
 
 def plain(x: Any) -> Any:
     """Return NumPy's numbers as Python's, unless they are of many samples."""
-    return x if type(x) in (Each, float) else x.tolist()
+    if type(x) is Each:
+        return x.copy()  # a view would keep the whole stack alive
+    return x if type(x) is float else x.tolist()
 
 
 def for_any(condition: Any) -> bool:
@@ -118,3 +121,25 @@ def unstack(found: Any) -> Any:
     if type(found) is tuple:
         return list(zip(*parts, strict=False))
     return [*map(type(found), *parts)]
+
+
+class Deferred:
+    """Stands for one sample's result, and unstacks it only when it is first used."""
+
+    __slots__ = ("_place", "_results")
+
+    def __init__(self, results: Callable[[], list[Any]], place: int) -> None:
+        self._results, self._place = results, place
+
+    def result(self) -> Any:
+        return self._results()[self._place]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.result(), name)
+
+
+def defer(found: Any, size: int) -> Each:
+    """Return a `Deferred` for each sample, in place of its many small objects."""
+    results = cache(lambda: unstack(found) or [found] * size)
+    each = map(Deferred, repeat(results), range(size))
+    return np.fromiter(each, object, size).view(Each)

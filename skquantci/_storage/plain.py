@@ -25,6 +25,7 @@ from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.censoring.survival import StepCurve
 from skquantci._math.curves import ConstantCurve, Effective
 from skquantci._math.dependence.effective import EffectiveCurve
+from skquantci._math.lockstep import Deferred
 from skquantci._math.ranks.binomial import Excerpt, RankCurve
 from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
 from skquantci._math.ranks.ties import TieSafeCurve
@@ -74,6 +75,8 @@ def _zone_fields(zone: tzinfo) -> dict[str, Any] | None:
 
 def _fields(value: Any) -> dict[str, Any] | None:
     """Take apart a value that is not plain. None leaves it as it is."""
+    if type(value) is Deferred:
+        value = value.result()
     if kind := _KINDS.get(type(value)):
         return {KIND: kind} | {f.name: getattr(value, f.name) for f in fields(value)}
     if isinstance(value, Interval):

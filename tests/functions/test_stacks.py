@@ -1,5 +1,6 @@
 """Many short samples solved together give what each gives alone."""
 
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -81,8 +82,24 @@ def test_columns(shape, estimator, n, seed):
     X[0] = np.nan_to_num(X[0])
     if seed % 2:
         estimator.set_params(support=(np.nanmin(X), np.inf))
-    quick, plain = both_ways(lambda: clone(estimator).fit(X).__getstate__())
-    np.testing.assert_equal(quick, plain)
+
+    def answers():
+        fitted = clone(estimator).fit(X)
+        return fitted.interval(0.8), fitted.pvalue(0.5), fitted.__getstate__()
+
+    np.testing.assert_equal(*both_ways(answers))
+
+
+def test_a_fit_holds_neither_the_columns_nor_their_stacks(rng):
+    X = rng.random((8000, 64))
+    expected = QuantileCI(0.99).fit(X).interval(0.8)
+    tracemalloc.start()
+    fitted = QuantileCI(0.99).fit(X)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < X.nbytes / 4
+    X[:] = 0
+    np.testing.assert_equal(fitted.interval(0.8), expected)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
