@@ -6,6 +6,7 @@ here is random.
 """
 
 import io
+import shutil
 import subprocess
 import warnings
 
@@ -26,9 +27,11 @@ DESIGNS = {
 
 def from_r(expression):
     script = f"suppressMessages(library(survey)); data(api); write.csv({expression})"
-    done = subprocess.run(
-        ["Rscript", "-e", script], capture_output=True, text=True, check=True
-    )
+    if not shutil.which("Rscript"):
+        raise SystemExit("Install R, with its packages survey and survival.")
+    done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"R failed. Has it survey and survival?\n{done.stderr}")
     return pd.read_csv(io.StringIO(done.stdout))
 
 
