@@ -4,6 +4,8 @@ Run this once for each release, with that release and the oldest supported
 dependencies installed, and commit the file that it writes:
 
     python tests/storage/make_fixtures.py
+
+For 0.2.0 the estimators of `curves` are in a second file, made at commit f162d4e.
 """
 
 import lzma
@@ -152,12 +154,54 @@ def described():
         yield thing, None
 
 
+def curves():
+    """Yield a fit for each way to come by a curve, and to nest one in another."""
+    rng, data = np.random.RandomState(1), inputs()
+    x, long, tied = data["floats"], data["long"], data["tied"]
+    user, few = np.arange(len(long)) % 900, {"n_resamples": 100, "random_state": 0}
+    wide = rng.lognormal(size=(700, 36))
+    wide[:, ::3], wide[:, 1], wide[:9, 2] = wide[:, ::3].round(), 4.2, np.nan
+    lazy = pl.LazyFrame({"x": long, "user": user})
+    events = rng.exponential(size=(2, 3000))
+    for estimator, X, facts in (
+        (sq.QuantileCI([0.5, 0.999], nan_policy="omit"), wide, {}),
+        (sq.OrderStatisticQuantileCI(0.9, support=(0, np.inf)), wide[9:50], {}),
+        (sq.QuantileCI([0.1, 0.9]), long.round(2), {}),
+        (sq.QuantileCI(0.9), NOW + (long * 1e17).astype(np.int64) // 99, {}),
+        (sq.QuantileCI(0.9), long[:2000], {"sample_weight": user[:2000] * 10**6}),
+        (sq.QuantileCI([0.5, 0.999]), long, {"right_censored": long > 9}),
+        (
+            sq.QuantileCI([0.3, 0.9]),
+            events.min(0),
+            {"right_censored": events.argmin(0)},
+        ),
+        (sq.QuantileCI(0.99), long.round(1), {"clusters": user}),
+        (sq.QuantileCI(0.99), lazy, {"clusters": "user"}),
+        (sq.QuantileCI(0.97), data["int64"], {"clusters": user[:60] // 2}),
+        (sq.QuantileCI(0.5), x.cumsum(), {"clusters": user[:60] // 30}),
+        (sq.IteratedBootstrapTCI(0.9, **few), rng.normal(size=10**6), {}),
+        (sq.IteratedBootstrapTCI(**few), lazy.select("x"), {}),
+        (sq.IteratedBootstrapTCI(**few), tied, {"clusters": user[:60] // 2}),
+        (sq.SmoothedBootstrapQuantileCI(), data["two modes"].round(), {}),
+        (sq.EmpiricalLikelihoodQuantileCI(), data["two modes"], {}),
+        (sq.QuantileCI(), np.sort(x).reshape(2, 30).T.cumsum(0).ravel("F"), {}),
+        (sq.QuantileCI(), rng.normal(size=500).cumsum(), {}),
+    ):
+        yield estimator.fit(X, **facts), None
+    # A pickle of 0.1.0 that a later release stored again keeps its own kinds of curve.
+    first = pickle.loads(lzma.decompress((FOLDER / "0.1.0.pickle.xz").read_bytes()))
+    for stored, name, _ in first:
+        if name in ("constant", "int64"):
+            yield pickle.loads(stored), name
+
+
 def things():
     """Yield everything to store, and the name of its input if it has one."""
     data = inputs()
     for estimator, name in estimators():
         yield estimator.fit(data[name]), name
     yield from described()
+    yield from curves()
     x = data["floats"]
     yield sq.QuantileCI().fit(x, sample_weight=data["tied"]), "floats"
     study = sq.coverage_study(
@@ -205,6 +249,7 @@ def answers(thing, X):
                 found[method] = np.asarray(getattr(thing, method)(X))
     if hasattr(last, "interval_"):
         found["interval"] = last.interval(0.8, "two-sided")
+        found["far interval"] = last.interval(0.9999, "two-sided")
         found["summary"] = str(last.summary())
         found["pvalue"] = last.pvalue(last.estimate_, "less")
     return bare(found)
