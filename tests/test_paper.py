@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from skquantci import BandwidthSearchCV
 
-PAPER = Path(__file__).parents[1] / "examples" / "paper"
+PAPER = Path(__file__).parents[1] / "examples" / "evidence" / "paper"
 PAPER_TRIALS = 1000
 
 

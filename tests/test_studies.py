@@ -10,19 +10,19 @@ from joblib import parallel_config
 
 from skquantci import IteratedBootstrapTCI
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EVIDENCE = Path(__file__).parents[1] / "examples" / "evidence"
 SCRIPTS = sorted(
     path.stem
     for folder in ("studies", "paper")
-    for path in (EXAMPLES / folder).glob("*.py")
+    for path in (EVIDENCE / folder).glob("*.py")
     if "\nSTUDIES = " in path.read_text(encoding="utf-8")
 )
 
 
 @pytest.fixture(autouse=True)
 def runner(monkeypatch):
-    monkeypatch.syspath_prepend(EXAMPLES / "studies")
-    monkeypatch.syspath_prepend(EXAMPLES / "paper")
+    monkeypatch.syspath_prepend(EVIDENCE / "studies")
+    monkeypatch.syspath_prepend(EVIDENCE / "paper")
     return importlib.import_module("runner")
 
 

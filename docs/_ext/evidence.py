@@ -1,4 +1,4 @@
-"""Sphinx directives that show the files of examples/results, when the manual is built.
+"""Sphinx directives that show the files of examples/evidence/results in the manual.
 
 Any file can be shown as a table. All options are optional::
 

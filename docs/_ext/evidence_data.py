@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-RESULTS = EXAMPLES / "results"
+EVIDENCE = Path(__file__).resolve().parents[2] / "examples" / "evidence"
+RESULTS = EVIDENCE / "results"
 PAPER_TRIALS = 1000
 
 
@@ -56,7 +56,7 @@ def standard_errors_apart(ours, paper, trials):
 
 def _published(name):
     names = {"distribution": "population", "interval": "method"}
-    return pd.read_csv(EXAMPLES / "paper" / f"{name}.csv").rename(columns=names)
+    return pd.read_csv(EVIDENCE / "paper" / f"{name}.csv").rename(columns=names)
 
 
 def tables_3_4():

@@ -55,7 +55,8 @@ class IteratedBootstrapTCI(BootstrapEstimator):
     Notes
     -----
     At n = 15 to 100, a true hypothesis got an unwarned p-value of 0.001 or less up
-    to 1.4% of the time with I2, and 0.5% with I4 (``examples/studies/pvalues.py``).
+    to 1.4% of the time with I2, and 0.5% with I4
+    (``examples/evidence/studies/pvalues.py``).
 
     See Also
     --------

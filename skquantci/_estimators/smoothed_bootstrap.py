@@ -51,7 +51,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
     -----
     I1 and I1-kappa are too sure far in a tail. At n = 15 to 100, a true hypothesis
     got an unwarned p-value of 0.001 or less up to 3.1% and 4.9% of the time, and
-    with I3 up to 0.9% (``examples/studies/pvalues.py``).
+    with I3 up to 0.9% (``examples/evidence/studies/pvalues.py``).
 
     See Also
     --------

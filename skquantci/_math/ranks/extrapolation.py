@@ -24,7 +24,7 @@ from skquantci._math.smoothing.scale import quartile_scale
 from skquantci._math.smoothing.warps import Warp
 
 # Extrapolation needs this many values, and this share of the n that a
-# distribution-free limit needs: examples/studies/reach.py measures both.
+# distribution-free limit needs: examples/evidence/studies/reach.py measures both.
 MIN_SAMPLES = 10
 MAX_SHORTFALL = 10
 

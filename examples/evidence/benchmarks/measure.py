@@ -1,4 +1,4 @@
-"""Timing side by side, and keeping the figures in examples/results/benchmarks.csv."""
+"""Timing side by side, and keeping the figures in ../results/benchmarks.csv."""
 
 import csv
 import platform

@@ -145,7 +145,7 @@ def _parser(description, names):
     add("--check", type=int, metavar="K", help="recompute K cells, and compare")
     add("--trials", type=int, help="for each cell; needs --output")
     add("--seed", type=int, help="needs --output")
-    add("--output", type=Path, help="a folder, in place of examples/results")
+    add("--output", type=Path, help="a folder, in place of examples/evidence/results")
     return parser
 
 
