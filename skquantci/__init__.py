@@ -6,7 +6,7 @@ from skquantci._estimators.detector import QuantileThresholdDetector
 from skquantci._estimators.histogram import Histogram
 from skquantci._estimators.iterated_bootstrap import IteratedBootstrapTCI
 from skquantci._estimators.likelihood import EmpiricalLikelihoodQuantileCI
-from skquantci._estimators.order_statistic import OrderStatisticQuantileCI
+from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
 from skquantci._estimators.search import BandwidthSearchCV
 from skquantci._estimators.smoothed_bootstrap import SmoothedBootstrapQuantileCI
 from skquantci._estimators.summary import Summary
@@ -70,5 +70,3 @@ __all__ = [
 # Pickles then name the package alone, and its modules are free to move.
 for _name in __all__:
     globals()[_name].__module__ = __name__
-
-import skquantci._storage.format_1 as _format_1  # noqa: E402, F401

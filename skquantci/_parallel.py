@@ -4,8 +4,7 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import LokyBackend, get_active_backend
@@ -71,18 +70,6 @@ class Workers:
     verbose: int = 0
     label: str = ""
     threads: bool = False
-
-    @classmethod
-    def checked(cls, n_jobs: Any, verbose: Any, label: str) -> Self:
-        if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral | None):
-            raise TypeError(f"n_jobs must be None or an integer; got {n_jobs!r}.")
-        if n_jobs == 0:
-            raise ValueError("n_jobs cannot be 0. Use 1 for one core, or -1 for all.")
-        if not isinstance(verbose, Integral):
-            raise TypeError(f"verbose must be a bool or an integer; got {verbose!r}.")
-        if int(verbose) < 0:
-            raise ValueError(f"verbose must not be negative; got {verbose}.")
-        return cls(None if n_jobs is None else int(n_jobs), int(verbose), label)
 
     def __call__(
         self,

@@ -4,7 +4,9 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 MAX_LISTED = 3
 _PACKAGE = str(Path(__file__).parent)
@@ -47,10 +49,15 @@ class BucketWarning(QuantileCIWarning):
 
 
 class Note(NamedTuple):
-    """A warning that is not issued yet, so that it can cross between processes."""
+    """A warning that is not issued yet, so that it can cross between processes.
+
+    ``places`` numbers the sample that it is about. If it is an array, the message is
+    about the first of those samples, and the others have one like it.
+    """
 
     category: type[QuantileCIWarning]
     message: str
+    places: Any = 0
 
 
 def warn(message: str, category: type[QuantileCIWarning]) -> None:
@@ -61,17 +68,23 @@ def warn(message: str, category: type[QuantileCIWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def digest(notes: Iterable[Note]) -> dict[type[QuantileCIWarning], list[str]]:
-    """List each category's distinct messages."""
-    messages: dict[type[QuantileCIWarning], list[str]] = {}
-    for category, message in dict.fromkeys(notes):
-        messages.setdefault(category, []).append(message)
+def in_order(notes: Iterable[Note]) -> list[Note]:
+    """Sort notes by the sample that each is about."""
+    return sorted(notes, key=lambda note: np.ravel(note.places)[0])
+
+
+def digest(notes: Iterable[Note]) -> dict[type[QuantileCIWarning], dict[str, int]]:
+    """List each category's distinct messages, and how many each stands for."""
+    messages: dict[type[QuantileCIWarning], dict[str, int]] = {}
+    for category, message, places in notes:
+        messages.setdefault(category, {})[message] = np.size(places)
     return messages
 
 
 def issue(notes: Iterable[Note]) -> None:
     """Issue one warning for each category among the notes."""
-    for category, lines in digest(notes).items():
-        if (more := len(lines) - MAX_LISTED) > 0:
-            lines[MAX_LISTED:] = [f"... and {more} more like these."]
+    for category, counts in digest(notes).items():
+        lines = list(counts)[:MAX_LISTED]
+        if more := sum(counts.values()) - len(lines):
+            lines.append(f"... and {more} more like these.")
         warn("\n".join(lines), category)

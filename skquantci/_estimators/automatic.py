@@ -10,7 +10,7 @@ from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.settings import Settings
-from skquantci._input.parameters import check_seed
+from skquantci._input.parameters import check_jobs, check_seed, check_verbose
 from skquantci._parallel import Workers
 
 
@@ -82,7 +82,9 @@ class QuantileCI(IntervalEstimator):
         self.verbose = verbose
 
     def _settings(self) -> Settings:
-        workers = Workers.checked(self.n_jobs, self.verbose, type(self).__name__)
+        workers = Workers(
+            check_jobs(self.n_jobs), check_verbose(self.verbose), type(self).__name__
+        )
         if self.random_state is not None:  # it is checked, but nothing is drawn
             check_seed(copy.deepcopy(self.random_state))
         return replace(Settings.checked(self, RankMethod()), workers=workers)

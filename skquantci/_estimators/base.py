@@ -1,7 +1,9 @@
-"""What every interval estimator does with its limits."""
+"""What every interval estimator does: `fit`, and all that reads the fitted limits.
+
+A subclass only turns its parameters into `Settings`, which name its method.
+"""
 
 import math
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -20,26 +22,26 @@ from skquantci._estimators.summary import Summary
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.notes import interval_notes, pvalue_notes
+from skquantci._inference.observing import observe
 from skquantci._inference.pvalues import invert_limits
 from skquantci._inference.scores import interval_loss
 from skquantci._inference.settings import Settings
-from skquantci._inference.stacks import solve_columns
+from skquantci._inference.solving import solve
 from skquantci._inference.wording import (
     describe_level,
     describe_methods,
     format_results,
 )
-from skquantci._input.columns import (
+from skquantci._input.containers import (
     as_objects,
-    read_data,
     read_value,
     read_values,
 )
+from skquantci._input.facts import Facts, read_rows
+from skquantci._input.observations import check_values
 from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
-from skquantci._input.rows import name_facts, read_rows
-from skquantci._input.samples import check_values
-from skquantci._lazy.reading import read_lazy_columns
 from skquantci._math.arrays import Floats
+from skquantci._steps import get_ranks, read_input, solve_all
 from skquantci._warnings import Note, issue
 
 
@@ -84,7 +86,7 @@ class IntervalEstimator(FeatureEstimator):
             The fitted estimator. If the fit fails, the estimator is unchanged.
         """
         settings = self._settings()
-        facts = name_facts(
+        facts = Facts(
             sample_weight,
             clusters,
             strata,
@@ -92,60 +94,37 @@ class IntervalEstimator(FeatureEstimator):
             right_censored,
             left_censored,
         )
-        lazy = read_lazy_columns(X, facts, settings)
-        data = lazy[0] if lazy else read_data(X)
+        data = read_input(X, facts, settings)
         features = feature_attributes(data)
-        is_plain = not lazy and all(fact is None for fact in facts.values())
-        if is_plain and (stacked := solve_columns(settings, data.columns)):
-            rows, reports = stacked
-        else:
-            columns = lazy[1] if lazy else settings.prepare_all(X, data, facts)
-            rows = [[settings.solve(c, q) for c in columns] for q in settings.quantiles]
-            reports = []
-        found = Fitted(
-            rows,
-            data.names,
-            data.was_flat,
-            settings.is_scalar,
-            settings.confidence_level,
-            settings.alternative,
-            settings.omit_nan,
-            settings.is_serial,
-        )
-        attributes, notes = self._describe(found, settings, features, reports)
+        samples = get_ranks(settings, data)
+        solved = Fitted.of(solve_all(settings, samples), data, settings)
+        attributes, notes = self._describe(solved, features)
         issue(notes)
         set_attributes(self, attributes)
         return self
 
     def _describe(
-        self,
-        found: Fitted,
-        settings: Settings,
-        features: dict[str, Any],
-        reports: Sequence[Sequence[Any]] = (),
+        self, solved: Fitted, features: dict[str, Any]
     ) -> tuple[dict[str, Any], list[Note]]:
-        """Return every fitted attribute, and what the user must be told.
-
-        With ``reports``, the limits are compact and have been read already.
-        """
-        fitted = found if reports else found.compact()
-        interval, methods, notes = fitted.report(settings.tails, reports)
-        sizes = [cell.n for cell in fitted.rows[0]]
+        """Return every fitted attribute, and what the user must be told."""
+        fitted = solved.compact()
+        told = fitted.report(fitted.tails)
         attributes = {
             "_fitted": fitted,
-            "interval_": interval,
-            "estimate_": fitted.decode([cell.estimate for cell in fitted.cells]),
-            "method_": methods,
-            "n_effective_": fitted.gather(lambda cell: cell.size),
-            "n_samples_": sizes[0] if fitted.was_flat else np.array(sizes),
+            "interval_": Interval(told.low, told.high),
+            "estimate_": told.estimate,
+            "method_": Interval(told.low_method, told.high_method),
+            "n_effective_": told.size,
+            "n_samples_": told.n,
         }
-        if steps := fitted.cells[0].bandwidths:
-            attributes["scale_"] = fitted.gather(lambda cell: cell.scale)
+        if steps := fitted.parts[0][0].solution.bandwidths:
+            solutions = [cell.solution for cell in fitted.cells]
+            attributes["scale_"] = fitted.arrange([each.scale for each in solutions])
             attributes["bandwidths_"] = {
-                step: fitted.arrange([cell.bandwidths[step] for cell in fitted.cells])
+                step: fitted.arrange([each.bandwidths[step] for each in solutions])
                 for step in steps
             }
-        return attributes | features | self._attributes(fitted), notes
+        return attributes | features | self._attributes(fitted), told.notes
 
     def _state(self) -> Fitted:
         check_is_fitted(self)
@@ -174,9 +153,9 @@ class IntervalEstimator(FeatureEstimator):
             confidence_level = fitted.confidence_level
         if alternative is None:
             alternative = fitted.alternative
-        interval, _, notes = fitted.report(check_tails(confidence_level, alternative))
-        issue(notes)
-        return interval
+        told = fitted.report(check_tails(confidence_level, alternative))
+        issue(told.notes)
+        return Interval(told.low, told.high)
 
     def pvalue(self, value: Any, alternative: str | None = None) -> Any:
         """Test the hypothesis that the quantile equals ``value``.
@@ -215,12 +194,12 @@ class IntervalEstimator(FeatureEstimator):
         cells, pvalues, notes = fitted.cells, [], []
         for index, item in pairs:
             cell = cells[index]
-            hypothesis = read_value(item, cell.unit, "value")
+            hypothesis = read_value(item, cell.context.unit, "value")
             if math.isnan(hypothesis):
                 raise ValueError("value is missing (NaN). Pass the value to test.")
             pvalue, tails = invert_limits(cell, hypothesis, alternative)
             pvalues.append(pvalue)
-            if cell.allows(hypothesis):
+            if cell.context.allows(hypothesis):
                 notes += interval_notes(cell, tails, cell.interval(tails))
         issue(pvalue_notes(notes))
         return np.reshape(pvalues, pairs.shape) if pairs.shape else pvalues[0]
@@ -247,7 +226,9 @@ class IntervalEstimator(FeatureEstimator):
                 marks = np.full(len(missing), np.nan)
                 if not missing.all():
                     ends = [end.value for end in cell.interval(fitted.tails)]
-                    np.copyto(marks, column.sides_of(ends, cell.unit), where=~missing)
+                    np.copyto(
+                        marks, column.sides_of(ends, cell.context.unit), where=~missing
+                    )
                 outputs.append(marks)
         return np.column_stack(outputs)
 
@@ -268,8 +249,7 @@ class IntervalEstimator(FeatureEstimator):
         names, fitted = super().get_feature_names_out(input_features), self._state()
         if fitted.is_scalar:
             return names
-        quantiles = [row[0].quantile for row in fitted.rows]
-        suffixed = [f"{name}_q{q:.12g}" for name in names for q in quantiles]
+        suffixed = [f"{name}_q{q:.12g}" for name in names for q in fitted.quantiles]
         return np.array(suffixed, dtype=object)
 
     @shared_docs
@@ -306,7 +286,7 @@ class IntervalEstimator(FeatureEstimator):
         """
         fitted = self._state()
         columns = read_like_fit(self, X, fitted.units, fitted.names)
-        facts = name_facts(
+        facts = Facts(
             sample_weight,
             clusters,
             strata,
@@ -315,23 +295,26 @@ class IntervalEstimator(FeatureEstimator):
             left_censored,
         )
         rows = read_rows(X, len(columns[0].values), facts, fitted.is_serial)
-        settings, losses = fitted.exact_settings(), []
+        settings = Settings.exact(fitted.quantiles, fitted.omit_nan, fitted.is_serial)
+        losses = []
         for index, column in enumerate(columns):
             if column.unit.labels:
                 raise TypeError(
                     f"{column.label} holds ordered categories, which have no distances "
                     "to score. Use coverage_study, or pass their codes."
                 )
-            observations = settings.prepare(column, rows)
+            observations = observe(settings, column, rows)
             for cell in (row[index] for row in fitted.rows):
-                held_out = settings.solve(observations, cell.quantile)
+                held_out = solve(settings, observations, cell.quantile)
                 if math.isinf(held_out.estimate):
                     raise ValueError(
                         f"Censoring hides the {cell.quantile} quantile of "
                         f"{column.label}, so there is nothing to score against. Score "
                         "a quantile further in."
                     )
-                observed = cell.unit.adopt(held_out.estimate, column.unit, column.label)
+                observed = cell.context.unit.adopt(
+                    held_out.estimate, column.unit, column.label
+                )
                 losses.append(
                     interval_loss(cell, fitted.tails, observed, held_out.size)
                 )
@@ -347,17 +330,14 @@ class IntervalEstimator(FeatureEstimator):
             `quantile_table` gives the same figures as a data frame.
         """
         fitted, rows = self._state(), []
-        has_design = any(cell.n_effective is not None for cell in fitted.cells)
+        has_design = any(cell.solution.n_effective is not None for cell in fitted.cells)
         for index, name in enumerate(fitted.labels):
             for cell in (row[index] for row in fitted.rows):
                 ends = cell.interval(fitted.tails)
                 texts = format_results(cell, ends)
-                sizes = [str(cell.n)] + [f"{cell.size:.0f}"] * has_design
-                quantile, methods = (
-                    f"{cell.quantile:.12g}",
-                    describe_methods(*(end.method for end in ends)),
-                )
-                rows.append((name, quantile, *sizes, *texts, methods))
+                sizes = [str(cell.context.n)] + [f"{cell.size:.0f}"] * has_design
+                methods = describe_methods(ends[0].method, ends[1].method)
+                rows.append((name, f"{cell.quantile:.12g}", *sizes, *texts, methods))
         level = describe_level(fitted.confidence_level, fitted.alternative)
         sizes = ["n"] + ["n_effective"] * has_design
         header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")

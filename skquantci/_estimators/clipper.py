@@ -17,27 +17,26 @@ from skquantci._estimators.features import (
     set_attributes,
 )
 from skquantci._inference.interval import Interval
+from skquantci._inference.limits import Limits, one_by_one
 from skquantci._inference.notes import limit_notes
 from skquantci._inference.settings import Settings
-from skquantci._input.columns import read_columns
+from skquantci._input.dataset import read_dataset
+from skquantci._input.facts import Facts
+from skquantci._input.observations import check_values
 from skquantci._input.parameters import check_probability
-from skquantci._input.rows import name_facts
-from skquantci._input.samples import Observations, check_values
 from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
+from skquantci._steps import get_ranks, solve_all
 from skquantci._warnings import Note, issue
 
 
 def _outer_limit(
-    settings: Settings, observations: Observations, quantile: float | None, side: int
+    limits: Limits, tail: float, side: int
 ) -> tuple[float, str, list[Note]]:
     """Return one limit, its method, and what the user must be told about it."""
-    if quantile is None:
-        return side * math.inf, "open", []
-    tail, limits = settings.tails[0], settings.solve(observations, quantile)
     end = limits.read(tail, side)
-    limit = float(limits.unit.decode(end.value))
+    limit = float(limits.context.unit.decode(end.value))
     notes = limit_notes(limits, tail, side, end)
     if math.isinf(limit):  # the first note says so
         more = f" Nothing is clipped {'below' if side == LOW else 'above'}."
@@ -151,14 +150,8 @@ class QuantileClipper(FeatureEstimator):
         """
         lower, upper = self._quantiles()
         quantiles = tuple(filter(None, (lower, upper)))
-        settings, data = replace(self._settings(), quantiles=quantiles), read_columns(X)
-        for column in data.columns:
-            if column.unit.noun != "numbers":
-                raise TypeError(
-                    f"{column.label} holds {column.unit.noun}, but QuantileClipper "
-                    "returns numbers. Convert it, say to seconds, or leave it out."
-                )
-        facts = name_facts(
+        settings = replace(self._settings(), quantiles=quantiles)
+        facts = Facts(
             sample_weight,
             clusters,
             strata,
@@ -166,12 +159,22 @@ class QuantileClipper(FeatureEstimator):
             right_censored,
             left_censored,
         )
-        observations = settings.prepare_all(X, data, facts)
+        data = read_dataset(X, facts, is_serial=settings.is_serial)
+        for column in data.columns:
+            if column.unit.noun != "numbers":
+                raise TypeError(
+                    f"{column.label} holds {column.unit.noun}, but QuantileClipper "
+                    "returns numbers. Convert it, say to seconds, or leave it out."
+                )
+        samples = get_ranks(settings, data)
+        solved = dict(zip(quantiles, solve_all(settings, samples), strict=True))
+
         limits, methods, notes = [], [], []
         for quantile, side in ((lower, LOW), (upper, HIGH)):
-            found = [
-                _outer_limit(settings, each, quantile, side) for each in observations
-            ]
+            found = [(side * math.inf, "open", list[Note]())] * len(data)
+            if quantile is not None:
+                cells = one_by_one(solved[quantile])
+                found = [_outer_limit(cell, settings.tails[0], side) for cell in cells]
             limits.append(np.array([limit for limit, _, _ in found]))
             methods.append(np.array([method for _, method, _ in found]))
             notes += [note for _, _, told in found for note in told]
@@ -185,7 +188,9 @@ class QuantileClipper(FeatureEstimator):
         set_attributes(self, feature_attributes(data))
         self._omit_nan, self._names = settings.omit_nan, data.names
         self.limits_, self.method_ = Interval(*limits), Interval(*methods)
-        self.n_samples_ = np.array([each.sample.n for each in observations])
+        self.n_samples_ = np.empty(len(data), np.int64)
+        for each in samples:
+            self.n_samples_[each.context.place] = each.context.n
         return self
 
     def transform(self, X: Any) -> Floats:

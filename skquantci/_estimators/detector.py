@@ -16,9 +16,9 @@ from sklearn.model_selection import train_test_split
 from sklearn.utils import Tags, _safe_indexing, get_tags, indexable
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skquantci._estimators.order_statistic import OrderStatisticQuantileCI
+from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
+from skquantci._input.facts import Facts, read_rows
 from skquantci._input.parameters import check_probability, check_seed, check_tails
-from skquantci._input.rows import read_rows
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import LOW
 from skquantci._math.ranks.binomial import samples_needed
@@ -251,7 +251,7 @@ class QuantileThresholdDetector(
         seed = check_seed(self.random_state) % 2**32
         n_rows = _count_rows(X)
         n_held_out = self._count_held_out(n_rows, rate, level)
-        labels = read_rows(X, n_rows, {"clusters": clusters}, False).clusters
+        labels = read_rows(X, n_rows, Facts(clusters=clusters), False).clusters
 
         detector, held_out = clone(self.detector), X
         if not _is_frozen(detector):

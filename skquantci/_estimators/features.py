@@ -8,7 +8,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from skquantci._input.column import Column
-from skquantci._input.columns import Columns, column_names, read_columns
+from skquantci._input.containers import column_names
+from skquantci._input.dataset import Dataset, read_dataset
+from skquantci._input.facts import Facts
 from skquantci._input.units import Unit
 from skquantci._storage.stored import Stored
 
@@ -22,9 +24,10 @@ class FeatureEstimator(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         return tags
 
 
-def feature_attributes(data: Columns) -> dict[str, Any]:
+def feature_attributes(data: Dataset) -> dict[str, Any]:
     """Return ``n_features_in_`` and, if there are any, ``feature_names_in_``."""
-    if data.table is None:  # a lazy frame, which scikit-learn cannot inspect
+    # An array has no names for scikit-learn to find, and it cannot read a lazy frame.
+    if isinstance(data.table, np.ndarray | None):
         names = {"feature_names_in_": np.array(data.names, dtype=object)}
         is_named = all(isinstance(name, str) for name in data.names)
         return {"n_features_in_": len(data.names)} | (names if is_named else {})
@@ -44,7 +47,7 @@ def read_like_fit(
     estimator: Any, X: Any, units: list[Unit], names: list[Any]
 ) -> list[Column]:
     """Read new data for a fitted estimator, whose columns had these units and names."""
-    data = read_columns(X, like=units)
+    data = read_dataset(X, Facts(), like=units)
     if data.was_flat and len(units) > 1:
         raise ValueError(
             f"X is 1-D, but {type(estimator).__name__} was fitted on {len(units)} "

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.columns import Bucketed, read_flat, read_value, read_values
-from skquantci._input.rows import read_numbers, whole_numbers
-from skquantci._input.samples import MAX_MAGNITUDE
+from skquantci._input.containers import Bucketed, read_flat, read_value, read_values
+from skquantci._input.facts import read_numbers, whole_numbers
+from skquantci._input.observations import MAX_MAGNITUDE
 from skquantci._input.units import MAX_EXACT_INTEGER, decode_all
 from skquantci._math.arrays import Integers
 from skquantci._math.curves import LOW

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from skquantci._estimators.bootstrap import BootstrapEstimator
+from skquantci._estimators.bootstrap_base import BootstrapEstimator
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._inference.fitted import Fitted
 from skquantci._math.curves import SIDES
@@ -132,7 +132,10 @@ class IteratedBootstrapTCI(BootstrapEstimator):
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         pairs = list(zip(fitted.tails, SIDES, strict=True))
         levels = fitted.arrange_pairs(
-            [tail and cell.curve.calibrated_tail(tail, side) for tail, side in pairs]
+            [
+                tail and cell.solution.curve.calibrated_tail(tail, side)
+                for tail, side in pairs
+            ]
             for cell in fitted.cells
         )
         return {"calibrated_levels_": levels}

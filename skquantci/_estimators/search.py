@@ -1,6 +1,5 @@
 """Choosing a bootstrap interval's bandwidths from the data (section 3)."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from sklearn.base import MetaEstimatorMixin, clone
 
 from skquantci._estimators.base import IntervalEstimator
-from skquantci._estimators.bootstrap import BootstrapEstimator
+from skquantci._estimators.bootstrap_base import BootstrapEstimator
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.features import set_attributes
 from skquantci._inference.fitted import Fitted
@@ -17,9 +16,11 @@ from skquantci._inference.methods.search import SearchMethod, read_grid
 from skquantci._inference.settings import Settings
 from skquantci._input.parameters import (
     check_count,
+    check_jobs,
     check_positive,
     check_seed,
     check_tails,
+    check_verbose,
 )
 from skquantci._parallel import Workers
 from skquantci._warnings import Note, issue
@@ -30,12 +31,13 @@ MAX_OUTERMOST = 10**6
 def _results(found: Fitted, n_outermost: int) -> dict[str, Any]:
     """Stack the candidates' scores, for all cells, into one table."""
     cells, names = found.cells, found.names * len(found.rows)
+    searches = [cell.solution.search for cell in cells]
 
     def stacked(field: str) -> Any:
-        return np.concatenate([getattr(cell.search, field) for cell in cells])
+        return np.concatenate([getattr(search, field) for search in searches])
 
-    sizes = [len(cell.search.candidates) for cell in cells]
-    candidates = [dict(c) for cell in cells for c in cell.search.candidates]
+    sizes = [len(search.candidates) for search in searches]
+    candidates = [dict(c) for search in searches for c in search.candidates]
     results: dict[str, Any] = {
         "column": np.repeat(np.fromiter(names, dtype=object), sizes),
         "quantile": np.repeat([cell.quantile for cell in cells], sizes),
@@ -170,33 +172,34 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
         )
         settings = Settings.checked(estimator, method)
         candidates = [method.settings(each) for each in grid or [{}]]
-        workers = Workers.checked(self.n_jobs, self.verbose, type(self).__name__)
+        workers = Workers(
+            check_jobs(self.n_jobs), check_verbose(self.verbose), type(self).__name__
+        )
         issue(note for each in candidates for note in exponent_notes(each))
         return replace(settings, seed=check_seed(self.random_state), workers=workers)
 
     def _describe(
-        self,
-        found: Fitted,
-        settings: Settings,
-        features: dict[str, Any],
-        reports: Sequence[Sequence[Any]] = (),
+        self, solved: Fitted, features: dict[str, Any]
     ) -> tuple[dict[str, Any], list[Note]]:
-        attributes, notes = self.estimator._describe(found, settings, features, reports)
-        fitted, shape = attributes["_fitted"], found.shape
-        results = _results(found, self.n_outermost)
+        attributes, notes = self.estimator._describe(solved, features)
+        results, shape = _results(solved, self.n_outermost), solved.shape
         best = np.flatnonzero(results["rank_test_score"] == 1).tolist()
         params = [results["params"][index] for index in best]
         estimators = [clone(self.estimator).set_params(**each) for each in params]
-        for estimator, cell in zip(estimators, fitted.cells, strict=True):
+        for estimator, cell in zip(estimators, solved.cells, strict=True):
             if estimator.random_state is None:
-                estimator.set_params(random_state=settings.seed)
+                estimator.set_params(random_state=cell.solution.search.seed)
             own = attributes
             if len(estimators) > 1:  # each is as if fitted to its one cell
                 estimator.set_params(quantile=cell.quantile)
                 alone = replace(
-                    fitted, rows=[[cell]], names=[0], was_flat=True, is_scalar=True
+                    solved,
+                    parts=[[cell.placed(0)]],
+                    names=[0],
+                    was_flat=True,
+                    is_scalar=True,
                 )
-                own, _ = estimator._describe(alone, settings, {"n_features_in_": 1})
+                own, _ = estimator._describe(alone, {"n_features_in_": 1})
             set_attributes(estimator, own)
         scores = results["mean_test_score"][best].tolist()
         return attributes | {

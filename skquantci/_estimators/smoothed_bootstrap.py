@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from skquantci._estimators.bootstrap import BootstrapEstimator
+from skquantci._estimators.bootstrap_base import BootstrapEstimator
 from skquantci._estimators.docstrings import shared_docs
 
 

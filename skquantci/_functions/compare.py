@@ -7,14 +7,15 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import KINDS, compare, prepare_pair
+from skquantci._inference.comparisons import KINDS, compare
 from skquantci._inference.interval import Interval
+from skquantci._inference.pairing import observe_pair
 from skquantci._inference.wording import describe_level, format_together
+from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_pair
 from skquantci._input.parameters import check_option
-from skquantci._input.rows import name_facts
 from skquantci._storage.stored import Stored
-from skquantci._warnings import issue
+from skquantci._warnings import Note, issue
 
 _RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 
@@ -179,7 +180,7 @@ def compare_quantiles(
     columns, rows = read_pair(
         a,
         b,
-        name_facts(
+        Facts(
             sample_weight,
             clusters,
             strata,
@@ -191,16 +192,13 @@ def compare_quantiles(
         is_serial=settings.is_serial,
         omit_nan=settings.omit_nan,
     )
-    pair, unit = prepare_pair(settings, columns, rows, kind)
+    pair = observe_pair(settings, columns, rows, kind, is_paired=paired)
     (quantile,) = settings.quantiles
-    try:
-        comparison = compare(
-            settings, pair, unit, quantile, kind, rows if paired else ()
-        )
-    except ArithmeticError as error:
-        raise ValueError(str(error)) from None
+    comparison = compare(settings, pair, quantile)
+    if isinstance(comparison, Note):
+        raise ValueError(comparison.message)
     (first, second), unit = comparison.pair, comparison.unit
-    has_design = any(each.design or each.events for each in pair)
+    has_design = any(each.design or each.events for each in pair.samples)
     interval, pvalue, notes = comparison.report(settings)
     issue(notes)
     return ComparisonResult(
@@ -208,7 +206,7 @@ def compare_quantiles(
         interval=Interval(*map(unit.decode, interval)),
         pvalue=pvalue,
         method=comparison.method(notes),
-        n_samples=(first.n, second.n),
+        n_samples=(first.context.n, second.context.n),
         quantile=quantile,
         kind=kind,
         confidence_level=confidence_level,

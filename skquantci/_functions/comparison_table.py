@@ -2,32 +2,36 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from itertools import chain, product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-import narwhals as nw
 import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._frames.grouped import Trial
-from skquantci._frames.groups import joint_codes
-from skquantci._frames.output import build_frame, difference_values
 from skquantci._functions.table_notes import warn_once
-from skquantci._inference.comparisons import KINDS, compare, prepare_pair, result_unit
+from skquantci._functions.table_output import build_frame, difference_values
+from skquantci._inference.comparisons import KINDS, compare
+from skquantci._inference.pairing import Pair, common_unit
 from skquantci._inference.settings import Settings
-from skquantci._input.column import Column
-from skquantci._input.parameters import check_option, check_quantiles
-from skquantci._input.rows import NO_FACTS, Rows, name_facts, names_design
-from skquantci._input.samples import Observations
+from skquantci._inference.solving import solve
+from skquantci._input.dataset import Dataset
+from skquantci._input.facts import Facts
+from skquantci._input.groups import Groups
+from skquantci._input.labels import key_codes
+from skquantci._input.parameters import (
+    check_jobs,
+    check_option,
+    check_quantiles,
+    check_verbose,
+)
 from skquantci._input.units import Number, Unit
 from skquantci._input.values import is_missing
-from skquantci._lazy.reading import read_groups
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import Workers
-from skquantci._warnings import CensoringWarning, InsufficientSampleWarning, Note
+from skquantci._steps import get_pairs, read_table
+from skquantci._warnings import CensoringWarning, Note
 
 _OUTPUTS = (
     "column",
@@ -64,55 +68,28 @@ def holm(pvalues: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
-def _prepare(
-    settings: Settings, parts: list[tuple[Column, Rows]], kind: str
-) -> tuple[list[Observations], Unit]:
-    """Prepare a variant and its baseline, which is empty if the group has none."""
-    nothing = parts[0][0].take(slice(0), "its baseline"), NO_FACTS
-    columns, rows = zip(*[*parts, nothing][:2], strict=True)
-    return prepare_pair(settings, columns, rows, kind, allow_short=True)
-
-
-def _compare_one(
-    settings: Settings, pair: list[Observations], unit: Unit, quantile: float, kind: str
-) -> _Row:
+def _compare_one(settings: Settings, pair: Pair, quantile: float) -> _Row:
     """Return a row, which has no limits if there is nothing to compare."""
-    sizes = [each.sample.n for each in pair]
-    cause = (
-        f"{pair[0].column.label} has no values to compare, or its baseline has none."
-    )
-    if all(sizes):
-        try:
-            found = compare(settings, pair, unit, quantile, kind)
-        except ArithmeticError as error:
-            cause = str(error)
-        else:
-            interval, pvalue, notes = found.report(settings)
-            effective = [each.size for each in found.pair]
-            results = found.estimate, interval, pvalue, found.method(notes)
-            return _Row(sizes, effective, found.unit, notes, *results)
-    solved = [settings.solve(each, quantile) for each in pair]
-    effective = [each.size for each in solved]
-    unit = result_unit(unit, kind, 0, is_whole=False)
-    if all(math.isinf(each.estimate) for each in solved):
-        return _Row(
-            sizes, effective, unit, [Note(CensoringWarning, cause)], method="censored"
-        )
-    return _Row(sizes, effective, unit, [Note(InsufficientSampleWarning, cause)])
+    sizes = [each.sample.n for each in pair.samples]
+    found = compare(settings, pair, quantile)
+    if isinstance(found, Note):
+        effective = [solve(settings, each, quantile).size for each in pair.samples]
+        method = "censored" if found.category is CensoringWarning else "unbounded"
+        return _Row(sizes, effective, pair.result_unit(0), [found], method=method)
+    interval, pvalue, notes = found.report(settings)
+    results = found.estimate, interval, pvalue, found.method(notes)
+    return _Row(sizes, [each.size for each in found.pair], found.unit, notes, *results)
 
 
-def _compare_block(
-    settings: Settings, block: list[tuple[list[Observations], Unit]], kind: str
-) -> list[_Row]:
+def _compare_block(settings: Settings, pairs: list[Pair]) -> list[_Row]:
     return [
-        _compare_one(settings, pair, unit, quantile, kind)
-        for pair, unit in block
-        for quantile in settings.quantiles
+        _compare_one(settings, *each) for each in product(pairs, settings.quantiles)
     ]
 
 
-def _match_groups(keys: list[nw.Series[Any]], baseline: Any) -> list[list[int]]:
-    """Return each group that is no baseline, and its baseline's group if it has one."""
+def _match_samples(data: Dataset, baseline: Any) -> list[list[int]]:
+    """Return the place of each variant's sample, and of its baseline if it has one."""
+    keys, width = cast(Groups, data.groups).keys, len(data.columns)
     variants = keys[-1].to_list()
     is_baseline = [not is_missing(each) and each == baseline for each in variants]
     if not any(is_baseline) or all(is_baseline):
@@ -121,10 +98,13 @@ def _match_groups(keys: list[nw.Series[Any]], baseline: Any) -> list[list[int]]:
             f"baseline={baseline!r} must be one of two or more values of the column "
             f"{keys[-1].name!r}, which has {listed}."
         )
-    outer = np.broadcast_to(joint_codes(keys[:-1]), len(variants)).tolist()
+    outer = np.broadcast_to(key_codes(keys[:-1]), len(variants)).tolist()
     bases = {outer[index]: [index] for index in np.flatnonzero(is_baseline).tolist()}
     return [
-        [i, *bases.get(key, [])] for i, key in enumerate(outer) if not is_baseline[i]
+        [group * width + column for group in (index, *bases.get(key, []))]
+        for index, key in enumerate(outer)
+        if not is_baseline[index]
+        for column in range(width)
     ]
 
 
@@ -211,7 +191,7 @@ def comparison_table(
     check_option("kind", kind, KINDS)
     if variant is None:
         raise TypeError("variant must name a column of frame; got None.")
-    workers = Workers.checked(n_jobs, 0, "comparison_table")
+    workers = Workers(check_jobs(n_jobs), 0, "comparison_table")
     settings = settings_of(
         QuantileCI(
             check_quantiles(quantiles, "quantiles"),
@@ -222,51 +202,36 @@ def comparison_table(
             estimate_method=estimate_method,
         )
     )
-    facts = name_facts(
+    facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
-    has_design = settings.is_serial or names_design(facts)
-    data = read_groups(
+    has_design = settings.is_serial or facts.has_design
+    data = read_table(
         frame,
         columns,
         {"by": by, "variant": variant},
         facts,
         outputs=_OUTPUTS + _SIZES * has_design,
         settings=settings,
-        workers=Workers.checked(1, verbose, "comparison_table"),
+        workers=Workers(1, check_verbose(verbose), "comparison_table"),
     )
-    matches = _match_groups(data.groups.keys, baseline)
-
-    def try_out(quantile: float, parts: list[tuple[Column, Rows]]) -> None:
-        _compare_one(settings, *_prepare(settings, parts, kind), quantile, kind)
-
-    places = product(matches, range(len(data.names)), settings.quantiles)
-    # The search for a p-value ends near where it did on the cells, but not there.
-    data.settle(
-        [Trial(groups, c, partial(try_out, q)) for groups, c, q in places], margin=1
-    )
-    parts = data.parts()
-    pairs = [
-        _prepare(settings, [parts[group][index] for group in groups], kind)
-        for groups, index in product(matches, range(len(data.names)))
-    ]
+    matches = _match_samples(data, baseline)
+    for column in data.columns:
+        common_unit(column, column, kind)  # which refuses what cannot be compared
+    pairs = get_pairs(settings, data, matches, kind)
     size = math.ceil(len(pairs) / _N_BLOCKS)
-    tasks = [(settings, pairs[i : i + size], kind) for i in range(0, len(pairs), size)]
+    tasks = [(settings, pairs[i : i + size]) for i in range(0, len(pairs), size)]
     seconds = _SECONDS_PER_ROW * len(pairs) * len(settings.quantiles)
     found = list(chain.from_iterable(workers(_compare_block, tasks, seconds)))
 
-    has_design |= any(each.events for pair, _ in pairs for each in pair)
+    has_design |= any(each.events for pair in pairs for each in pair.samples)
     source, units = data.sources[0], [row.unit for row in found]
-    group_of_row = np.repeat(
-        [groups[0] for groups in matches], len(found) // len(matches)
-    )
+    places = np.repeat([match[0] for match in matches], len(settings.quantiles))
     sizes, effective = (np.array([row[i] for row in found]).T for i in (0, 1))
     pvalues = np.array([row.pvalue for row in found])
     table = {
-        **{
-            k: s[group_of_row] for k, s in zip(data.keys, data.groups.keys, strict=True)
-        },
-        "column": [n for n in data.names for _ in settings.quantiles] * len(matches),
+        **data.keys_of(places),
+        "column": [data.names[index] for index in places % len(data.names)],
         "quantile": np.tile(settings.quantiles, len(pairs)),
         "n": sizes[0],
         "n_baseline": sizes[1],
@@ -280,5 +245,6 @@ def comparison_table(
     }
     is_typed = any(unit.kind != "number" for unit in units)
     is_null = is_typed and not source.implementation.is_pandas_like()
-    warn_once([row.notes for row in found], not sizes.all(), is_null)
-    return build_frame(data.frame, table)
+    notes = [n._replace(places=i) for i, row in enumerate(found) for n in row.notes]
+    warn_once(notes, len(found), not sizes.all(), is_null)
+    return build_frame(source, table)

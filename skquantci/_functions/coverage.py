@@ -11,17 +11,21 @@ from sklearn.utils.validation import has_fit_parameter
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._functions.coverage_result import CoverageResult
 from skquantci._inference.interval import Interval
+from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
+from skquantci._inference.solving import solve
 from skquantci._input.column import Column
-from skquantci._input.columns import read_flat
+from skquantci._input.containers import read_flat
+from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
+from skquantci._input.observations import sort_nonempty
 from skquantci._input.parameters import (
     check_count,
+    check_jobs,
     check_quantiles,
     check_seed,
     check_tails,
+    check_verbose,
 )
-from skquantci._input.rows import NO_FACTS, Rows, read_rows
-from skquantci._input.samples import sort_nonempty
 from skquantci._input.units import NUMBER, Number, decode_all
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import block_generator, blocks
@@ -66,7 +70,7 @@ def _by_cluster(population: Any, source: Any, clusters: Any) -> tuple[Any, Integ
             "distribution. Pass your own data as population."
         )
     column = read_flat(population, "population")
-    rows = read_rows(population, len(column.values), {"clusters": clusters}, False)
+    rows = read_rows(population, len(column.values), Facts(clusters=clusters), False)
     present = ~column.find_missing()
     labels = renumber(cast(Integers, rows.clusters)[present])[0]
     values = column.values[present][labels.argsort(kind="stable")]
@@ -101,8 +105,8 @@ def _limits(
     """Fit one sample. Return its limits by level, quantile and side."""
     if isinstance(subject, Settings):
         settings = replace(subject, seed=seed)
-        observations = settings.prepare(column, rows)
-        cells = [settings.solve(observations, q) for q in settings.quantiles]
+        observations = observe(settings, column, rows)
+        cells = [solve(settings, observations, q) for q in settings.quantiles]
         return [[[*map(c.limit, tails, SIDES)] for c in cells] for tails in levels]
     estimator = clone(subject)
     estimator.set_params(**dict.fromkeys(_seed_names(estimator), seed % 2**32))
@@ -196,7 +200,7 @@ def coverage_study(
     """
     n_samples = check_count("n_samples", n_samples, most=MAX_SAMPLES)
     n_trials = check_count("n_trials", n_trials, most=MAX_TRIALS)
-    workers = Workers.checked(n_jobs, verbose, "coverage_study")
+    workers = Workers(check_jobs(n_jobs), check_verbose(verbose), "coverage_study")
     subject, quantile, level, alternative = _read_subject(estimator, confidence_level)
     quantiles = check_quantiles(quantile)
     levels = check_quantiles(level, "confidence_level")

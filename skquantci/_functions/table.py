@@ -1,22 +1,55 @@
 """Intervals for many groups, columns and quantiles in one call."""
 
+import math
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._frames.output import build_frame, kinds_of, typed_values
 from skquantci._functions.table_notes import warn_once
-from skquantci._functions.table_rows import solve_groups
-from skquantci._input.parameters import check_quantiles
-from skquantci._input.rows import name_facts, names_design
-from skquantci._lazy.reading import read_groups, settle_limits
+from skquantci._functions.table_output import build_frame, kinds_of, typed_values
+from skquantci._inference.reports import Report, join_reports, report
+from skquantci._inference.settings import Settings
+from skquantci._inference.wording import describe_methods
+from skquantci._input.facts import Facts
+from skquantci._input.observations import Observations
+from skquantci._input.parameters import check_jobs, check_quantiles, check_verbose
 from skquantci._math.curves import HIGH, LOW
-from skquantci._parallel import Workers
+from skquantci._parallel import SERIAL, Workers
+from skquantci._steps import get_ranks, read_table, solve_all
 
 _OUTPUTS = ("column", "quantile", "n", "estimate", "low", "high", "method")
+_N_BLOCKS = 40
+
+
+def _report_block(
+    settings: Settings, samples: list[Observations]
+) -> list[list[Report]]:
+    """Solve one sample or batch at a time, so that only its reports are kept."""
+    solved = (solve_all(settings, [each]) for each in samples)
+    return [[report(limits, settings.tails) for (limits,) in own] for own in solved]
+
+
+def _report_all(
+    settings: Settings, samples: list[Observations], workers: Workers, n_groups: int
+) -> list[list[Report]]:
+    """Return each sample's reports. A worker is sent its own samples and no others."""
+    if n_groups == 1:  # whole columns stay here, and the workers take the resampling
+        own = settings.workers
+        own = own if workers.n_jobs is None else replace(own, n_jobs=workers.n_jobs)
+        return _report_block(replace(settings, workers=own), samples)
+    settings, size = (
+        replace(settings, workers=SERIAL),
+        math.ceil(len(samples) / _N_BLOCKS),
+    )
+    tasks = [(settings, samples[i : i + size]) for i in range(0, len(samples), size)]
+    mean_size = int(np.hstack([each.context.n for each in samples]).mean())
+    seconds = settings.method.seconds(max(2, mean_size)) * len(samples)
+    found = workers(_report_block, tasks, seconds * len(settings.quantiles))
+    return list(chain.from_iterable(found))
 
 
 def quantile_table(
@@ -91,17 +124,19 @@ def quantile_table(
     3    b     ms       0.9  100      17.0  16.0  19.0  exact
     """
     quantiles = check_quantiles(quantiles, "quantiles")
-    workers = Workers.checked(n_jobs, 0, "quantile_table")
+    workers = Workers(check_jobs(n_jobs), 0, "quantile_table")
     settings = settings_of(QuantileCI() if estimator is None else estimator)
     settings = replace(settings, quantiles=quantiles)
-    reports = Workers.checked(1, verbose or settings.workers.verbose, "quantile_table")
+    reports = Workers(
+        1, check_verbose(verbose or settings.workers.verbose), "quantile_table"
+    )
 
-    facts = name_facts(
+    facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
-    has_design = settings.is_serial or names_design(facts)
+    has_design = settings.is_serial or facts.has_design
     outputs = _OUTPUTS + ("n_effective",) * has_design
-    data = read_groups(
+    data = read_table(
         frame,
         columns,
         {"by": by},
@@ -110,28 +145,34 @@ def quantile_table(
         settings=settings,
         workers=reports,
     )
-    settle_limits(data, settings, is_kept=False)
-    names, groups, source = data.names, data.groups, data.sources[0]
-    parts, units, has_events = solve_groups(settings, data, workers)
+    samples = get_ranks(settings, data, is_table=True)
+    found = _report_all(settings, samples, workers, data.n_groups)
+    told = join_reports([*zip(*found, strict=True)], len(data))
 
-    has_design |= has_events
-    sizes, effective, estimates, lows, highs, methods, notes = parts
-    group_of_row = np.arange(len(groups)).repeat(len(names) * len(quantiles))
+    # The table's rows run through the quantiles of each sample in turn.
+    def rows(array: Any) -> Any:
+        return array.T.ravel()
+
+    units, source = rows(told.unit).tolist(), data.sources[0]
+    has_design |= any(each.events for each in samples)
+    methods = rows(told.low_method).tolist(), rows(told.high_method).tolist()
     table = {
-        **{key: s[group_of_row] for key, s in zip(data.keys, groups.keys, strict=True)},
-        "column": [name for name in names for _ in quantiles] * len(groups),
-        "quantile": np.tile(quantiles, len(groups) * len(names)),
-        "n": np.array(sizes),
-        **({"n_effective": np.array(effective)} if has_design else {}),
-        "estimate": typed_values(estimates, units, source, 0),
-        "low": typed_values(lows, units, source, LOW),
-        "high": typed_values(highs, units, source, HIGH),
-        "method": list(methods),
+        **data.keys_of(np.arange(len(data)).repeat(len(quantiles))),
+        "column": [name for name in data.names for _ in quantiles] * data.n_groups,
+        "quantile": np.tile(quantiles, len(data)),
+        "n": rows(told.n),
+        **({"n_effective": rows(told.size)} if has_design else {}),
+        "estimate": typed_values(rows(told.estimate), units, source, 0),
+        "low": typed_values(rows(told.low), units, source, LOW),
+        "high": typed_values(rows(told.high), units, source, HIGH),
+        "method": [*map(describe_methods, *methods)],
     }
+    notes = [
+        note._replace(places=note.places * len(quantiles) + index)
+        for index, own in enumerate(told.notes)
+        for note in own
+    ]
     is_typed = not kinds_of(units) <= {"number", "ordinal"}
-    warn_once(
-        notes,
-        not np.all(sizes),
-        is_typed and not source.implementation.is_pandas_like(),
-    )
-    return build_frame(data.frame, table)
+    is_null = is_typed and not source.implementation.is_pandas_like()
+    warn_once(notes, len(units), not told.n.all(), is_null)
+    return build_frame(source, table)

@@ -1,7 +1,8 @@
 """One warning for a whole table."""
 
-from collections import Counter
 from collections.abc import Sequence
+
+import numpy as np
 
 from skquantci._warnings import (
     MAX_LISTED,
@@ -13,6 +14,7 @@ from skquantci._warnings import (
     InsufficientSampleWarning,
     Note,
     digest,
+    in_order,
     warn,
 )
 
@@ -28,18 +30,19 @@ _TROUBLES = {
 
 
 def warn_once(
-    rows: Sequence[list[Note]], has_empty: bool, infinity_is_null: bool
+    notes: Sequence[Note], n_rows: int, has_empty: bool, infinity_is_null: bool
 ) -> None:
-    """Warn of the notes on each row, if there are any."""
-    # Many rows may share one list.
-    lists, counts = {id(row): row for row in rows if row}, Counter[type]()
-    for key, n_rows in Counter(map(id, filter(None, rows))).items():
-        counts.update({note.category: n_rows for note in lists[key]})
-    found = [category for category in _TROUBLES if counts[category]]
-    if not found:
+    """Warn of a table's notes, if there are any. Their places are those of its rows."""
+    if not notes:
         return
+    notes = in_order(notes)
+    is_noted = {category: np.zeros(n_rows, bool) for category in _TROUBLES}
+    for note in notes:
+        is_noted[note.category][note.places] = True
+    counts = {category: int(marks.sum()) for category, marks in is_noted.items()}
+    found = [category for category in _TROUBLES if counts[category]]
     tally = "; ".join(f"{counts[each]} {_TROUBLES[each]}" for each in found)
-    lines = [f"Of the table's {len(rows)} row(s): {tally}. See its method column."]
+    lines = [f"Of the table's {n_rows} row(s): {tally}. See its method column."]
     if has_empty:
         lines.append(
             "Where a size is 0 there were no values, and the estimate is missing."
@@ -48,6 +51,6 @@ def warn_once(
         counts[InsufficientSampleWarning] or counts[CensoringWarning]
     ):
         lines.append("This type of column has no infinity, so null stands for it.")
-    messages = digest(note for row in lists.values() for note in row)
-    lines += [line for each in found for line in messages[each][:MAX_LISTED]]
+    messages = digest(notes)
+    lines += [line for each in found for line in [*messages[each]][:MAX_LISTED]]
     warn("\n".join(lines), found[0])

@@ -2,26 +2,26 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from skquantci._inference.interval import Interval
-from skquantci._inference.limits import Limits
-from skquantci._inference.notes import report
+from skquantci._inference.limits import Limits, one_by_one
+from skquantci._inference.reports import Report, join_reports, report
 from skquantci._inference.settings import Settings
+from skquantci._input.dataset import Dataset
 from skquantci._input.parameters import check_tails
-from skquantci._input.units import Number, Unit, decode_all
+from skquantci._input.units import Unit, decode_all
 from skquantci._math.curves import Tails
-from skquantci._warnings import Note
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """The limits of every quantile (rows) of every column."""
+    """The limits of every quantile of every column. One of each makes a *cell*."""
 
-    rows: list[list[Limits]]
+    parts: list[list[Limits]]  # for each quantile, of single columns or of batches
     names: list[Any]
     was_flat: bool  # the input was 1-D
     is_scalar: bool  # the quantile was no sequence
@@ -29,6 +29,39 @@ class Fitted:
     alternative: str
     omit_nan: bool
     is_serial: bool = False
+
+    @classmethod
+    def of(cls, parts: list[list[Limits]], data: Dataset, settings: Settings) -> Self:
+        return cls(
+            parts,
+            data.names,
+            data.was_flat,
+            settings.is_scalar,
+            settings.confidence_level,
+            settings.alternative,
+            settings.omit_nan,
+            settings.is_serial,
+        )
+
+    def compact(self) -> Self:
+        """Return the state in a size that does not depend on n."""
+        tails = self.tails
+        return replace(
+            self, parts=[[x.compact(tails) for x in row] for row in self.parts]
+        )
+
+    @cached_property
+    def rows(self) -> list[list[Limits]]:
+        """The cells, with a row for each quantile."""
+        return [one_by_one(row) for row in self.parts]
+
+    @property
+    def cells(self) -> list[Limits]:
+        return [cell for row in self.rows for cell in row]
+
+    @property
+    def quantiles(self) -> list[float]:
+        return [row[0].quantile for row in self.parts]
 
     @property
     def tails(self) -> Tails:
@@ -41,18 +74,14 @@ class Fitted:
         return [f"x{name}" if is_positions else str(name) for name in self.names]
 
     @property
-    def cells(self) -> list[Limits]:
-        return [cell for row in self.rows for cell in row]
-
-    @property
     def units(self) -> list[Unit]:
-        return [cell.unit for cell in self.rows[0]]
+        return [cell.context.unit for cell in self.rows[0]]
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of ``np.quantile(X, quantile, axis=0)``."""
-        quantiles = () if self.is_scalar else (len(self.rows),)
-        return quantiles + (() if self.was_flat else (len(self.rows[0]),))
+        quantiles = () if self.is_scalar else (len(self.parts),)
+        return quantiles + (() if self.was_flat else (len(self.names),))
 
     def arrange(self, values: Sequence[Any]) -> Any:
         """Return one value per cell as a scalar, or as an array of `shape`."""
@@ -65,33 +94,24 @@ class Fitted:
         lows, highs = zip(*pairs, strict=True)
         return Interval(self.arrange(lows), self.arrange(highs))
 
-    def decode(self, values: Sequence[Number]) -> Any:
-        """Return one number per cell in the type of the data, as `arrange` does."""
-        if not self.shape:
-            return self.units[0].decode(values[0])
-        return decode_all(values, self.units * len(self.rows)).reshape(self.shape)
+    def report(self, tails: Tails) -> Report:
+        """Read every cell, and return the results as the attributes hold them."""
+        reports = [[report(limits, tails) for limits in row] for row in self.parts]
+        found = join_reports(reports, len(self.names))
+        units, shape = found.unit.ravel().tolist(), self.shape
 
-    def report(
-        self, tails: Tails, known: Sequence[Sequence[Any]] = ()
-    ) -> tuple[Interval, Interval, list[Note]]:
-        """Return the interval in the data's type, its methods and its warnings.
+        def decode(values: Any) -> Any:
+            if not shape:
+                return units[0].decode(values.item())
+            return decode_all(values.ravel(), units).reshape(shape)
 
-        ``known`` has each part of the cells' `Report`, if they were read already.
-        """
-        reports = (report(cell, tails) for cell in self.cells)
-        lows, highs, *methods, notes = known or zip(*reports, strict=True)
-        return (
-            Interval(self.decode(lows), self.decode(highs)),
-            Interval(*map(self.arrange, methods)),
-            [*chain.from_iterable(notes)],
+        return found._replace(
+            n=found.n.item(0) if self.was_flat else found.n[0],
+            size=self.arrange(found.size.ravel().tolist()),
+            estimate=decode(found.estimate),
+            low=decode(found.low),
+            high=decode(found.high),
+            low_method=self.arrange(found.low_method.ravel().tolist()),
+            high_method=self.arrange(found.high_method.ravel().tolist()),
+            notes=[note for row in found.notes for note in row],
         )
-
-    def exact_settings(self) -> Settings:
-        """Return settings that read the fitted quantiles off new data."""
-        quantiles = [row[0].quantile for row in self.rows]
-        return Settings.exact(quantiles, self.omit_nan, self.is_serial)
-
-    def compact(self) -> Self:
-        """Return the state in a size that does not depend on n."""
-        tails = self.tails
-        return replace(self, rows=[[c.compact(tails) for c in r] for r in self.rows])

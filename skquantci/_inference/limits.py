@@ -1,111 +1,110 @@
-"""The limits of one quantile of one sample, at every level."""
+"""The limits of one quantile at every level, in the terms of the user's data."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from skquantci._input.observations import Context
 from skquantci._input.ruler import Ruler
-from skquantci._input.samples import Censoring
-from skquantci._input.units import NUMBER, Number, Unit
-from skquantci._math.curves import HIGH, LOW, Curve, Effective, Limit, Tails
+from skquantci._input.units import Number
+from skquantci._math.arrays import maximum, minimum, pick, where
+from skquantci._math.curves import HIGH, LOW, Effective, End, Solution, Tails
 from skquantci._math.ranks.binomial import miss_chance
 
 
-@dataclass
+@dataclass(frozen=True)
 class Limits:
-    """A method's curve, held to the support and to what the data's type can express.
+    """A solution's curve, held to the support and to what the data's type can express.
 
-    A method fills in the fields up to ``search``, and `Settings.solve` the rest.
-    The curve gives floats, which a ``ruler`` turns into exact numbers in ``unit``.
+    The curve gives floats, which a ``ruler`` turns back into huge integers. For a
+    batch, the estimate and what `read` returns have an entry for each sample.
     """
 
-    curve: Curve
     quantile: float
-    estimate: Number
-    scale: float | None = None
-    bandwidths: Mapping[str, float] = field(default_factory=dict)
-    search: Any = None  # how a search's candidates did
-    n: int = 0
-    unit: Unit = NUMBER
-    support: tuple[Number, Number] = (-math.inf, math.inf)
-    is_constant: bool = False
-    label: str = ""
+    estimate: Number  # by the user's estimate_method, in the unit of the data
+    solution: Solution
+    context: Context
     ruler: Ruler | None = None
-    is_tied: bool = False
-    n_effective: float | None = None  # None for a simple random sample
-    more: str = "data"  # what to collect more of
-    doubt: str | None = None  # why the rows may not be as independent as was said
-    censoring: Censoring | None = None
 
-    def censoring_point(self, value: Number) -> Number:
-        """Return the point beyond which censoring hides an infinite value, or None."""
-        if self.censoring is None or not math.isinf(value):
-            return None
-        return self.censoring.points[bool(value > 0)]
-
-    def hidden_side(self, end: Limit, side: int) -> int:
-        """Return the side whose censoring put a limit out of reach, or 0."""
-        if end.method != "censored" or self.censoring is None:
-            return 0
-        is_near = end.value == self.censoring.points[side == LOW]
-        hidden = -side if is_near else side
-        return 0 if self.censoring.points[hidden == HIGH] is None else hidden
-
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         """Return a limit, with the name of the rule behind it."""
-        if tail:
-            own, method, doubt = self.curve.read(tail, side)
-        else:
-            own, method, doubt = Limit(side * math.inf, "open")
+        unit, censoring = self.context.unit, self.context.censoring
+        low, high = self.context.support
+        if not tail:
+            return End(unit.round(high if side == HIGH else low, side), "open")
+        own, method, doubt = self.solution.curve.read(tail, side)
         own = self.ruler.exact(own) if self.ruler else own
-        point = self.censoring_point(own) if tail else None
+        point = censoring.point_hiding(own) if censoring else None
         if point is not None and side * own < 0:
             own = point  # the limit is known to lie beyond it
-        limit = min(max(own, self.support[0]), self.support[1])
-        if point is not None or method == "censored":
+        limit = minimum(maximum(own, low), high)
+        if censoring and (point is not None or method == "censored"):
             method = "censored"
-        elif tail and abs(own) == math.inf:
-            method = "unbounded"
-        elif tail and limit != own:
-            method = "support"
-        elif tail and self.is_constant:
-            method = "constant"
-        return Limit(self.unit.round(limit, side), method, doubt)
+        else:
+            method = where(self.solution.is_constant, "constant", method)
+            method = where(limit != own, "support", method)
+            method = where(abs(own) == math.inf, "unbounded", method)
+        return End(unit.round(limit, side), method, doubt)
 
     def limit(self, tail: float, side: int) -> Number:
         return self.read(tail, side).value
 
+    def interval(self, tails: Tails) -> tuple[End, End]:
+        return self.read(tails[0], LOW), self.read(tails[1], HIGH)
+
     @property
-    def size(self) -> float:
+    def size(self) -> Any:
         """The number of independent rows that would tell as much."""
-        return float(self.n if self.n_effective is None else self.n_effective)
+        n_effective = self.solution.n_effective
+        return 1.0 * self.context.n if n_effective is None else float(n_effective)
 
     def effective(self, side: int) -> Effective:
         """Return the independent values that stand behind a side's limits."""
-        if self.censoring and not self.curve.effective(side) and self.size > 1:
-            return Effective(self.n)  # the rows lost to censoring are told apart
-        return self.curve.effective(side) or Effective(round(self.size))
+        if own := self.solution.curve.effective(side):
+            return own
+        # The rows lost to censoring are told apart, and so count here.
+        if self.solution.n_effective is None or (
+            self.context.censoring and self.size > 1
+        ):
+            return Effective(self.context.n)
+        return Effective(round(self.size))
 
     def reach(self, side: int) -> float:
         """Return the least tail whose limit lies within the sample."""
         effective = self.effective(side)
         return effective.users_tail(miss_chance(effective.size, self.quantile, 1, side))
 
-    def allows(self, value: Number) -> bool:
-        return bool(self.support[0] <= value <= self.support[1])
-
     def resolution(self, value: Number, side: int) -> float:
-        if not self.allows(value):
+        """Return the least tail at which the limits can judge a value."""
+        if not self.context.allows(value):
             return 0.0  # the support rules it out, whatever the method
         # However often one value repeats, a limit needs enough of them.
-        return max(self.curve.resolution(side), self.is_constant * self.reach(side))
+        least = self.solution.is_constant * self.reach(side)
+        return float(max(self.solution.curve.resolution(side), least))
 
-    def interval(self, tails: Tails) -> tuple[Limit, Limit]:
-        return self.read(tails[0], LOW), self.read(tails[1], HIGH)
-
-    def compact(self, tails: Tails) -> Self:
+    def compact(self, tails: Tails) -> "Limits":
         """Return the limits in a size that does not depend on n."""
-        curve = self.curve.compact(sorted({tail for tail in tails if tail}))
+        curve = self.solution.curve.compact(sorted({tail for tail in tails if tail}))
+        solution = self.solution._replace(curve=curve, search=None)
         ruler = self.ruler and self.ruler.compact(curve.order_statistics())
-        return replace(self, curve=curve, search=None, ruler=ruler)
+        return Limits(self.quantile, self.estimate, solution, self.context, ruler)
+
+    def placed(self, place: int) -> "Limits":
+        return replace(self, context=self.context._replace(place=place))
+
+    def take(self, index: int) -> "Limits":
+        """Return the limits of one sample of a batch."""
+        solution, context = self.solution.take(index), self.context.take(index)
+        return Limits(self.quantile, pick(self.estimate, index), solution, context)
+
+
+def one_by_one(parts: Iterable[Limits]) -> list[Limits]:
+    """Return the limits of each sample on their own, in the order of their places."""
+    found: list[Limits] = []
+    for part in parts:
+        places = part.context.place
+        found += map(part.take, range(len(places))) if np.ndim(places) else [part]
+    return sorted(found, key=lambda limits: limits.context.place)

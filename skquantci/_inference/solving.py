@@ -1,134 +1,180 @@
-"""From a method and a sample to limits, allowing for what is known of the rows."""
+"""From observations to limits: the method, with what is known of the rows around it.
+
+`solve` picks the curve that suits the sample, and `ranks_needed` says beforehand which
+order statistics that will read. The two mirror each other, and a test holds them to it.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
 
 from skquantci._inference.limits import Limits
-from skquantci._inference.methods.base import Method
 from skquantci._inference.methods.ranks import RankMethod
+from skquantci._inference.settings import Settings
+from skquantci._input.observations import Observations
 from skquantci._input.ruler import as_floats
-from skquantci._input.samples import Observations
+from skquantci._math.arrays import Integers, for_any, maximum, minimum, where
 from skquantci._math.censoring.buckets import BucketCurve
-from skquantci._math.censoring.survival import product_limit
-from skquantci._math.curves import UnboundedCurve
+from skquantci._math.censoring.survival import Events, product_limit
+from skquantci._math.curves import LOW, SIDES, Solution, UnboundedCurve
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.effective import (
     EffectiveCurve,
     effective_sample,
     effective_sizes,
+    source_ranks,
 )
-from skquantci._math.estimates import DEFAULT_ESTIMATE, sample_quantile
-from skquantci._math.lockstep import plain
-from skquantci._math.ranks.ties import TieSafeCurve, ties_matter
+from skquantci._math.estimates import DEFAULT_ESTIMATE, estimate_rank, sample_quantile
+from skquantci._math.ranks.binomial import kept_ranks
+from skquantci._math.ranks.extrapolation import limit_ranks
+from skquantci._math.ranks.ties import TieSafeCurve, tie_ranks, ties_matter
 from skquantci._math.sample import Sample, quantile_rank
-from skquantci._parallel import Workers
+
+_EXACT = RankMethod("exact")
 
 
-def _centre(observations: Observations, quantile: float) -> int:
+def _solve_independent(settings: Settings, sample: Sample, quantile: float) -> Solution:
+    """Run the method on a simple random sample, or on a batch, and guard its ties."""
+    if for_any(sample.n < settings.method.min_samples):
+        estimate = sample.quantile(quantile) if sample.n else math.nan
+        return Solution(UnboundedCurve(), estimate)
+    found = settings.method.solve(sample, quantile, settings.seed, settings.workers)
+    is_constant, curve = sample.is_constant, found.curve
+    is_tied = settings.guard_ties and where(
+        is_constant, False, ties_matter(sample, quantile)
+    )
+    if for_any(is_tied):
+        curve = TieSafeCurve.around(curve, sample, quantile, is_tied)
+    return found._replace(curve=curve, is_constant=is_constant, is_tied=is_tied)
+
+
+def _solve_dependent(
+    settings: Settings, sample: Sample, design: Design, quantile: float
+) -> Solution:
+    """Run the method once for each side, on an independent sample of equal worth."""
+    if not sample.n:
+        return Solution(UnboundedCurve(), math.nan, n_effective=0.0)
+    rank = design.rank(quantile)
+    estimate = sample.at(rank)
+    if design.n_independent < 2:
+        return Solution(UnboundedCurve(), estimate, n_effective=1.0)
+    n_effective, sizes = effective_sizes(design, quantile)
+    if design.shares is not None:
+        # A heavy row repeats in an effective sample, but is no tie.
+        is_tied = settings.guard_ties and ties_matter(sample, (rank - 0.5) / sample.n)
+        settings = replace(settings, guard_ties=is_tied)
+
+    solved: dict[int, Solution] = {}
+    for size in sorted({each.size for each in sizes}):
+        thinned = effective_sample(
+            sample, design.shares, max(size, settings.method.min_samples)
+        )
+        found = _solve_independent(settings, thinned, quantile)
+        is_smoothed = found.estimate != thinned.quantile(quantile)
+        solved[size] = found if is_smoothed else found._replace(estimate=estimate)
+        if search := found.search:  # the other side keeps the bandwidths that it chose
+            settings = replace(settings, method=search.best, seed=search.seed)
+    curves = [solved[each.size].curve for each in sizes]
+    return solved[min(solved)]._replace(
+        curve=EffectiveCurve(curves, sizes, sample.extremes, quantile, estimate),
+        n_effective=n_effective,
+        is_constant=sample.is_constant,
+        is_tied=any(each.is_tied or each.is_constant for each in solved.values()),
+    )
+
+
+def _solve_censored(
+    settings: Settings, sample: Sample, events: Events, quantile: float
+) -> Solution:
+    curve, estimate, size = product_limit(sample, events, quantile)
+    is_tied = events.has_ties(quantile)
+    is_exact = settings.method == _EXACT or (is_tied and settings.guard_ties)
+    curve = replace(curve, interpolates=not is_exact)
+    return Solution(curve, estimate, is_tied=is_tied, n_effective=size)
+
+
+def _origin(observations: Observations, quantile: float) -> int:
     """Return a value of a wide column near its quantile, where floats are finest."""
     sample, design = observations.sample.winsorised(), observations.design
-    index = (
-        design.index(quantile)
-        if design
-        else sample.index(quantile_rank(sample.n, quantile))
-    )
-    value = sample.values.item(index)
+    rank = design.rank(quantile) if design else quantile_rank(sample.n, quantile)
+    value = sample.beyond(rank, LOW)
     return int(value) if math.isfinite(value) else 0
 
 
-@dataclass(frozen=True)
-class Solver:
-    """A method, with what it needs to run."""
+def solve(settings: Settings, observations: Observations, quantile: float) -> Limits:
+    """Return the limits of one of the settings' quantiles, for a sample or a batch.
 
-    method: Method
-    guard_ties: bool
-    seed: int
-    workers: Workers
+    They refer to the whole sample until they are made compact.
+    """
+    _, context, design, events, histogram, _ = observations
+    if context.unit.is_graded and not settings.method.smooths:
+        settings = replace(settings, method=_EXACT)  # nothing lies between categories
 
-    def solve(
-        self, observations: Observations, quantile: float, estimate_method: str
-    ) -> Limits:
-        column, sample, support, design, doubt, censoring, events = observations
-        sample = sample.near(quantile)
-        if column.buckets is not None:
-            sample = Sample(column.values)  # the edges
-        ruler = None
-        if column.is_wide and sample.n:
-            origin = 0 if self.method.needs_zero else _centre(observations, quantile)
-            sample, ruler = as_floats(sample, origin)
+    # The mathematics works on floats, and a ruler leads back to huge integers.
+    sample = Sample(histogram.values) if histogram else observations.near(quantile)
+    ruler = None
+    if observations.is_wide and sample.n:
+        origin = 0 if settings.method.needs_zero else _origin(observations, quantile)
+        sample, ruler = as_floats(sample, origin)
 
-        if column.buckets is not None:
-            buckets = BucketCurve.of(sample.values, column.buckets, quantile)
-            found = Limits(buckets, quantile, buckets.estimate, is_tied=True)
-        elif events:
-            curve, estimate, size = product_limit(sample, events, quantile)
-            is_tied = events.has_ties(quantile)
-            is_exact = self.method == RankMethod("exact") or (
-                is_tied and self.guard_ties
-            )
-            curve = replace(curve, interpolates=not is_exact)
-            found = Limits(curve, quantile, estimate, is_tied=is_tied, n_effective=size)
-        elif design:
-            found = self.dependent(sample, design, quantile)
-            if design.clusters is not None:
-                found.more = "series" if design.is_serial else "clusters"
-        else:
-            found = self.independent(sample, quantile)
+    if histogram and histogram.buckets is not None:
+        curve = BucketCurve.of(sample.values, histogram.buckets, quantile)
+        solution = Solution(curve, curve.estimate, is_tied=True)
+    elif events:
+        solution = _solve_censored(settings, sample, events, quantile)
+    elif design:
+        solution = _solve_dependent(settings, sample, design, quantile)
+    else:
+        solution = _solve_independent(settings, sample, quantile)
 
-        estimate = found.estimate
-        if sample.n and estimate_method != DEFAULT_ESTIMATE:
-            estimate = plain(sample_quantile(sample, quantile, estimate_method))
-        if abs(estimate) < math.inf:
-            estimate = ruler.exact(estimate) if ruler else estimate
-            estimate = column.unit.round(min(max(estimate, support[0]), support[1]), 0)
-        found.estimate, found.n, found.ruler = estimate, observations.sample.n, ruler
-        found.unit, found.support, found.label = column.unit, support, column.label
-        found.doubt, found.censoring = doubt, censoring
-        return found
+    estimate = solution.estimate
+    if settings.estimate_method != DEFAULT_ESTIMATE and for_any(sample.n):
+        estimate = sample_quantile(sample, quantile, settings.estimate_method)
+    if for_any(abs(estimate) < math.inf):  # it is neither missing nor censored
+        estimate = ruler.exact(estimate) if ruler else estimate
+        estimate = minimum(maximum(estimate, context.support[0]), context.support[1])
+        estimate = context.unit.round(estimate, 0)
+    return Limits(quantile, estimate, solution, context, ruler)
 
-    def independent(self, sample: Sample, quantile: float) -> Limits:
-        if sample.n < self.method.min_samples:
-            estimate = sample.quantile(quantile) if sample.n else math.nan
-            return Limits(UnboundedCurve(), quantile, estimate)
-        found = self.method.solve(sample, quantile, self.seed, self.workers)
-        found.is_constant = sample.is_constant
-        if self.guard_ties and not found.is_constant and ties_matter(sample, quantile):
-            found.curve = TieSafeCurve.around(found.curve, sample, quantile)
-            found.is_tied = True
-        return found
 
-    def dependent(self, sample: Sample, design: Design, quantile: float) -> Limits:
-        """Solve each side on its effective part of the design's sample, as floats."""
-        if not sample.n:
-            return replace(self.independent(sample, quantile), n_effective=0.0)
-        design.expect([quantile])
-        index = design.index(quantile)
-        estimate = float(sample.values[index])
-        if design.n_independent < 2:
-            return Limits(UnboundedCurve(), quantile, estimate, n_effective=1.0)
-        n_effective, sizes = effective_sizes(design, quantile)
-        solver, least = self, self.method.min_samples
-        if design.weights is not None:
-            # A heavy row repeats in an effective sample, but is no tie.
-            level = (sample.weights[: index + 1].sum() - 0.5) / sample.n
-            is_tied = self.guard_ties and ties_matter(sample, level)
-            solver = replace(self, guard_ties=is_tied)
+def ranks_needed(
+    settings: Settings,
+    observations: Observations,
+    quantile: float,
+    tails: Collection[float],
+    *,
+    is_kept: bool = False,
+) -> Integers:
+    """Return the ranks that `solve` reads, and its limits at some tails.
 
-        solved: dict[int, Limits] = {}
-        for size in sorted({each.size for each in sizes}):
-            thinned = effective_sample(sample, design.shares, max(size, least))
-            found = solved[size] = solver.independent(thinned, quantile)
-            if found.estimate == thinned.quantile(quantile):  # it is not smoothed
-                found.estimate = estimate
-            if found.search:  # the other side keeps the bandwidths that it chose
-                solver = replace(
-                    solver, method=found.search.best, seed=found.search.seed
-                )
-        curves = [solved[each.size].curve for each in sizes]
-        return replace(
-            solved[min(solved)],
-            curve=EffectiveCurve(curves, sizes, sample.extremes, quantile, estimate),
-            n_effective=n_effective,
-            is_constant=sample.is_constant,
-            is_tied=any(each.is_tied or each.is_constant for each in solved.values()),
-        )
+    Whoever supplies a rank must supply both ends of its run of equal values too.
+    ``is_kept`` adds the ranks that a fitted estimator keeps for other levels.
+    """
+    whole, design, method = observations.sample, observations.design, settings.method
+    if not (n := whole.n):
+        return np.empty(0, np.int64)
+
+    def of_independent(sample: Sample, tails: list[float]) -> Integers:
+        size, observed = sample.n, sample.observed_ranks
+        if size < method.min_samples:
+            return np.empty(0, np.int64)
+        ranks = [np.array([quantile_rank(size, quantile), *observed])]
+        ranks += [tie_ranks(sample, quantile), method.ranks_needed(size, quantile)]
+        ranks += [limit_ranks(size, quantile, t, side) for t in tails for side in SIDES]
+        if is_kept:
+            ranks += [kept_ranks(quantile, tuple(tails), size, *observed)]
+        return np.concatenate(ranks).clip(1, size)
+
+    rank, part = estimate_rank(n, quantile, settings.estimate_method)
+    ranks = [np.array([quantile_rank(n, quantile), rank, rank + (part > 0)])]
+    if design is None:
+        ranks.append(of_independent(whole, sorted(tails)))
+    elif design.n_independent >= 2:
+        for effective in effective_sizes(design, quantile)[1]:
+            size = max(effective.size, method.min_samples)
+            thinned = effective_sample(whole, design.shares, size)
+            own = of_independent(thinned, [*map(effective.tail, sorted(tails))])
+            ranks.append(source_ranks(own, size, n))
+    return np.concatenate(ranks)

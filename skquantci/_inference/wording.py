@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skquantci._inference.limits import Limits
-from skquantci._math.curves import HIGH, SIDES, Limit
+from skquantci._math.curves import HIGH, LOW, SIDES, End
 
 
 def format_together(values: list[Any]) -> list[str]:
@@ -35,20 +35,24 @@ def describe_level(confidence_level: float, alternative: str) -> str:
     return f"{100 * confidence_level:.10g}% confidence {kinds[alternative]}"
 
 
-def describe_methods(*methods: str) -> str:
+def describe_methods(low: str, high: str) -> str:
     """Name the methods of both limits, or once what they share."""
-    return " / ".join({method: 0 for method in methods if method != "open"})
+    if low in (high, "open"):
+        return high
+    return low if high == "open" else f"{low} / {high}"
 
 
-def format_results(limits: Limits, ends: tuple[Limit, Limit]) -> list[str]:
+def format_results(limits: Limits, ends: tuple[End, End]) -> list[str]:
     """Format an estimate and its limits, as ">30000" where censoring hides one."""
-    estimate = limits.estimate
-    numbers = [estimate, ends[0].value, ends[1].value]
-    hidden = [math.isinf(estimate) * (1 if estimate > 0 else -1)]
-    hidden += map(limits.hidden_side, ends, SIDES)
-    texts = format_together([*map(limits.unit.decode, numbers)])
-    for index, side in enumerate(hidden):
-        if side and limits.censoring:
-            point = limits.unit.decode(limits.censoring.points[side == HIGH])
-            texts[index] = "<>"[side == HIGH] + format_together([point, point])[0]
+    estimate, unit = limits.estimate, limits.context.unit
+    texts = format_together(
+        [*map(unit.decode, (estimate, ends[0].value, ends[1].value))]
+    )
+    if censoring := limits.context.censoring:
+        hidden = [math.isinf(estimate) * (HIGH if estimate > 0 else LOW)]
+        hidden += map(censoring.hidden_side, ends, SIDES)
+        for index, side in enumerate(hidden):
+            if side:
+                point = unit.decode(censoring.points[side == HIGH])
+                texts[index] = "<>"[side == HIGH] + format_together([point, point])[0]
     return texts

@@ -1,4 +1,9 @@
-"""Reading a column in which some rows are only bounded."""
+"""Reading a column in which some rows are only bounded, and reading a histogram.
+
+A row that is censored beyond every observed value has a known rank, and joins the
+sample as an infinity. Censoring among the observed values needs Kaplan and Meier's
+table of `Events` instead.
+"""
 
 import math
 from dataclasses import replace
@@ -8,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skquantci._input.column import Column
-from skquantci._input.rows import Rows
-from skquantci._input.samples import (
+from skquantci._input.facts import Rows
+from skquantci._input.observations import (
     Censoring,
+    Context,
     Observations,
     check_finite,
     check_within,
@@ -23,10 +29,12 @@ from skquantci._math.censoring.survival import Events
 from skquantci._math.curves import HIGH, LOW
 from skquantci._math.sample import Sample
 
-NO_BOUND = (
-    "some censored rows have no value, and omitting them would drop the most extreme "
-    "ones. Give each its bound, or infinity."
-)
+
+def no_bound(label: str) -> ValueError:
+    return ValueError(
+        f"{label}: some censored rows have no value, and omitting them would drop the "
+        "most extreme ones. Give each its bound, or infinity."
+    )
 
 
 def censored_sides(column: Column, rows: Rows) -> dict[int, Booleans]:
@@ -36,7 +44,7 @@ def censored_sides(column: Column, rows: Rows) -> dict[int, Booleans]:
         if flags is not None:
             flags = flags if rows.counts is None else flags & (rows.counts > 0)
             if (flags & column.find_missing()).any():
-                raise ValueError(f"{column.label}: {NO_BOUND}")
+                raise no_bound(column.label)
             sides |= {side: flags} if flags.any() else {}
     return sides
 
@@ -80,8 +88,11 @@ def read_censored(
     *,
     omit_nan: bool,
     is_serial: bool,
-) -> Observations:
-    """Sort a column, with infinity for each row censored beyond all other values."""
+) -> tuple[Observations, Column]:
+    """Sort a column, with infinity for each row censored beyond all other values.
+
+    The column is returned too, with those infinities in place.
+    """
     is_censored = np.logical_or.reduce(list(sides.values()))
     observed = check_finite(_part(column, rows, ~is_censored, omit_nan), column.label)
     bounds = {side: column.values[flags] for side, flags in sides.items()}
@@ -135,7 +146,8 @@ def read_censored(
         (float(hidden.get(LOW, 0)), 1 - float(hidden.get(HIGH, 0))),
         cliff,
     )
-    return Observations(column, sample, support, design, None, censoring, events)
+    context = Context(column.label, sample.n, column.unit, support, censoring)
+    return Observations(sample, context, design, events), column
 
 
 def read_buckets(column: Column, support: tuple[Number, Number]) -> Observations:
@@ -163,6 +175,5 @@ def read_buckets(column: Column, support: tuple[Number, Number]) -> Observations
         ),
     )
     sample = Sample(values[held], counts[held].cumsum())
-    return Observations(
-        replace(column, values=values), sample, support, censoring=censoring
-    )
+    context = Context(column.label, n, column.unit, support, censoring)
+    return Observations(sample, context, histogram=replace(column, values=values))

@@ -49,6 +49,10 @@ class Column:
     def is_wide(self) -> bool:
         return self.missing is not None
 
+    @property
+    def is_whole(self) -> bool:
+        return self.is_wide or self.values.dtype.kind in "iu"
+
     def find_missing(self) -> Booleans:
         return np.isnan(self.values) if self.missing is None else self.missing
 

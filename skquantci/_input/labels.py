@@ -1,4 +1,10 @@
-"""Numbering labels of any hashable type: clusters, strata and keys."""
+"""Turning labels of any type into codes: clusters, strata, and the keys of groups.
+
+Equal labels get equal codes, which run from 0, and a missing label gets -1. The order
+of the codes is repeatable, because it decides how a seed splits the clusters, and how
+a table is sorted. Integers always ascend. Other labels come in the order in which they
+first appear or, for keys, in ascending or declared order.
+"""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -9,7 +15,8 @@ import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._input.columns import wrap_frame
+from skquantci._input.categories import declared_order
+from skquantci._input.containers import wrap_frame
 from skquantci._input.times import TIME_TYPES, read_time_objects
 from skquantci._input.units import tick_ratio
 from skquantci._input.values import is_missing
@@ -42,89 +49,135 @@ def _flatten(labels: Any, name: str) -> Any:
     return np.fromiter(labels, dtype=object)
 
 
-def _number_objects(labels: Iterable[Any]) -> tuple[Integers, NDArray[Any]]:
+def _first_rows(codes: Integers) -> Integers:
+    """Return the row in which each code first appears."""
+    firsts = np.full(codes.max() + 2, len(codes))  # the last place takes the code -1
+    np.minimum.at(firsts, codes, np.arange(len(codes)))
+    return firsts[:-1]
+
+
+def _by_appearance(codes: Integers) -> Integers:
+    return np.append(_first_rows(codes).argsort().argsort(), -1)[codes]
+
+
+def _object_codes(labels: Iterable[Any]) -> Integers:
     seen: dict[Any, int] = {}
     codes = np.fromiter((seen.setdefault(x, len(seen)) for x in labels), np.int64)
     missing = np.fromiter(map(is_missing, seen), bool)
-    return np.where(missing[codes], -1, codes), np.fromiter(seen, dtype=object)
+    return np.where(missing, -1, (~missing).cumsum() - 1)[codes]
 
 
-def _number_array(labels: NDArray[Any]) -> tuple[Integers, NDArray[Any]]:
+def _array_codes(labels: NDArray[Any]) -> Integers:
     if isinstance(labels, np.ma.MaskedArray):
-        codes, names = _number_array(labels.data)
-        return np.where(np.ma.getmaskarray(labels), -1, codes), names
-    if labels.dtype.kind in "iu":
-        return renumber(labels if labels.itemsize == 8 else labels.astype(np.int64))
+        return np.where(np.ma.getmaskarray(labels), -1, _array_codes(labels.data))
+    if labels.dtype.kind in "biu":
+        return renumber(labels if labels.itemsize == 8 else labels.astype(np.int64))[0]
     # Hashing beats sorting, and pandas does it in compiled code.
     if (pandas := sys.modules.get("pandas")) and labels.dtype.kind in "OfmM":
-        codes, names = pandas.factorize(labels)
-        return codes, np.asarray(names)
+        return np.asarray(pandas.factorize(labels)[0])
     if labels.dtype.kind in "OUST":
-        return _number_objects(labels.tolist())
-    names, codes = np.unique(labels, return_inverse=True)
-    return np.where(labels != labels, -1, codes), names
+        return _object_codes(labels.tolist())
+    codes = np.unique(labels, return_inverse=True)[1]
+    return _by_appearance(np.where(labels != labels, -1, codes))
 
 
-def _number_series(series: nw.Series[Any]) -> tuple[Integers, Any]:
-    is_plain = series.dtype.is_integer() and "128" not in str(series.dtype)
-    if is_plain and not series.null_count():
-        return _number_array(np.asarray(series.to_numpy()))
-    if series.implementation.is_pandas_like():
-        codes, names = series.to_native().factorize()
-        return codes, names
-    if series.dtype in (nw.Datetime, nw.Duration):  # a list would lose nanoseconds
-        return _number_array(np.asarray(series.to_numpy()))
-    if series.dtype in (nw.Object, nw.Unknown) or series.dtype.is_nested():
+def _is_integers(series: nw.Series[Any]) -> bool:
+    """Tell if a series holds integers that NumPy can, with none missing."""
+    is_narrow = series.dtype.is_integer() and "128" not in str(series.dtype)
+    return is_narrow and not series.null_count()
+
+
+def _series_codes(series: nw.Series[Any], *, is_key: bool) -> Integers:
+    if is_key and (order := declared_order(series)):
+        return np.nan_to_num(order[1], nan=-1).astype(np.int64)
+    if _is_integers(series):
+        return _array_codes(np.asarray(series.to_numpy()))
+    if series.implementation.is_pandas_like():  # which takes keys of mixed types
+        return np.asarray(series.to_native().factorize(sort=is_key)[0], np.int64)
+    if not is_key and (
+        series.dtype in (nw.Object, nw.Unknown) or series.dtype.is_nested()
+    ):
         rows = series.to_list()
-        return _number_objects(
+        return _object_codes(
             tuple(r.values()) if isinstance(r, dict) else r for r in rows
         )
     series = series.cast(nw.String) if series.dtype == nw.Categorical else series
-    missing = (
-        series.is_null() | series.is_nan()
-        if series.dtype.is_float()
-        else series.is_null()
-    )
-    if missing.any():
-        return -missing.to_numpy().astype(np.int64), []
-    names = series.unique()
-    codes = series.replace_strict(
-        names.to_list(), range(len(names)), return_dtype=nw.Int64
-    )
-    return codes.to_numpy(), names
+    missing = series.is_null()
+    if series.dtype.is_float() and not is_key:  # as a key, NaN is a group of its own
+        missing |= series.is_nan()
+    codes, present = np.full(len(series), -1), ~missing.to_numpy().astype(bool)
+    if present.any():
+        codes[present] = series.filter(~missing).rank("dense").to_numpy() - 1
+    return codes if is_key else _by_appearance(codes)
 
 
-def number_labels(labels: Any, name: str) -> tuple[Integers, Any]:
-    """Return a number for each row, and the label that each number stands for."""
+def missing_labels(name: str, count: int) -> ValueError:
+    return ValueError(
+        f"{name} has {count} missing label(s). Drop those rows, or label them: one "
+        "label for all, if they may belong together."
+    )
+
+
+def label_codes(labels: Any, name: str) -> Integers:
+    """Return the code of each row's cluster or stratum. None may be missing."""
     flat = _flatten(labels, name)
     if not len(flat):
-        return np.empty(0, np.int64), []
+        return np.empty(0, np.int64)
     try:
-        codes, names = (
-            _number_series if isinstance(flat, nw.Series) else _number_array
-        )(flat)
+        is_series = isinstance(flat, nw.Series)
+        codes = _series_codes(flat, is_key=False) if is_series else _array_codes(flat)
     except TypeError as error:
         raise TypeError(
             f"{name} holds values that cannot be labels ({error}). Use numbers, text "
             "or tuples."
         ) from None
     if codes.min() < 0:
-        raise ValueError(
-            f"{name} has {np.count_nonzero(codes < 0)} missing label(s). Drop those "
-            "rows, or label them: one label for all, if they may belong together."
-        )
-    return codes, names
+        raise missing_labels(name, int(np.count_nonzero(codes < 0)))
+    return codes
 
 
-def shared_numbers(first: Any, second: Any) -> list[Integers]:
-    """Number two sets of labels together, so that equal labels get equal numbers."""
-    arrays = [
-        n if isinstance(n, np.ndarray) else np.fromiter(n.to_list(), dtype=object)
-        for n in (first, second)
-    ]
-    if arrays[0].dtype != arrays[1].dtype or arrays[0].dtype == object:
+def labels_of(labels: Any, codes: Integers) -> NDArray[Any]:
+    """Return the label that each code stands for."""
+    found = _flatten(labels, "labels")[_first_rows(codes)]
+    if not isinstance(found, nw.Series):
+        return np.asarray(found)
+    is_time = found.dtype in (nw.Datetime, nw.Duration)
+    if _is_integers(found) or (is_time and not found.implementation.is_pandas_like()):
+        return np.asarray(found.to_numpy())  # a list is slow, and loses nanoseconds
+    items = (tuple(r.values()) if isinstance(r, dict) else r for r in found.to_list())
+    return np.fromiter(items, dtype=object)
+
+
+def unfit_key(name: Any) -> TypeError:
+    return TypeError(
+        f"The key {name!r} holds lists or other values that cannot name a group. "
+        "Convert it to text or numbers."
+    )
+
+
+def key_codes(keys: Sequence[nw.Series[Any]]) -> Integers:
+    """Number the combinations of keys in ascending order, with missing ones last."""
+    joint = np.zeros(1, dtype=np.int64)
+    for key in keys:
+        if key.dtype.is_nested():
+            raise unfit_key(key.name)
+        try:
+            codes = _series_codes(key, is_key=True)
+        except TypeError as error:
+            raise unfit_key(key.name) from error
+        size = codes.max() + 2
+        joint = joint * size + np.where(codes < 0, size - 1, codes)
+        if joint.max() >= len(joint):  # or further keys could overflow
+            joint = renumber(joint)[0]
+    return joint
+
+
+def shared_codes(first: NDArray[Any], second: NDArray[Any]) -> list[Integers]:
+    """Number two sets of labels together, so that equal labels get equal codes."""
+    arrays = [first, second]
+    if first.dtype != second.dtype or first.dtype == object:
         arrays = [np.fromiter(map(_comparable, each), dtype=object) for each in arrays]
-    return np.split(_number_array(np.concatenate(arrays))[0], [len(first)])
+    return np.split(_array_codes(np.concatenate(arrays)), [len(first)])
 
 
 def _comparable(label: Any) -> Any:

@@ -1,15 +1,15 @@
 """Reading the two samples of a comparison, with the facts about their rows."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.columns import read_flat
-from skquantci._input.labels import shared_numbers
-from skquantci._input.rows import Rows, check_alignment, read_labelled_rows
+from skquantci._input.containers import read_flat
+from skquantci._input.facts import LABELS, Facts, Rows, check_alignment, read_rows
+from skquantci._input.labels import labels_of, shared_codes
 from skquantci._math.dependence.clusters import renumber
 
 _ARGUMENTS = {"counts": "sample_weight", "weights": "survey_weight"}
@@ -38,7 +38,7 @@ def _join(a: Rows, b: Rows) -> list[Rows]:
             continue
         second = getattr(b, name)
         if first is not None and second is not None:
-            if name in ("clusters", "strata"):  # equal up to the labels' numbers
+            if name in LABELS:  # equal up to the labels' numbers
                 joint = renumber(first * (second.max() + 1) + second)[1]
                 is_same = len(joint) == len(np.unique(first)) == len(np.unique(second))
             else:
@@ -56,13 +56,13 @@ def _join(a: Rows, b: Rows) -> list[Rows]:
 def read_pair(
     a: Any,
     b: Any,
-    facts: Mapping[str, Any],
+    facts: Facts,
     *,
     is_paired: bool,
     is_serial: bool,
     omit_nan: bool,
 ) -> tuple[list[Column], list[Rows]]:
-    """Read two samples. A label on both sides gets one number."""
+    """Read two samples. A label on both sides gets one code."""
     columns = [
         read_flat(X, name, may_be_histogram=True) for X, name in ((a, "a"), (b, "b"))
     ]
@@ -78,23 +78,17 @@ def read_pair(
                 f"paired=True needs samples of one length; got {sizes[0]} and "
                 f"{sizes[1]}. If only some rows are paired, label them in clusters."
             )
-    halves = {name: _halves(fact, name, is_paired) for name, fact in facts.items()}
-    rows, labels = [], []
-    for index, X in enumerate((a, b)):
-        own = {name: pair[index] for name, pair in halves.items()}
-        found, names = read_labelled_rows(X, sizes[index], own, is_serial)
-        rows.append(found)
-        labels.append(names)
+    halves = (_halves(fact, name, is_paired) for name, fact in facts._asdict().items())
+    given = [Facts(*side) for side in zip(*halves, strict=True)]
+    rows = [*map(partial(read_rows, is_serial=is_serial), (a, b), sizes, given)]
     if is_paired:
         rows = _join(*rows)
         missing = columns[0].find_missing() | columns[1].find_missing()
         if omit_nan and missing.any():  # a pair goes as a whole
             columns = [column.take(~missing, column.label) for column in columns]
             rows = [each.take(~missing) for each in rows]
-    elif all(names is not None for names in labels):
-        numbers = shared_numbers(*labels)
-        rows = [
-            replace(r, clusters=n[r.clusters])
-            for r, n in zip(rows, numbers, strict=True)
-        ]
+    elif rows[0].clusters is not None and rows[1].clusters is not None:
+        own = [rows[0].clusters, rows[1].clusters]
+        shared = shared_codes(*map(labels_of, (side.clusters for side in given), own))
+        rows = [replace(rows[i], clusters=shared[i][own[i]]) for i in (0, 1)]
     return columns, rows

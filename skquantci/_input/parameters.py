@@ -120,3 +120,28 @@ def check_seed(random_state: Any) -> int:
     if int(random_state) < 0:
         raise ValueError(f"random_state must not be negative; got {random_state}.")
     return int(random_state)
+
+
+def check_jobs(n_jobs: Any) -> int | None:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral | None):
+        raise TypeError(f"n_jobs must be None or an integer; got {n_jobs!r}.")
+    if n_jobs == 0:
+        raise ValueError("n_jobs cannot be 0. Use 1 for one core, or -1 for all.")
+    return None if n_jobs is None else int(n_jobs)
+
+
+def check_verbose(verbose: Any) -> int:
+    if not isinstance(verbose, Integral):
+        raise TypeError(f"verbose must be a bool or an integer; got {verbose!r}.")
+    if int(verbose) < 0:
+        raise ValueError(f"verbose must not be negative; got {verbose}.")
+    return int(verbose)
+
+
+def check_support(support: Any) -> tuple[Any, Any]:
+    is_listed = isinstance(support, tuple | list | np.ndarray)
+    if not is_listed or np.array(support, dtype=object).shape != (2,):
+        raise ValueError(
+            f"support must be a pair (low, high), such as (0, np.inf); got {support!r}."
+        )
+    return support[0], support[1]

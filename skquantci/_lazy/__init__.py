@@ -1,6 +1,7 @@
 """Lazy frames: the engine counts, and the methods run on what it sends back.
 
-The first scan counts each group's values in narrow cells. The methods then run as
-they do in memory, on a sample that notes which cells they read. Further scans split
-those, until every rank that is read is known exactly.
+The first scan counts each sample's values in narrow bins, and finds the least and the
+greatest in each. That gives the order statistics at the ends of every bin. Further
+scans split the bins that hold the ranks which a method asks for, until each of those
+bins has a single value. The method then runs once, on an `Excerpt`.
 """

@@ -1,17 +1,24 @@
-"""Clusters in a lazy frame: the engine sums the scores, and returns their moments."""
+"""Clusters in a lazy frame: the engine sums the scores, and returns their moments.
+
+This is `RowDesign`'s jackknife, written as one query. With e the sum of a cluster's
+scores and h its share of the rows, its term is e / (1 - h). Only the sums of the
+terms' squares and cubes come back, or of their products between two samples.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import narwhals as nw
 import numpy as np
 
+from skquantci._input.observations import Observations
 from skquantci._input.units import Number
-from skquantci._lazy.source import LEFT, RIGHT, Source, changed
+from skquantci._lazy.bins import Splitter
+from skquantci._lazy.source import LEFT, RIGHT, changed
 from skquantci._math.arrays import Floats
 from skquantci._math.dependence.design import (
     Design,
@@ -19,96 +26,56 @@ from skquantci._math.dependence.design import (
     independent_moments,
     score_values,
 )
-from skquantci._math.partial import PartialSample
-
-
-class Pending(Exception):
-    """A method needs something that takes another scan."""
-
-
-class Threshold(NamedTuple):
-    """A quantile, and the scores of the rows below, at and above it."""
-
-    value: Number
-    scores: Floats
-
-
-@dataclass
-class Sums:
-    """What scans have found, and what is asked of the next, for one sample."""
-
-    sample: int
-    n: int = 0
-    n_clusters: int = 0
-    square_shares: float = 1.0
-    thresholds: dict[float, Threshold] = field(default_factory=dict)
-    powers: dict[float, tuple[float, float]] = field(default_factory=dict)
-    # With another sample, by its number and the level. None until it is scanned for.
-    products: dict[tuple[int, float], float | None] = field(default_factory=dict)
-
-    @property
-    def asked(self) -> list[float]:
-        return [level for level in self.thresholds if level not in self.powers]
+from skquantci._math.sample import Sample
 
 
 @dataclass(frozen=True)
-class LazyDesign(Design):
-    """Unweighted clusters, whose rows stay in the engine."""
+class SummedDesign(Design):
+    """Unweighted clusters whose rows stay in the engine, known by their sums."""
 
-    sums: Sums = field(kw_only=True)
+    sample: Sample
+    place: int
+    n_clusters: int = 0
+    square_shares: float = 1.0
+    # The sums of the terms' squares and cubes, at each level.
+    powers: Mapping[float, tuple[float, float]] = field(default_factory=dict)
+    # Those of their products with another sample's, by its place and the level.
+    products: Mapping[tuple[int, float], float] = field(default_factory=dict)
 
     @property
     def n_independent(self) -> float:
-        return self.sums.n_clusters
+        return self.n_clusters
 
     @property
     def degrees(self) -> float:
-        return max(1 / self.sums.square_shares - 1, 1)
-
-    @property
-    def discord(self) -> float:
-        return self.n**-2
+        return max(1 / self.square_shares - 1, 1)
 
     @property
     def _regrowth(self) -> float:
-        return self.sums.n_clusters / (self.sums.n_clusters - 1)
+        return self.n_clusters / (self.n_clusters - 1)
 
-    def _split(self, level: float) -> tuple[Number, Floats, Floats]:
+    def split(self, level: float) -> tuple[Number, Floats, Floats]:
         """Return a quantile, and the outer, equal and other rows' shares and scores."""
         value = self.sample.quantile(level)
-        below, within = (
-            self.sample.count_below(value),
-            self.sample.count_below(value, "right"),
-        )
+        below = self.sample.count_below(value)
+        within = self.sample.count_below(value, "right")
         shares = np.array([below, within - below, self.n - within]) / self.n
         shares = shares[::-1] if level >= 0.5 else shares
         return value, shares, score_values(level, *shares[:2])
 
-    def expect(self, levels: Sequence[float]) -> None:
-        wanted = cast(PartialSample, self.sample).wanted
-        before, splits = len(wanted), [*map(self._split, levels)]
-        if len(wanted) == before:  # the quantiles are known exactly
-            self.sums.n = self.n
-            for level, (value, _, scores) in zip(levels, splits, strict=True):
-                self.sums.thresholds[level] = Threshold(value, np.sort(scores))
-        if any(level not in self.sums.powers for level in levels):
-            raise Pending
-
     def moments(self, level: float) -> Moments:
-        _, shares, scores = self._split(level)
+        _, shares, scores = self.split(level)
         powers = [shares / float(self.n) ** power for power in range(3)]
-        squares, cubes = self.sums.powers[level]
+        squares, cubes = self.powers[level]
         return independent_moments(scores, powers, self.n)._replace(
             variance=squares / self._regrowth,
             third=cubes / self._regrowth**1.5,
             degrees=self.degrees,
         )
 
-    def covariance(self, other: Self, level: float) -> float:
-        product = self.sums.products.setdefault((other.sums.sample, level))
-        if product is None:
-            raise Pending
-        return product / math.sqrt(self._regrowth * other._regrowth)
+    def covariance(self, other: Self, level: float, *, is_paired: bool) -> float:
+        regrowth = math.sqrt(self._regrowth * other._regrowth)
+        return self.products[other.place, level] / regrowth
 
 
 def _indicator(index: int, has_flags: bool) -> nw.Expr:
@@ -123,37 +90,37 @@ def _indicator(index: int, has_flags: bool) -> nw.Expr:
 
 
 def _scan(
-    source: Source,
-    keys: nw.DataFrame[Any],
-    tasks: list[tuple[Sequence[Sums], list[float]]],
+    splitter: Splitter, tasks: list[tuple[list[SummedDesign], Sequence[float]]]
 ) -> list[dict[str, float]]:
     """Sum the scores by cluster, and return the sums of their jackknife terms' powers.
 
     A task is one sample, or two whose terms are multiplied, and the levels to read.
+    Below, ``s`` numbers a task's samples, and ``j`` its levels.
     """
+    source, keys = splitter.source, splitter.keys
     sides, n_levels = range(len(tasks[0][0])), max(len(levels) for _, levels in tasks)
-    cells = list(product(sides, range(n_levels)))
+    columns = list(product(sides, range(n_levels)))
     # Rows get only what they are compared with. The rest can wait for their sums.
     for_rows: dict[str, list[Any]] = defaultdict(list)
     for_sums, members = defaultdict(list), []
     for task, (group, levels) in enumerate(tasks, 1):
         for s, each in enumerate(group):
-            members.append(each.sample)
+            members.append(each.place)
             for_rows["task"].append(np.int32(task))
             for_sums[f"n{s}"].append(float(each.n))
             if len(sides) > 1:
                 for_rows["second"].append(float(s))
             for j in range(n_levels):
-                value, scores = each.thresholds[levels[j % len(levels)]]
+                value, _, scores = each.split(levels[j % len(levels)])
+                below, equal, _ = np.sort(scores)
                 is_hidden = math.isinf(value)
                 bound = np.array(0 if is_hidden else value, str(source.dtype).lower())
                 for_rows[f"bound{j}"].append(bound)
-                for_rows[f"part{j}"].append(scores[1] - scores[0])
-                for_sums[f"below{s}_{j}"].append(scores[0])
+                for_rows[f"part{j}"].append(equal - below)
+                for_sums[f"below{s}_{j}"].append(below)
                 if source.has_flags:
-                    for_rows[f"side{j}"].append(
-                        is_hidden * (RIGHT if value > 0 else LEFT)
-                    )
+                    side = RIGHT if value > 0 else LEFT
+                    for_rows[f"side{j}"].append(is_hidden * side)
     rows = source.rows.filter(nw.col("special") <= RIGHT)
     rows = source.lookup(rows, keys[members] if source.keys else keys, for_rows)
 
@@ -162,7 +129,7 @@ def _scan(
         counts = [counts[0] * (1 - nw.col("second")), counts[0] * nw.col("second")]
     terms = {f"h{s}": counts[s] for s in sides}
     terms |= {
-        f"e{s}_{j}": _indicator(j, source.has_flags) * counts[s] for s, j in cells
+        f"e{s}_{j}": _indicator(j, source.has_flags) * counts[s] for s, j in columns
     }
     by_cluster = (
         source.select(rows, "task", "u", **terms)
@@ -172,7 +139,7 @@ def _scan(
     )
     numbers = source.table(task=np.arange(1, len(tasks) + 1, dtype=np.int32))
     shares = {f"h{s}": nw.col(f"h{s}") / nw.col(f"n{s}") for s in sides}
-    for s, j in cells:
+    for s, j in columns:
         lift = nw.col(f"h{s}") * nw.col(f"below{s}_{j}")
         shares[f"e{s}_{j}"] = (nw.col(f"e{s}_{j}") + lift) / nw.col(f"n{s}")
     by_cluster = source.lookup(by_cluster, numbers, for_sums)
@@ -180,7 +147,7 @@ def _scan(
 
     jackknife = {
         (s, j): nw.col(f"e{s}_{j}") / (1 - nw.col(f"h{s}")).clip(1e-15, 1)
-        for s, j in cells
+        for s, j in columns
     }
     powers = {
         "count": (nw.col("h0") > 0).cast(nw.Float64),
@@ -201,7 +168,7 @@ def _scan(
     if len(found) != len(tasks):
         raise changed()
     for (group, _), sums in zip(tasks, found, strict=True):
-        for s, j in cells:
+        for s, j in columns:
             if (
                 max(abs(sums[f"h{s}"] - 1), abs(sums[f"e{s}_{j}"]))
                 > 0.25 / group[s].n + 1e-7
@@ -210,24 +177,43 @@ def _scan(
     return found
 
 
-def scan_clusters(source: Source, keys: nw.DataFrame[Any], samples: list[Sums]) -> None:
-    """Answer, in one scan, what samples ask of themselves or else of each other."""
-    if asking := [each for each in samples if each.asked]:
-        tasks: Any = [([each], each.asked) for each in asking]
-        for ((each,), levels), sums in zip(
-            tasks, _scan(source, keys, tasks), strict=True
-        ):
-            each.n_clusters, each.square_shares = round(sums["count"]), sums["hh"]
-            for j, level in enumerate(levels):
-                each.powers[level] = sums[f"second{j}"], sums[f"third{j}"]
-        return
-    pairs = defaultdict(list)
-    for each in samples:
-        for (other, level), known in each.products.items():
-            if known is None:
-                pairs[each.sample, other].append(level)
-    tasks = [([samples[a], samples[b]], levels) for (a, b), levels in pairs.items()]
-    for ((a, b), levels), sums in zip(tasks, _scan(source, keys, tasks), strict=True):
-        a.products |= {
-            (b.sample, level): sums[f"second{j}"] for j, level in enumerate(levels)
-        }
+def _design(samples: list[Observations], place: int) -> SummedDesign:
+    design = samples[place].design or SummedDesign(samples[place].sample, place)
+    return cast(SummedDesign, design)
+
+
+def add_sums(
+    splitter: Splitter,
+    samples: list[Observations],
+    levels: Mapping[int, Sequence[float]],
+) -> list[Observations]:
+    """Give the sample at each place its sums at some levels, in one scan."""
+    tasks = [([_design(samples, place)], own) for place, own in levels.items()]
+    samples = list(samples)
+    for ((design,), own), sums in zip(tasks, _scan(splitter, tasks), strict=True):
+        powers = {x: (sums[f"second{j}"], sums[f"third{j}"]) for j, x in enumerate(own)}
+        design = replace(
+            design,
+            n_clusters=round(sums["count"]),
+            square_shares=sums["hh"],
+            powers={**design.powers, **powers},
+        )
+        samples[design.place] = samples[design.place]._replace(design=design)
+    return samples
+
+
+def add_products(
+    splitter: Splitter,
+    samples: list[Observations],
+    pairs: Sequence[Sequence[int]],
+    levels: Sequence[float],
+) -> list[Observations]:
+    """Give the first of each pair its products with the second, in one scan."""
+    tasks = [([_design(samples, place) for place in pair], levels) for pair in pairs]
+    samples = list(samples)
+    for ((a, b), _), sums in zip(tasks, _scan(splitter, tasks), strict=True):
+        products = {(b.place, x): sums[f"second{j}"] for j, x in enumerate(levels)}
+        samples[a.place] = samples[a.place]._replace(
+            design=replace(a, products=products)
+        )
+    return samples

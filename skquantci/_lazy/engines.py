@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 from narwhals import dependencies
 
-from skquantci._input.columns import read_flat
+from skquantci._input.containers import read_flat
 from skquantci._input.units import Unit, tick_ratio
 
 

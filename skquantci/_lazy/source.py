@@ -1,4 +1,8 @@
-"""A lazy frame as rows of keys, a value ``x`` and the ``bin`` of its first cell."""
+"""A lazy frame as rows of keys, a value ``x`` and the number of its first ``bin``.
+
+Rows that are missing, censored or wrong get special bins. So the first scan counts
+them along with the others, and the rules of `_input` can judge them.
+"""
 
 import time
 from collections.abc import Mapping
@@ -8,18 +12,21 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._frames.groups import unfit_key
 from skquantci._input.column import Column, not_numbers
+from skquantci._input.frames import Roles
+from skquantci._input.labels import unfit_key
 from skquantci._input.units import Unit
 from skquantci._input.values import read_column
 from skquantci._lazy.engines import Engine
 from skquantci._parallel import Workers
 
-# A first cell spans this share of its values' size, whatever their range.
+# A first bin spans this share of its values' size, whatever their range.
 _BINS_PER_LOG, _BIN_OFFSET = 256, 200_000
 # The bins of rows that have no plain value, and of rows that are errors.
 LEFT, RIGHT, MISSING, ABSENT = -(10**6), 10**6, 10**6 + 1, 10**6 + 2
-BAD_COUNT, BAD_FLAG, BAD_LABEL, BAD_BOUND = range(10**6 + 3, 10**6 + 7)
+BAD_COUNT, BAD_LEFT, BAD_RIGHT, BOTH, BAD_LABEL, NO_BOUND = range(
+    ABSENT + 1, ABSENT + 7
+)
 _FACTS = {
     "sample_weight": "w",
     "clusters": "u",
@@ -58,32 +65,28 @@ def _binned(frame: nw.LazyFrame[Any], engine: Engine) -> nw.LazyFrame[Any]:
 def _special_rows(schema: Mapping[str, Any]) -> list[tuple[nw.Expr, int]]:
     """Return the tests for rows whose facts set their bin, the decisive ones first."""
     errors, flags = [], []
-    for name, side in (("lc", LEFT), ("rc", RIGHT)):
+    for name, side, bad in (("lc", LEFT, BAD_LEFT), ("rc", RIGHT, BAD_RIGHT)):
         if name in schema:
             flag = nw.col(name).cast(nw.Float64).fill_null(-1)
-            errors.append(((flag != 0) & (flag != 1), BAD_FLAG))
+            errors.append(((flag != 0) & (flag != 1), bad))
             flags.append((flag == 1, side))
     if len(flags) > 1:
-        errors.append((flags[0][0] & flags[1][0], BAD_FLAG))
+        errors.append((flags[0][0] & flags[1][0], BOTH))
     if "u" in schema:
         errors.append((_is_missing("u", schema["u"]), BAD_LABEL))
     if "w" in schema:
         errors += [(nw.col("w") < 0, BAD_COUNT), (nw.col("w") == 0, ABSENT)]
-    errors += [(flag & nw.col("missing"), BAD_BOUND) for flag, _ in flags]
+    errors += [(flag & nw.col("missing"), NO_BOUND) for flag, _ in flags]
     return [*errors, (nw.col("missing"), MISSING), *flags]
 
 
-def _whole_counts(frame: nw.LazyFrame[Any], dtype: Any) -> nw.LazyFrame[Any]:
-    """Make the counts integers, and -1 of what is no count."""
+def _whole_counts(frame: nw.LazyFrame[Any]) -> nw.LazyFrame[Any]:
+    """Round the counts, with -1 for what is none, and note how far that moved each."""
     count = nw.col("w").cast(nw.Float64).fill_null(-1)
-    whole = (
-        nw.when(count.is_between(-1e-9, 2.0**53)).then(count).otherwise(-1.0).round(0)
-    )
-    is_whole = (count - whole).abs() <= 1e-9 + (
-        1e-6 if dtype == nw.Float32 else 1e-14
-    ) * whole
-    counts = nw.when(is_whole).then(whole).otherwise(-1.0)
-    return frame.with_columns(w=counts.cast(nw.Int64))
+    held = nw.when(count.is_between(-0.4, 1e308)).then(count).otherwise(-1.0)
+    frame = frame.with_columns(w=held.clip(-1, 2.0**54))
+    whole = nw.col("w").round(0)
+    return frame.with_columns(w=whole.cast(nw.Int64), noise=(nw.col("w") - whole).abs())
 
 
 def _marked(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any]:
@@ -129,18 +132,15 @@ class Source:
         self,
         engine: Engine,
         native: Any,
-        named: Mapping[str, list[Any]],
-        by: list[Any],
+        roles: Roles,
         workers: Workers,
     ) -> None:
         self.engine, self.workers, self.n_scans = engine, workers, 0
-        known, names = engine.names(native), named["columns"]
+        known, names, by = engine.names(native), roles.columns, roles.keys
         picked = {f"k{i}": name for i, name in enumerate(by)}
         self.keys = list(picked)
         picked |= {f"x{i}": name for i, name in enumerate(names)}
-        picked |= {
-            new: named[fact][0] for fact, new in _FACTS.items() if named.get(fact)
-        }
+        picked |= {_FACTS[fact]: name for fact, name in roles.facts.items()}
         if twice := [name for name in picked.values() if known.count(name) > 1]:
             raise ValueError(
                 f"frame has several columns named {twice[0]!r}. Rename them."
@@ -167,14 +167,13 @@ class Source:
 
         types = [*map(_working_type, self.sources, units)]
         self.dtype = types[0] if len(set(map(str, types))) == 1 else nw.Float64()
-        self.has_counts, self.has_flags = (
-            "w" in picked,
-            "lc" in picked or "rc" in picked,
-        )
+        self.has_counts = "w" in picked
+        self.has_flags = "lc" in picked or "rc" in picked
+        counts = ["w", "noise"] * self.has_counts
         frame = nw.from_native(native)
         if self.has_counts:
-            frame = self._by_row(frame, _whole_counts, self.empty.schema["w"])
-        kept = [*self.keys, "x", "special", *(name for name in "wu" if name in picked)]
+            frame = self._by_row(frame, _whole_counts)
+        kept = [*self.keys, "x", "special", *counts, *["u"] * ("u" in picked)]
         parts = [
             self._by_row(frame, _marked, f"x{i}", self.dtype).select(kept)
             for i in range(len(names))
@@ -183,7 +182,7 @@ class Source:
             self.keys.append("c")
             parts = [p.with_columns(c=nw.lit(i, nw.Int32)) for i, p in enumerate(parts)]
         self.rows: nw.LazyFrame[Any] = nw.concat(parts) if len(parts) > 1 else parts[0]
-        kept = [*self.keys, "x", "bin", *["w"] * self.has_counts]
+        kept = [*self.keys, "x", "bin", *counts]
         self.frame = self._by_row(self.rows, _binned, engine).select(kept)
 
     def _by_row(self, frame: nw.LazyFrame[Any], *step: Any) -> nw.LazyFrame[Any]:
@@ -221,16 +220,13 @@ class Source:
         return nw.from_dict(arrays, backend=self.empty.implementation)
 
     def summarise(
-        self, frame: nw.LazyFrame[Any], by: list[str], job: str
+        self, frame: nw.LazyFrame[Any], by: list[str], job: str, *more: nw.Expr
     ) -> nw.DataFrame[Any]:
-        """Scan for the rows, their count, and the least and greatest value, by cell."""
+        """Scan for the rows, their count, and the least and greatest value, by bin."""
         x = nw.col("x")
         figures = [nw.len().alias("rows"), x.min().alias("low"), x.max().alias("high")]
-        figures += [
-            nw.col("w").sum().alias("count"),
-            nw.col("w").max(),
-        ] * self.has_counts
-        found = self.scan(frame.group_by(by).agg(figures), job)
+        figures += [nw.col("w").sum().alias("count")] * self.has_counts
+        found = self.scan(frame.group_by(by).agg(*figures, *more), job)
         count = nw.col("count" if self.has_counts else "rows")
         return found.with_columns(count.cast(nw.Int64).alias("count"))
 

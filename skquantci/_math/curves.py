@@ -1,15 +1,21 @@
-"""What every method gives: the limit as a function of the tail level."""
+"""What every method gives: the limit as a function of the tail level.
+
+A 95% interval is a curve read at the tail 0.025 on both sides, and a p-value is the
+tail at which the curve passes the value under test. So a method need give only its
+curve, and intervals, p-values, scores and warnings are written once on top of that.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
+from skquantci._math.arrays import pick
+
 LOW, HIGH = -1, 1
 SIDES = (LOW, HIGH)
-
 
 # The chance of a miss below and above. An open side has 0.
 Tails = tuple[float, float]
@@ -20,23 +26,27 @@ def closed_sides(tails: Tails) -> list[tuple[float, int]]:
     return [(tail, side) for tail, side in zip(tails, SIDES, strict=True) if tail]
 
 
-class Limit(NamedTuple):
-    """A limit, the name of its rule, and why resampling left it unsure, if it did."""
+class End(NamedTuple):
+    """One end of an interval: the limit, and the name of the rule that gave it."""
 
     value: Any  # a float, until it is put into the unit of the data
-    method: str
-    doubt: str | None = None
+    method: Any
+    doubt: str | None = None  # what the method has to warn of at this level
 
 
 @dataclass(frozen=True)
 class Effective:
-    """A number of independent values, and the degrees of freedom of that number."""
+    """A number of independent values, and the degrees of freedom of that number.
 
-    size: int
+    With dependent rows the number is itself an estimate. The limit allows for that
+    as a t interval does, by being read at a smaller tail than the user asked for.
+    """
+
+    size: Any
     degrees: float = math.inf
 
     def tail(self, tail: float) -> float:
-        """Return the level at which to read their limit: Student's, in effect."""
+        """Return the tail whose normal score is Student's score of ``tail``."""
         if math.isinf(self.degrees):
             return tail
         own = float(ndtr(stdtrit(self.degrees, max(tail, 1e-100))))
@@ -53,10 +63,10 @@ class Curve:
     """Confidence limits at every level.
 
     ``tail`` is the chance that the quantile lies beyond the limit on ``side``.
-    A limit never moves inward as ``tail`` shrinks.
+    A limit never moves inward as ``tail`` shrinks, so intervals nest.
     """
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         raise NotImplementedError
 
     def calibrated_tail(self, tail: float, side: int) -> float:
@@ -79,6 +89,10 @@ class Curve:
         """Return the curve in bounded size, unchanged at ``tails``."""
         return self
 
+    def take(self, chosen: Any) -> "Curve":
+        """Return the curve of some samples of a batch. Only rank curves have any."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class ConstantCurve(Curve):
@@ -86,13 +100,32 @@ class ConstantCurve(Curve):
 
     value: float
 
-    def read(self, tail: float, side: int) -> Limit:
-        return Limit(self.value, "constant")
+    def read(self, tail: float, side: int) -> End:
+        return End(self.value, "constant")
 
 
 @dataclass(frozen=True)
 class UnboundedCurve(Curve):
     """The limits of a sample that is too short for the method."""
 
-    def read(self, tail: float, side: int) -> Limit:
-        return Limit(side * math.inf, "unbounded")
+    def read(self, tail: float, side: int) -> End:
+        return End(side * math.inf, "unbounded")
+
+
+class Solution(NamedTuple):
+    """What was found for one quantile, in the floats that the mathematics works on."""
+
+    curve: Curve
+    estimate: Any
+    is_constant: Any = False
+    is_tied: Any = False
+    n_effective: float | None = None  # None for a simple random sample
+    # What the smoothing methods chose, and how a search's candidates did.
+    scale: float | None = None
+    bandwidths: Mapping[str, float] = {}
+    search: Any = None
+
+    def take(self, index: int) -> "Solution":
+        """Return the solution of one sample of a batch."""
+        own = (pick(x, index) for x in (self.estimate, self.is_constant, self.is_tied))
+        return Solution(self.curve.take(index), *own)

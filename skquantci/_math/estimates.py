@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from skquantci._math.sample import Sample, quantile_rank
+from skquantci._math.arrays import for_each_size, where
+from skquantci._math.sample import quantile_rank
 
 DEFAULT_ESTIMATE = "inverted_cdf"
 # The plotting position of X(k) is (k - a) / (n + 1 - a - b).
@@ -48,13 +49,19 @@ def _index(n: int, quantile: float, method: str) -> float:
     return _ROUNDING[method](linear) if method in _ROUNDING else linear
 
 
-def sample_quantile(sample: Sample, quantile: float, method: str) -> Any:
-    """Return what ``np.quantile`` gives on the sample, with its counts repeated."""
-    index = min(max(_index(sample.n, quantile, method), 0), sample.n - 1)
-    low, part = sample.at(math.floor(index) + 1), index % 1
-    if not part:
-        return low
-    high = sample.at(math.floor(index) + 2)
-    if abs(low) == math.inf or abs(high) == math.inf:  # no line leads to censoring
-        return sample.quantile(quantile)
-    return low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part)
+@for_each_size
+def estimate_rank(n: int, quantile: float, method: str) -> tuple[int, float]:
+    """Return the rank at or below the estimate, and the way on from it to the next."""
+    index = min(max(_index(n, quantile, method), 0), n - 1)
+    return math.floor(index) + 1, index % 1
+
+
+def sample_quantile(sample: Any, quantile: float, method: str) -> Any:
+    """Return what ``np.quantile`` gives on a sample, with its counts repeated."""
+    rank, part = estimate_rank(sample.n, quantile, method)
+    low, high = sample.at(rank), sample.at(rank + (part > 0))
+    step = high - low
+    between = where(part < 0.5, low + step * part, high - step * (1 - part))
+    # No line leads to a censored value, so the plain sample quantile stands in.
+    between = where(abs(step) < math.inf, between, sample.quantile(quantile))
+    return where(part > 0, between, low)

@@ -1,7 +1,9 @@
 """A sorted sample, addressed by rank.
 
-Methods read their data through ranks, so a sample held as values with counts
-gives the same limits as the repeated data, without being expanded.
+Methods read their data through ranks: ``at(r)`` is the order statistic X(r), counted
+from 1. So they need not know how the sample is held. Values with counts give the
+limits of the repeated data without being expanded, and an `Excerpt` that has the
+ranks that a method asks for gives the limits of the whole sample.
 """
 
 import math
@@ -11,38 +13,54 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Floats, Integers, ceil, for_any, maximum, pick
+
+# Chooses ranks from a sample's size, and its first and last rank that is not censored.
+RankChoice = Callable[[int, int, int], Integers]
 
 
-def quantile_rank(n: int, quantile: float) -> int:
+def quantile_rank(n: Any, quantile: float) -> Any:
     """Return ceil(n q), the rank of the sample quantile."""
     # 100 * 0.07 is 7.000000000000001 in floating point, and means rank 7.
     # The error of 1 - 29 / 30 is that of 1, however small the result.
-    return max(1, math.ceil(n * (quantile - min(4e-16, quantile * 1e-9))))
+    return maximum(1, ceil(n * (quantile - min(4e-16, quantile * 1e-9))))
 
 
-def rank_deviation(n: int, quantile: float) -> float:
+def rank_deviation(n: Any, quantile: float) -> Any:
     """Return the standard deviation of the count of values below the quantile."""
-    return math.sqrt(n * quantile * (1 - quantile))
+    return (n * quantile * (1 - quantile)) ** 0.5
+
+
+def quartile_ranks(n: Any) -> tuple[Any, Any]:
+    quarter = (n + 3) // 4
+    return quarter, n + 1 - quarter
+
+
+def quartile_scale(sample: Any) -> Any:
+    """Return IQR / 1.349: sigma for normal data, and 0 if half the values are equal."""
+    low, high = map(sample.at, quartile_ranks(sample.n))
+    return (high - low) / 1.349
 
 
 @dataclass(frozen=True)
 class Sample:
     """Values in ascending order, with the last rank that each holds.
 
-    An infinity stands for a value censored beyond all others.
-    ``last_ranks`` is None if every value counts once.
+    ``last_ranks`` is None if every value counts once. An infinity stands for a value
+    that is censored beyond all others, whose rank is known though its size is not.
     """
 
     values: Floats
     last_ranks: Integers | None = None
+
+    may_have_ties = True  # which a batch can rule out for most samples at once
 
     @property
     def n(self) -> int:
         return len(self.values) if self.last_ranks is None else int(self.last_ranks[-1])
 
     @property
-    def counts(self) -> Integers | None:
+    def counts(self) -> Any:
         return None if self.last_ranks is None else np.diff(self.last_ranks, prepend=0)
 
     @property
@@ -51,14 +69,14 @@ class Sample:
         return np.ones(self.n) if counts is None else counts.astype(float)
 
     @property
-    def is_constant(self) -> bool:
-        least, most = self.extremes
-        return bool(least == most and abs(least) < math.inf)
-
-    @property
     def extremes(self) -> list[Any]:
         """The least and the greatest value, as Python's own numbers."""
         return [self.values.item(0), self.values.item(-1)]
+
+    @property
+    def is_constant(self) -> bool:
+        least, most = self.extremes
+        return bool(least == most and abs(least) < math.inf)
 
     @property
     def observed_ranks(self) -> tuple[int, int]:
@@ -67,10 +85,31 @@ class Sample:
             return 1, self.n
         return self.count_below(-math.inf, "right") + 1, self.count_below(math.inf)
 
+    def at(self, ranks: int | Integers) -> Any:
+        """Return the order statistics X(rank): for one rank, as a Python number."""
+        ends = self.last_ranks
+        return pick(
+            self.values, ranks - 1 if ends is None else ends.searchsorted(ranks)
+        )
+
+    def beyond(self, ranks: int | Integers, side: int) -> Any:
+        """Return X(rank) or, if that is not known, a value further towards a side."""
+        return self.at(ranks)
+
+    def quantile(self, quantile: float) -> Any:
+        return self.at(quantile_rank(self.n, quantile))
+
     def count_below(self, value: Any, side: Literal["left", "right"] = "left") -> int:
         """Return how many values lie below one or, with "right", at or below it."""
         index, ranks = self.values.searchsorted(value, side), self.last_ranks
         return int(ranks[index - 1] if index and ranks is not None else index)
+
+    def ranks_between(self, first: int, last: int) -> Integers:
+        """List the ranks first..last, less the inner ones of values with counts."""
+        if self.last_ranks is None or first > last:
+            return np.arange(first, last + 1)
+        ends = self.last_ranks[slice(*self.last_ranks.searchsorted([first, last]))]
+        return np.concatenate(([first], np.add.outer(ends, [0, 1]).ravel(), [last]))
 
     def winsorised(self) -> Self:
         """Return the sample with censored values at the observed extremes, if any."""
@@ -79,52 +118,42 @@ class Sample:
             return self
         return replace(self, values=self.values.clip(self.at(first), self.at(last)))
 
-    @property
-    def whole(self) -> "Sample":
-        """The sample with all its ``values``, for what reads more than ranks."""
-        return self
-
-    def near(self, quantile: float) -> "Sample":
-        """Return the sample, or one that is exact around a quantile."""
-        return self
-
-    def index(self, ranks: int | Integers) -> Any:
-        """Return the places in ``values`` of ranks, which count from 1."""
-        if self.last_ranks is None:
-            return ranks - 1
-        return self.last_ranks.searchsorted(ranks)
-
-    def at(self, ranks: int | Integers) -> Any:
-        """Return the order statistics X(rank)."""
-        return self.values[self.index(ranks)]
-
-    def quantile(self, quantile: float) -> Any:
-        value = self.at(quantile_rank(self.n, quantile))
-        return value.item() if isinstance(value, np.generic) else value
-
     def map(self, increasing: Callable[[Floats], Floats]) -> Self:
         return replace(self, values=increasing(self.values))
 
-    def reranked(self, new_ranks: Callable[[Integers], Integers]) -> Self:
-        """Map the last rank of each value, and drop the values that are left none."""
-        own = np.arange(1, self.n + 1) if self.last_ranks is None else self.last_ranks
-        last_ranks = new_ranks(own)
-        kept = np.diff(last_ranks, prepend=0) > 0
-        return replace(self, values=self.values[kept], last_ranks=last_ranks[kept])
+    def excerpt(self, choose: RankChoice) -> "Excerpt":
+        ranks = choose(self.n, *self.observed_ranks)
+        return Excerpt(self.at(ranks), ranks)
 
-    def repeats(self, first: int, last: int, least: float = 1) -> tuple[int, int]:
-        """Count the repeated values among ranks first..last, and their longest run.
 
-        Only runs of ``least`` or more need be right.
-        """
-        if self.last_ranks is None:
-            window = self.values[first - 1 : last]
-            ends = (window[1:] != window[:-1]).nonzero()[0] + first
-        else:
-            start, stop = self.last_ranks.searchsorted([first, last])
-            window = self.values[start : stop + 1]
-            ends = self.last_ranks[start:stop][window[1:] != window[:-1]]
-        if len(ends) == last - first:
-            return 0, 1
-        edges = np.concatenate(([first - 1], ends, [last]))
-        return last - first - len(ends), int((edges[1:] - edges[:-1]).max())
+@dataclass(frozen=True)
+class Excerpt(Sample):
+    """Some order statistics of a sample, its extremes among them.
+
+    This is what a fitted estimator keeps, and what selection or an engine's scans
+    find without sorting everything. ``last_ranks`` has the rank of each value. A rank
+    between two equal values is known too, and any other is interpolated.
+    """
+
+    last_ranks: Integers
+
+    @property
+    def counts(self) -> Floats:
+        """How many ranks each value stands for: half of those on either side of it."""
+        middles = (self.last_ranks[1:] + self.last_ranks[:-1]) / 2
+        return np.diff(middles, prepend=0.5, append=self.n + 0.5)
+
+    def at(self, ranks: int | Integers) -> Any:
+        known, values = self.last_ranks, self.values
+        index = known.searchsorted(ranks)
+        if not for_any((known[index] != ranks) & (values[index - 1] != values[index])):
+            return pick(values, index)
+        if isinstance(ranks, np.ndarray):
+            return np.interp(ranks, known, values.astype(float, copy=False))
+        around = slice(index - 1, index + 1)
+        return float(np.interp(ranks, known[around], values[around].astype(float)))
+
+    def beyond(self, ranks: int | Integers, side: int) -> Any:
+        if side < 0:
+            return pick(self.values, self.last_ranks.searchsorted(ranks, "right") - 1)
+        return pick(self.values, self.last_ranks.searchsorted(ranks))

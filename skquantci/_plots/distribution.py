@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.samples import Observations
+from skquantci._input.observations import Observations
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import LOW
 from skquantci._plots.canvas import GREY, percent
@@ -34,13 +34,9 @@ def _bucket_steps(column: Column) -> tuple[Any, Floats]:
 
 def steps_to_draw(observations: Observations) -> tuple[list[Any], Floats]:
     """Return some of the observed values, and the share of the data up to each."""
-    sample, design, events = (
-        observations.sample,
-        observations.design,
-        observations.events,
-    )
-    if observations.column.buckets is not None:
-        values, shares = _bucket_steps(observations.column)
+    sample, _, design, events, histogram, _ = observations
+    if histogram:
+        values, shares = _bucket_steps(histogram)
         return values.tolist(), shares
     if events:
         values, shares = sample.values[events.places], 1 - events.survival

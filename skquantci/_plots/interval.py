@@ -12,11 +12,12 @@ import numpy as np
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.features import read_like_fit
 from skquantci._inference.fitted import Fitted
+from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_level
-from skquantci._input.columns import Bucketed, read_data
+from skquantci._input.containers import Bucketed, read_flat
+from skquantci._input.facts import Facts, read_rows
 from skquantci._input.parameters import check_option, check_quantiles
-from skquantci._input.rows import read_rows
 from skquantci._math.arrays import Floats
 from skquantci._plots.bars import arrow_key, draw_bars
 from skquantci._plots.canvas import (
@@ -188,10 +189,10 @@ class IntervalDisplay:
                     "or leave out X for a forest plot of all."
                 )
             if isinstance(X, Bucketed):
-                (data,) = read_data(X).columns
+                data = read_flat(X, "X", may_be_histogram=True)
             else:
                 data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
-            facts = dict(
+            facts = Facts(
                 sample_weight=sample_weight,
                 survey_weight=survey_weight,
                 right_censored=right_censored,
@@ -199,13 +200,14 @@ class IntervalDisplay:
             )
             settings = Settings.exact((), fitted.omit_nan, is_serial=False)
             rows = read_rows(X, len(data.values), facts, False)
-            values, shares = steps_to_draw(settings.prepare(data, rows))
+            values, shares = steps_to_draw(observe(settings, data, rows))
             unit = replace(data.unit, zone=fitted.units[first].zone)
             distribution = [*map(unit.decode, values)], shares
 
         cells = [row[index] for index in chosen for row in fitted.rows]
         ends = [
-            [c.unit.decode(e.value) for e in c.interval(fitted.tails)] for c in cells
+            [c.context.unit.decode(e.value) for e in c.interval(fitted.tails)]
+            for c in cells
         ]
         low, high = zip(*ends, strict=True)
         title = describe_level(fitted.confidence_level, fitted.alternative)
@@ -213,18 +215,18 @@ class IntervalDisplay:
         several = len(chosen) > 1
         named = fitted.names != [0]
         if not several:
-            title += f", n = {cells[0].n:,}"
-            if cells[0].n_effective is not None:
+            title += f", n = {cells[0].context.n:,}"
+            if cells[0].solution.n_effective is not None:
                 sizes = sorted({round(cell.size) for cell in cells})
                 span = dict.fromkeys((f"{sizes[0]:,}", f"{sizes[-1]:,}"))
                 title += f" (in effect {' to '.join(span)})"
-        if len({cell.unit.labels for cell in cells}) > 1:
+        if len({cell.context.unit.labels for cell in cells}) > 1:
             raise TypeError(
                 "One axis cannot show ordered categories beside anything else. Choose "
                 "one column with column=."
             )
         return cls(
-            estimate=[cell.unit.decode(cell.estimate) for cell in cells],
+            estimate=[cell.context.unit.decode(cell.estimate) for cell in cells],
             low=low,
             high=high,
             quantile=[cell.quantile for cell in cells],
@@ -233,7 +235,7 @@ class IntervalDisplay:
             value_name=names[first] if named and not several else "Value",
             label_name="Column" if several else "Quantile",
             title=title,
-            categories=cells[0].unit.labels or None,
+            categories=cells[0].context.unit.labels or None,
         ).plot(ax, probability_scale=probability_scale)
 
     @classmethod

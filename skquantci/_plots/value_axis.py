@@ -8,7 +8,7 @@ from typing import Any, Self
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.columns import read_columns, read_flat
+from skquantci._input.containers import read_columns, read_flat
 from skquantci._input.units import NUMBER, Unit, tick_ratio
 from skquantci._input.values import read_array
 from skquantci._math.arrays import Floats
@@ -29,7 +29,7 @@ class Values:
         """Read a sequence, in which infinity may stand among times."""
         if categories is not None:
             unit = Unit("ordinal", labels=tuple(categories))
-            return cls(read_columns(values, name, [unit]).columns[0].floats(), unit)
+            return cls(read_columns(values, name, [unit])[0][0].floats(), unit)
         series = nw.from_native(values, series_only=True, pass_through=True)
         if isinstance(series, nw.Series):
             values = series.to_numpy() if series.dtype == nw.Object else values

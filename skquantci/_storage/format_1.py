@@ -1,12 +1,11 @@
 """Opening the pickles of 0.1.0, which name its modules and its private classes.
 
-Importing this makes those names resolve, and registers the upgrade to format 2.
+This is imported only when such a pickle is opened. It says what those names stand for,
+and upgrades their state to the plain data of format 2.
 """
 
 import math
 import sys
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ import skquantci
 from skquantci._input.ruler import Ruler
 from skquantci._plots.canvas import percent
 from skquantci._storage.plain import KIND
-from skquantci._storage.stored import UPGRADES
 
 # The private classes: where each was, and its kind in format 2.
 _KINDS = {
@@ -54,18 +52,19 @@ _PUBLIC = {
 }
 
 
-def _module(name: str) -> ModuleType:
-    """Return one of 0.1.0's modules: today's of that name, or else an empty one."""
-    try:
-        return import_module(name)
-    except ModuleNotFoundError:
-        _module(name.rpartition(".")[0])
-        return sys.modules.setdefault(name, ModuleType(name))
+# What each module of 0.1.0 held, for `old_modules` to serve.
+MODULES: dict[str, dict[str, Any]] = {
+    "skquantci._tools.plots": {},
+    "skquantci._tools": {},
+}
 
 
 def _provide(path: str, thing: Any) -> Any:
+    """Put a thing under its old name, unless today's module has one of that name."""
     module, _, name = f"skquantci.{path}".rpartition(".")
-    return vars(_module(module)).setdefault(name, thing)
+    is_current = module in sys.modules
+    names = vars(sys.modules[module]) if is_current else MODULES.setdefault(module, {})
+    return names.setdefault(name, thing)
 
 
 for _path, _names in _PUBLIC.items():
@@ -81,7 +80,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if type(value) not in _CLASSES:
         return value
-    state, kind = _upgrade(vars(value)), _CLASSES[type(value)]
+    state, kind = upgrade(vars(value)), _CLASSES[type(value)]
     if kind == "fitted":
         request = state.pop("request")
         for name in ("is_scalar", "confidence_level", "alternative", "omit_nan"):
@@ -100,11 +99,8 @@ def _plain(value: Any) -> Any:
     return state | {KIND: kind} if kind else state
 
 
-def _upgrade(state: dict[str, Any]) -> dict[str, Any]:
+def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     if "_fitted" in state:
         sizes = np.full(np.shape(state["method_"].low), state["n_samples_"], float)
         state = state | {"n_effective_": sizes if sizes.ndim else sizes.item()}
     return {name: _plain(value) for name, value in state.items()}
-
-
-UPGRADES[1] = _upgrade

@@ -1,12 +1,10 @@
 """Turning state into plain data and back.
 
 Plain data are numbers, strings, NumPy arrays and times, and lists, tuples and dicts
-of them. Anything else of ours becomes a dict that names its kind. Those names, and
-the names of the classes' fields, are the stored format: the classes are free to
-move, and to gain fields that have defaults.
+of them. Anything else becomes a dict that names its kind: one of ours from `record`,
+or one of the few foreign types here, whose own pickles would tie us to their library.
 """
 
-from dataclasses import fields
 from datetime import datetime, timedelta, timezone, tzinfo
 from importlib import import_module
 from typing import Any, cast
@@ -14,50 +12,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from skquantci._inference.fitted import Fitted
-from skquantci._inference.interval import Interval
-from skquantci._inference.limits import Limits
-from skquantci._input.ruler import Ruler
-from skquantci._input.samples import Censoring
-from skquantci._input.units import Unit, pandas_time
-from skquantci._math.bootstrap.curve import BootstrapCurve
-from skquantci._math.censoring.buckets import BucketCurve
-from skquantci._math.censoring.survival import StepCurve
-from skquantci._math.curves import ConstantCurve, Effective
-from skquantci._math.dependence.effective import EffectiveCurve
-from skquantci._math.lockstep import Deferred
-from skquantci._math.ranks.binomial import Excerpt, RankCurve
-from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
-from skquantci._math.ranks.ties import TieSafeCurve
-from skquantci._math.smoothing.gaps import GapSafeCurve
-from skquantci._math.smoothing.likelihood import LikelihoodCurve
-from skquantci._math.smoothing.tabulated import QuantileFunction
-from skquantci._math.smoothing.warps import Warp
+from skquantci._input.units import pandas_time
+from skquantci._storage.record import KINDS
 
 KIND = "__kind__"
-_CLASSES: dict[str, Any] = {
-    "bootstrap": BootstrapCurve,
-    "buckets": BucketCurve,
-    "censoring": Censoring,
-    "constant": ConstantCurve,
-    "effective": Effective,
-    "effective curve": EffectiveCurve,
-    "excerpt": Excerpt,
-    "extrapolating": ExtrapolatingCurve,
-    "fitted": Fitted,
-    "gap-safe": GapSafeCurve,
-    "likelihood": LikelihoodCurve,
-    "limits": Limits,
-    "quantile function": QuantileFunction,
-    "ranks": RankCurve,
-    "ruler": Ruler,
-    "steps": StepCurve,
-    "tail model": TailModel,
-    "tie-safe": TieSafeCurve,
-    "unit": Unit,
-    "warp": Warp,
-}
-_KINDS = {cls: kind for kind, cls in _CLASSES.items()}
+_NAMES = {kind.cls: name for name, kind in KINDS.items()}
 
 
 def _zone_fields(zone: tzinfo) -> dict[str, Any] | None:
@@ -75,12 +34,8 @@ def _zone_fields(zone: tzinfo) -> dict[str, Any] | None:
 
 def _fields(value: Any) -> dict[str, Any] | None:
     """Take apart a value that is not plain. None leaves it as it is."""
-    if type(value) is Deferred:
-        value = value.result()
-    if kind := _KINDS.get(type(value)):
-        return {KIND: kind} | {f.name: getattr(value, f.name) for f in fields(value)}
-    if isinstance(value, Interval):
-        return {KIND: "interval"} | value._asdict()
+    if name := _NAMES.get(type(value)):
+        return {KIND: name} | KINDS[name].write(value)
     if isinstance(value, np.ma.MaskedArray):
         return {KIND: "masked", "data": value.data, "mask": np.ma.getmaskarray(value)}
     if isinstance(value, np.ndarray) and value.dtype == object:
@@ -110,9 +65,8 @@ def _pytz_zone(key: str) -> Any:
         return ZoneInfo(key)
 
 
-_BUILDERS: dict[str, Any] = _CLASSES | {
+_BUILDERS: dict[str, Any] = {name: kind.read for name, kind in KINDS.items()} | {
     "fixed zone": lambda arguments: timezone(*arguments),
-    "interval": Interval,
     "masked": np.ma.MaskedArray,
     "named zone": ZoneInfo,
     "objects": lambda items, shape: np.fromiter(items, object).reshape(shape),

@@ -1,14 +1,12 @@
 """The versioned state that estimators and results are pickled with."""
 
 import inspect
-from collections.abc import Callable
 from typing import Any
 
+from skquantci._storage.old_modules import format_1
 from skquantci._storage.plain import from_plain, to_plain
 
 FORMAT = 2
-# What takes the attributes of each earlier format to the plain data of the next.
-UPGRADES: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 _VERSION = "_skquantci_format"
 
 
@@ -28,8 +26,8 @@ class Stored:
                 f"later skquantci than this one, which reads formats up to {FORMAT}. "
                 "Upgrade skquantci to open it."
             )
-        for earlier in range(version, FORMAT):
-            state = UPGRADES[earlier](state)
+        if version == 1:
+            state = format_1().upgrade(state)
         # A parameter that is newer than the state takes its default.
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:

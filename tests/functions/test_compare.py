@@ -17,8 +17,9 @@ from skquantci import (
     compare_quantiles,
 )
 from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare, prepare_pair
-from skquantci._input.rows import NO_FACTS
+from skquantci._inference.comparisons import compare
+from skquantci._inference.pairing import observe_pair
+from skquantci._input.facts import NO_FACTS
 from skquantci._input.values import read_array
 from skquantci._math.contrasts.tied_levels import circle_tails
 
@@ -93,8 +94,8 @@ def misses(first, second, sizes, quantile, kind, n_trials):
         strict=True,
     ):
         columns = read_array(a, "a"), read_array(b, "b")
-        pair, unit = prepare_pair(settings, columns, [NO_FACTS] * 2, kind)
-        contrast = compare(settings, pair, unit, quantile, kind)
+        pair = observe_pair(settings, columns, [NO_FACTS] * 2, kind)
+        contrast = compare(settings, pair, quantile)
         low += contrast.limit(0.05, -1) > truth
         high += contrast.limit(0.05, 1) < truth
     return int(low), int(high)

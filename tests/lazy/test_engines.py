@@ -21,7 +21,7 @@ from skquantci import (
     comparison_table,
     quantile_table,
 )
-from skquantci._lazy import cells
+from skquantci._lazy import bins
 from tests.cases import make, quietly
 
 pytestmark = quietly
@@ -116,10 +116,10 @@ def test_tables_are_those_in_memory(lazy, engine, facts):
     check()
 
 
-def test_cells_that_need_many_splits(
+def test_bins_that_need_many_splits(
     polars_engine, duckdb_engine, monkeypatch, capsys, rng
 ):
-    monkeypatch.setattr(cells, "_MAX_PARTS", 4)
+    monkeypatch.setattr(bins, "_MAX_PARTS", 4)
     table = groups(rng, (3000,))
     for lazy in (polars_engine, duckdb_engine):
         assert_same(
@@ -306,8 +306,8 @@ def test_three_scans_and_a_bounded_answer(spread, capsys, rng):
         )
         assert len(reports) == next(scans) - 1 <= 3
         answers.append(sum(int(each.replace(",", "")) for each in reports))
-    # Each group has its first cells, and the parts of two or so for each quantile.
-    assert max(answers) < 2 * (3000 + 9 * 2 * cells._MAX_PARTS)
+    # Each group has its first bins, and the parts of two or so for each quantile.
+    assert max(answers) < 2 * (3000 + 9 * 2 * bins._MAX_PARTS)
 
 
 CHANGES = {

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from skquantci._math.ranks.ties import ties_matter
 from skquantci._math.sample import Sample, quantile_rank
 from skquantci._math.smoothing.scale import global_scale, local_scale
 
@@ -18,7 +19,8 @@ def test_counts_read_as_repeated_values():
     ranks = np.arange(1, 12)
     np.testing.assert_array_equal(counted.at(ranks), repeated.at(ranks))
     for sample in (counted, repeated):
-        assert sample.repeats(2, 9) == (4, 4)
+        assert (sample.count_below(2), sample.count_below(2, "right")) == (2, 6)
+        assert ties_matter(sample, 0.4)
     assert global_scale(counted) == pytest.approx(global_scale(repeated))
 
 

@@ -3,6 +3,8 @@
 import lzma
 import pickle
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -27,12 +29,20 @@ def assert_holds(found, expected):
     """Compare nested values and their types. Dicts may have gained entries.
 
     The last bit of NumPy's exp and log depends on the processor. That shows in a
-    difference that should be zero, and in an integer extrapolated past 64 bits.
+    difference that should be zero, and in an integer that is extrapolated far out.
     """
     assert type(found) is type(expected)
     if isinstance(expected, dict):
         for key, value in expected.items():
-            assert_holds(found[key], value)
+            if key == "far interval" and {*map(type, value)} == {int}:
+                assert_holds(
+                    *(
+                        [float(x - value[0]) for x in ends]
+                        for ends in (found[key], value)
+                    )
+                )
+            else:
+                assert_holds(found[key], value)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)
@@ -77,3 +87,13 @@ def test_intervals_of_0_1_0():
         np.testing.assert_allclose(np.array(found).astype(float), expected, rtol=1e-9)
         assert np.all(estimator.pvalue(estimator.estimate_) > 0.2)
         assert type(estimator).__name__ in str(estimator.summary())
+
+
+def test_the_support_for_0_1_0_is_loaded_only_for_its_pickles():
+    path = str(FOLDER / "0.1.0-intervals.pickle")
+    script = (
+        "import pickle, sys, skquantci\n"
+        "assert 'skquantci._storage.format_1' not in sys.modules\n"
+        f"pickle.load(open({path!r}, 'rb'))[0][0].interval()"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=FOLDER.parents[2])

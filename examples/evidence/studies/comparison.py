@@ -13,8 +13,9 @@ from scipy import stats
 
 from skquantci import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare, prepare_pair
-from skquantci._input.rows import NO_FACTS
+from skquantci._inference.comparisons import compare
+from skquantci._inference.pairing import observe_pair
+from skquantci._input.facts import NO_FACTS
 from skquantci._input.values import read_array
 from skquantci._math.curves import SIDES
 
@@ -96,8 +97,8 @@ PARTS = (
 
 
 def contrast_of(settings, columns, kind):
-    pair, unit = prepare_pair(settings, columns, [NO_FACTS] * 2, kind)
-    return compare(settings, pair, unit, *settings.quantiles, kind).contrast
+    pair = observe_pair(settings, columns, [NO_FACTS] * 2, kind)
+    return compare(settings, pair, *settings.quantiles).contrast
 
 
 def square_and_add(contrast, tail, side):

@@ -9,7 +9,9 @@ from runner import Study, grid, main
 
 from skquantci import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare, prepare_pair
+from skquantci._inference.comparisons import compare
+from skquantci._inference.pairing import observe_pair
+from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_pair
 
 QUANTILES = (0.5, 0.9, 0.99)
@@ -20,11 +22,9 @@ def intervals(a, b, level, clusters=None, paired=False):
     estimator = QuantileCI(QUANTILES, confidence_level=level, dependence="independent")
     settings = settings_of(estimator)
     options = {"is_paired": paired, "is_serial": False, "omit_nan": False}
-    columns, rows = read_pair(a, b, {"clusters": clusters}, **options)
-    pair, unit = prepare_pair(settings, columns, rows, "difference")
-    found = [
-        compare(settings, pair, unit, q, "difference", rows * paired) for q in QUANTILES
-    ]
+    columns, rows = read_pair(a, b, Facts(clusters=clusters), **options)
+    pair = observe_pair(settings, columns, rows, "difference", is_paired=paired)
+    found = [compare(settings, pair, q) for q in QUANTILES]
     return [[*map(each.limit, settings.tails, (-1, 1))] for each in found]
 
 

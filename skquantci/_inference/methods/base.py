@@ -1,10 +1,16 @@
-"""What every method offers."""
+"""What every method offers.
 
-from collections.abc import Sequence
+A method knows only simple random samples of floats. Counts, clusters, ties, times and
+lazy frames are dealt with around it, in `solving`, and so work for any new method.
+"""
 
-from skquantci._inference.limits import Limits
+import numpy as np
+
 from skquantci._math.arrays import Integers
+from skquantci._math.curves import Solution
 from skquantci._math.sample import Sample
+from skquantci._math.smoothing.scale import scale_ranks
+from skquantci._math.smoothing.thinning import sketch_ranks
 from skquantci._parallel import Workers
 
 
@@ -12,27 +18,34 @@ class Method:
     """One way to find the limits of a quantile."""
 
     min_samples = 1
-    reads_ranks_only = False  # and so needs no full sort of a large sample
+    # A method that does not smooth takes batches, categories, buckets and censoring.
+    smooths = True
 
     @property
     def needs_zero(self) -> bool:
         """Tell if the limits would not follow a shift of the data."""
         return False
 
+    @property
+    def needs_spread(self) -> bool:
+        """Tell if the standard deviation is taken, which no few ranks give exactly."""
+        return True
+
     def check(self, sample: Sample, label: str) -> None:
         """Refuse a sample of `min_samples` or more that the method cannot take."""
 
     def draws_rows(self, n: int) -> bool:
-        """Tell if every value of a sample is read."""
+        """Tell if every value of a sample is resampled."""
         return False
 
-    def ranks_read(self, n: int, quantiles: Sequence[float]) -> Integers | None:
-        """Guess which ranks of a large sample are read. None means all."""
-        return None
+    def ranks_needed(self, n: int, quantile: float) -> Integers:
+        """Return the ranks that `solve` reads, apart from those of exact limits.
 
-    def cheapest(self) -> "Method":
-        """Return a method that reads about the same ranks, and takes less time."""
-        return self
+        By default these are the ranks of a sketch and a scale, as smoothing needs.
+        """
+        if self.draws_rows(n):
+            return np.arange(1, n + 1)
+        return np.concatenate((sketch_ranks(n, quantile), scale_ranks(n, quantile)))
 
     def seconds(self, n: int) -> float:
         """Guess how long `solve` takes on one core."""
@@ -40,5 +53,5 @@ class Method:
 
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Limits:
+    ) -> Solution:
         raise NotImplementedError

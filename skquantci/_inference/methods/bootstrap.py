@@ -1,12 +1,8 @@
 """The bootstrap estimators' parameters, checked, and their use on a sample."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
 from skquantci._input.parameters import (
     check_count,
@@ -15,12 +11,11 @@ from skquantci._input.parameters import (
     check_positive,
     check_scale,
 )
-from skquantci._math.arrays import Integers
+from skquantci._math.bootstrap.costs import fit_seconds, is_literal, literal_draws
 from skquantci._math.bootstrap.curve import bootstrap_curve
-from skquantci._math.bootstrap.engines import fit_seconds, is_literal, literal_draws
-from skquantci._math.bootstrap.scheme import ORDERS
-from skquantci._math.bootstrap.settings import Bootstrap
-from skquantci._math.bootstrap.standardized import Standardized, ranks_read
+from skquantci._math.bootstrap.scheme import ORDERS, Bootstrap
+from skquantci._math.bootstrap.standardized import Standardized
+from skquantci._math.curves import Solution
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.gaps import guard_gaps
@@ -98,6 +93,10 @@ class BootstrapMethod(Method):
     def needs_zero(self) -> bool:
         return self.settings.warp == "log"
 
+    @property
+    def needs_spread(self) -> bool:
+        return self.settings.scale == "global" or self.settings.warp == "asinh"
+
     def check(self, sample: Sample, label: str) -> None:
         if self.settings.warp == "log" and sample.values[0] <= 0:
             raise ValueError(
@@ -128,24 +127,17 @@ class BootstrapMethod(Method):
     def draws_rows(self, n: int) -> bool:
         return is_literal(self.settings, n)
 
-    def ranks_read(self, n: int, quantiles: Sequence[float]) -> Integers | None:
-        needs_sd = self.settings.scale == "global" or self.settings.warp == "asinh"
-        if needs_sd or self.draws_rows(n):
-            return None
-        return np.concatenate([ranks_read(n, quantile) for quantile in quantiles])
-
     def seconds(self, n: int) -> float:
         return fit_seconds(self.settings, n)
 
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Limits:
+    ) -> Solution:
         settings, estimate = self.settings, sample.quantile(quantile)
         if sample.is_constant:
             zeros = dict.fromkeys(settings.exponents, 0.0)
-            return Limits(
-                RankCurve(sample, quantile, "exact"), quantile, estimate, 0.0, zeros
-            )
+            exact = RankCurve(sample, quantile, "exact")
+            return Solution(exact, estimate, scale=0.0, bandwidths=zeros)
         standard = Standardized.fit(sample, quantile, settings)
         own = bootstrap_curve(standard, settings, seed, workers)
         curve = guard_gaps(own, sample, standard.warped, quantile, settings.scale)
@@ -153,4 +145,4 @@ class BootstrapMethod(Method):
             estimate = float(own.warp.inverse(own.centre))
         scale = standard.units.scale
         bandwidths = {k: scale * v for k, v in settings.bandwidths(sample.n).items()}
-        return Limits(curve, quantile, estimate, scale, bandwidths)
+        return Solution(curve, estimate, scale=scale, bandwidths=bandwidths)

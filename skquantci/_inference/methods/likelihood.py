@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
-from skquantci._math.curves import Curve
+from skquantci._math.curves import Curve, Solution
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.gaps import guard_gaps
@@ -29,7 +28,7 @@ class LikelihoodMethod(Method):
 
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Limits:
+    ) -> Solution:
         scale = resolve_scale(self.scale, sample, quantile)
         if self.scale == "local":
             # Nothing here corrects for smoothing, and in a heavy tail the local
@@ -47,6 +46,5 @@ class LikelihoodMethod(Method):
                 sample, quantile, self.kernel, bandwidth, self.correction
             )
             curve = guard_gaps(curve, sample, sample, quantile, self.scale)
-        return Limits(
-            curve, quantile, sample.quantile(quantile), scale, {"estimate": bandwidth}
-        )
+        estimate, bandwidths = sample.quantile(quantile), {"estimate": bandwidth}
+        return Solution(curve, estimate, scale=scale, bandwidths=bandwidths)

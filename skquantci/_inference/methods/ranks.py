@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-from skquantci._inference.limits import Limits
+import numpy as np
+
 from skquantci._inference.methods.base import Method
+from skquantci._math.arrays import Integers
+from skquantci._math.curves import Solution
 from skquantci._math.ranks.binomial import RankCurve
-from skquantci._math.ranks.extrapolation import ExtrapolatingCurve
+from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, model_ranks
 from skquantci._math.sample import Sample
 from skquantci._parallel import Workers
 
@@ -16,14 +19,17 @@ class RankMethod(Method):
 
     rule: str | None = None
 
-    reads_ranks_only = True
+    smooths = False
+
+    def ranks_needed(self, n: int, quantile: float) -> Integers:
+        return np.array([] if self.rule else model_ranks(n, quantile), np.int64)
 
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Limits:
+    ) -> Solution:
         curve = (
             RankCurve(sample, quantile, self.rule)
             if self.rule
             else ExtrapolatingCurve.fit(sample, quantile)
         )
-        return Limits(curve, quantile, sample.quantile(quantile))
+        return Solution(curve, sample.quantile(quantile))

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.model_selection import ParameterGrid
 
-from skquantci._inference.limits import Limits
 from skquantci._inference.methods.base import Method
 from skquantci._inference.methods.bootstrap import (
     MAX_DRAWS,
@@ -16,10 +15,10 @@ from skquantci._inference.methods.bootstrap import (
     read_bootstrap,
 )
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.bootstrap.engines import fit_seconds, literal_draws
-from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._math.bootstrap.costs import fit_seconds, literal_draws
+from skquantci._math.bootstrap.scheme import Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
-from skquantci._math.curves import Tails, closed_sides
+from skquantci._math.curves import Solution, Tails, closed_sides
 from skquantci._math.sample import Sample
 from skquantci._math.search import fast
 from skquantci._math.search.candidates import (
@@ -128,9 +127,6 @@ class SearchMethod(Method):
                 "with factors near 1."
             )
 
-    def cheapest(self) -> Method:
-        return BootstrapMethod(self.base)
-
     def seconds(self, n: int) -> float:
         if self.draws_rows(n):
             return self._n_intervals(n) * fit_seconds(self.base, n)
@@ -138,7 +134,7 @@ class SearchMethod(Method):
 
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
-    ) -> Limits:
+    ) -> Solution:
         params = self.candidates(sample.n)
         candidates = [self.settings(each) for each in params]
         misses, lengths = np.zeros((len(params), 2)), np.zeros(len(params))
@@ -158,8 +154,5 @@ class SearchMethod(Method):
         ranks = rank_candidates(errors, lengths)
         best = BootstrapMethod(candidates[ranks.argmin()])
         seed = seed if self.refit_seed is None else self.refit_seed
-        limits = best.solve(sample, quantile, seed, workers)
-        return replace(
-            limits,
-            search=SearchScores(params, misses, errors, lengths, ranks, best, seed),
-        )
+        scores = SearchScores(params, misses, errors, lengths, ranks, best, seed)
+        return best.solve(sample, quantile, seed, workers)._replace(search=scores)

@@ -8,10 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from skquantci._math.blocks import Runner
 from skquantci._math.bootstrap import fast, monte_carlo
-from skquantci._math.bootstrap.engines import is_literal
-from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._math.bootstrap.costs import is_literal
+from skquantci._math.bootstrap.scheme import Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
-from skquantci._math.curves import Curve, Limit
+from skquantci._math.curves import Curve, End
 from skquantci._math.smoothing.tabulated import MAX_SCORE, MIN_TAIL, QuantileFunction
 from skquantci._math.smoothing.warps import Warp
 
@@ -42,12 +42,12 @@ class BootstrapCurve(Curve):
     def calibrated_tail(self, tail: float, side: int) -> float:
         return float(ndtr(side * self._score(tail, side)))
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         if tail < MIN_TAIL:
-            return Limit(side * math.inf, "unbounded")
+            return End(side * math.inf, "unbounded")
         score = self._score(tail, side)
         limit = self.warp.inverse(self.centre - self.spread * self.root.at(score))
-        return Limit(float(limit), self.name, self._doubt(tail, score))
+        return End(float(limit), self.name, self._doubt(tail, score))
 
     def resolution(self, side: int) -> float:
         least = 1 / (self.n_resamples + 1) if self.n_resamples else MIN_TAIL

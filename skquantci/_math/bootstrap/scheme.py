@@ -1,6 +1,11 @@
-"""What defines one of the paper's five intervals, and the orders of its bandwidths."""
+"""What defines one of the paper's five intervals, and the orders of its bandwidths.
+
+A `Bootstrap` holds the user's choices. Once it meets a sample of n values it becomes
+a `Scheme`, in which each bandwidth is a number: factor * n ** -exponent.
+"""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,3 +101,30 @@ class Scheme:
                 np.sort(points), weights, self.quantile, self.kernel, self.estimate
             )
         return plain, np.ones(len(points))
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """One of the paper's intervals, before it meets a sample."""
+
+    name: str
+    kernel: Kernel
+    studentizing_kernel: Kernel
+    exponents: Mapping[str, float]
+    factors: Mapping[str, float]
+    scale: str | float
+    warp: str | None
+    n_resamples: int
+    n_inner_resamples: int
+    engine: str
+
+    def bandwidths(self, n: int) -> dict[str, float]:
+        """Return the bandwidths, in units of the scale."""
+        return {
+            step: self.factors[step] * n**-exponent
+            for step, exponent in self.exponents.items()
+        }
+
+    def scheme(self, n: int, quantile: float) -> Scheme:
+        kernel, studentizing = self.kernel, self.studentizing_kernel
+        return Scheme(n, quantile, kernel, studentizing, **self.bandwidths(n))

@@ -5,12 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from skquantci._math.arrays import Integers
-from skquantci._math.bootstrap.settings import Bootstrap
-from skquantci._math.ranks.narrowing import needed_ranks
-from skquantci._math.sample import Sample, quantile_rank
-from skquantci._math.smoothing.scale import resolve_scale, slope_ranks
-from skquantci._math.smoothing.thinning import Sketch, data_selection, sketch_sample
+from skquantci._math.bootstrap.scheme import Bootstrap
+from skquantci._math.sample import Sample
+from skquantci._math.smoothing.scale import resolve_scale
+from skquantci._math.smoothing.thinning import Sketch, sketch_sample
 from skquantci._math.smoothing.warps import Warp, warp_sample
 
 
@@ -31,16 +29,8 @@ class Standardized:
         return cls(warp, warped, quantile, Warp(None, warped.quantile(quantile), scale))
 
     def sample(self) -> Sample:
-        return self.warped.whole.map(self.units.forward)
+        return self.warped.map(self.units.forward)
 
     def sketch(self, reach: float) -> Sketch:
         sketch = sketch_sample(self.warped, self.quantile, reach * self.units.scale)
         return Sketch(self.units.forward(sketch.points), sketch.selection)
-
-
-def ranks_read(n: int, quantile: float) -> Integers:
-    """Return those that the local scale, a sketch and the guards nearly always read."""
-    first, last = map(int, needed_ranks(n, [quantile]))
-    around = np.add.outer(slope_ranks(n, quantile), [-1, 0, 1]).ravel()
-    sketched = data_selection(n, quantile_rank(n, quantile)).ranks
-    return np.concatenate((np.arange(first, last + 2), around, sketched)).clip(1, n)

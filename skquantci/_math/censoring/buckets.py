@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.curves import HIGH, SIDES, Curve, Limit
+from skquantci._math.curves import HIGH, SIDES, Curve, End
 from skquantci._math.ranks.binomial import locate, rank_at
 from skquantci._math.sample import quantile_rank
 
@@ -53,7 +53,7 @@ class BucketCurve(Curve):
             rank, rank - 0.5
         )
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         (low, fine_low), (high, fine_high) = (self._edge(tail, end) for end in SIDES)
         doubt = None
         if 0 < 2 * (fine_high - fine_low) < high - low < math.inf:
@@ -61,7 +61,7 @@ class BucketCurve(Curve):
                 "most of the interval's width is that of its buckets. Finer buckets "
                 "around it would shorten it, and more data would not."
             )
-        return Limit(high if side == HIGH else low, "bucket", doubt)
+        return End(high if side == HIGH else low, "bucket", doubt)
 
     def order_statistics(self) -> list[float]:
         return [*self.lows, *self.highs]

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import betainc, betaincc, ndtr
 
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.curves import HIGH, SIDES, Curve, Limit
+from skquantci._math.curves import HIGH, SIDES, Curve, End
 from skquantci._math.ranks.binomial import USUAL_TAILS, samples_needed
 from skquantci._math.ranks.ties import ties_matter
 from skquantci._math.sample import Sample
@@ -96,16 +96,16 @@ class StepCurve(Curve):
     def _count(self, tail: float, side: int) -> int:
         return int(self.chances[side == HIGH].searchsorted(tail, "right"))
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         if count := self._count(tail, side):
             values = self.values[side == HIGH][count - 1 : count + 1]
             if self.interpolates and np.isfinite(values).all():
                 chances = self.chances[side == HIGH][count - 1 : count + 1]
                 inward = np.interp(tail, chances, values) - values[0]
-                return Limit(float(values[0] + _STEP_SHARE * inward), "beta-product")
-            return Limit(float(values[0]), "beta-product")
+                return End(float(values[0] + _STEP_SHARE * inward), "beta-product")
+            return End(float(values[0]), "beta-product")
         is_enough = self.n >= samples_needed(self.quantile, tail, side)
-        return Limit(side * math.inf, "censored" if is_enough else "unbounded")
+        return End(side * math.inf, "censored" if is_enough else "unbounded")
 
     def order_statistics(self) -> list[float]:
         return list(np.concatenate(self.values))

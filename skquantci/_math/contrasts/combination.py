@@ -19,12 +19,13 @@ No weight depends on the level, so intervals nest and can be inverted.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, Protocol
 
 from scipy.special import ndtr, ndtri
 
 from skquantci._math.contrasts.tied_levels import circle_tails
-from skquantci._math.curves import HIGH, LOW, SIDES, Effective, Limit, Tails
+from skquantci._math.curves import HIGH, LOW, SIDES, Effective, End, Tails
 from skquantci._math.ranks.extrapolation import MIN_SAMPLES
 
 # Standard errors are read off the limits at this tail or, in a sample too small
@@ -35,10 +36,9 @@ _REFERENCE_TAIL, _MAX_REFERENCE_TAIL = 0.05, 0.25
 class Operand(Protocol):
     """The limits of one sample's quantile."""
 
-    quantile: float
-    estimate: Any
-
-    def read(self, tail: float, side: int) -> Limit: ...
+    @property
+    def estimate(self) -> Any: ...
+    def read(self, tail: float, side: int) -> End: ...
     def limit(self, tail: float, side: int) -> float: ...
     def effective(self, side: int) -> Effective: ...
     def reach(self, side: int) -> float: ...
@@ -74,6 +74,14 @@ class Difference:
         """Return the least tail, and the side, at which a and b are read."""
         tails = zip(*self._pairs(tail, side), strict=True)
         return list(zip(map(min, tails), self._sides(side), strict=True))
+
+    def tails_read(self, tail: float) -> set[float]:
+        """Return every tail at which the limits at ``tail`` read a or b."""
+        pairs = (pair for side in SIDES for pair in self._pairs(tail, side))
+        reaches = (
+            _reach(limits, side) for limits in (self.a, self.b) for side in SIDES
+        )
+        return {tail, 0.5, _REFERENCE_TAIL, *reaches, *chain.from_iterable(pairs)}
 
     def is_within_samples(self, tail: float, side: int) -> bool:
         """Tell if ranks reach both of the limits that are combined."""

@@ -3,7 +3,7 @@
 import math
 
 from skquantci._math.dependence.design import Design
-from skquantci._math.dependence.effective import read_design
+from skquantci._math.dependence.effective import worth_of
 
 # This many say too little of the correlation to shorten an interval: with three, a
 # test at 5% gave 18% of false alarms.
@@ -14,14 +14,9 @@ def correlation_of(a: Design, b: Design, quantile: float, *, is_paired: bool) ->
     """Return it from pairs, where both designs have the same rows, or from clusters."""
     if min(a.n_independent, b.n_independent) < 2:
         return 0.0
-    if is_paired:
-        first, second = (each.influences(each.independent, quantile) for each in (a, b))
-        covariance = a.independent.total(first * second)
-    elif a.clusters is None or b.clusters is None:
+    if not (covariance := a.covariance(b, quantile, is_paired=is_paired)):
         return 0.0
-    else:
-        covariance = a.covariance(b, quantile)
     # One more discordant row on each side keeps the correlation under 1.
-    variances = [read_design(each, quantile).variance + each.discord for each in (a, b)]
+    variances = [worth_of(each, quantile).variance + each.discord for each in (a, b)]
     most = 1 if min(a.degrees, b.degrees) + 1 > _FEW_CLUSTERS else 0
     return min(max(covariance / math.sqrt(math.prod(variances)), -1), most)

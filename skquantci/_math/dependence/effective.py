@@ -1,4 +1,11 @@
-"""The independent sample that would tell as much about one limit."""
+"""The independent sample that would tell as much about one limit.
+
+For n independent rows, the share beyond a quantile has the variance q (1 - q) / n.
+The *effective size* is the n at which that equals the variance under the design, as
+in Woodruff (1952) and Korn and Graubard (1998). The sorted sample is thinned evenly
+to that size, and any method for independent rows then runs on it unchanged. Each
+side has a size of its own, because the design's skew moves the two limits apart.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.curves import HIGH, SIDES, Curve, Effective, Limit
+from skquantci._math.curves import HIGH, SIDES, Curve, Effective, End
 from skquantci._math.dependence.design import Design
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.ranks.extrapolation import MIN_SAMPLES
-from skquantci._math.sample import Sample
+from skquantci._math.sample import Excerpt, Sample
 
 # A sample that lacks the bad cluster has both a low quantile and a small variance.
 # So the limit on the tail's side also reads the design this many half-widths nearer
@@ -30,7 +37,7 @@ _SKEW_SLOPE, _MAX_SKEW_FACTOR = 1.5, 2.0
 _MIN_BEYOND = 0.5
 
 
-class Reading(NamedTuple):
+class Worth(NamedTuple):
     """What the rows are worth at one level."""
 
     size: float
@@ -50,12 +57,12 @@ class Reading(NamedTuple):
         return float(max(skew - max(binomial, 0) * min(self.size / n, 1) ** 0.25, 0))
 
 
-def read_design(design: Design, level: float) -> Reading:
+def worth_of(design: Design, level: float) -> Worth:
     found = design.moments(level)
     if not found.spread**1.5 * found.floor**1.5 > 0 or design.sample.is_constant:
         # Equal values show no correlation, so take it to be complete.
         size = design.n if design.degrees > design.n - 1.5 else design.degrees + 1
-        return Reading(size, size, math.inf)
+        return Worth(size, size, math.inf)
     # A variance under that of independent rows is far more often luck than real.
     variance, degrees = max(found.variance, found.floor), found.degrees
     # Where the clusters add little variance, their skew is noise: use the rows'.
@@ -68,15 +75,18 @@ def read_design(design: Design, level: float) -> Reading:
     spread = found.spread * design.n / (design.n - 1)
     size = max(round(spread / variance, 6), 1)
     binomial = found.cube / found.spread**1.5 / math.sqrt(size)
-    return Reading(size, spread / found.floor, degrees, skew, binomial, variance)
+    return Worth(size, spread / found.floor, degrees, skew, binomial, variance)
 
 
-def inner_level(quantile: float, size: float, side: int) -> float:
-    """Return the level nearer the median at which a limit also reads the design."""
-    offset = quantile - 0.5
-    widths = _FAR_SIDE_WIDTHS if side * offset > 0 else _NEAR_SIDE_WIDTHS
-    step = widths * _ERRORS_IN_WIDTH * math.sqrt(quantile * (1 - quantile) / size)
-    return quantile - math.copysign(step, offset) if step < abs(offset) else 0.5
+def inner_levels(quantile: float, size: float) -> list[float]:
+    """Return the level, nearer the median, at which each side reads the design."""
+    offset, levels = quantile - 0.5, []
+    for side in SIDES:
+        widths = _FAR_SIDE_WIDTHS if side * offset > 0 else _NEAR_SIDE_WIDTHS
+        step = widths * _ERRORS_IN_WIDTH * math.sqrt(quantile * (1 - quantile) / size)
+        is_short = step < abs(offset)
+        levels.append(quantile - math.copysign(step, offset) if is_short else 0.5)
+    return levels
 
 
 def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effective]]:
@@ -84,11 +94,9 @@ def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effect
 
     Nothing here depends on the confidence level, so intervals nest.
     """
-    read = cache(partial(read_design, design))
+    read = cache(partial(worth_of, design))
     here, n, found = read(quantile), design.n, []
-    levels = [inner_level(quantile, here.size, side) for side in SIDES]
-    design.expect(levels)
-    for side, level in zip(SIDES, levels, strict=True):
+    for side, level in zip(SIDES, inner_levels(quantile, here.size), strict=True):
         both = here, read(level)
         size = min(each.size for each in both)
         skew = max(each.excess_skew(side, n) for each in both)
@@ -105,27 +113,44 @@ def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effect
     return here.size, found
 
 
-def effective_sample(sample: Sample, shares: Floats | None, size: int) -> Sample:
-    """Return ``size`` values: rank i is that nearest to rank i (n + 1) / (size + 1).
+def source_ranks(ranks: Integers, size: int, n: int) -> Integers:
+    """Return the ranks out of n that stand at some ranks of an effective sample.
 
-    The plain quantiles at i / (size + 1) would drop both extremes as soon as
-    size < n - 1, and extrapolation would start from the second largest value.
+    Rank i is that nearest to i (n + 1) / (size + 1). The plain quantiles at
+    i / (size + 1) would drop both extremes as soon as size < n - 1, and extrapolation
+    would start from the second largest value.
     """
-    n = max(sample.n, size)
+    if size == n:
+        return ranks
+    places = ranks * ((n + 1) / (size + 1))
+    return np.ceil(places - 0.5 - 0.1 / n).astype(np.int64).clip(1, n)
+
+
+def _thinned_ranks(ranks: NDArray[Any], size: int, n: int) -> Integers:
+    """Count the effective sample's values up to some ranks: `source_ranks` inverted."""
+    last = (ranks + 0.5 + 0.1 / n) * (size + 1) / (n + 1)
+    return np.where(ranks < n - 1e-3, np.minimum(last, size), size).astype(np.int64)
+
+
+def effective_sample(sample: Sample, shares: Floats | None, size: int) -> Sample:
+    """Thin a sample evenly to ``size`` values: by weight, if there are ``shares``."""
+    n, ends = max(sample.n, size), sample.last_ranks
     if shares is None and size == sample.n:
         return sample
-    if shares is None and sample.last_ranks is None and size < n:
-        places = np.arange(1, size + 1) * ((n + 1) / (size + 1))
-        return Sample(sample.at(np.ceil(places - 0.5 - 0.1 / n).astype(np.int64)))
-
-    def thinned(ranks: NDArray[Any]) -> Integers:
-        # A tie between two ranks goes the same way as above, whatever the rounding.
-        last = (ranks + 0.5 + 0.1 / n) * (size + 1) / (n + 1)
-        return np.where(ranks < n - 1e-3, np.minimum(last, size), size).astype(np.int64)
-
+    if isinstance(sample, Excerpt):  # it keeps the ranks next to those that it has
+        known = sample.last_ranks
+        near = _thinned_ranks(known, size, n), _thinned_ranks(known - 1, size, n) + 1
+        ranks = np.unique(np.clip(near, 1, size))
+        return Excerpt(sample.at(source_ranks(ranks, size, n)), ranks)
+    if shares is None and ends is None and size < n:
+        return Sample(sample.at(source_ranks(np.arange(1, size + 1), size, n)))
     if shares is None:
-        return sample.reranked(lambda ranks: thinned(ranks * (n / sample.n)))
-    return sample.reranked(lambda _: thinned(shares * n))
+        places = (np.arange(1, sample.n + 1) if ends is None else ends) * (n / sample.n)
+    else:
+        places = shares * n
+    last_ranks = _thinned_ranks(places, size, n)
+    is_kept = np.diff(last_ranks, prepend=0) > 0
+    return Sample(sample.values[is_kept], last_ranks[is_kept])
 
 
 @dataclass(frozen=True)
@@ -141,7 +166,7 @@ class EffectiveCurve(Curve):
     def effective(self, side: int) -> Effective:
         return self.sizes[side == HIGH]
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         effective = self.effective(side)
         own_tail = effective.tail(tail)
         limit = self.curves[side == HIGH].read(own_tail, side)

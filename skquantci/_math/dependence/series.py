@@ -5,14 +5,14 @@ from typing import cast
 import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.dependence.design import N_BLOCKS, Design
+from skquantci._math.dependence.row_design import N_BLOCKS, RowDesign
 
 _N_BLOCKS = 64
 # Under 0.3% of AR(1) series of 5000, at a correlation of 0.9 or less, pass these.
 _MAX_BLOCK_CORRELATION, _MAX_TREND_SCORE = 0.45, 3.7
 
 
-def series_doubt(design: Design, quantile: float) -> str | None:
+def series_fault(design: RowDesign, quantile: float) -> str | None:
     """Return "trend", or "short" for a series that is too short for its dependence."""
     runs, names = design.labels
     blocks = design.blocks(_N_BLOCKS, runs)

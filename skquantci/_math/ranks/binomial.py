@@ -1,8 +1,12 @@
 """Distribution-free limits from order statistics.
 
-With F the Binomial(n, q) distribution function, X(r) lies above the quantile with
-chance F(r - 1). A low limit at tail p is therefore X(r), or a point between X(r)
-and X(r + 1), where F(r - 1) <= p < F(r). A high limit is the mirror image.
+The number of values below the true quantile is Binomial(n, q), whatever their
+distribution. With F its distribution function, X(r) lies above the quantile with
+chance F(r - 1). A low limit at tail p is therefore X(r), where F(r - 1) <= p < F(r).
+A high limit is the mirror image, so ranks are counted as a *depth* from either end.
+
+That exact limit misses less often than p. To use up the rest, Nyblom (1992), Beran
+and Hall (1993) and Hutson (1999) each move it part of the way to X(r + 1).
 """
 
 import math
@@ -16,10 +20,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc, betaincc, ndtri
 
-from skquantci._math.arrays import Floats, Integers
-from skquantci._math.curves import LOW, SIDES, Curve, Limit
-from skquantci._math.lockstep import plain
-from skquantci._math.sample import Sample, quantile_rank, rank_deviation
+from skquantci._math.arrays import Integers, for_each_size, maximum, where
+from skquantci._math.curves import LOW, SIDES, Curve, End
+from skquantci._math.sample import quantile_rank, rank_deviation
 
 RULES = ("nyblom", "exact", "beran-hall", "hutson")
 
@@ -62,7 +65,7 @@ def _search_depth(n: int, quantile: float, tail: float, side: int) -> int:
     return depth - 1
 
 
-@lru_cache(maxsize=8192)
+@for_each_size
 def locate(
     n: int, quantile: float, tail: float, side: int, rule: str
 ) -> tuple[int, float]:
@@ -91,45 +94,19 @@ def locate(
     return depth, unused / (unused + odds * excess * depth / (n - depth))
 
 
-def rank_at(n: int, depth: int, side: int) -> int:
+def rank_at(n: Any, depth: Any, side: int) -> Any:
     return depth if side == LOW else n + 1 - depth
 
 
-@dataclass(frozen=True)
-class Excerpt:
-    """Some order statistics of a sample, its extremes among them."""
-
-    n: int
-    ranks: Integers
-    values: Floats
-
-    def at(self, rank: int | Integers) -> Any:
-        """Return X(rank), interpolated if it was not kept."""
-        if (
-            isinstance(rank, int)
-            and self.ranks[index := self.ranks.searchsorted(rank)] == rank
-        ):
-            return self.values[index]
-        return np.interp(rank, self.ranks, self.values)
-
-    def beyond(self, rank: int, side: int) -> Any:
-        """Return X(rank) or, if it was not kept, the next kept value on ``side``."""
-        if side == LOW:
-            return self.values[self.ranks.searchsorted(rank, "right") - 1]
-        return self.values[self.ranks.searchsorted(rank)]
-
-
-def excerpt(sample: Sample, quantile: float, tails: Sequence[float]) -> Excerpt:
-    """Keep at most `MAX_STORED` order statistics, with all that ``tails`` need."""
-    ranks = _kept_ranks(sample.n, quantile, tuple(tails), *sample.observed_ranks)
-    return Excerpt(sample.n, ranks, sample.at(ranks))
-
-
 @lru_cache(maxsize=64)
-def _kept_ranks(
-    n: int, quantile: float, tails: tuple[float, ...], first: int, last: int
+def kept_ranks(
+    quantile: float, tails: tuple[float, ...], n: int, first: int, last: int
 ) -> Integers:
-    """Choose them for a sample whose ranks ``first`` to ``last`` are not censored."""
+    """Choose at most `MAX_STORED` ranks for a fit to keep, whatever its size.
+
+    They lie densely near the quantile's, and include those of the limits at ``tails``
+    and at the usual levels. The ranks ``first`` to ``last`` are not censored.
+    """
     if n <= MAX_STORED:
         return np.arange(1, n + 1)
     rank = quantile_rank(n, quantile)
@@ -151,30 +128,32 @@ def _kept_ranks(
 class RankCurve(Curve):
     """Limits by one of the `RULES`. They are infinite beyond the sample's reach."""
 
-    order: Sample | Excerpt
+    sample: Any  # a Sample or a Batch
     quantile: float
     rule: str
 
-    def read(self, tail: float, side: int) -> Limit:
-        depth, part = locate(self.order.n, self.quantile, tail, side, self.rule)
-        return Limit(self.at_depth(depth, part, side), self.rule)
+    def read(self, tail: float, side: int) -> End:
+        depth, part = locate(self.sample.n, self.quantile, tail, side, self.rule)
+        return End(self.at_depth(depth, part, side), self.rule)
 
-    def at_depth(self, depth: int, part: float, side: int) -> Any:
+    def at_depth(self, depth: Any, part: Any, side: int) -> Any:
         """Return the limit that `locate` describes."""
-        if not depth:
-            return side * math.inf
-        order, rank = self.order, rank_at(self.order.n, depth, side)
-        if self.rule == "exact" and isinstance(order, Excerpt):
-            return float(order.beyond(rank, side))
-        outer = plain(order.at(rank))
-        step = plain(order.at(rank - side)) - outer if part else 0.0
-        # Nothing is interpolated towards a censored value, or from one.
-        return outer + part * step if abs(step) < math.inf else outer
+        sample, rank = self.sample, rank_at(self.sample.n, maximum(depth, 1), side)
+        if self.rule == "exact":
+            limit = sample.beyond(rank, side)
+        else:
+            outer = sample.at(rank)
+            step = sample.at(rank - side * (part > 0)) - outer
+            # Nothing is interpolated towards a censored value, or from one.
+            limit = where(abs(step) < math.inf, outer + part * step, outer)
+        return where(depth == 0, side * math.inf, limit)
 
     def order_statistics(self) -> list[float]:
-        return list(self.order.values)
+        return list(self.sample.values)
 
     def compact(self, tails: Sequence[float]) -> Self:
-        if isinstance(self.order, Excerpt):
-            return self
-        return replace(self, order=excerpt(self.order, self.quantile, tails))
+        choose = partial(kept_ranks, self.quantile, tuple(tails))
+        return replace(self, sample=self.sample.excerpt(choose))
+
+    def take(self, chosen: Any) -> "RankCurve":
+        return RankCurve(self.sample.take(chosen), self.quantile, self.rule)

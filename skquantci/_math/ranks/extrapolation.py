@@ -1,26 +1,43 @@
-"""Limits among and beyond the sample's extremes.
+"""The default curve: Nyblom's limits within the sample, and extrapolation beyond it.
 
-On the scale asinh((x - median) / width) a power-law tail is exponential, and most
-other tails are lighter. The limit is the extreme value plus a multiple of its
-distance from the fifth most extreme, on that scale. The multiple is exact for an
-exponential tail, and falls to 0 where the extreme becomes a valid limit itself.
+The p99 of 100 values has no distribution-free upper limit, because even the maximum
+lies below it 37% of the time. On the scale asinh((x - median) / width) a power-law
+tail is exponential, and most other tails are lighter. So the limit is the extreme
+value plus a multiple of its distance from the fifth most extreme, on that scale. The
+multiple is exact for an exponential tail, and falls to 0 where the extreme becomes a
+valid limit itself.
+
+All of this is array code, for one sample or a batch.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc
 
-from skquantci._math.curves import HIGH, LOW, Curve, Limit
-from skquantci._math.lockstep import plain
+from skquantci._math.arrays import (
+    Integers,
+    apply_where,
+    for_any,
+    for_each_size,
+    maximum,
+    minimum,
+    pick,
+    where,
+)
+from skquantci._math.curves import HIGH, LOW, SIDES, Curve, End
 from skquantci._math.ranks.binomial import RankCurve, locate, rank_at, samples_needed
-from skquantci._math.sample import Sample, rank_deviation
-from skquantci._math.smoothing.scale import quartile_scale
+from skquantci._math.sample import (
+    quantile_rank,
+    quartile_ranks,
+    quartile_scale,
+    rank_deviation,
+)
 from skquantci._math.smoothing.warps import Warp
 
 # Extrapolation needs this many values, and this share of the n that a
@@ -38,7 +55,7 @@ _GAP, _MAX_GAP_DEVIATION = 100, 20
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
-@lru_cache(maxsize=4096)
+@for_each_size
 def tail_multiple(n: int, beyond: float, tail: float) -> float:
     """Return c with P(X(n) + c (X(n) - X(n - k)) < quantile) = tail.
 
@@ -64,7 +81,6 @@ def tail_multiple(n: int, beyond: float, tail: float) -> float:
     return math.expm1(brentq(lambda x: miss(x) - wanted, 0, 50))
 
 
-@lru_cache(maxsize=4096)
 def capped_part(n: int, n_ahead: int, beyond: float, tail: float, part: float) -> float:
     """Hold back an interpolation that heads towards the last ``n_ahead`` values.
 
@@ -84,65 +100,116 @@ def capped_part(n: int, n_ahead: int, beyond: float, tail: float, part: float) -
     return brentq(excess, 0, part) if excess(part) > 0 > excess(0) else part
 
 
-def _crosses_gap(ranks: RankCurve, depth: int, side: int) -> bool:
+@for_each_size
+def _locate_capped(
+    n: int, quantile: float, tail: float, side: int
+) -> tuple[int, float]:
+    """Return Nyblom's depth and weight, with the weight capped near the far end."""
+    depth, part = locate(n, quantile, tail, side, "nyblom")
+    if part and n - depth <= _MAX_CAPPED_RANKS:
+        beyond = 1 - quantile if side == LOW else quantile
+        part = capped_part(n, n - depth, beyond, tail, part)
+    return depth, part
+
+
+def _crosses_gap(sample: Any, depth: Any, side: int) -> Any:
     """Tell if interpolating inward from a depth would land between two modes.
 
     No quantile lies there, so the limit would miss as often as the inner value.
     """
-    n = ranks.order.n
-    if rank_deviation(n, ranks.quantile) > _MAX_GAP_DEVIATION:
-        return False
+    n = sample.n
     left = depth if side == LOW else n - depth
-    around = [left - _N_SPACINGS, left, left + 1, left + 1 + _N_SPACINGS]
-    before, first, second, after = plain(
-        ranks.order.at(np.array([min(max(rank, 1), n) for rank in around]))
-    )
-    spans = [first - before] * (around[0] >= 1) + [after - second] * (around[3] <= n)
-    gap = second - first
-    return any((span > 0) & (_GAP * span < gap) & (gap < math.inf) for span in spans)
+    ranks = left - _N_SPACINGS, left, left + 1, left + 1 + _N_SPACINGS
+    before, first, second, after = (sample.at(minimum(maximum(r, 1), n)) for r in ranks)
+    below, gap, above = first - before, second - first, after - second
+    dwarfs_below = (ranks[0] >= 1) & (below > 0) & (_GAP * below < gap)
+    dwarfs_above = (ranks[3] <= n) & (above > 0) & (_GAP * above < gap)
+    return (dwarfs_below | dwarfs_above) & (gap < math.inf)
 
 
-def _anchors(sample: Sample, side: int) -> tuple[float, float]:
+def limit_ranks(n: int, quantile: float, tail: float, side: int) -> Integers:
+    """Return the ranks that a limit within the sample is read from, by any rule."""
+    depth, _ = locate(n, quantile, tail, side, "exact")
+    depths = depth + np.arange(-_N_SPACINGS, _N_SPACINGS + 2)
+    return np.asarray(rank_at(n, depths.clip(1, n), side))
+
+
+def _base_rank(n: Any, side: int) -> Any:
+    return rank_at(n, minimum(1 + _N_SPACINGS, n), side)
+
+
+def _rank_past_extreme(sample: Any, side: int) -> Any:
+    """Return the rank of the value that is nearest to an extreme, but not equal."""
+    least, most = sample.extremes
+    if side == HIGH:
+        return maximum(sample.count_below(most), 1)
+    return minimum(sample.count_below(least, "right") + 1, sample.n)
+
+
+def _anchors(sample: Any, side: int) -> tuple[Any, Any]:
     """Return the extreme on a side, and the value from which its spread is taken."""
-    values, n = sample.values, sample.n
-    extreme = values[-1 if side == HIGH else 0]
-    base = sample.at(n - _N_SPACINGS if side == HIGH else 1 + _N_SPACINGS)
-    if base == extreme:
-        # Tied extremes have no spread: the next distinct value gives the step.
-        below, within = (
-            sample.count_below(extreme),
-            sample.count_below(extreme, "right"),
-        )
-        base = sample.at(below if side == HIGH else within + 1)
-    return plain(extreme), plain(base)
+    extreme, rank = sample.extremes[side == HIGH], _base_rank(sample.n, side)
+    # Tied extremes have no spread, so the next distinct value gives the step.
+    is_tied = sample.at(rank) == extreme
+    rank = apply_where(is_tied, partial(_rank_past_extreme, side=side), sample, rank)
+    return extreme, sample.at(rank)
+
+
+def _may_extrapolate(n: Any, quantile: float) -> Any:
+    """Tell if n is enough for a model, yet so few that ranks fail at some level."""
+    return (n >= MIN_SAMPLES) & (max(quantile, 1 - quantile) ** n > 0)
+
+
+def model_ranks(n: int, quantile: float) -> list[int]:
+    """Return the ranks that the `TailModel` of a sample is fitted to, if it has one."""
+    if not _may_extrapolate(n, quantile):
+        return []
+    bases = (_base_rank(n, side) for side in SIDES)
+    return [quantile_rank(n, 0.5), *quartile_ranks(n), *bases]
 
 
 @dataclass(frozen=True)
 class TailModel:
     """The warp, and for each side the two values that extrapolation starts from."""
 
-    n: int
+    n: Any
     warp: Warp
-    low: tuple[float, float]
-    high: tuple[float, float]
+    low: tuple[Any, Any]
+    high: tuple[Any, Any]
 
     @classmethod
-    def fit(cls, sample: Sample) -> Self:
-        """Fit a sample that is not constant and has more than four values."""
-        scale = quartile_scale(sample) or plain(sample.values[-1] - sample.values[0])
-        warp = Warp("asinh", sample.quantile(0.5), _WIDTH_IN_SCALES * scale)
+    def fit(cls, sample: Any) -> Self:
+        (least, most), scale = sample.extremes, quartile_scale(sample)
+        width = _WIDTH_IN_SCALES * where(scale == 0, most - least, scale)
+        warp = Warp("asinh", sample.quantile(0.5), width)
         return cls(sample.n, warp, _anchors(sample, LOW), _anchors(sample, HIGH))
 
-    def limit(self, quantile: float, tail: float, side: int) -> float:
+    def limit(self, quantile: float, tail: float, side: int) -> Any:
+        """Extrapolate. The sample must not be constant, and needs over four values."""
         anchors = self.high if side == HIGH else self.low
         extreme, base = map(self.warp.forward, anchors)
         beyond = 1 - quantile if side == HIGH else quantile
         multiple = tail_multiple(self.n, beyond, tail)
-        if math.isinf(multiple):  # the warp may have rounded the spread to zero
-            return side * math.inf
-        limit: float = plain(self.warp.inverse(extreme + multiple * (extreme - base)))
-        # Rounding in the warp must not pull the limit inside the sample.
-        return limit if side * (limit - anchors[0]) > 0 else anchors[0]
+        # The warp may have rounded the spread to zero, and 0 * inf has no value.
+        spread = where(multiple == math.inf, side, extreme - base)
+        limit = self.warp.inverse(extreme + multiple * spread)
+        # Nor may its rounding pull the limit inside the sample.
+        limit = where(side * limit <= side * anchors[0], anchors[0], limit)
+        return limit if np.ndim(limit) else float(limit)
+
+    def take(self, chosen: Any) -> "TailModel":
+        n, centre, scale, *ends = (
+            pick(each, chosen)
+            for each in (
+                self.n,
+                self.warp.centre,
+                self.warp.scale,
+                *self.low,
+                *self.high,
+            )
+        )
+        warp = Warp("asinh", centre, scale)
+        return TailModel(n, warp, (ends[0], ends[1]), (ends[2], ends[3]))
 
 
 @dataclass(frozen=True)
@@ -151,34 +218,43 @@ class ExtrapolatingCurve(Curve):
 
     ranks: RankCurve
     model: TailModel | None
+    has_model: Any = True  # in a batch, the samples for which the model holds
 
     @classmethod
-    def fit(cls, sample: Sample, quantile: float) -> Self:
+    def fit(cls, sample: Any, quantile: float) -> Self:
         observed = sample.winsorised()
         least, most = observed.extremes
-        # Where ranks reach at every level there is, no limit is extrapolated.
-        usable = sample.n >= MIN_SAMPLES and max(quantile, 1 - quantile) ** sample.n > 0
-        usable = usable and -math.inf < least < most
-        model = TailModel.fit(observed) if usable else None
-        return cls(RankCurve(sample, quantile, "nyblom"), model)
+        has_spread = (-math.inf < least) & (least < most)
+        has_model = _may_extrapolate(sample.n, quantile) & has_spread
+        model = TailModel.fit(observed) if for_any(has_model) else None
+        return cls(RankCurve(sample, quantile, "nyblom"), model, has_model)
 
-    def read(self, tail: float, side: int) -> Limit:
-        n, quantile = self.ranks.order.n, self.ranks.quantile
-        depth, part = locate(n, quantile, tail, side, self.ranks.rule)
-        if part and _crosses_gap(self.ranks, depth, side):
-            return Limit(self.ranks.at_depth(depth, 0, side), "exact")
-        if part and n - depth <= _MAX_CAPPED_RANKS:
-            beyond = 1 - quantile if side == LOW else quantile
-            part = capped_part(n, n - depth, beyond, tail, part)
-        if depth or self.model is None:
-            return Limit(self.ranks.at_depth(depth, part, side), self.ranks.rule)
-        is_censored = abs(self.ranks.order.at(rank_at(n, 1, side))) == math.inf
-        if is_censored or samples_needed(quantile, tail, side) > MAX_SHORTFALL * n:
-            return Limit(side * math.inf, "unbounded")
-        return Limit(self.model.limit(quantile, tail, side), "extrapolated")
+    def read(self, tail: float, side: int) -> End:
+        sample, quantile = self.ranks.sample, self.ranks.quantile
+        n, method = sample.n, self.ranks.rule
+        depth, part = _locate_capped(n, quantile, tail, side)
+        may_cross = (part > 0) & (rank_deviation(n, quantile) <= _MAX_GAP_DEVIATION)
+        if for_any(may_cross):
+            crosses = may_cross & _crosses_gap(sample, depth, side)
+            part, method = where(crosses, 0.0, part), where(crosses, "exact", method)
+        limit = self.ranks.at_depth(depth, part, side)
+        if self.model is None or not for_any(depth == 0):
+            return End(limit, method)
+
+        is_near = samples_needed(quantile, tail, side) <= MAX_SHORTFALL * n
+        is_observed = abs(sample.extremes[side == HIGH]) < math.inf
+        is_modelled = (depth == 0) & self.has_model & is_near & is_observed
+        extrapolate = partial(TailModel.limit, quantile=quantile, tail=tail, side=side)
+        limit = apply_where(is_modelled, extrapolate, self.model, limit)
+        return End(limit, where(is_modelled, "extrapolated", method))
 
     def order_statistics(self) -> list[float]:
         return self.ranks.order_statistics()
 
     def compact(self, tails: Sequence[float]) -> Self:
         return replace(self, ranks=self.ranks.compact(tails))
+
+    def take(self, chosen: Any) -> "ExtrapolatingCurve":
+        has_model = pick(self.has_model, chosen)
+        model = self.model.take(chosen) if self.model and for_any(has_model) else None
+        return ExtrapolatingCurve(self.ranks.take(chosen), model, has_model)

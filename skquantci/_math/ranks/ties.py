@@ -8,10 +8,22 @@ limits, taken as closed, hold for every distribution.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
-from skquantci._math.curves import HIGH, Curve, Limit
-from skquantci._math.lockstep import plain
+import numpy as np
+
+from skquantci._math.arrays import (
+    Integers,
+    apply_where,
+    ceil,
+    for_any,
+    maximum,
+    minimum,
+    pick,
+    where,
+)
+from skquantci._math.curves import HIGH, Curve, End
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
@@ -22,23 +34,49 @@ _MIN_REPEATS, _MIN_REPEATED_SHARE = 2, 0.1
 _MIN_RUN_IN_DEVIATIONS = 0.25
 
 
-def ties_matter(sample: Sample, quantile: float) -> bool:
+def _window(sample: Any, quantile: float) -> tuple[Any, Any, Any]:
+    """Return the first and last rank to look at, and the shortest run that matters."""
+    rank, deviation = (
+        quantile_rank(sample.n, quantile),
+        rank_deviation(sample.n, quantile),
+    )
+    reach, (first, last) = ceil(3 * deviation + 5), sample.observed_ranks
+    shortest = _MIN_RUN_IN_DEVIATIONS * deviation
+    return maximum(first, rank - reach), minimum(last, rank + reach), shortest
+
+
+def tie_ranks(sample: Sample, quantile: float) -> Integers:
+    """Return ranks that are so close together that every run that matters has one.
+
+    `ties_matter` is right on an excerpt that has both ends of the runs at these.
+    """
+    first, last, shortest = _window(sample, quantile)
+    step = int(shortest) if shortest >= _MIN_RUN else 1
+    return np.append(np.arange(first, last, step), last)
+
+
+def _has_long_runs(sample: Any, quantile: float) -> Any:
+    first, last, shortest = _window(sample, quantile)
+    ranks = sample.ranks_between(first, last)
+    values = sample.at(ranks)
+    if not (is_repeat := values[1:] == values[:-1]).any():
+        return False
+    repeats = ((ranks[1:] - ranks[:-1]) * is_repeat).cumsum(axis=0)
+    before_run = np.maximum.accumulate(repeats * ~is_repeat, axis=0)
+    longest, n_repeats = (repeats - before_run).max(axis=0) + 1, repeats[-1]
+    is_common = n_repeats >= _MIN_REPEATED_SHARE * (last - first + 1)
+    is_real = (n_repeats >= _MIN_REPEATS) & ((longest >= _MIN_RUN) | is_common)
+    matters = is_real & (longest >= shortest)
+    return matters if matters.ndim else bool(matters)
+
+
+def ties_matter(sample: Any, quantile: float) -> Any:
     """Tell if some value near the limits repeats enough to move their coverage.
 
     The answer does not depend on the level, so that intervals nest.
     """
-    n = sample.n
-    rank, deviation = quantile_rank(n, quantile), rank_deviation(n, quantile)
-    reach = math.ceil(3 * deviation + 5)
-    first, last = sample.observed_ranks
-    first, last = max(first, rank - reach), min(last, rank + reach)
-    if first >= last:
-        return False
-    least = _MIN_RUN_IN_DEVIATIONS * deviation
-    repeats, longest = sample.repeats(first, last, least if least >= _MIN_RUN else 1)
-    is_common = repeats >= _MIN_REPEATED_SHARE * (last - first + 1)
-    is_real = (repeats >= _MIN_REPEATS) & ((longest >= _MIN_RUN) | is_common)
-    return bool(is_real & (longest >= least))
+    rule = partial(_has_long_runs, quantile=quantile)
+    return apply_where(sample.may_have_ties, rule, sample, False)
 
 
 @dataclass(frozen=True)
@@ -47,18 +85,26 @@ class TieSafeCurve(Curve):
 
     curve: Curve
     exact: RankCurve
+    applies: Any = True  # in a batch, the samples that have ties
 
     @classmethod
-    def around(cls, curve: Curve, sample: Sample, quantile: float) -> Self:
-        return cls(curve, RankCurve(sample, quantile, "exact"))
+    def around(
+        cls, curve: Curve, sample: Any, quantile: float, applies: Any = True
+    ) -> Self:
+        return cls(curve, RankCurve(sample, quantile, "exact"), applies)
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         own, exact = self.curve.read(tail, side), self.exact.read(tail, side)
-        if exact.value != side * math.inf:
-            return exact if side * own.value <= side * exact.value else own
-        order = self.exact.order
-        extreme = plain(order.at(order.n if side == HIGH else 1))
-        return own._replace(value=side * max(side * own.value, side * extreme))
+        # Beyond the reach of ranks, a limit is at least as far out as the extreme.
+        is_reached = exact.value != side * math.inf
+        least = where(is_reached, exact.value, self.exact.sample.extremes[side == HIGH])
+        is_inside = self.applies & (side * own.value <= side * least)
+        is_exact = is_inside & is_reached
+        return End(
+            where(is_inside, least, own.value),
+            where(is_exact, exact.method, own.method),
+            None if for_any(is_exact) else own.doubt,
+        )
 
     def calibrated_tail(self, tail: float, side: int) -> float:
         return self.curve.calibrated_tail(tail, side)
@@ -73,3 +119,9 @@ class TieSafeCurve(Curve):
         return replace(
             self, curve=self.curve.compact(tails), exact=self.exact.compact(tails)
         )
+
+    def take(self, chosen: Any) -> Curve:
+        curve, applies = self.curve.take(chosen), pick(self.applies, chosen)
+        if not for_any(applies):
+            return curve
+        return TieSafeCurve(curve, self.exact.take(chosen), applies)

@@ -7,9 +7,8 @@ import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import Runner
-from skquantci._math.bootstrap.engines import is_lopsided
-from skquantci._math.bootstrap.scheme import ORDERS
-from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._math.bootstrap.costs import is_lopsided
+from skquantci._math.bootstrap.scheme import ORDERS, Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.search import fast, monte_carlo
 from skquantci._math.search.study import Study

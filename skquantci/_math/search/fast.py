@@ -18,8 +18,7 @@ from skquantci._math.bootstrap.resampling import (
     stratified_scores,
 )
 from skquantci._math.bootstrap.roots import RootTails, root_laws
-from skquantci._math.bootstrap.scheme import Scheme
-from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._math.bootstrap.scheme import Bootstrap, Scheme
 from skquantci._math.bootstrap.smoothed import MAX_LOOKAROUND, Smoothed, smooth
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.search.study import (

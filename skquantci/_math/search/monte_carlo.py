@@ -7,10 +7,9 @@ import numpy as np
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import Runner, block_generator, blocks, run_serially
 from skquantci._math.bootstrap import monte_carlo
+from skquantci._math.bootstrap.costs import fit_seconds
 from skquantci._math.bootstrap.curve import bootstrap_curve
-from skquantci._math.bootstrap.engines import fit_seconds
-from skquantci._math.bootstrap.scheme import Scheme
-from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._math.bootstrap.scheme import Bootstrap, Scheme
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.sample import Sample
 from skquantci._math.search.study import OUTERMOST_STREAM, Study

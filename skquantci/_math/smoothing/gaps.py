@@ -6,12 +6,13 @@ the other can overshoot by many times the gap. Exact rank limits need no density
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.curves import Curve, Limit
+from skquantci._math.curves import Curve, End
 from skquantci._math.ranks.binomial import miss_chance
 from skquantci._math.ranks.ties import TieSafeCurve
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
@@ -22,23 +23,33 @@ _MIN_BLOCK = 6  # ranks
 _MIN_STEEPENING, _MIN_STANDARD_ERRORS = 2, 2.8
 
 
+def block_layouts(n: int, quantile: float) -> Iterator[tuple[Integers, int]]:
+    """Yield the first ranks and the length of ever longer blocks around the quantile.
+
+    At first, two on each side reach past three deviations of its rank.
+    """
+    rank = quantile_rank(n, quantile)
+    length = max(_MIN_BLOCK, math.ceil(1.5 * rank_deviation(n, quantile) + 2.5))
+    while length < n - 1:
+        # A block slides back from an end of the sample: a short one would be noisy.
+        yield (
+            np.unique(np.clip(rank + length * np.arange(-2, 2), 1, n - length)),
+            length,
+        )
+        length *= 2
+    yield np.array([1]), n - 1
+
+
 def nearby_blocks(sample: Sample, quantile: float) -> tuple[Integers, int, Floats]:
     """Return the first ranks, the length and the rises of blocks around the quantile.
 
-    Two on each side reach past three deviations of its rank. Flat ones are left
-    out, but one or more remain unless the sample is constant.
+    Flat ones are left out, but one or more remain unless the sample is constant.
     """
-    n = sample.n
-    rank = quantile_rank(n, quantile)
-    length = max(_MIN_BLOCK, math.ceil(1.5 * rank_deviation(n, quantile) + 2.5))
-    while True:
-        length = min(length, n - 1)
-        # A block slides back from an end of the sample: a short one would be noisy.
-        starts = np.unique(np.clip(rank + length * np.arange(-2, 2), 1, n - length))
+    for starts, length in block_layouts(sample.n, quantile):
         rises = sample.at(starts + length) - sample.at(starts)
-        if np.count_nonzero(rises) > 1 or length == n - 1:
-            return starts[rises > 0], length, rises[rises > 0]
-        length *= 2  # inside a mass of equal values, look further out
+        if np.count_nonzero(rises) > 1:  # or else, look past a mass of equal values
+            break
+    return starts[rises > 0], length, rises[rises > 0]
 
 
 def gap_matters(sample: Sample, quantile: float) -> bool:
@@ -66,12 +77,12 @@ def gap_matters(sample: Sample, quantile: float) -> bool:
 class GapSafeCurve(TieSafeCurve):
     """The exact limits, and another curve's only beyond the sample's reach."""
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         exact = self.exact.read(tail, side)
         return exact if math.isfinite(exact.value) else super().read(tail, side)
 
     def resolution(self, side: int) -> float:
-        reach = miss_chance(self.exact.order.n, self.exact.quantile, 1, side)
+        reach = miss_chance(self.exact.sample.n, self.exact.quantile, 1, side)
         return min(reach, self.curve.resolution(side))
 
 

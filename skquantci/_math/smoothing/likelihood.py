@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Floats
-from skquantci._math.curves import Curve, Limit
+from skquantci._math.curves import Curve, End
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.kernels import Kernel, smoothed_quantile
@@ -34,12 +34,12 @@ class LikelihoodCurve(Curve):
     correction: str
     law: QuantileFunction
 
-    def read(self, tail: float, side: int) -> Limit:
+    def read(self, tail: float, side: int) -> End:
         # The likelihood vanishes a bandwidth past the extreme value, whatever the
         # level. Where that value is no valid limit, the likelihood has none either.
         if tail < MIN_TAIL or self.n < samples_needed(self.quantile, tail, side):
-            return Limit(side * math.inf, "unbounded")
-        return Limit(float(self.law.at(-side * ndtri(tail))), self.correction)
+            return End(side * math.inf, "unbounded")
+        return End(float(self.law.at(-side * ndtri(tail))), self.correction)
 
 
 def _log_ratios(g: Floats, weights: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """The unit in which bandwidths are measured. Each equals sigma for normal data."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skquantci._math.lockstep import plain
-from skquantci._math.sample import Sample
-from skquantci._math.smoothing.gaps import gap_matters, nearby_blocks
+from skquantci._math.arrays import Integers
+from skquantci._math.sample import Sample, quantile_rank, quartile_ranks, quartile_scale
+from skquantci._math.smoothing.gaps import block_layouts, gap_matters, nearby_blocks
 
 _QUARTILE_SCORE = 0.6745
 _MIN_RANKS_APART = 6
@@ -15,47 +16,57 @@ _WILD = 1000  # times the spread of the other values that the slope is taken ove
 _MAX_SCALE_IN_SLOPES = 3  # one mode seldom gives more
 
 
-def slope_ranks(n: int, quantile: float) -> list[int]:
-    """Return the two ranks that `local_scale` starts from."""
+def _slope_ranks(n: int, quantile: float) -> tuple[int, int]:
+    """Return two ranks that lie a quartile's normal score to either side of q."""
     shares = ndtr(ndtri(quantile) + np.array([-_QUARTILE_SCORE, _QUARTILE_SCORE]))
-    return [max(1, min(n, round(share * (n + 1)))) for share in shares]
-
-
-def local_scale(sample: Sample, quantile: float) -> float:
-    """Return the slope of the normal-scores plot at the quantile."""
-    n, (low, high) = sample.n, slope_ranks(sample.n, quantile)
+    low, high = (max(1, min(n, round(share * (n + 1)))) for share in shares)
     while high - low < min(_MIN_RANKS_APART, n - 1):
         low = max(1, low - 1)
         if high - low < _MIN_RANKS_APART:
             high = min(n, high + 1)
+    return low, high
+
+
+def _widening(n: int, low: int, high: int) -> Iterator[tuple[int, int]]:
+    """Yield two ranks, and then pairs twice as far apart, out to the extremes."""
+    yield low, high
+    while high - low < n - 1:
+        step = (high - low + 1) // 2
+        low, high = max(1, low - step), min(n, high + step)
+        yield low, high
+
+
+def scale_ranks(n: int, quantile: float) -> Integers:
+    """Return every rank that a scale, the warp or the guard for gaps may read."""
+    low, high = _slope_ranks(n, quantile)
+    ranks = [quantile_rank(n, 0.5), *quartile_ranks(n), low + 1, high - 1]
+    starts = [(low, high)] + [(low, n - 1)] * (high == n) + [(2, high)] * (low == 1)
+    for start in (each for each in starts if each[0] < each[1]):
+        ranks += [rank for pair in _widening(n, *start) for rank in pair]
+    for firsts, length in block_layouts(n, quantile):
+        ranks += [*firsts, *(firsts + length)]
+    return np.clip(ranks, 1, n)
+
+
+def local_scale(sample: Sample, quantile: float) -> float:
+    """Return the slope of the normal-scores plot at the quantile."""
+    n, (low, high) = sample.n, _slope_ranks(sample.n, quantile)
     # One wild value at an end of the sample must not set the bandwidths.
-    first, second, penultimate, last = sample.at(
-        np.array([low, low + 1, high - 1, high])
-    )
+    first, second, penultimate, last = map(sample.at, (low, low + 1, high - 1, high))
     if high == n and 0 < penultimate - first < (last - penultimate) / _WILD:
         high -= 1
     elif low == 1 and 0 < last - second < (second - first) / _WILD:
         low += 1
-    # Inside a mass of equal values the plot is flat: look further out.
-    while sample.at(low) == sample.at(high) and high - low < n - 1:
-        step = (high - low + 1) // 2
-        low, high = max(1, low - step), min(n, high + step)
-    rise = sample.at(high) - sample.at(low)
-    return float(rise / (ndtri(high / (n + 1)) - ndtri(low / (n + 1))))
-
-
-def quartile_scale(sample: Sample) -> float:
-    """Return IQR / 1.349, which is zero if half the values are equal."""
-    quarter = (sample.n + 3) // 4
-    spread: float = plain(sample.at(sample.n + 1 - quarter) - sample.at(quarter))
-    return spread / (2 * _QUARTILE_SCORE)
+    for start, stop in _widening(n, low, high):
+        if rise := sample.at(stop) - sample.at(start):
+            break  # or else the plot is flat, inside a mass of equal values
+    return float(rise / (ndtri(stop / (n + 1)) - ndtri(start / (n + 1))))
 
 
 def global_scale(sample: Sample) -> float:
     """Return min(sd, IQR / 1.349), or the sd alone where the IQR is zero."""
     if sample.is_constant:
         return 0.0
-    sample = sample.whole
     # Dividing by the range first keeps the squares from overflowing.
     span = sample.values[-1] - sample.values[0]
     deviations, counts = sample.values - sample.values[0], sample.counts

@@ -88,16 +88,26 @@ class Sketch:
         return Sketch(np.clip(self.points.take(kept, axis=1), low, high), selection)
 
 
+def _wander_ranks(n: int, quantile: float) -> tuple[int, int]:
+    """Return the ranks between which a resample's quantile is all but sure to lie."""
+    rank = quantile_rank(n, quantile)
+    wander = math.ceil(9 * rank_deviation(n, quantile) + 15)
+    return max(1, rank - wander), min(n, rank + wander)
+
+
+def sketch_ranks(n: int, quantile: float) -> Integers:
+    """Return the ranks that `sketch_sample` reads: some thousands, whatever n is."""
+    selection = data_selection(n, quantile_rank(n, quantile))
+    return np.append(selection.ranks, _wander_ranks(n, quantile))
+
+
 def sketch_sample(sample: Sample, quantile: float, reach: float) -> Sketch:
     """Sketch the data in one row.
 
     Values more than ``reach`` beyond any plausible resampled quantile cannot
     matter, and are drawn in to that distance.
     """
-    n = sample.n
-    rank = quantile_rank(n, quantile)
-    selection = data_selection(n, rank)
-    wander = math.ceil(9 * rank_deviation(n, quantile) + 15)
-    low = sample.at(max(1, rank - wander)) - reach
-    high = sample.at(min(n, rank + wander)) + reach
-    return Sketch(np.clip(sample.at(selection.ranks), low, high)[None], selection)
+    selection = data_selection(sample.n, quantile_rank(sample.n, quantile))
+    low, high = map(sample.at, _wander_ranks(sample.n, quantile))
+    points = np.clip(sample.at(selection.ranks), low - reach, high + reach)
+    return Sketch(points[None], selection)

@@ -1,7 +1,11 @@
-"""From a column, and its counts if any, to a clean sorted sample."""
+"""From a column to a sorted sample, with the record of what else is known of it.
+
+The rules for a sample's values are here: missing ones are omitted or refused, and
+none may be infinite or lie outside the support.
+"""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skquantci._input.column import Column
-from skquantci._input.columns import read_value
-from skquantci._input.rows import Rows
-from skquantci._input.units import Number, Unit
+from skquantci._input.containers import read_value
+from skquantci._input.facts import Rows
+from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.censoring.survival import Events
+from skquantci._math.curves import HIGH, LOW, End
 from skquantci._math.dependence.design import Design
-from skquantci._math.lockstep import Each, Stack
+from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.sample import Sample
 
 # Beyond this, differences of values overflow.
@@ -31,20 +36,66 @@ class Censoring:
     # A side, and the value beyond which nearly all the rows left are censored at once.
     cliff: tuple[int, Number] | None = None
 
+    def point_hiding(self, value: Number) -> Number:
+        """Return the point beyond which an infinite value is hidden, or None."""
+        return self.points[bool(value > 0)] if math.isinf(value) else None
+
+    def hidden_side(self, end: End, side: int) -> int:
+        """Return the side whose censoring put a limit out of reach, or 0."""
+        if end.method != "censored":
+            return 0
+        hidden = -side if end.value == self.points[side == LOW] else side
+        return 0 if self.points[hidden == HIGH] is None else hidden
+
+
+class Context(NamedTuple):
+    """What a sample's limits must know of it, to be worded and put into its type.
+
+    For a batch, ``n`` and ``place`` are arrays, and ``label`` is looked up by place.
+    """
+
+    label: Any  # how messages refer to the sample
+    n: Any
+    unit: Unit = NUMBER
+    support: tuple[Number, Number] = (-math.inf, math.inf)
+    censoring: Censoring | None = None
+    doubt: str | None = None  # why the rows may not be as independent as was said
+    more: str = "data"  # what to collect more of
+    place: Any = 0  # among the samples of the input
+
+    def allows(self, value: Number) -> bool:
+        return bool(self.support[0] <= value <= self.support[1])
+
+    def take(self, chosen: int) -> "Context":
+        """Return the context of one sample of a batch."""
+        n, place = self.n.item(chosen), self.place.item(chosen)
+        return self._replace(label=self.label[place], n=n, place=place)
+
 
 class Observations(NamedTuple):
-    """A column's sorted sample, with what is known about it.
+    """A sorted sample, or a batch of them, with all that is known about it.
 
     The sample of a wide column has its integers, and that of any other has floats.
     """
 
-    column: Column
-    sample: Sample
-    support: tuple[Number, Number]
+    sample: Any
+    context: Context
     design: Design | None = None  # None for a simple random sample
-    doubt: str | None = None  # why the rows may not be as independent as was said
-    censoring: Censoring | None = None
     events: Events | None = None  # if rows are censored among the observed values
+    histogram: Column | None = None  # its edges and counts
+    # Of a large sample that was sorted in part, what is exact near each quantile.
+    windows: Mapping[float, Sample] | None = None
+
+    @property
+    def is_wide(self) -> bool:
+        """Tell if the values are integers that a float would round."""
+        return isinstance(self.sample, Sample) and self.sample.values.dtype.kind != "f"
+
+    def near(self, quantile: float) -> Any:
+        return self.windows.get(quantile, self.sample) if self.windows else self.sample
+
+    def with_context(self, **changes: Any) -> "Observations":
+        return self._replace(context=self.context._replace(**changes))
 
 
 def present_values(column: Column, sample: Sample) -> NDArray[Any]:
@@ -53,7 +104,7 @@ def present_values(column: Column, sample: Sample) -> NDArray[Any]:
     return column.values if is_whole else column.values[~column.find_missing()]
 
 
-def design_of(column: Column, sample: Sample, rows: Rows, is_serial: bool) -> Design:
+def design_of(column: Column, sample: Sample, rows: Rows, is_serial: bool) -> RowDesign:
     """Return the rows that a fully sorted sample was made of, with their facts."""
     values = column.values
     if len(sample.values) < len(values):
@@ -61,7 +112,7 @@ def design_of(column: Column, sample: Sample, rows: Rows, is_serial: bool) -> De
         kept = kept if rows.counts is None else kept & (rows.counts > 0)
         values, rows = values[kept], rows.take(kept)
     facts = rows.counts, rows.weights, rows.clusters, rows.strata
-    return Design(values, sample, *facts, is_serial)
+    return RowDesign(values, sample, *facts, is_serial)
 
 
 def _missing_values(label: str, count: int) -> ValueError:
@@ -105,22 +156,10 @@ def _sort_wide(
     return Sample(values[order], counts[kept][order].cumsum())
 
 
-def sort_column(
-    column: Column,
-    counts: Integers | None,
-    omit_nan: bool,
-    short_cut: Callable[[NDArray[Any]], Sample | None] | None = None,
-) -> Sample:
-    """Return a column's sample. It is empty if every value was omitted.
-
-    A ``short_cut`` may find what is needed of uncounted values without a full sort.
-    """
+def sort_column(column: Column, counts: Integers | None, omit_nan: bool) -> Sample:
+    """Return a column's sample. It is empty if every value was omitted."""
     if column.missing is not None:
         return _sort_wide(column, column.missing, counts, omit_nan)
-    if isinstance(column.values, Each):  # which has nothing missing
-        return Stack(np.sort(column.values, axis=0).view(Each))
-    if short_cut and counts is None and (sample := short_cut(column.values)):
-        return sample
     if counts is None:
         values = column.values.astype(float)
         values.sort()
@@ -154,15 +193,6 @@ def check_finite(sample: Sample, label: str) -> Sample:
     if sample.n and max(map(abs, sample.extremes)) > MAX_MAGNITUDE:
         raise _infinite_values(label)
     return sample
-
-
-def check_support(support: Any) -> tuple[Any, Any]:
-    is_listed = isinstance(support, tuple | list | np.ndarray)
-    if not is_listed or np.array(support, dtype=object).shape != (2,):
-        raise ValueError(
-            f"support must be a pair (low, high), such as (0, np.inf); got {support!r}."
-        )
-    return support[0], support[1]
 
 
 def read_support(support: tuple[Any, Any], unit: Unit) -> tuple[Number, Number]:

@@ -1,9 +1,10 @@
-"""What is known of each sample: counts in cells, which further scans split."""
+"""What is known of each sample: counts in bins, which further scans split."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import narwhals as nw
 import numpy as np
@@ -11,104 +12,112 @@ from numpy.typing import NDArray
 
 from skquantci._lazy.source import LEFT, RIGHT, Source, changed
 from skquantci._math.arrays import Booleans, Integers
+from skquantci._math.sample import Excerpt, Sample
 
-# A cell with no more rows than parts is split into its distinct values.
+# A bin with no more rows than parts is split into its distinct values.
 _MAX_PARTS, _MIN_PARTS = 4096, 64
 # About the most rows that one scan sends back for one sample.
 _BUDGET = 2**19
 # Every split has a range of keys to itself, and can tell this many parts apart.
 _FINEST, _KEYS_PER_SPLIT = 2**30, 2**31
-FIGURES = ("low", "high", "count", "rows")
+
+# For each bin: its least and greatest value, its rows and their total count, the
+# split that made it (-1 for a first bin), and its key there.
+Figures = Mapping[str, NDArray[Any]]
+_SUMMARY = ("low", "high", "count", "rows")
+
+
+def _sides(figures: Figures) -> Integers:
+    keys = np.where(figures["parent"] < 0, figures["key"], 0)
+    return (keys == RIGHT).astype(np.int64) - (keys == LEFT)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """One sample's bins, in ascending order. An *open* bin has several values."""
+
+    figures: Figures
+    n_missing: int
+
+    @classmethod
+    def sort(cls, figures: Figures, n_missing: int) -> Self:
+        order = np.lexsort((figures["low"], _sides(figures)))
+        return cls({name: each[order] for name, each in figures.items()}, n_missing)
+
+    @property
+    def is_open(self) -> Booleans:
+        has_spread = self.figures["low"] < self.figures["high"]
+        return np.asarray(has_spread & (_sides(self.figures) == 0))
+
+    def entries(self) -> tuple[NDArray[Any], Integers, Integers]:
+        """Return values, counts and censored sides that have each bin's two ends."""
+        low, high, count = (self.figures[name] for name in _SUMMARY[:3])
+        values, sides = np.column_stack((low, high)).ravel(), _sides(self.figures)
+        counts: Any = np.column_stack((count - (low < high), low < high)).ravel()
+        return values[counts > 0], counts[counts > 0], sides.repeat(2)[counts > 0]
+
+    def known_part(self, sample: Sample) -> Sample:
+        """Keep only the true order statistics of the sample that `entries` make."""
+        if not self.is_open.any():
+            return sample
+        last = self.figures["count"].cumsum()
+        ranks = np.union1d(last - self.figures["count"] + 1, last)
+        return Excerpt(sample.at(ranks), ranks)
+
+    def plan(self, ranks: Integers, margin: int) -> dict[int, int]:
+        """Return how many parts to cut each open bin into that holds one of the ranks.
+
+        ``margin`` more bins are cut on either side.
+        """
+        rows, is_open, last = (
+            self.figures["rows"],
+            self.is_open,
+            self.figures["count"].cumsum(),
+        )
+        # The extremes are known from the first scan.
+        wanted = last.searchsorted(ranks[(ranks > 1) & (ranks < last[-1:].sum())])
+        near = np.add.outer(
+            np.unique(wanted[is_open[wanted]]), range(-margin, margin + 1)
+        )
+        wanted = np.unique(near.clip(0, len(rows) - 1))
+        wanted = wanted[is_open[wanted]].tolist()
+        most = min(max(_BUDGET // max(len(wanted), 1), _MIN_PARTS), _MAX_PARTS)
+        return {
+            index: _FINEST
+            if rows[index] <= most
+            else min(math.ceil(rows[index] / 8), most)
+            for index in wanted
+        }
+
+    def with_parts(self, split: list[int], parts: Figures) -> Self:
+        """Put their parts in place of the bins that were split."""
+        figures = {
+            name: np.concatenate((np.delete(each, split), parts[name]))
+            for name, each in self.figures.items()
+        }
+        return self.sort(figures, self.n_missing)
 
 
 class Split(NamedTuple):
-    """A cell, and the equal parts that its range is cut into."""
+    """A bin, and the number of equal parts that its range is cut into."""
 
     sample: int
-    parent: int  # the split that made the cell, or -1 for a first cell
-    key: int  # the cell's key in that split, or its bin
+    parent: int
+    key: int
     low: Any
     high: Any
     n_parts: int
 
 
-class Cells:
-    """One sample's cells in ascending order, and those that methods have asked for."""
-
-    def __init__(self, figures: Mapping[str, NDArray[Any]]) -> None:
-        """``figures`` has a key and a parent for each cell, beside the `FIGURES`."""
-        is_missing = (figures["parent"] < 0) & (figures["key"] > RIGHT)
-        self.n_missing = int(figures["count"][is_missing].sum())
-        self.figures = {name: each[~is_missing] for name, each in figures.items()}
-        self.wanted: list[int] = []
-        self.suspect: list[tuple[int, float]] = []
-        self._sort()
-
-    def _sort(self) -> None:
-        order = np.lexsort((self.figures["low"], self.sides))
-        self.figures = {name: each[order] for name, each in self.figures.items()}
-
-    @property
-    def sides(self) -> Integers:
-        """For each cell, the side on which its rows are censored, or 0."""
-        keys = np.where(self.figures["parent"] < 0, self.figures["key"], 0)
-        return (keys == RIGHT).astype(np.int64) - (keys == LEFT)
-
-    @property
-    def is_open(self) -> Booleans:
-        return np.asarray(
-            (self.figures["low"] < self.figures["high"]) & (self.sides == 0)
-        )
-
-    @property
-    def n_requests(self) -> int:
-        return len(self.wanted) + len(self.suspect)
-
-    def entries(self) -> tuple[NDArray[Any], Integers, Integers]:
-        """Return values, counts and sides that have each cell's ends and its count."""
-        low, high, count = (self.figures[name] for name in FIGURES[:3])
-        values = np.column_stack((low, high)).ravel()
-        counts: Any = np.column_stack((count - (low < high), low < high)).ravel()
-        return values[counts > 0], counts[counts > 0], self.sides.repeat(2)[counts > 0]
-
-    def plan(self, margin: int) -> dict[int, int]:
-        """Return how many parts to cut each cell into that was asked for."""
-        rows, is_open = self.figures["rows"], self.is_open
-        near = np.add.outer(np.unique(self.wanted), np.arange(-margin, margin + 1))
-        wanted = np.unique(near.clip(0, len(rows) - 1)).astype(int)
-        parts = {cell: rows[cell] / 8 for cell in wanted[is_open[wanted]].tolist()}
-        for cell, share in self.suspect:
-            parts[cell] = max(parts.get(cell, 0), 4 / share)
-        most = min(max(_BUDGET // max(len(parts), 1), _MIN_PARTS), _MAX_PARTS)
-        return {
-            cell: _FINEST
-            if rows[cell] <= min(8 * asked, most)
-            else min(math.ceil(asked), most)
-            for cell, asked in parts.items()
-        }
-
-    def replace(self, cells: list[int], parts: Mapping[str, NDArray[Any]]) -> None:
-        self.figures = {
-            name: np.concatenate((np.delete(each, cells), parts[name]))
-            for name, each in self.figures.items()
-        }
-        self.wanted, self.suspect = [], []
-        self._sort()
-
-
 class Splitter:
-    """Splits the cells of all samples, in one scan for all that were asked for."""
+    """Holds the bins of all samples, and splits any number of them in one scan."""
 
     def __init__(
-        self, source: Source, keys: nw.DataFrame[Any], samples: list[Cells], n_rows: int
+        self, source: Source, keys: nw.DataFrame[Any], bins: list[Bins], n_rows: int
     ) -> None:
-        """``keys`` has a row for each sample."""
-        self.source, self.keys, self.samples, self.n_rows = (
-            source,
-            keys,
-            samples,
-            n_rows,
-        )
+        """``keys`` and ``bins`` have an entry for each sample."""
+        self.source, self.keys, self.bins = source, keys, bins
+        self.n_rows = n_rows
         self.splits: list[Split] = []
 
     def _by_depth(self, numbers: Iterable[int]) -> list[list[int]]:
@@ -158,20 +167,17 @@ class Splitter:
             key=nw.when(is_new).then("key").otherwise(nw.lit(-1, nw.Int64))
         )
 
-    def split(self, margin: int) -> None:
-        """Split the cells that were asked for, and ``margin`` more on either side."""
-        first, plans, expected = len(self.splits), {}, []
-        for index, cells in enumerate(self.samples):
-            if cells.n_requests:
-                plans[index], known = cells.plan(margin), cells.figures
-                for cell, n_parts in plans[index].items():
-                    own = (
-                        known[name][cell] for name in ("parent", "key", "low", "high")
-                    )
-                    self.splits.append(Split(index, *own, n_parts))  # type: ignore[call-arg]
-                    expected.append([known[name][cell] for name in FIGURES])
+    def split(self, plans: Mapping[int, Mapping[int, int]]) -> None:
+        """Carry out the plan of each sample that has one."""
+        first, expected = len(self.splits), []
+        for place, plan in plans.items():
+            known = self.bins[place].figures
+            for index, n_parts in plan.items():
+                own = (known[name][index] for name in ("parent", "key", "low", "high"))
+                self.splits.append(Split._make((place, *own, n_parts)))
+                expected.append([known[name][index] for name in _SUMMARY])
 
-        job = f"splitting {len(expected):,} cells"
+        job = f"splitting {len(expected):,} bins"
         found = self.source.summarise(self._query(first), ["key"], job)
         parts = read_figures(found, "key", self.source.dtype)
         n_rows, order = parts["rows"].sum(), parts["key"].argsort()
@@ -184,24 +190,23 @@ class Splitter:
             raise changed()
         joins = (np.minimum, np.maximum, np.add, np.add)
         for name, join, before in zip(
-            FIGURES, joins, zip(*expected, strict=True), strict=True
+            _SUMMARY, joins, zip(*expected, strict=True), strict=True
         ):
             if (join.reduceat(parts[name], edges[:-1]) != before).any():
                 raise changed()
 
         done = 0
-        for index, plan in plans.items():
+        for place, plan in plans.items():
             rows = slice(edges[done], edges[done + len(plan)])
-            self.samples[index].replace(
-                list(plan), {n: x[rows] for n, x in parts.items()}
-            )
+            own_parts = {name: each[rows] for name, each in parts.items()}
+            self.bins[place] = self.bins[place].with_parts(list(plan), own_parts)
             done += len(plan)
 
 
 def read_figures(
     found: nw.DataFrame[Any], key: str, dtype: Any
 ) -> dict[str, NDArray[Any]]:
-    """Return the `FIGURES` of each cell that a scan found, and its key."""
+    """Return the summary and the key of each bin that a scan found."""
     exact = str(dtype).lower()
     types = {
         key: np.int64,

@@ -3,7 +3,7 @@
 import math
 
 from skquantci._math.bootstrap import fast, monte_carlo
-from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._math.bootstrap.scheme import Bootstrap
 
 # Below this, a gamma law is a poor guess at a sum of so few terms.
 _MIN_FAST_STUDENTIZED = 5

@@ -1,10 +1,13 @@
-"""Splitting lists, arrays, series and frames into columns."""
+"""Splitting lists, arrays, series and frames into columns.
+
+This module knows the containers, and `values` knows the types of what they hold.
+"""
 
 import math
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, repeat
 from typing import Any
 
@@ -17,16 +20,6 @@ from skquantci._input.column import Column
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
 from skquantci._input.values import read_column
 from skquantci._math.arrays import Integers
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The columns of an input, and the input in 2-D for scikit-learn to inspect."""
-
-    columns: list[Column]
-    names: list[Any]  # positions, where there are none
-    was_flat: bool
-    table: Any
 
 
 def as_objects(values: Any, shape: tuple[int, ...]) -> NDArray[np.object_]:
@@ -109,18 +102,14 @@ class Bucketed:
     edges: NDArray[Any]
 
 
-def read_data(X: Any, name: str = "X") -> Columns:
-    """Read what `read_columns` does, or a histogram."""
-    if not isinstance(X, Bucketed):
-        return read_columns(X, name)
-    column = replace(read_flat(X.edges, name), buckets=X.counts)
-    return Columns([column], [0], True, np.empty((1, 1)))
-
-
-def read_columns(X: Any, name: str = "X", like: Sequence[Unit] = ()) -> Columns:
+def read_columns(
+    X: Any, name: str = "X", like: Sequence[Unit] = ()
+) -> tuple[list[Column], list[Any], Any]:
     """Read one sample, or a 2-D array or frame whose columns are samples.
 
-    ``like`` has the units of earlier data, whose labels these may use.
+    Returns the columns, their names or else positions, and the array or the narwhals
+    object that they came from. ``like`` has the units of earlier data, whose labels
+    these may use.
     """
     if isinstance(X, Bucketed):
         raise TypeError(
@@ -133,13 +122,12 @@ def read_columns(X: Any, name: str = "X", like: Sequence[Unit] = ()) -> Columns:
         _check_shape(frame.shape, name)
         named = isinstance(frame.name, str) and frame.name
         column = read_column(frame, f"column {named!r}" if named else name, next(units))
-        table = frame.to_frame().to_native() if named else column.values[:, None]
-        return Columns([column], [named or 0], True, table)
+        return [column], [named or 0], frame
     if isinstance(frame, nw.DataFrame):
         _check_shape(frame.shape, name)
         labels = [f"column {each!r}" for each in frame.columns]
         columns = [*map(read_column, frame.iter_columns(), labels, units)]
-        return Columns(columns, frame.columns, False, X)
+        return columns, frame.columns, frame
 
     array = _to_array(X, name)
     if array.ndim not in (1, 2):
@@ -150,16 +138,17 @@ def read_columns(X: Any, name: str = "X", like: Sequence[Unit] = ()) -> Columns:
         )
     _check_shape(array.shape, name)
     if array.ndim == 1:
-        column = read_column(array, name, next(units))
-        return Columns([column], [0], True, array[:, None])
+        return [read_column(array, name, next(units))], [0], array
     names = list(range(array.shape[1]))
     columns = [*map(read_column, array.T, (f"column {i}" for i in names), units)]
-    return Columns(columns, names, False, array)
+    return columns, names, array
 
 
 def read_flat(X: Any, name: str, *, may_be_histogram: bool = False) -> Column:
     """Read an argument that must be one sample."""
-    columns = (read_data if may_be_histogram else read_columns)(X, name).columns
+    if may_be_histogram and isinstance(X, Bucketed):
+        return replace(read_flat(X.edges, name), buckets=X.counts)
+    columns, _, _ = read_columns(X, name)
     if len(columns) > 1:
         raise ValueError(
             f"{name} must be 1-D, but has {len(columns)} columns. Pass one of them."

@@ -5,11 +5,10 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 from skquantci import QuantileCI
-from skquantci._input.columns import read_flat
-from skquantci._math.ranks import picking
-from skquantci._math.ranks.narrowing import narrowed_sample
-from skquantci._math.sample import Sample
-from skquantci._math.smoothing.scale import global_scale
+from skquantci._inference.observing import observe
+from skquantci._input.containers import read_flat
+from skquantci._math.selection import bins
+from skquantci._math.selection.windows import sort_windows
 from tests.cases import make, quietly
 
 N = 216_000  # the subsample takes every 60th value
@@ -32,9 +31,9 @@ def assert_as_if_sorted(x, quantile):
 
 @pytest.mark.parametrize("quantile", [[0.008], [0.5], [0.9, 0.992], [0.99, 0.5, 0.51]])
 @pytest.mark.parametrize("data", DATA)
-def test_narrowing_changes_no_limit(data, quantile, rng):
+def test_sorting_windows_changes_no_limit(data, quantile, rng):
     x = DATA[data](rng)
-    assert len(narrowed_sample(x, quantile).values) < N / 4
+    assert all(len(part.values) < N / 4 for part in sort_windows(x, quantile).values())
     assert_as_if_sorted(x, quantile)
 
 
@@ -57,7 +56,8 @@ def test_windows_and_gaps(seed, quantiles, missing, digits):
     x = np.where(
         rng.random(2 * N) < missing, np.nan, rng.normal(size=2 * N).round(digits)
     )
-    assert narrowed_sample(x, quantiles, omit_nan=True).n == np.isfinite(x).sum()
+    parts = sort_windows(x, quantiles, omit_nan=True)
+    assert {part.n for part in parts.values()} == {np.isfinite(x).sum()}
     assert_as_if_sorted(x, quantiles)
 
 
@@ -94,7 +94,7 @@ def test_picking_changes_no_limit(shape, seed, name, quantile):
     estimator.set_params(n_resamples=100)
     sorted_ = clone(estimator).fit(x).__getstate__()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(picking, "MIN_SIZE", N)
+        patch.setattr(bins, "MIN_SIZE", N)
         np.testing.assert_equal(clone(estimator).fit(x).__getstate__(), sorted_)
 
 
@@ -103,31 +103,25 @@ def test_picking_changes_no_limit(shape, seed, name, quantile):
 )
 def test_the_bootstrap_needs_no_full_sort(shape, rng, monkeypatch):
     x = SHAPES[shape](rng)
-    monkeypatch.setattr(picking, "MIN_SIZE", N)
-    monkeypatch.setattr(picking.PickedSample, "whole", None)
+    monkeypatch.setattr(bins, "MIN_SIZE", N)
     estimator = make("I4", 0.9, nan_policy="omit", dependence="independent")
-    checked = estimator._settings()
-    found = checked.prepare(read_flat(x, "x"))
-    checked.solve(found, 0.9).compact(checked.tails)
+    found = observe(estimator._settings(), read_flat(x, "x"))
     assert len(found.sample.values) < N / 8
 
 
-def test_other_ranks_of_a_picked_sample_are_right_too(rng, monkeypatch):
-    monkeypatch.setattr(picking, "MIN_SIZE", N)
-    x = rng.normal(size=N).round(5)
-    picked = picking.picked_sample(x, lambda n: np.array([n // 2]), False).map(np.exp)
-    plain, ranks = Sample(np.exp(np.sort(x))), rng.integers(1, N, 50)
-    assert len(picked.values) < 100
-    np.testing.assert_array_equal(picked.at(ranks), plain.at(ranks))
-    assert picked.repeats(9, 9000) == plain.repeats(9, 9000)
-    assert picked.count_below(1.5) == plain.count_below(1.5)
-    assert global_scale(picked) == global_scale(plain)
+def test_picked_values_have_their_true_ranks(rng, monkeypatch):
+    monkeypatch.setattr(bins, "MIN_SIZE", N)
+    x, ranks = rng.normal(size=N).round(5), rng.integers(1, N, 50)
+    picked, whole = bins.pick_ranks(x, lambda n: ranks, False), np.sort(x)
+    assert len(picked.values) < 2000
+    assert set(ranks) <= set(picked.last_ranks)
+    np.testing.assert_array_equal(picked.values, whole[picked.last_ranks - 1])
 
 
 @pytest.mark.parametrize(
     ("value", "cause"), [(np.inf, "infinity"), (np.nan, "missing")]
 )
 def test_picking_refuses_what_a_sort_does(value, cause, rng, monkeypatch):
-    monkeypatch.setattr(picking, "MIN_SIZE", N)
+    monkeypatch.setattr(bins, "MIN_SIZE", N)
     with pytest.raises(ValueError, match=cause):
         make("I4").fit(np.r_[rng.normal(size=N), 0, value])

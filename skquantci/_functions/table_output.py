@@ -9,25 +9,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.column import Column
 from skquantci._input.units import NUMBER, Number, Unit, tick_ratio, whole_tick
-
-
-def check_alike(sources: list[nw.Series[Any]], columns: list[Column]) -> None:
-    """Refuse columns whose limits could not share one column of the table."""
-    for source, column in zip(sources, columns, strict=True):
-        is_plain = column.unit == columns[0].unit == NUMBER
-        is_same = source.dtype == sources[0].dtype and all(
-            getattr(column.unit, name) == getattr(columns[0].unit, name)
-            for name in ("noun", "tick", "labels")
-        )
-        if not is_plain and not is_same:
-            raise TypeError(
-                f"{columns[0].label} ({sources[0].dtype}) and {column.label} "
-                f"({source.dtype}) cannot share a table: times, ordered categories and "
-                "integers beyond 2**53 keep their own type. Cast them to one type, or "
-                "make a table for each."
-            )
 
 
 def _pandas_values(
@@ -102,7 +84,7 @@ def typed_values(
     return _nullable_values(ticks, units[0], source)
 
 
-def build_frame(like: nw.DataFrame[Any], columns: dict[Any, Any]) -> Any:
+def build_frame(like: nw.Series[Any], columns: dict[Any, Any]) -> Any:
     """Return narwhals series, arrays and lists as a native frame of the same kind."""
     if like.implementation.is_pandas_like():
         # Through pandas itself, which takes names that are not text.

@@ -1,25 +1,51 @@
-"""The facts about rows: counts, clusters, strata, weights and censoring."""
+"""The facts about rows: counts, clusters, strata, weights and censoring.
+
+They arrive as `Facts`, just as the user gave them, and leave as `Rows`: checked
+arrays with an entry for each row. Each rule has one function that words its error,
+which the reader of lazy frames calls too.
+"""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.columns import Bucketed, read_flat
-from skquantci._input.labels import number_labels
+from skquantci._input.containers import Bucketed, read_flat
+from skquantci._input.labels import label_codes, labels_of
 from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Booleans, Floats, Integers
 
 DEPENDENCE = ("check", "independent", "serial")
-_DESIGN = ("clusters", "strata", "survey_weight")
+LABELS = ("clusters", "strata")
+
+
+class Facts(NamedTuple):
+    """The arguments that describe rows. For a table they are the names of columns."""
+
+    sample_weight: Any = None
+    clusters: Any = None
+    strata: Any = None
+    survey_weight: Any = None
+    right_censored: Any = None
+    left_censored: Any = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: x for name, x in self._asdict().items() if x is not None}
+
+    @property
+    def has_design(self) -> bool:
+        return any(
+            x is not None for x in (self.clusters, self.strata, self.survey_weight)
+        )
 
 
 @dataclass(frozen=True)
 class Rows:
-    """One entry per row for each fact that was given. Labels are numbers here."""
+    """One entry per row for each fact that was given. Labels are codes here."""
 
     counts: Integers | None = None
     clusters: Integers | None = None
@@ -29,34 +55,16 @@ class Rows:
     right_censored: Booleans | None = None
 
     @property
-    def has_facts(self) -> bool:
-        return any(x is not None for x in vars(self).values())
-
-    @property
     def has_design(self) -> bool:
         """Tell if the rows are anything but a simple random sample."""
         return any(x is not None for x in (self.clusters, self.strata, self.weights))
 
-    def complete(self, found: Any) -> Any:
-        """Add to a column's `Observations` what only these rows know."""
-        return found
-
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: Any) -> "Rows":
         facts = {name: x[rows] for name, x in vars(self).items() if x is not None}
-        return type(self)(**facts)
+        return Rows(**facts) if facts else self
 
 
 NO_FACTS = Rows()
-
-
-def name_facts(*facts: Any) -> dict[str, Any]:
-    """Name the facts about rows, given in the order in which `fit` takes them."""
-    names = ("sample_weight", *_DESIGN, "right_censored", "left_censored")
-    return dict(zip(names, facts, strict=True))
-
-
-def names_design(facts: Mapping[str, Any]) -> bool:
-    return any(facts[name] is not None for name in _DESIGN)
 
 
 def check_alignment(X: Any, fact: Any, name: str) -> None:
@@ -80,32 +88,78 @@ def check_alignment(X: Any, fact: Any, name: str) -> None:
         )
 
 
-def read_numbers(values: Any, name: str) -> Column:
-    if np.isscalar(values):
-        raise TypeError(f"{name} needs one number per row; got {values!r}.")
-    column = read_flat(values, name)
+def check_numbers(column: Column, name: str) -> Column:
     if column.unit.noun != "numbers":
         raise TypeError(f"{name} must hold numbers; got {column.unit.noun}.")
     return column
 
 
-def _check_weights(weights: Floats, name: str, meaning: str) -> None:
+def read_numbers(values: Any, name: str) -> Column:
+    if np.isscalar(values):
+        raise TypeError(f"{name} needs one number per row; got {values!r}.")
+    return check_numbers(read_flat(values, name), name)
+
+
+def bad_weights(name: str) -> ValueError:
+    meaning = "how many times each row occurred"
+    if name == "survey_weight":
+        meaning = "each row's inverse chance of being drawn"
+    return ValueError(
+        f"{name} has negative, missing or infinite entries. Pass {meaning}."
+    )
+
+
+def all_zero(name: str) -> ValueError:
+    return ValueError(f"Every {name} is zero. Pass at least one above 0.")
+
+
+def fractional_counts(example: str) -> ValueError:
+    return ValueError(
+        f"sample_weight must hold whole counts; got {example}. "
+        "The width of an interval depends on how many independent observations "
+        "there are, and fractional (survey or importance) weights do not tell "
+        "that. Pass those as survey_weight."
+    )
+
+
+def bad_flags(name: str) -> ValueError:
+    return ValueError(
+        f"{name} must be True or False for every row, with none missing. Pass a "
+        f"comparison, such as {name}=(status == 'censored')."
+    )
+
+
+def censored_twice(count: int) -> ValueError:
+    return ValueError(
+        f"{count} row(s) are both left_censored and right_censored, but a "
+        "value cannot lie on both sides of its bound. Correct the flags."
+    )
+
+
+def _check_weights(weights: Floats, name: str) -> None:
     if not np.isfinite(weights).all() or (weights < 0).any():
-        raise ValueError(
-            f"{name} has negative, missing or infinite entries. Pass {meaning}."
-        )
+        raise bad_weights(name)
     if not weights.any():
-        raise ValueError(f"Every {name} is zero. Pass at least one above 0.")
+        raise all_zero(name)
+
+
+def count_noise(total: float, width: int) -> float:
+    """Return how far from a whole number a count may be, in floats of some width.
+
+    0.07 * 100 is 7.000000000000001, and means 7. A count that was taken back from a
+    share has an error in proportion to the total.
+    """
+    return min(1e-3, 16 * float(np.finfo(f"f{width}").eps) * total)
 
 
 def whole_numbers(column: Column) -> Floats:
     """Return a column's floats, without the noise on those that stand for integers."""
     weights = column.floats()
     if np.isfinite(weights).all():
-        # 0.07 * 100 is 7.000000000000001, and means 7.
-        epsilon = float(np.finfo(f"f{column.unit.width}").eps)
-        noise = min(1e-3, 16 * epsilon * np.abs(weights).sum())
-        whole = weights.round()
+        whole, noise = (
+            weights.round(),
+            count_noise(abs(weights).sum(), column.unit.width),
+        )
         weights = np.where(np.abs(weights - whole) <= noise, whole, weights)
     return weights
 
@@ -121,31 +175,23 @@ def check_total(total: float) -> None:
 def _read_counts(sample_weight: Any, name: str) -> Integers:
     column = read_numbers(sample_weight, name)
     weights = whole_numbers(column)
-    _check_weights(weights, name, "how many times each row occurred")
+    _check_weights(weights, name)
     if (fractional := weights % 1 != 0).any():
-        raise ValueError(
-            f"sample_weight must hold whole counts; got {weights[fractional][0]}. "
-            "The width of an interval depends on how many independent observations "
-            "there are, and fractional (survey or importance) weights do not tell "
-            "that. Pass those as survey_weight."
-        )
+        raise fractional_counts(str(weights[fractional][0]))
     check_total(math.inf if column.is_wide else weights.sum())
     return weights.astype(np.int64)
 
 
 def _read_weights(survey_weight: Any, name: str) -> Floats:
     weights = read_numbers(survey_weight, name).floats()
-    _check_weights(weights, name, "each row's inverse chance of being drawn")
+    _check_weights(weights, name)
     return weights / weights.max()
 
 
 def _read_flags(flags: Any, name: str) -> Booleans:
     values = read_numbers(flags, name).values
     if values.dtype != bool and not np.isin(values, (0, 1)).all():
-        raise ValueError(
-            f"{name} must be True or False for every row, with none missing. Pass a "
-            f"comparison, such as {name}=(status == 'censored')."
-        )
+        raise bad_flags(name)
     return values.astype(bool, copy=False)
 
 
@@ -157,8 +203,13 @@ def one_cluster() -> ValueError:
     )
 
 
-def _check_design(rows: Rows, names: dict[str, Any], is_serial: bool) -> None:
+def _check_design(rows: Rows, facts: Facts, is_serial: bool) -> None:
     """Refuse clusters and strata whose variance cannot be measured."""
+
+    def label(name: str, code: Any) -> Any:
+        return labels_of(getattr(facts, name), getattr(every, name))[code]
+
+    every = rows
     if rows.counts is not None and not rows.counts.all():
         rows = rows.take(rows.counts > 0)
     clusters, strata = rows.clusters, rows.strata
@@ -174,40 +225,35 @@ def _check_design(rows: Rows, names: dict[str, Any], is_serial: bool) -> None:
         home = np.full(clusters.max() + 1, -1)
         home[clusters] = strata
         if (crossing := home[clusters] != strata).any():
-            label = list(names["clusters"])[clusters[crossing.argmax()]]
+            cluster = label("clusters", clusters[crossing.argmax()])
             raise ValueError(
-                f"The cluster {label} lies in several strata, but a cluster is drawn "
+                f"The cluster {cluster} lies in several strata, but a cluster is drawn "
                 "from one. If labels start again in each stratum, pass "
                 "clusters=list(zip(strata, clusters)). Otherwise leave out strata."
             )
         sizes = np.bincount(home[home >= 0])
     if (sizes == 1).any():
-        label = list(names["strata"])[(sizes == 1).argmax()]
+        unit = "row" if clusters is None else "cluster"
+        stratum = label("strata", (sizes == 1).argmax())
         raise ValueError(
-            f"The stratum {label} has one {'row' if clusters is None else 'cluster'}, "
+            f"The stratum {stratum} has one {unit}, "
             "and so no variance to measure. Merge it with a similar stratum."
         )
 
 
-def read_labelled_rows(
-    X: Any, n_rows: int, facts: Mapping[str, Any], is_serial: bool
-) -> tuple[Rows, Any]:
-    """Return the facts, given by the names of `fit`, and the clusters' own labels."""
+def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool) -> Rows:
+    """Check the facts about the rows of ``X``."""
+    if not facts.given:
+        return NO_FACTS
     found: dict[str, Any] = {}
-    names: dict[str, Any] = {}
-    for name, fact in facts.items():
-        if fact is None:
-            continue
+    for name, fact in facts.given.items():
         if isinstance(X, Bucketed):
             raise ValueError(
                 f"{name} is a fact about rows, and a Histogram has none. Pass the "
                 "values themselves, or leave it out."
             )
         check_alignment(X, fact, name)
-        if name in ("clusters", "strata"):
-            found[name], names[name] = number_labels(fact, name)
-        else:
-            found[name] = _READERS[name](fact, name)
+        found[name] = _READERS[name](fact, name)
         if len(found[name]) != n_rows:
             raise ValueError(
                 f"{name} has {len(found[name])} entries for {n_rows} rows. Pass one "
@@ -216,25 +262,19 @@ def read_labelled_rows(
     counts, weights = found.pop("sample_weight", None), found.pop("survey_weight", None)
     if weights is not None and not weights.all():  # such rows are absent
         counts = (weights > 0) * (1 if counts is None else counts)
-        _check_weights(counts, "sample_weight times survey_weight", "weights")
+        _check_weights(counts, "sample_weight times survey_weight")
     rows = Rows(counts, weights=weights, **found)
-    _check_design(rows, names, is_serial)
-    if rows.left_censored is not None and rows.right_censored is not None:
-        both = np.count_nonzero(rows.left_censored & rows.right_censored)
-        if both:
-            raise ValueError(
-                f"{both} row(s) are both left_censored and right_censored, but a "
-                "value cannot lie on both sides of its bound. Correct the flags."
-            )
-    return rows, names.get("clusters")
-
-
-def read_rows(X: Any, n_rows: int, facts: Mapping[str, Any], is_serial: bool) -> Rows:
-    return read_labelled_rows(X, n_rows, facts, is_serial)[0]
+    _check_design(rows, facts, is_serial)
+    left, right = rows.left_censored, rows.right_censored
+    if left is not None and right is not None and (left & right).any():
+        raise censored_twice(np.count_nonzero(left & right))
+    return rows
 
 
 _READERS: dict[str, Callable[[Any, str], Any]] = {
     "sample_weight": _read_counts,
+    "clusters": label_codes,
+    "strata": label_codes,
     "survey_weight": _read_weights,
     "left_censored": _read_flags,
     "right_censored": _read_flags,

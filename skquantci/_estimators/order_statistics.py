@@ -85,7 +85,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
             effective = cell.effective(side)
             size, own_tail = effective.size, effective.tail(tail)
             depth, _ = locate(size, cell.quantile, own_tail, side, "exact")
-            if 0 < depth < size and cell.curve.read(tail, side).method not in (
+            if 0 < depth < size and cell.solution.curve.read(tail, side).method not in (
                 "exact",
                 "bucket",
             ):

@@ -11,10 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 
-from skquantci import OrderStatisticQuantileCI, QuantileCI, quantile_table
-from skquantci._functions import table_rows
-from skquantci._inference import stacks
-from skquantci._inference.settings import Settings
+from skquantci import OrderStatisticQuantileCI, QuantileCI, _steps, quantile_table
+from skquantci._inference import batching
 
 SHAPES = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -54,7 +52,7 @@ def draw(rng, shape, sizes):
 
 
 def both_ways(call):
-    """Return the results with and without stacks, whose warnings must be the same."""
+    """Return the results with and without batches, whose warnings must be the same."""
     results, messages = [], []
     for least in (3, 10**9):
         with (
@@ -62,8 +60,7 @@ def both_ways(call):
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always")
-            patch.setattr(stacks, "MIN_SAMPLES", least)
-            patch.setattr(table_rows, "MIN_SAMPLES", least)
+            patch.setattr(batching, "MIN_SAMPLES", least)
             results.append(call())
         messages.append([(each.category, str(each.message)) for each in caught])
     assert messages[0] == messages[1]
@@ -90,7 +87,7 @@ def test_columns(shape, estimator, n, seed):
     np.testing.assert_equal(*both_ways(answers))
 
 
-def test_a_fit_holds_neither_the_columns_nor_their_stacks(rng):
+def test_a_fit_holds_neither_the_columns_nor_their_batches(rng):
     X = rng.random((8000, 64))
     expected = QuantileCI(0.99).fit(X).interval(0.8)
     tracemalloc.start()
@@ -125,12 +122,12 @@ def test_groups(shape, estimator, n, seed):
 @pytest.mark.filterwarnings("ignore::skquantci.QuantileCIWarning")
 @pytest.mark.parametrize("shape", ["normal", "rounded", "ratings", "two modes"])
 def test_ordinary_samples_do_not_go_one_by_one(shape, rng, monkeypatch):
-    X, solve, calls = SHAPES[shape](rng, (50, 2000)), Settings.solve, []
-    monkeypatch.setattr(Settings, "solve", lambda *a: calls.append(1) or solve(*a))
+    X, solve, calls = SHAPES[shape](rng, (50, 2000)), _steps.solve, []
+    monkeypatch.setattr(_steps, "solve", lambda *a: calls.append(1) or solve(*a))
     QuantileCI([0.5, 0.99]).fit(X)
     frame = pd.DataFrame({"x": X.ravel(), "key": np.tile(np.arange(2000), 50)})
     quantile_table(frame, "x", [0.5, 0.99], by="key")
-    assert 0 < len(calls) < 400  # of 8000 cells
+    assert 0 < len(calls) < 20  # of 8000 cells
 
 
 @pytest.mark.parametrize(

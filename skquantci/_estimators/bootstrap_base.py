@@ -10,8 +10,13 @@ from skquantci._inference.methods.bootstrap import (
     read_bootstrap,
 )
 from skquantci._inference.settings import Settings
-from skquantci._input.parameters import check_option, check_seed
-from skquantci._math.bootstrap.settings import Bootstrap
+from skquantci._input.parameters import (
+    check_jobs,
+    check_option,
+    check_seed,
+    check_verbose,
+)
+from skquantci._math.bootstrap.scheme import Bootstrap
 from skquantci._parallel import Workers
 from skquantci._warnings import issue
 
@@ -28,6 +33,8 @@ class BootstrapEstimator(IntervalEstimator):
     def _settings(self) -> Settings:
         bootstrap = self._bootstrap()
         settings = Settings.checked(self, BootstrapMethod(bootstrap))
-        workers = Workers.checked(self.n_jobs, self.verbose, type(self).__name__)
+        workers = Workers(
+            check_jobs(self.n_jobs), check_verbose(self.verbose), type(self).__name__
+        )
         issue(exponent_notes(bootstrap))
         return replace(settings, seed=check_seed(self.random_state), workers=workers)

@@ -1,12 +1,12 @@
-"""Sorting only the parts of a large sample that rank limits can reach.
+"""Sorting only the windows of a large sample that rank limits can reach.
 
-One pass keeps the values between bounds guessed from a subsample, and counts the
-rest. That is several times quicker than a full sort, and linear in n.
+Bounds for each window are guessed from a subsample, as Floyd and Rivest (1975) do.
+One pass keeps the values between the bounds, and counts those below them. The counts
+give the ranks of the kept values, and show whether the guess was good enough.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,21 +24,7 @@ MAX_KEPT_SHARE, _MAX_WINDOWS = 1 / 3, 8
 _DEVIATIONS, _MARGIN = 14, 750
 
 
-@dataclass(frozen=True)
-class NarrowedSample(Sample):
-    """For each quantile, a sample that is exact near it.
-
-    Values further out are moved to the minimum or the maximum. Any limit that
-    would have used them can only move outward.
-    """
-
-    parts: Mapping[float, Sample] = field(kw_only=True)
-
-    def near(self, quantile: float) -> Sample:
-        return self.parts[quantile]
-
-
-def needed_ranks(n: int, quantiles: Sequence[float]) -> tuple[float, float]:
+def window_ends(n: int, quantiles: Sequence[float]) -> tuple[float, float]:
     """Return the first and the last rank that some ascending quantiles need."""
     first, last = (
         quantile_rank(n, q) + side * (_DEVIATIONS * rank_deviation(n, q) + _MARGIN)
@@ -63,7 +49,7 @@ class _Window:
         self.n_kept += len(self.pieces[-1])
 
     def sample(self, n: int, least: float, most: float) -> Sample | None:
-        n_below, (first, last) = n - self.n_from_low, needed_ranks(n, self.quantiles)
+        n_below, (first, last) = n - self.n_from_low, window_ends(n, self.quantiles)
         is_held = n_below + 1 <= first and last <= n_below + self.n_kept
         if not (is_held and first >= 2 and last <= n - 1):
             return None  # the subsample misled, as it can on periodic data
@@ -88,7 +74,7 @@ def _plan(pilot: Floats, n: int, quantiles: Sequence[float]) -> list[_Window]:
 
     windows: list[_Window] = []
     for quantile in sorted(quantiles):
-        first, last = needed_ranks(n, [quantile])
+        first, last = window_ends(n, [quantile])
         if first < 2 or last >= n:
             return []
         low, high = bound(first, LOW), bound(last, HIGH)
@@ -107,12 +93,15 @@ def pilot_sample(values: NDArray[Any]) -> tuple[Floats, int]:
     return pilot, len(values) * len(pilot) // len(drawn)
 
 
-def narrowed_sample(
+def sort_windows(
     values: NDArray[Any], quantiles: Sequence[float], omit_nan: bool = False
-) -> Sample | None:
-    """Return a sample that is exact near the quantiles, or None if a sort is due."""
-    if (n := len(values)) < MIN_SIZE or not quantiles:
-        return None
+) -> dict[float, Sample] | None:
+    """Return, for each quantile, a sample that is exact near it.
+
+    Values further out are moved to the minimum or the maximum, so a limit that would
+    have used them can only move outward.
+    """
+    n = len(values)
     pilot, n_present = pilot_sample(values)
     if not len(pilot) or not (windows := _plan(pilot, n_present, quantiles)):
         return None
@@ -138,5 +127,4 @@ def narrowed_sample(
         if (sample := window.sample(n - n_missing, least, most)) is None:
             return None
         parts |= dict.fromkeys(window.quantiles, sample)
-    first = parts[quantiles[0]]
-    return NarrowedSample(first.values, first.last_ranks, parts=parts)
+    return parts

@@ -1,1 +1,0 @@
-"""Data frames: their names, their groups, and tables of the same kind."""

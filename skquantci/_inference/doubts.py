@@ -1,0 +1,66 @@
+"""Saying why rows may be more dependent than the user has allowed for."""
+
+import math
+from collections.abc import Sequence
+from typing import cast
+
+from skquantci._input.column import Column
+from skquantci._input.observations import Observations, present_values
+from skquantci._math.dependence.order import is_arranged, order_effect
+from skquantci._math.dependence.row_design import RowDesign
+from skquantci._math.dependence.series import series_fault
+from skquantci._math.selection.windows import MIN_SIZE
+
+
+def levels_to_check(quantiles: Sequence[float]) -> list[float]:
+    """Return the levels at which the order of the rows is looked at."""
+    outer = max(quantiles, default=0.5), min(quantiles, default=0.5)
+    return list(dict.fromkeys((*outer, 0.5)))
+
+
+def order_doubt(
+    observations: Observations, column: Column, quantiles: Sequence[float]
+) -> str | None:
+    """Describe an order that independent rows would hardly ever come in."""
+    sample = observations.sample
+    if not sample.n:
+        return None
+    thresholds = {
+        # A large sample may be known only near the quantiles.
+        level: observations.near(level).quantile(level)
+        if level in quantiles or sample.n < MIN_SIZE
+        else None
+        for level in levels_to_check(quantiles)
+    }
+    values = present_values(column, sample)
+    level, effect = order_effect(values, thresholds, sample.extremes[1])
+    if effect == 1 or is_arranged(values):
+        return None
+    return (
+        f"The rows of {column.label} do not look independent: neighbours are alike, so "
+        f"an interval for the {level:.12g} quantile is about {math.sqrt(effect):.1f} "
+        "times too short, or more. Pass clusters if rows belong together (a user, a "
+        "day), or set dependence='serial' if they are a series. If you only arranged "
+        "independent rows, set dependence='independent'."
+    )
+
+
+def series_doubt(observations: Observations, quantiles: Sequence[float]) -> str | None:
+    """Describe a series that cannot be cut into independent blocks."""
+    design, label = cast(RowDesign, observations.design), observations.context.label
+    if design.n < 2:
+        return None
+    faults = {series_fault(design, q) for q in {min(quantiles), max(quantiles)}}
+    if "trend" in faults:
+        return (
+            f"The series in {label} has a trend, or is sorted, so it has no one "
+            "quantile for the interval to cover. Keep the rows in the order of time, "
+            "and cut off a warm-up or fit each period apart."
+        )
+    if "short" in faults:
+        return (
+            f"The series in {label} is too short for its dependence, so the interval "
+            "may be too short. Collect a longer series, or independent ones as "
+            "clusters."
+        )
+    return None

@@ -1,0 +1,124 @@
+"""Making two samples fit to be compared: one unit, and what they have in common."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from skquantci._inference.observing import observe
+from skquantci._inference.settings import Settings
+from skquantci._input.column import Column
+from skquantci._input.facts import Rows
+from skquantci._input.observations import Observations, design_of
+from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
+from skquantci._math.dependence.correlation import correlation_of
+from skquantci._math.dependence.design import Design
+
+
+def common_unit(a: Column, b: Column, kind: str) -> Unit:
+    """Return the unit in which to hold both samples."""
+    for column in (a, b):
+        if column.unit.labels:
+            raise TypeError(
+                f"{column.label} holds ordered categories, which have no {kind}. "
+                "Compare their intervals in quantile_table, or pass their codes."
+            )
+    if a.unit.noun != b.unit.noun:
+        raise TypeError(
+            f"{a.label} holds {a.unit.noun} and {b.label} holds {b.unit.noun}, which "
+            "cannot be compared. Convert one of them."
+        )
+    if kind == "ratio" and a.unit.kind == "datetime":
+        raise TypeError(
+            "Datetimes have no zero, and so no ratio. Use kind='difference', or "
+            "subtract a start time to get durations."
+        )
+    is_finer = b.unit.width < a.unit.width or a.unit.length_of(b.unit, b.label) < 1
+    return b.unit if is_finer else a.unit
+
+
+def _unrounded(observations: Observations, kind: str) -> Observations:
+    """Let limits fall between ticks. For a ratio, let a sample keep its one sign."""
+    sample, context = observations.sample, observations.context
+    if not sample.n:
+        return observations
+    (least, most), (low, high) = sample.extremes, context.support
+    if least == -math.inf and context.censoring:  # non-detects are no negatives
+        point = context.censoring.points[0]
+        least = point if point > 0 else least
+    if kind == "ratio" and least >= 0:
+        low = 0
+    elif kind == "ratio" and most <= 0 and not observations.histogram:
+        high = 0
+    return observations.with_context(unit=NUMBER, support=(low, high))
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two samples as plain numbers, which count in ``unit``."""
+
+    samples: list[Observations]
+    kind: str  # "difference" or "ratio"
+    unit: Unit
+    is_whole: bool  # both hold integers
+    paired: list[Design] | None = None  # their designs, if they have the same rows
+
+    @classmethod
+    def of(
+        cls,
+        samples: Sequence[Observations],
+        kind: str,
+        unit: Unit,
+        is_whole: bool,
+        paired: list[Design] | None = None,
+    ) -> Self:
+        return cls([_unrounded(x, kind) for x in samples], kind, unit, is_whole, paired)
+
+    def correlation(self, quantile: float) -> float:
+        """Return that of the two sample quantiles, from shared rows or clusters."""
+        a, b = self.paired or (each.design for each in self.samples)
+        if a is None or b is None:
+            return 0.0
+        return correlation_of(a, b, quantile, is_paired=bool(self.paired))
+
+    def result_unit(self, estimate: Number) -> Unit:
+        """Return the unit of the difference or the ratio."""
+        if self.kind == "ratio":
+            return NUMBER
+        if not self.unit.is_time:
+            is_huge = self.is_whole and MAX_EXACT_INTEGER < abs(estimate) < math.inf
+            return Unit("integer") if is_huge else NUMBER
+        duration = Unit("timedelta", self.unit.tick, self.unit.flavour)
+        if math.isfinite(estimate) and not duration.holds(estimate):
+            raise ValueError(
+                "No one type can hold the difference: a and b are too far apart for a "
+                f"duration counted in {duration.tick!r}. Convert both to a coarser "
+                "time unit."
+            )
+        return duration
+
+
+def observe_pair(
+    settings: Settings,
+    columns: Sequence[Column],
+    rows: Sequence[Rows],
+    kind: str,
+    *,
+    is_paired: bool = False,
+) -> Pair:
+    """Check two columns, and put them in order in the unit that they share."""
+    unit = common_unit(columns[0], columns[1], kind)
+    parts = [(c.in_finer(unit), own) for c, own in zip(columns, rows, strict=True)]
+    samples, paired = [observe(settings, *part) for part in parts], None
+    if is_paired:
+        if any(each.events for each in samples):
+            raise ValueError(
+                "paired=True has no sound method with censoring among the observed "
+                "values. Censor every row beyond the innermost bound."
+            )
+        paired = [
+            each.design or design_of(column, each.sample, own, is_serial=False)
+            for each, (column, own) in zip(samples, parts, strict=True)
+        ]
+    is_whole = all(column.is_whole for column, _ in parts)
+    return Pair.of(samples, kind, unit, is_whole, paired)

@@ -1,0 +1,103 @@
+"""An input as it was read: its columns, the facts about its rows, and its groups.
+
+Each column of each group is one *sample*. The samples are numbered group by group,
+and within a group column by column. That number is a sample's *place*. An estimator's
+input has one group, so there the place is the column's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from skquantci._input.column import Column
+from skquantci._input.containers import Bucketed, read_columns, read_flat
+from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
+from skquantci._input.groups import Groups
+from skquantci._input.units import Unit
+from skquantci._math.arrays import Integers
+
+
+@dataclass(frozen=True)
+class Labels:
+    """How messages refer to the sample at each place. Few are ever looked up."""
+
+    columns: list[str]
+    groups: Groups | None
+
+    def __getitem__(self, place: int) -> str:
+        group, column = divmod(place, len(self.columns))
+        return self.columns[column] + (
+            self.groups.describe(group) if self.groups else ""
+        )
+
+
+@dataclass(frozen=True)
+class Dataset:
+    columns: list[Column]
+    names: list[Any]  # the columns' positions, where they have no names
+    rows: Rows = NO_FACTS
+    groups: Groups | None = None  # None for an estimator's input
+    was_flat: bool = False  # the input was 1-D
+    table: Any = None  # the input in 2-D, for scikit-learn to inspect
+    sources: Sequence[nw.Series[Any]] = ()  # a table's columns, in the frame's types
+
+    def __len__(self) -> int:
+        """Count the samples."""
+        return len(self.columns) * self.n_groups
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.groups) if self.groups else 1
+
+    def keys_of(self, places: Integers) -> dict[Any, nw.Series[Any]]:
+        """Return the key columns, with an entry for each of some samples."""
+        keys = self.groups.keys if self.groups else []
+        return {key.name: key[places // len(self.columns)] for key in keys}
+
+    @property
+    def group_sizes(self) -> Integers:
+        edges = self.groups.edges if self.groups else [0, len(self.columns[0].values)]
+        return np.diff(edges)
+
+    @property
+    def labels(self) -> Labels:
+        return Labels([column.label for column in self.columns], self.groups)
+
+    def sample(self, place: int) -> tuple[Column, Rows]:
+        """Return one sample's values, and the facts about its rows."""
+        group, index = divmod(place, len(self.columns))
+        column = self.columns[index]
+        if not self.groups or not self.groups.keys:
+            return column, self.rows
+        rows, label = self.groups.rows_of(group), self.groups.describe(group)
+        return column.take(rows, column.label + label), self.rows.take(rows)
+
+
+def read_dataset(
+    X: Any,
+    facts: Facts,
+    *,
+    is_serial: bool = False,
+    may_be_histogram: bool = False,
+    like: Sequence[Unit] = (),
+) -> Dataset:
+    """Read an estimator's input from memory. ``like`` is as in `read_columns`."""
+    source: Any
+    if may_be_histogram and isinstance(X, Bucketed):
+        column = read_flat(X, "X", may_be_histogram=True)
+        columns, names, source = [column], [0], column.values
+    else:
+        columns, names, source = read_columns(X, "X", like)
+    table, was_flat = source, len(source.shape) == 1
+    if isinstance(source, nw.DataFrame):
+        table = X
+    elif was_flat:
+        is_named = names != [0]
+        table = (
+            source.to_frame().to_native() if is_named else columns[0].values[:, None]
+        )
+    rows = read_rows(X, len(columns[0].values), facts, is_serial)
+    return Dataset(columns, names, rows, None, was_flat, table)

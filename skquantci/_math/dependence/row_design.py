@@ -1,0 +1,207 @@
+"""The design of rows in memory: clusters, strata, survey weights and series.
+
+Each row gets a score, its centred indicator of lying above the quantile. The scores
+are summed by cluster, and the jackknife over the clusters gives the variance of their
+mean. A series is cut into blocks, which then count as clusters: the method of batch
+means.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skquantci._math.arrays import Floats, Integers
+from skquantci._math.dependence.clusters import Clusters, cut_into_blocks, renumber
+from skquantci._math.dependence.design import (
+    Design,
+    Moments,
+    independent_moments,
+    score_values,
+)
+from skquantci._math.sample import Sample
+
+# Fewer blocks cost independent rows over 20% in length. More are too short for a queue.
+N_BLOCKS = 16
+# Strata that part exactly at a threshold give no variance there, but do beside it.
+_MAX_STRATA_GAIN = 2.0
+
+
+class Scores(NamedTuple):
+    """Indicators of lying above a quantile, less their mean.
+
+    Rows equal to it count in the part that makes that mean right. So the scores
+    vary unless the data are constant, even on a tie or at an extreme.
+    """
+
+    outer: Integers  # the rows beyond the quantile, away from the median
+    equal: Integers
+    values: Floats  # the score of the outer, the equal and the other rows
+
+    def sums(self, clusters: Clusters) -> Floats:
+        outer, equal, other = self.values
+        sums = (outer - other) * clusters.shares_in(self.outer)
+        sums += (equal - other) * clusters.shares_in(self.equal)
+        return np.asarray(sums + other * clusters.shares)
+
+    def split(self, terms: Any, n_rows: int) -> Floats:
+        """Sum a term of each row over the outer, the equal and the other rows."""
+        terms = np.broadcast_to(terms, n_rows)
+        total = terms.sum() if terms.strides[0] else terms[0] * n_rows
+        outer, equal = terms[self.outer].sum(), terms[self.equal].sum()
+        return np.array([outer, equal, max(total - outer - equal, 0)])
+
+
+@dataclass(frozen=True)
+class RowDesign(Design):
+    """A sample's values in the order of their rows, and how those were drawn.
+
+    None stands for a fact that was not given. With ``is_serial``, the clusters are
+    independent series. Weights are positive, and for each occurrence of a row.
+    """
+
+    values: NDArray[Any]
+    sample: Sample
+    counts: Integers | None = None
+    weights: Floats | None = None
+    clusters: Integers | None = None
+    strata: Integers | None = None
+    is_serial: bool = False
+
+    @cached_property
+    def _weights(self) -> Any:
+        if self.weights is None:
+            return 1 / self.n
+        return self.weights / (self.weights * self._counts).sum()
+
+    @property
+    def _counts(self) -> Any:
+        return 1.0 if self.counts is None else self.counts
+
+    @cached_property
+    def _masses(self) -> Any:
+        return self._weights * self._counts
+
+    @cached_property
+    def shares(self) -> Floats | None:
+        if self.weights is None:
+            return None
+        shares = self._masses[self.values.argsort()].cumsum()
+        return np.asarray(shares / shares[-1])
+
+    def rank(self, level: float) -> int:
+        if self.shares is None:
+            return super().rank(level)
+        index, ends = (
+            self.shares.searchsorted(level * (1 - 1e-12)),
+            self.sample.last_ranks,
+        )
+        return int(index + 1 if ends is None else ends[index])
+
+    @cached_property
+    def labels(self) -> tuple[Integers, Integers]:
+        """The clusters numbered from 0, and the label of each. None is one series."""
+        if self.clusters is None:
+            return np.zeros(len(self.values), np.int64), np.zeros(1, np.int64)
+        return renumber(self.clusters)
+
+    @cached_property
+    def _strata(self) -> Integers | None:
+        # One series is not independent between strata, so they earn it nothing.
+        if self.strata is None or (self.is_serial and self.clusters is None):
+            return None
+        strata = renumber(self.strata)[0]
+        if self.clusters is None:
+            sizes: Any = np.bincount(strata, self.counts)
+        else:
+            sizes = Clusters.of(self.labels[0], 1, strata).sizes
+        # A subset can leave a stratum with one cluster, and so with no variance.
+        return strata if len(sizes) > 1 and sizes.min() > 1 else None
+
+    @cached_property
+    def rows(self) -> Clusters:
+        """The rows, as clusters of their own."""
+        weights = np.broadcast_to(self._weights, len(self.values))
+        each = np.arange(len(weights))
+        return Clusters(each, self._weights, weights, self._strata, self._counts)
+
+    @cached_property
+    def labelled(self) -> Clusters:
+        """The clusters or the series that the labels mark."""
+        return Clusters.of(self.labels[0], self._masses, self._strata)
+
+    def blocks(self, n_blocks: int, strata: Integers | None) -> Clusters:
+        blocks = cut_into_blocks(self.labels[0], self._counts, n_blocks)
+        return Clusters.of(blocks, self._masses, strata)
+
+    @cached_property
+    def independent(self) -> Clusters:
+        """What counts as independent: blocks of a series, clusters, or else rows."""
+        if self.is_serial:
+            return self.blocks(N_BLOCKS, self._strata)
+        return self.rows if self.clusters is None else self.labelled
+
+    @property
+    def n_independent(self) -> float:
+        return float(self.independent.sizes.sum())
+
+    @property
+    def degrees(self) -> float:
+        return self.independent.degrees
+
+    def influences(self, clusters: Clusters, level: float) -> Floats:
+        return clusters.influences(self.scores(level).sums(clusters))
+
+    @property
+    def discord(self) -> float:
+        return self.rows.total(self.rows.shares**2) ** 2
+
+    def covariance(self, other: Self, level: float, *, is_paired: bool) -> float:
+        if is_paired:
+            first, second = (d.influences(d.independent, level) for d in (self, other))
+            return self.independent.total(first * second)
+        if self.clusters is None or other.clusters is None:
+            return 0.0
+        own, theirs = self.labels[1], other.labels[1]
+        _, here, there = np.intersect1d(own, theirs, True, return_indices=True)
+        fewest = min(len(own), len(theirs))
+        if not len(here) or fewest < 2:
+            return 0.0
+        first, second = (d.influences(d.labelled, level) for d in (self, other))
+        found = float(first[here] @ second[there])
+        # A few long series say too little of it for an interval to be shortened.
+        return min(found, 0) if self.is_serial and fewest < N_BLOCKS else found
+
+    def scores(self, level: float) -> Scores:
+        threshold = self.sample.at(self.rank(level))
+        beyond = np.greater if level >= 0.5 else np.less
+        outer = np.flatnonzero(beyond(self.values, threshold))
+        found = Scores(outer, np.flatnonzero(self.values == threshold), np.zeros(3))
+        shares = found.split(self._masses, len(self.values))
+        return found._replace(values=score_values(level, *shares[:2]))
+
+    def moments(self, level: float) -> Moments:
+        scores, clusters = self.scores(level), self.independent
+        powers = [
+            scores.split(self._masses * self._weights**power, len(self.values))
+            for power in range(3)
+        ]
+        found = independent_moments(scores.values, powers, self.n)
+        if self._strata is not None:
+            rows = self.rows
+            within = rows.total(rows.influences(scores.sums(rows)) ** 2)
+            least = found.plain / _MAX_STRATA_GAIN
+            found = found._replace(floor=max(min(within, found.plain), least))
+        if self.is_serial and len(self.labels[1]) > 1:
+            runs = self.labelled
+            between = runs.total(runs.influences(scores.sums(runs)) ** 2)
+            found = found._replace(between=(between, runs.degrees))
+        terms = clusters.influences(scores.sums(clusters))
+        squares = terms * terms
+        return found._replace(
+            variance=clusters.total(squares),
+            third=clusters.total(squares * terms),
+            degrees=clusters.degrees,
+        )

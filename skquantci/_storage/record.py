@@ -1,0 +1,117 @@
+"""The stored record: each kind of thing that a pickle holds, and its fields.
+
+The names in this file, and only those, are the stored format. The working classes and
+their attributes can be renamed or rearranged freely, as long as this file follows.
+A new field needs a default, for the pickles that lack it. Renaming a field, or
+changing its meaning, needs a new format and an upgrade in `stored`.
+"""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from skquantci._inference.fitted import Fitted
+from skquantci._inference.interval import Interval
+from skquantci._inference.limits import Limits
+from skquantci._input.observations import Censoring, Context
+from skquantci._input.ruler import Ruler
+from skquantci._input.units import Unit
+from skquantci._math.bootstrap.curve import BootstrapCurve
+from skquantci._math.censoring.buckets import BucketCurve
+from skquantci._math.censoring.survival import StepCurve
+from skquantci._math.curves import ConstantCurve, Effective, Solution
+from skquantci._math.dependence.effective import EffectiveCurve
+from skquantci._math.ranks.binomial import RankCurve
+from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
+from skquantci._math.ranks.ties import TieSafeCurve
+from skquantci._math.sample import Excerpt
+from skquantci._math.smoothing.gaps import GapSafeCurve
+from skquantci._math.smoothing.likelihood import LikelihoodCurve
+from skquantci._math.smoothing.tabulated import QuantileFunction
+from skquantci._math.smoothing.warps import Warp
+
+
+class Kind(NamedTuple):
+    """A class, the attribute that each stored field has, and how to build it again."""
+
+    cls: type
+    attributes: dict[str, str]
+    build: Callable[..., Any]  # takes the attributes, by their last names
+
+    def write(self, value: Any) -> dict[str, Any]:
+        return {name: attrgetter(path)(value) for name, path in self.attributes.items()}
+
+    def read(self, **fields: Any) -> Any:
+        paths = self.attributes
+        return self.build(**{paths[k].rpartition(".")[2]: v for k, v in fields.items()})
+
+
+def _kind(cls: type, same: str, build: Any = None, **others: str) -> Kind:
+    """``same`` lists the fields that are named as their attributes are."""
+    return Kind(cls, {name: name for name in same.split()} | others, build or cls)
+
+
+def _excerpt(n: int, last_ranks: Any, values: Any) -> Excerpt:
+    return Excerpt(values, last_ranks)
+
+
+def _fitted(rows: list[list[Limits]], **fields: Any) -> Fitted:
+    parts = [[cell.placed(place) for place, cell in enumerate(row)] for row in rows]
+    return Fitted(parts, **fields)
+
+
+def _limits(quantile: float, estimate: Any, ruler: Any = None, **fields: Any) -> Limits:
+    context = {name: fields.pop(name) for name in Context._fields if name in fields}
+    solution = Solution(estimate=estimate, **fields)
+    return Limits(quantile, estimate, solution, Context(**context), ruler)
+
+
+KINDS = {
+    "fitted": _kind(
+        Fitted,
+        "rows names was_flat is_scalar confidence_level alternative omit_nan is_serial",
+        _fitted,
+    ),
+    "limits": _kind(
+        Limits,
+        "quantile estimate ruler",
+        _limits,
+        curve="solution.curve",
+        is_constant="solution.is_constant",
+        is_tied="solution.is_tied",
+        n_effective="solution.n_effective",
+        scale="solution.scale",
+        bandwidths="solution.bandwidths",
+        search="solution.search",  # always None
+        label="context.label",
+        n="context.n",
+        unit="context.unit",
+        support="context.support",
+        censoring="context.censoring",
+        doubt="context.doubt",
+        more="context.more",
+    ),
+    "interval": _kind(Interval, "low high"),
+    "censoring": _kind(Censoring, "points reach cliff"),
+    "ruler": _kind(Ruler, "marks values"),
+    "unit": _kind(Unit, "kind tick flavour zone labels width is_graded"),
+    # The curves.
+    "bootstrap": _kind(
+        BootstrapCurve, "name root calibration n_resamples centre spread warp"
+    ),
+    "buckets": _kind(BucketCurve, "lows highs last_ranks quantile"),
+    "constant": _kind(ConstantCurve, "value"),
+    "effective curve": _kind(EffectiveCurve, "curves sizes extremes quantile estimate"),
+    "extrapolating": _kind(ExtrapolatingCurve, "ranks model"),
+    "gap-safe": _kind(GapSafeCurve, "curve exact"),
+    "likelihood": _kind(LikelihoodCurve, "n quantile correction law"),
+    "ranks": _kind(RankCurve, "quantile rule", order="sample"),
+    "steps": _kind(StepCurve, "values chances n quantile interpolates"),
+    "tie-safe": _kind(TieSafeCurve, "curve exact"),
+    # What the curves are made of.
+    "effective": _kind(Effective, "size degrees"),
+    "excerpt": _kind(Excerpt, "n values", _excerpt, ranks="last_ranks"),
+    "quantile function": _kind(QuantileFunction, "scores values"),
+    "tail model": _kind(TailModel, "n warp low high"),
+    "warp": _kind(Warp, "name centre scale"),
+}
