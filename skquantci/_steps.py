@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._inference.batching import observe_batches
+from skquantci._inference import batching
 from skquantci._inference.comparisons import Comparison, compare
 from skquantci._inference.limits import Limits
 from skquantci._inference.observing import check_enough, observe
@@ -86,13 +86,13 @@ def get_ranks(
     A table keeps the samples that are too short, and is read at one level only.
     """
     if not isinstance(data, LazyDataset):
-        batches, is_left = (
-            list(observe_batches(settings, data)),
-            np.ones(len(data), bool),
-        )
+        if len(data) < batching.MIN_SAMPLES:
+            return _observe_each(settings, data, range(len(data)), is_table)
+        batches = list(batching.observe_batches(settings, data))
+        is_left = np.ones(len(data), bool)
         for batch in batches:
             is_left[batch.context.place] = False
-        places = is_left.nonzero()[0].tolist()
+        places = np.flatnonzero(is_left).tolist()
         return batches + _observe_each(settings, data, places, is_table)
 
     def request(samples: list[Observations]) -> dict[int, Integers]:

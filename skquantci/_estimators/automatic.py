@@ -10,8 +10,7 @@ from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.settings import Settings
-from skquantci._input.parameters import check_jobs, check_seed, check_verbose
-from skquantci._parallel import Workers
+from skquantci._input.parameters import check_seed, check_workers
 
 
 @shared_docs
@@ -82,9 +81,7 @@ class QuantileCI(IntervalEstimator):
         self.verbose = verbose
 
     def _settings(self) -> Settings:
-        workers = Workers(
-            check_jobs(self.n_jobs), check_verbose(self.verbose), type(self).__name__
-        )
+        workers = check_workers(self.n_jobs, self.verbose, type(self).__name__)
         if self.random_state is not None:  # it is checked, but nothing is drawn
             check_seed(copy.deepcopy(self.random_state))
         return replace(Settings.checked(self, RankMethod()), workers=workers)

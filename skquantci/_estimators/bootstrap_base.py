@@ -11,13 +11,11 @@ from skquantci._inference.methods.bootstrap import (
 )
 from skquantci._inference.settings import Settings
 from skquantci._input.parameters import (
-    check_jobs,
     check_option,
     check_seed,
-    check_verbose,
+    check_workers,
 )
 from skquantci._math.bootstrap.scheme import Bootstrap
-from skquantci._parallel import Workers
 from skquantci._warnings import issue
 
 
@@ -33,8 +31,6 @@ class BootstrapEstimator(IntervalEstimator):
     def _settings(self) -> Settings:
         bootstrap = self._bootstrap()
         settings = Settings.checked(self, BootstrapMethod(bootstrap))
-        workers = Workers(
-            check_jobs(self.n_jobs), check_verbose(self.verbose), type(self).__name__
-        )
+        workers = check_workers(self.n_jobs, self.verbose, type(self).__name__)
         issue(exponent_notes(bootstrap))
         return replace(settings, seed=check_seed(self.random_state), workers=workers)

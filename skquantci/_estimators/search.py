@@ -16,13 +16,11 @@ from skquantci._inference.methods.search import SearchMethod, read_grid
 from skquantci._inference.settings import Settings
 from skquantci._input.parameters import (
     check_count,
-    check_jobs,
     check_positive,
     check_seed,
     check_tails,
-    check_verbose,
+    check_workers,
 )
-from skquantci._parallel import Workers
 from skquantci._warnings import Note, issue
 
 MAX_OUTERMOST = 10**6
@@ -172,9 +170,7 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
         )
         settings = Settings.checked(estimator, method)
         candidates = [method.settings(each) for each in grid or [{}]]
-        workers = Workers(
-            check_jobs(self.n_jobs), check_verbose(self.verbose), type(self).__name__
-        )
+        workers = check_workers(self.n_jobs, self.verbose, type(self).__name__)
         issue(note for each in candidates for note in exponent_notes(each))
         return replace(settings, seed=check_seed(self.random_state), workers=workers)
 

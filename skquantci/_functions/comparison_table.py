@@ -20,16 +20,14 @@ from skquantci._input.facts import Facts
 from skquantci._input.groups import Groups
 from skquantci._input.labels import key_codes
 from skquantci._input.parameters import (
-    check_jobs,
     check_option,
     check_quantiles,
-    check_verbose,
+    check_workers,
 )
 from skquantci._input.units import Number, Unit
 from skquantci._input.values import is_missing
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
-from skquantci._parallel import Workers
 from skquantci._steps import get_pairs, read_table
 from skquantci._warnings import CensoringWarning, Note
 
@@ -191,7 +189,7 @@ def comparison_table(
     check_option("kind", kind, KINDS)
     if variant is None:
         raise TypeError("variant must name a column of frame; got None.")
-    workers = Workers(check_jobs(n_jobs), 0, "comparison_table")
+    workers = check_workers(n_jobs, 0, "comparison_table")
     settings = settings_of(
         QuantileCI(
             check_quantiles(quantiles, "quantiles"),
@@ -213,7 +211,7 @@ def comparison_table(
         facts,
         outputs=_OUTPUTS + _SIZES * has_design,
         settings=settings,
-        workers=Workers(1, check_verbose(verbose), "comparison_table"),
+        workers=check_workers(1, verbose, "comparison_table"),
     )
     matches = _match_samples(data, baseline)
     for column in data.columns:

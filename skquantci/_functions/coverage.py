@@ -20,18 +20,17 @@ from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.observations import sort_nonempty
 from skquantci._input.parameters import (
     check_count,
-    check_jobs,
     check_quantiles,
     check_seed,
     check_tails,
-    check_verbose,
+    check_workers,
 )
 from skquantci._input.units import NUMBER, Number, decode_all
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import block_generator, blocks
 from skquantci._math.curves import SIDES, Tails
 from skquantci._math.dependence.clusters import renumber
-from skquantci._parallel import SERIAL, Workers
+from skquantci._parallel import SERIAL
 
 MAX_TRIALS = 10**7
 MAX_SAMPLES = 10**9
@@ -200,7 +199,7 @@ def coverage_study(
     """
     n_samples = check_count("n_samples", n_samples, most=MAX_SAMPLES)
     n_trials = check_count("n_trials", n_trials, most=MAX_TRIALS)
-    workers = Workers(check_jobs(n_jobs), check_verbose(verbose), "coverage_study")
+    workers = check_workers(n_jobs, verbose, "coverage_study")
     subject, quantile, level, alternative = _read_subject(estimator, confidence_level)
     quantiles = check_quantiles(quantile)
     levels = check_quantiles(level, "confidence_level")

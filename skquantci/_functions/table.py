@@ -16,7 +16,7 @@ from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_methods
 from skquantci._input.facts import Facts
 from skquantci._input.observations import Observations
-from skquantci._input.parameters import check_jobs, check_quantiles, check_verbose
+from skquantci._input.parameters import check_quantiles, check_workers
 from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import SERIAL, Workers
 from skquantci._steps import get_ranks, read_table, solve_all
@@ -124,12 +124,10 @@ def quantile_table(
     3    b     ms       0.9  100      17.0  16.0  19.0  exact
     """
     quantiles = check_quantiles(quantiles, "quantiles")
-    workers = Workers(check_jobs(n_jobs), 0, "quantile_table")
+    workers = check_workers(n_jobs, 0, "quantile_table")
     settings = settings_of(QuantileCI() if estimator is None else estimator)
     settings = replace(settings, quantiles=quantiles)
-    reports = Workers(
-        1, check_verbose(verbose or settings.workers.verbose), "quantile_table"
-    )
+    reports = check_workers(1, verbose or settings.workers.verbose, "quantile_table")
 
     facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored

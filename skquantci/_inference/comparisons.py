@@ -1,4 +1,8 @@
-"""The limits of a difference or a ratio of two samples' quantiles."""
+"""The limits of a difference or a ratio of two samples' quantiles.
+
+Each sample is solved as in a fit, and `_math.contrasts` combines the two curves. This
+module adds what the user sees: the result's type, the p-value and the notes.
+"""
 
 import math
 from dataclasses import dataclass, replace

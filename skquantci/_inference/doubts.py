@@ -1,4 +1,8 @@
-"""Saying why rows may be more dependent than the user has allowed for."""
+"""Saying why rows may be more dependent than the user has allowed for.
+
+The tests themselves are in `_math.dependence`. A doubt never changes a limit: it is
+kept with the sample, and becomes a warning whenever one of its limits is read.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""A fitted estimator's state, and the shapes of its attributes."""
+"""A fitted estimator's state, and the shapes of its attributes.
+
+This is all that an estimator keeps of its data, so `interval` and `pvalue` need no
+refit. Results are shaped as ``np.quantile(X, quantile, axis=0)`` would shape them.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace

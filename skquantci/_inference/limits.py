@@ -1,4 +1,9 @@
-"""The limits of one quantile at every level, in the terms of the user's data."""
+"""The limits of one quantile at every level, in the terms of the user's data.
+
+A method's curve knows only floats. `Limits.read` turns what it gives into a limit that
+the user can have: inside the support, in the data's own type, and with the name of the
+rule that set it. Intervals, p-values and comparisons all read their limits here.
+"""
 
 import math
 from collections.abc import Iterable

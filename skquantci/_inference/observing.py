@@ -119,7 +119,7 @@ def _observe(
                 "has none. Pass the values themselves."
             )
         return read_buckets(column, support), column
-    if sides := censored_sides(column, rows):
+    if rows is not NO_FACTS and (sides := censored_sides(column, rows)):
         _refuse_smoothing(settings, label, "censored rows")
         options = {"omit_nan": settings.omit_nan, "is_serial": settings.is_serial}
         found, column = read_censored(column, rows, sides, support, **options)

@@ -1,4 +1,8 @@
-"""P-values, as the level at which an interval just excludes a value."""
+"""P-values, as the level at which an interval just excludes a value.
+
+Intervals nest, so there is one least tail at which a limit passes the value, and
+bisection finds it. A p-value and an interval therefore always agree.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,9 @@
-"""Scoring limits on held-out data."""
+"""Scoring limits on held-out data.
+
+An interval for a quantile, widened for the error of a new sample, should hold that
+sample's quantile. The interval score of Winkler (1972) is least, on average, for limits
+that do so at the stated level, so it can rank methods and their parameters.
+"""
 
 import math
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from skquantci._parallel import Workers
+
 ALTERNATIVES = ("two-sided", "less", "greater")
 
 
@@ -122,20 +124,17 @@ def check_seed(random_state: Any) -> int:
     return int(random_state)
 
 
-def check_jobs(n_jobs: Any) -> int | None:
+def check_workers(n_jobs: Any, verbose: Any, label: str) -> Workers:
+    """``label`` names the work in the lines of progress."""
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral | None):
         raise TypeError(f"n_jobs must be None or an integer; got {n_jobs!r}.")
     if n_jobs == 0:
         raise ValueError("n_jobs cannot be 0. Use 1 for one core, or -1 for all.")
-    return None if n_jobs is None else int(n_jobs)
-
-
-def check_verbose(verbose: Any) -> int:
     if not isinstance(verbose, Integral):
         raise TypeError(f"verbose must be a bool or an integer; got {verbose!r}.")
     if int(verbose) < 0:
         raise ValueError(f"verbose must not be negative; got {verbose}.")
-    return int(verbose)
+    return Workers(None if n_jobs is None else int(n_jobs), int(verbose), label)
 
 
 def check_support(support: Any) -> tuple[Any, Any]:

@@ -1,4 +1,9 @@
-"""Integers too large for a float: to floats for the mathematics, and back exactly."""
+"""Integers too large for a float: to floats for the mathematics, and back exactly.
+
+A nanosecond timestamp needs 61 bits, and a float has 53. So the values are measured
+from one near the quantile, where the distances are small enough to be exact. Far
+values may still be rounded, and the `Ruler` remembers which integer each stands for.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""How a column's values stand as numbers, and how limits get their type back."""
+"""How a column's values stand as numbers, and how limits get their type back.
+
+A time becomes a count of ticks, and an ordered category its place among the labels.
+The `Unit` records that choice, so that nothing after the input need know the type.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""What is known of each sample: counts in bins, which further scans split."""
+"""What is known of each sample: counts in bins, which further scans split.
+
+The counts give the first and the last rank of each bin, and the values there are its
+least and its greatest. A bin is split into equal parts of its range, so each scan
+narrows a rank down by a factor of up to 4096, until its bin holds a single value.
+"""
 
 import math
 from collections import defaultdict

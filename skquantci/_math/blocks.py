@@ -1,4 +1,8 @@
-"""Work in blocks, whose results do not depend on where they run."""
+"""Work in blocks, whose results do not depend on where they run.
+
+Each block has random numbers of its own, made from the seed and its first index. So
+one worker or many give the same limits.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache

@@ -1,4 +1,8 @@
-"""The versioned state that estimators and results are pickled with."""
+"""The versioned state that estimators and results are pickled with.
+
+A pickle names only public classes, and holds a format number with plain data. Older
+formats are upgraded as they are opened.
+"""
 
 import inspect
 from typing import Any

@@ -29,12 +29,16 @@ def assert_holds(found, expected):
     """Compare nested values and their types. Dicts may have gained entries.
 
     The last bit of NumPy's exp and log depends on the processor. That shows in a
-    difference that should be zero, and in an integer that is extrapolated far out.
+    difference that should be zero, and in an integer extrapolated past 64 bits. The
+    last digits of Nyblom's weight depend on SciPy's release, and show in an integer
+    that is interpolated afresh across billions of ticks.
     """
     assert type(found) is type(expected)
     if isinstance(expected, dict):
+        is_interpolated = "nyblom" in expected.get("summary", "")
         for key, value in expected.items():
-            if key == "far interval" and {*map(type, value)} == {int}:
+            is_reread = is_interpolated and key in ("interval", "far interval")
+            if is_reread and {*map(type, value)} == {int}:
                 assert_holds(
                     *(
                         [float(x - value[0]) for x in ends]

@@ -1,4 +1,9 @@
-"""Independent clusters within strata, and the jackknife over them."""
+"""Independent clusters within strata, and the jackknife over them.
+
+Leaving out a cluster with the share h of the weight, and the sum e of scores, moves
+their mean by about e / (1 - h). The squares of those moves add up to the jackknife
+variance. Without the divisor, a few large clusters would make it too small.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,8 @@
-"""The correlation between two samples' quantiles, from what the samples share."""
+"""The correlation between two samples' quantiles, from what the samples share.
+
+To first order a sample quantile moves with the share of rows below the true one
+(Bahadur, 1966). So two quantiles are as correlated as those two shares are.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""Telling when blocks of a series cannot pass as independent."""
+"""Telling when blocks of a series cannot pass as independent.
+
+The series is cut into four times as many blocks as its variance uses. A slope in their
+means is a trend. A correlation between neighbours means that the dependence reaches
+further than a block, so that the variance is too small.
+"""
 
 from typing import cast
 

@@ -1,4 +1,8 @@
-"""The unit in which bandwidths are measured. Each equals sigma for normal data."""
+"""The unit in which bandwidths are measured. Each equals sigma for normal data.
+
+The paper's bandwidths are plain powers of n, which suits data with a spread near 1.
+Multiplying them by a scale makes the limits follow any change of units.
+"""
 
 import math
 from collections.abc import Iterator
