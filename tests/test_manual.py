@@ -2,11 +2,16 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+from sklearn import config_context
 
 import skquantci
 
@@ -29,14 +34,7 @@ BLOCKS = {
     if (blocks := BLOCK.findall(page.read_text("utf-8")))
 }
 END = "End of a block"
-# These run a script as the main program: with a look at its picture, or without extras.
-AND_DRAWS = """
-import runpy, sys
-runpy.run_path(sys.argv[1], run_name="__main__")
-import matplotlib.pyplot as plt
-if not any(ax.has_data() for ax in plt.gcf().axes):
-    sys.exit("The example drew nothing.")
-"""
+SETTINGS = {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
 WITHOUT_EXTRAS = """
 import runpy, sys
 from importlib.machinery import PathFinder
@@ -51,13 +49,12 @@ runpy.run_path(sys.argv[1], run_name="__main__")
 
 
 def run(*arguments, folder):
-    """Run Python against the package under test, and return what it prints."""
+    """Run a fresh Python against the package under test, and return what it prints."""
     paths = {"PYTHONPATH": str(Path(skquantci.__file__).parents[1])}
-    settings = {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
     done = subprocess.run(
         [sys.executable, *STRICT, *arguments],
         cwd=folder,
-        env=os.environ | paths | settings,
+        env=os.environ | paths | SETTINGS,
         capture_output=True,
         encoding="utf-8",
     )
@@ -65,15 +62,41 @@ def run(*arguments, folder):
     return done.stdout
 
 
+@pytest.fixture
+def run_here(tmp_path, monkeypatch, capsys):
+    """Run a script as the main program, without the seconds that imports would take."""
+
+    def run_script(script):
+        with (
+            warnings.catch_warnings(),
+            config_context(),
+            np.printoptions(),
+            plt.rc_context(),
+        ):
+            warnings.resetwarnings()
+            warnings.simplefilter("error", UserWarning)
+            warnings.simplefilter("error", RuntimeWarning)
+            warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
+            runpy.run_path(str(script), run_name="__main__")
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("Agg")
+    yield run_script
+    plt.close("all")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", BLOCKS)
-def test_page_prints_what_it_shows(page, tmp_path):
+def test_page_prints_what_it_shows(page, tmp_path, run_here):
     codes, shown = zip(*BLOCKS[page], strict=True)
     end = f'\nif __name__ == "__main__":\n    print("{END}")\n'
     script = tmp_path / "page.py"
     script.write_text(end.join(codes), "utf-8")
-    printed = run(script, folder=tmp_path).split(f"{END}\n")
-    pairs = zip(printed, shown, strict=True)
+    # Worker processes must be able to import the script that starts them.
+    has_workers = re.search("n_jobs|Cluster", "".join(codes))
+    printed = run(script, folder=tmp_path) if has_workers else run_here(script)
+    pairs = zip(printed.split(f"{END}\n"), shown, strict=True)
     assert [text for text, is_shown in pairs if is_shown] == [*filter(None, shown)]
 
 
@@ -84,8 +107,9 @@ def test_first_pages_show_output(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
-def test_example_prints_and_draws(script, tmp_path):
-    printed = run("-c", AND_DRAWS, script, folder=tmp_path)
+def test_example_prints_and_draws(script, tmp_path, run_here):
+    printed = run_here(script)
+    assert any(ax.has_data() for ax in plt.gcf().axes)
     assert re.search(r"\d", printed)
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
     assert not os.listdir(tmp_path)

@@ -10,6 +10,8 @@ import pytest
 
 import skquantci
 
+PINNED = Path(__file__).with_name("public_interface.txt")
+
 
 def signature(function):
     found = inspect.signature(function)
@@ -29,11 +31,12 @@ def describe(name):
             yield f"{name}.{member}{signature(value)}"
 
 
+def interface():
+    return [line for name in sorted(skquantci.__all__) for line in describe(name)]
+
+
 def test_names_and_signatures():
-    pinned = Path(__file__).with_name("public_interface.txt").read_text().splitlines()
-    assert [
-        line for name in sorted(skquantci.__all__) for line in describe(name)
-    ] == pinned
+    assert interface() == PINNED.read_text().splitlines()
 
 
 def arguments(line):
@@ -48,8 +51,7 @@ def arguments(line):
     "path", sorted(Path(__file__).parent.glob("interface_*.txt")), ids=lambda p: p.stem
 )
 def test_released_calls_still_work(path):
-    lines = (line for name in skquantci.__all__ for line in describe(name))
-    today = {name: rest for name, *rest in map(arguments, lines)}
+    today = {name: rest for name, *rest in map(arguments, interface())}
     for name, positional, keywords in map(arguments, path.read_text().splitlines()):
         assert today[name][0][: len(positional)] == positional
         assert today[name][1] >= keywords
@@ -82,3 +84,7 @@ IntervalDisplay.from_estimator(IteratedBootstrapTCI().fit(range(50)))
         [sys.executable, "-c", script], capture_output=True, text=True
     )
     assert "pip install matplotlib" in done.stderr.splitlines()[-1]
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(interface()) + "\n")

@@ -98,7 +98,8 @@ _SHARED = {
         back in their own type, and an infinite limit as a float.
     estimate_ : scalar or ndarray
         The sample quantile by ``estimate_method``: by default ``X(ceil(n q))``.
-        It is infinite where censoring hides it.
+        With that default, I1-kappa gives its smoothed quantile. It is infinite where
+        censoring hides it.
     method_ : Interval
         The name of the rule behind each limit. Beside a method's own name it
         can be "exact" (for ties or a gap), "support", "constant", "unbounded"

@@ -76,7 +76,7 @@ def _has_doubtful_order(
 def observe_batches(settings: Settings, data: Dataset) -> Iterator[Observations]:
     """Yield batches of those samples that gain by it. There may be none."""
     is_plain = data.rows is NO_FACTS and not settings.is_serial
-    if settings.method.smooths or not is_plain:
+    if not (settings.method.is_rank_rule and is_plain):
         return
     if (
         np.count_nonzero(data.group_sizes <= _MAX_SIZE) * len(data.columns)

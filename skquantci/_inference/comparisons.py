@@ -53,14 +53,16 @@ class Comparison:
         is_inside = side * nearest < side * limit
         return math.nextafter(nearest, side * math.inf) if is_inside else nearest
 
-    def resolution(self, value: Number, side: int) -> float:
+    def resolved(self, tail: float, value: Number, side: int) -> float:
         # Extrapolating a p-value that is negligible already would only add a warning.
-        reach = least_tail(lambda tail: self.contrast.is_within_samples(tail, side))
-        return reach if reach < _NEGLIGIBLE else 0.0
+        if tail >= _NEGLIGIBLE:
+            return tail
+        reach = least_tail(lambda own: self.contrast.is_within_samples(own, side))
+        return max(tail, reach) if reach < _NEGLIGIBLE else tail
 
     def test(self, alternative: str) -> tuple[float, Tails]:
         """Return the p-value for equal quantiles, and the tails that decide it."""
-        return invert_limits(self, int(isinstance(self.contrast, Ratio)), alternative)
+        return invert_limits(self, float(isinstance(self.contrast, Ratio)), alternative)
 
     def notes(self, tails: Tails) -> list[Note]:
         """Return the notes on the limits that are combined at some tails."""

@@ -82,13 +82,13 @@ class Limits:
         effective = self.effective(side)
         return effective.users_tail(miss_chance(effective.size, self.quantile, 1, side))
 
-    def resolution(self, value: Number, side: int) -> float:
-        """Return the least tail at which the limits can judge a value."""
+    def resolved(self, tail: float, value: Number, side: int) -> float:
+        """Raise a tail to the least at which the limits can judge a value."""
         if not self.context.allows(value):
-            return 0.0  # the support rules it out, whatever the method
+            return tail  # the support rules it out, whatever the method
         # However often one value repeats, a limit needs enough of them.
         least = self.solution.is_constant * self.reach(side)
-        return float(max(self.solution.curve.resolution(side), least))
+        return float(max(tail, self.solution.curve.resolution(side), least))
 
     def compact(self, tails: Tails) -> "Limits":
         """Return the limits in a size that does not depend on n."""

@@ -34,7 +34,7 @@ from skquantci._math.selection import bins, windows
 
 
 def _refuse_smoothing(settings: Settings, label: str, content: str) -> None:
-    if settings.method.smooths:
+    if not settings.method.is_rank_rule:
         raise TypeError(
             f"{label} holds {content}, which cannot be smoothed. Use QuantileCI or "
             "OrderStatisticQuantileCI."
@@ -73,7 +73,7 @@ def _select(settings: Settings, values: NDArray[Any]) -> dict[float, Sample] | N
     method, quantiles, n = settings.method, settings.quantiles, len(values)
     if n < windows.MIN_SIZE or not quantiles:
         return None
-    if not method.smooths:
+    if method.is_rank_rule:
         return windows.sort_windows(values, quantiles, settings.omit_nan)
     if method.needs_spread or method.draws_rows(n):
         return None

@@ -1,40 +1,56 @@
 """P-values, as the level at which an interval just excludes a value.
 
 Intervals nest, so there is one least tail at which a limit passes the value, and
-bisection finds it. A p-value and an interval therefore always agree.
+a root finder finds it. A p-value and an interval therefore always agree.
 """
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Protocol
+
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
 from skquantci._input.units import Number
 from skquantci._math.curves import HIGH, LOW, SIDES, Tails
 
-_SMALLEST_TAIL = 1e-300
+# The normal scores of the tails 1e-300 and 1 - 1e-15, and of one in between.
+_LEAST_SCORE, _USUAL_SCORE, _GREATEST_SCORE = -37.0470962993612, -4.0, 7.94
+_HUGE = 1e300
 
 
 class Invertible(Protocol):
-    """Limits at every level, and the least tail at which they can judge a value."""
+    """Limits at every level, which can judge a value down to some least tail."""
 
     def limit(self, tail: float, side: int) -> Number: ...
-    def resolution(self, value: Number, side: int) -> float: ...
+    def resolved(self, tail: float, value: Number, side: int) -> float: ...
 
 
-def least_tail(holds: Callable[[float], bool]) -> float:
-    """Return the least tail from which on something holds, or 1 if it never does."""
-    low, high = math.log(_SMALLEST_TAIL), -1e-15
-    if not holds(math.exp(high)):
+def least_tail(
+    margin: Callable[[float], Number], top: float = _GREATEST_SCORE
+) -> float:
+    """Return the least tail from which on a margin is positive, or 1 if it never is.
+
+    No tail beyond the normal score ``top`` is tried. A limit is nearly straight in
+    that score, so Brent's method needs about ten steps, unless the limit jumps.
+    """
+    if not (greatest := min(margin(float(ndtr(top))), _HUGE)) > 0:
         return 1.0
-    for _ in range(56):
-        middle = (low + high) / 2
-        low, high = (low, middle) if holds(math.exp(middle)) else (middle, high)
-    return math.exp(high)
+    seen = {top: float(greatest)}
 
+    def at(score: float) -> float:
+        if score not in seen:
+            # A margin of exactly 0 is not positive, and must not pass for the root.
+            own = margin(float(ndtr(score))) or -greatest
+            seen[score] = float(min(max(own, -_HUGE), _HUGE))
+        return seen[score]
 
-def _excluding_tail(limits: Invertible, value: Number, side: int) -> float:
-    tail = least_tail(lambda tail: side * value > side * limits.limit(tail, side))
-    return max(tail, limits.resolution(value, side)) if tail < 1 else tail
+    if at(_USUAL_SCORE) < 0:
+        brentq(at, _USUAL_SCORE, top, xtol=1e-14, maxiter=500)
+    elif at(_LEAST_SCORE) < 0:
+        brentq(at, _LEAST_SCORE, _USUAL_SCORE, xtol=1e-14, maxiter=500)
+    return float(ndtr(min(score for score, own in seen.items() if own > 0)))
 
 
 def invert_limits(
@@ -42,7 +58,19 @@ def invert_limits(
 ) -> tuple[float, Tails]:
     """Return the p-value, and the tail of the limit that decides it, if one does."""
     sides = {"two-sided": SIDES, "less": (HIGH,), "greater": (LOW,)}[alternative]
-    tail, side = min((_excluding_tail(limits, value, side), side) for side in sides)
+
+    def excluding_tail(side: int) -> float:
+        def margin(tail: float) -> Number:
+            limit = limits.limit(tail, side)
+            if type(limit) is type(value) or math.inf in (abs(limit), abs(value)):
+                return 0 if limit == value else side * (value - limit)
+            return side * (Fraction(value) - Fraction(limit))  # which cannot round to 0
+
+        # With two sides, any tail over one half gives a p-value of 1.
+        tail = least_tail(margin, 0.0) if len(sides) > 1 else least_tail(margin)
+        return limits.resolved(tail, value, side) if tail < 1 else tail
+
+    tail, side = min((excluding_tail(side), side) for side in sides)
     if (pvalue := len(sides) * tail) >= 1:
         return 1.0, (0.0, 0.0)
     return pvalue, (tail, 0.0) if side == LOW else (0.0, tail)

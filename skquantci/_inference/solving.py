@@ -109,7 +109,7 @@ def solve(settings: Settings, observations: Observations, quantile: float) -> Li
     They refer to the whole sample until they are made compact.
     """
     _, context, design, events, histogram, _ = observations
-    if context.unit.is_graded and not settings.method.smooths:
+    if context.unit.is_graded and settings.method.is_rank_rule:
         settings = replace(settings, method=_EXACT)  # nothing lies between categories
 
     # The mathematics works on floats, and a ruler leads back to huge integers.

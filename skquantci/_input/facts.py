@@ -267,7 +267,7 @@ def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool) -> Rows:
     _check_design(rows, facts, is_serial)
     left, right = rows.left_censored, rows.right_censored
     if left is not None and right is not None and (left & right).any():
-        raise censored_twice(np.count_nonzero(left & right))
+        raise censored_twice(int((left & right).sum()))
     return rows
 
 

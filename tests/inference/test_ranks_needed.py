@@ -10,8 +10,10 @@ from skquantci._inference.solving import ranks_needed, solve
 from skquantci._input.containers import read_flat
 from skquantci._input.facts import Facts, read_rows
 from skquantci._math.sample import Excerpt
-from tests.cases import make
+from tests.cases import ESTIMATORS, make
 
+# These draw from all rows, or take their standard deviation.
+INEXACT = ("literal", "asinh", "global", "likelihood")
 SHAPES = {
     "smooth": lambda rng, n: rng.lognormal(size=n),
     "lightly tied": lambda rng, n: rng.normal(size=n).round(2),
@@ -29,9 +31,9 @@ def only(sample, ranks):
     return Excerpt(sample.at(kept), kept)
 
 
-@pytest.mark.parametrize("name", ["automatic", "hutson", "I1", "I4"])
+@pytest.mark.parametrize("name", [x for x in ESTIMATORS if not x.endswith(INEXACT)])
 @pytest.mark.parametrize("shape", SHAPES)
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(
     seed=st.integers(0, 999),
     n=st.sampled_from([30, 300, 30_000]),

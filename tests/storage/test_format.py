@@ -15,7 +15,7 @@ from dateutil import tz
 
 import skquantci
 from skquantci import QuantileCI
-from tests.cases import quietly
+from tests.cases import ESTIMATORS, make, quietly
 from tests.storage.make_fixtures import answers, inputs, things
 from tests.storage.test_releases import assert_holds
 
@@ -58,6 +58,7 @@ def test_a_pickle_names_no_private_class(everything):
     x, histogram = DATA["floats"], skquantci.Histogram([5, 5], [0, 1, 2])
     newer = [
         histogram,
+        *(make(name).fit(x) for name in ESTIMATORS),
         QuantileCI().fit(histogram),
         QuantileCI().fit(x, clusters=DATA["tied"]),
         QuantileCI().fit(x, right_censored=DATA["tied"] > 5),

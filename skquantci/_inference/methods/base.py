@@ -18,8 +18,10 @@ class Method:
     """One way to find the limits of a quantile."""
 
     min_samples = 1
-    # A method that does not smooth takes batches, categories, buckets and censoring.
-    smooths = True
+    # Only `RankMethod` sets this. Its curves read whole batches, and for censored rows,
+    # buckets and categories its exact counterpart stands in. Any other method gets one
+    # sample at a time, and those kinds of data are refused.
+    is_rank_rule = False
 
     @property
     def needs_zero(self) -> bool:
@@ -41,7 +43,8 @@ class Method:
     def ranks_needed(self, n: int, quantile: float) -> Integers:
         """Return the ranks that `solve` reads, apart from those of exact limits.
 
-        By default these are the ranks of a sketch and a scale, as smoothing needs.
+        By default these are the ranks of a sketch and a scale, as smoothing needs. On
+        a lazy frame, a rank that is not listed is only interpolated.
         """
         if self.draws_rows(n):
             return np.arange(1, n + 1)

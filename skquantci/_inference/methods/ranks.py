@@ -19,7 +19,7 @@ class RankMethod(Method):
 
     rule: str | None = None
 
-    smooths = False
+    is_rank_rule = True
 
     def ranks_needed(self, n: int, quantile: float) -> Integers:
         return np.array([] if self.rule else model_ranks(n, quantile), np.int64)

@@ -53,7 +53,8 @@ class Worth(NamedTuple):
         if skew < 0:
             return min(skew - min(binomial, 0), 0)
         # That law knows its variance, which here is estimated from the same skewed
-        # sums. So it is credited only with the skew of sqrt(size n) rows.
+        # sums. So it is credited only with the skew of sqrt(size * n) rows. Skew falls
+        # as one over the root of their number, hence the fourth root.
         return float(max(skew - max(binomial, 0) * min(self.size / n, 1) ** 0.25, 0))
 
 
