@@ -200,7 +200,7 @@ class IntervalEstimator(FeatureEstimator):
             pvalue, tails = invert_limits(cell, hypothesis, alternative)
             pvalues.append(pvalue)
             if cell.context.allows(hypothesis):
-                notes += interval_notes(cell, tails, cell.interval(tails))
+                notes += interval_notes(cell, tails, cell.interval(tails), hypothesis)
         issue(pvalue_notes(notes))
         return np.reshape(pvalues, pairs.shape) if pairs.shape else pvalues[0]
 

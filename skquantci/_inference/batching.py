@@ -19,7 +19,7 @@ from skquantci._input.observations import MAX_MAGNITUDE, Context, Observations
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.batch import Batch, equal_stretches, rows_from
 from skquantci._math.blocks import blocks, keep_scratch_memory
-from skquantci._math.dependence.order import N_STRETCHES, is_arranged, order_effect
+from skquantci._math.dependence.order import is_arranged, order_effect, rows_read
 
 # Fewer samples, or longer ones, are as quick one by one.
 MIN_SAMPLES, _MAX_SIZE = 32, 8000
@@ -59,8 +59,8 @@ def _end_to_end(
 def _has_doubtful_order(
     settings: Settings, batch: Batch, values: Floats, starts: Integers
 ) -> Booleans:
-    effects, lengths = np.ones(len(starts)), batch.n // N_STRETCHES * N_STRETCHES
-    for alike in equal_stretches(lengths):  # the check reads no further than that
+    effects, lengths = np.ones(len(starts)), rows_read(batch.n)
+    for alike in equal_stretches(lengths):
         own, rows = (
             batch.take(alike),
             rows_from(values, starts[alike], lengths[alike][0]),

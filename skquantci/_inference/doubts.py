@@ -10,6 +10,9 @@ from typing import cast
 
 from skquantci._input.column import Column
 from skquantci._input.observations import Observations, present_values
+from skquantci._math.curves import HIGH
+from skquantci._math.dependence.design import Design
+from skquantci._math.dependence.giants import giants_lean
 from skquantci._math.dependence.order import is_arranged, order_effect
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.dependence.series import series_fault
@@ -46,6 +49,21 @@ def order_doubt(
         "times too short, or more. Pass clusters if rows belong together (a user, a "
         "day), or set dependence='serial' if they are a series. If you only arranged "
         "independent rows, set dependence='independent'."
+    )
+
+
+def cluster_doubt(observations: Observations) -> str | None:
+    """Describe clusters of which the largest differ from the rest."""
+    design = cast(Design, observations.design)
+    if design.n_independent < 2 or not (side := giants_lean(design)):
+        return None
+    return (
+        f"A few of the {design.n_independent:.0f} clusters hold much of "
+        f"{observations.context.label}, and larger clusters tend to have "
+        f"{'higher' if side == HIGH else 'lower'} values. The sample may lack the very "
+        "largest, so a limit can miss two or three times as often as it should. "
+        "Collect more clusters or, to ask about the typical cluster, give all the same "
+        "weight with survey_weight=1 / (rows in the cluster)."
     )
 
 

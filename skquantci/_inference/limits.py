@@ -16,7 +16,7 @@ from skquantci._input.observations import Context
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Number
 from skquantci._math.arrays import maximum, minimum, pick, where
-from skquantci._math.curves import HIGH, LOW, Effective, End, Solution, Tails
+from skquantci._math.curves import FAR_TAIL, HIGH, LOW, Effective, End, Solution, Tails
 from skquantci._math.ranks.binomial import miss_chance
 
 
@@ -89,6 +89,15 @@ class Limits:
         # However often one value repeats, a limit needs enough of them.
         least = self.solution.is_constant * self.reach(side)
         return float(max(tail, self.solution.curve.resolution(side), least))
+
+    def lacks_backing(self, tail: float, value: Number, side: int) -> bool:
+        """Tell if a value is excluded far more surely than the exact ranks allow."""
+        if self.solution.backing is None or tail > FAR_TAIL * (1 + 1e-9):
+            return False
+        exact = self.solution.backing[side == HIGH]
+        exact = self.ruler.exact(exact) if self.ruler else exact
+        # Where ranks do not reach, the limit is extrapolated, and is noted as that.
+        return bool(side * value < side * exact < math.inf)
 
     def compact(self, tails: Tails) -> "Limits":
         """Return the limits in a size that does not depend on n."""

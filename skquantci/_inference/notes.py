@@ -14,6 +14,7 @@ import numpy as np
 
 from skquantci._inference.limits import Limits
 from skquantci._input.observations import Censoring
+from skquantci._input.units import Number
 from skquantci._math.arrays import for_any, pick
 from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails
 from skquantci._math.ranks.binomial import samples_needed
@@ -132,17 +133,36 @@ class _Wording:
     def unresolved(self) -> str:
         return f"{self._limit}: {self.end.doubt}"
 
+    def unbacked(self) -> str:
+        return (
+            f"{self._limit} is too sure: at so extreme a level it rests on the "
+            "smoothing, and the ranks of the data do not back it. Use QuantileCI for "
+            "p-values of 0.001 or less, and for levels of 99.9% or more."
+        )
+
     def extrapolated(self) -> str:
         risk = "is extrapolated, and holds only if the tail is smooth"
+        if self.limits.solution.is_tied:
+            risk += (
+                ". Tied values hide how the tail goes on, so it can miss twice as "
+                "often as it should"
+            )
         return f"{self._limit} {risk}. {self._cure()}"
 
 
 def limit_notes(
-    limits: Limits, tail: float, side: int, end: End, *, is_users_level: bool = True
+    limits: Limits,
+    tail: float,
+    side: int,
+    end: End,
+    *,
+    is_users_level: bool = True,
+    hypothesis: Number = None,
 ) -> list[Note]:
     """Return the notes on one limit. If it is infinite, the first says why.
 
     Sizes and bounds are left out where a comparison chose the level and the support.
+    If the limit decided a p-value, ``hypothesis`` is the value that it excludes.
     """
     context, method = limits.context, end.method
     cliff = context.censoring and context.censoring.cliff
@@ -152,6 +172,8 @@ def limit_notes(
     if for_any(is_extrapolated):
         for rule in ("censored", "unbounded", "support", "constant"):
             is_extrapolated &= method != rule
+    excluded = end.value if hypothesis is None else hypothesis
+    is_unbacked = not has_doubt and limits.lacks_backing(tail, excluded, side)
     conditions = (
         (
             context.censoring and method == "censored",
@@ -169,6 +191,7 @@ def limit_notes(
         (is_past_cliff, CensoringWarning, _Wording.past_cliff),
         (has_doubt and method == "bucket", BucketWarning, _Wording.coarse),
         (has_doubt and method != "bucket", CalibrationWarning, _Wording.unresolved),
+        (is_unbacked, CalibrationWarning, _Wording.unbacked),
         (is_extrapolated, ExtrapolationWarning, _Wording.extrapolated),
     )
     notes = []
@@ -196,13 +219,15 @@ def _samples_to_word(
     ]
 
 
-def interval_notes(limits: Limits, tails: Tails, ends: tuple[End, End]) -> list[Note]:
+def interval_notes(
+    limits: Limits, tails: Tails, ends: tuple[End, End], hypothesis: Number = None
+) -> list[Note]:
     """Return the notes on the ``ends`` that were read at ``tails``."""
     return [
         note
         for tail, side, end in zip(tails, SIDES, ends, strict=True)
         if tail
-        for note in limit_notes(limits, tail, side, end)
+        for note in limit_notes(limits, tail, side, end, hypothesis=hypothesis)
     ]
 
 

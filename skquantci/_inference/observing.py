@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._inference.doubts import order_doubt, series_doubt
+from skquantci._inference.doubts import cluster_doubt, order_doubt, series_doubt
 from skquantci._inference.settings import Settings
 from skquantci._input.censored import censored_sides, read_buckets, read_censored
 from skquantci._input.column import Column
@@ -160,6 +160,8 @@ def observe(
     doubt, is_checked = None, settings.dependence == "check"
     if settings.is_serial:
         doubt = series_doubt(found, settings.quantiles)
+    elif rows.clusters is not None and rows.strata is None and found.sample.n:
+        doubt = cluster_doubt(found)  # strata differ in size and level by design
     elif is_checked and rows.counts is None and not (found.design or found.histogram):
         doubt = order_doubt(found, column, settings.quantiles)
     return found.with_context(doubt=doubt) if doubt else found

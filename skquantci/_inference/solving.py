@@ -18,7 +18,14 @@ from skquantci._input.ruler import as_floats
 from skquantci._math.arrays import Integers, for_any, maximum, minimum, where
 from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.censoring.survival import Events, product_limit
-from skquantci._math.curves import LOW, SIDES, Solution, UnboundedCurve
+from skquantci._math.curves import (
+    BACKING_TAIL,
+    LOW,
+    SIDES,
+    Effective,
+    Solution,
+    UnboundedCurve,
+)
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.effective import (
     EffectiveCurve,
@@ -27,7 +34,7 @@ from skquantci._math.dependence.effective import (
     source_ranks,
 )
 from skquantci._math.estimates import DEFAULT_ESTIMATE, estimate_rank, sample_quantile
-from skquantci._math.ranks.binomial import kept_ranks
+from skquantci._math.ranks.binomial import RankCurve, kept_ranks
 from skquantci._math.ranks.extrapolation import limit_ranks
 from skquantci._math.ranks.ties import TieSafeCurve, tie_ranks, ties_matter
 from skquantci._math.sample import Sample, quantile_rank
@@ -48,6 +55,21 @@ def _solve_independent(settings: Settings, sample: Sample, quantile: float) -> S
     if for_any(is_tied):
         curve = TieSafeCurve.around(curve, sample, quantile, is_tied)
     return found._replace(curve=curve, is_constant=is_constant, is_tied=is_tied)
+
+
+def _backing(
+    found: Solution, sample: Sample, design: Design | None, quantile: float
+) -> tuple[float, float]:
+    """Return the exact rank limits that back a smoothing method far in the tails."""
+    limits, shares = [], design.shares if design else None
+    for side in SIDES:
+        effective = found.curve.effective(side) or Effective(sample.n)
+        own = effective_sample(sample, shares, effective.size)
+        exact = RankCurve(own, quantile, "exact").read(
+            effective.tail(BACKING_TAIL), side
+        )
+        limits.append(exact.value)
+    return limits[0], limits[1]
 
 
 def _solve_dependent(
@@ -129,6 +151,11 @@ def solve(settings: Settings, observations: Observations, quantile: float) -> Li
     else:
         solution = _solve_independent(settings, sample, quantile)
 
+    if solution.bandwidths:
+        solution = solution._replace(
+            backing=_backing(solution, sample, design, quantile)
+        )
+
     estimate = solution.estimate
     if settings.estimate_method != DEFAULT_ESTIMATE and for_any(sample.n):
         estimate = sample_quantile(sample, quantile, settings.estimate_method)
@@ -155,6 +182,7 @@ def ranks_needed(
     whole, design, method = observations.sample, observations.design, settings.method
     if not (n := whole.n):
         return np.empty(0, np.int64)
+    tails = tails if method.is_rank_rule else {*tails, BACKING_TAIL}
 
     def of_independent(sample: Sample, tails: list[float]) -> Integers:
         size, observed = sample.n, sample.observed_ranks

@@ -24,6 +24,7 @@ from skquantci._math.dependence.design import (
     Design,
     Moments,
     independent_moments,
+    leaning_terms,
     score_values,
 )
 from skquantci._math.sample import Sample
@@ -41,6 +42,8 @@ class SummedDesign(Design):
     powers: Mapping[float, tuple[float, float]] = field(default_factory=dict)
     # Those of their products with another sample's, by its place and the level.
     products: Mapping[tuple[int, float], float] = field(default_factory=dict)
+    # The totals of `leaning_terms`, at each level.
+    leanings: Mapping[float, list[float]] = field(default_factory=dict)
 
     @property
     def n_independent(self) -> float:
@@ -72,6 +75,9 @@ class SummedDesign(Design):
             third=cubes / self._regrowth**1.5,
             degrees=self.degrees,
         )
+
+    def leaning(self) -> list[float]:
+        return self.leanings[0.5]
 
     def covariance(self, other: Self, level: float, *, is_paired: bool) -> float:
         regrowth = math.sqrt(self._regrowth * other._regrowth)
@@ -156,6 +162,8 @@ def _scan(
     for j in range(n_levels):
         powers[f"second{j}"] = jackknife[0, j] * jackknife[sides[-1], j]
         powers[f"third{j}"] = powers[f"second{j}"] * jackknife[0, j]
+        terms_of_level = leaning_terms(nw.col("h0").clip(1e-300), nw.col(f"e0_{j}"))
+        powers |= {f"lean{j}_{k}": term for k, term in enumerate(terms_of_level)}
     query = (
         source.select(by_cluster, "task", *terms, **powers)
         .group_by("task")
@@ -192,8 +200,12 @@ def add_sums(
     samples = list(samples)
     for ((design,), own), sums in zip(tasks, _scan(splitter, tasks), strict=True):
         powers = {x: (sums[f"second{j}"], sums[f"third{j}"]) for j, x in enumerate(own)}
+        leanings = {
+            x: [sums[f"lean{j}_{k}"] for k in range(4)] for j, x in enumerate(own)
+        }
         design = replace(
             design,
+            leanings={**design.leanings, **leanings},
             n_clusters=round(sums["count"]),
             square_shares=sums["hh"],
             powers={**design.powers, **powers},

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skquantci._inference.doubts import cluster_doubt
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._input.facts import one_cluster
@@ -13,6 +14,7 @@ from skquantci._lazy.clusters import SummedDesign, add_products, add_sums
 from skquantci._lazy.first_scan import LazyDataset
 from skquantci._math.arrays import Integers
 from skquantci._math.dependence.effective import inner_levels, worth_of
+from skquantci._math.dependence.giants import may_have_giants
 from skquantci._math.sample import quantile_rank
 
 # Says which ranks are needed of the sample at each place, given what is known so far.
@@ -55,7 +57,7 @@ def fetch_ranks(
             finer, design = _observe_bins(settings, data, place), samples[place].design
             if isinstance(design, SummedDesign):
                 finer = finer._replace(design=replace(design, sample=finer.sample))
-            samples[place] = finer
+            samples[place] = finer.with_context(doubt=samples[place].context.doubt)
 
 
 def _fetch_sums(
@@ -77,7 +79,8 @@ def _fetch_sums(
 
 def _inner_levels(design: SummedDesign, quantiles: Sequence[float]) -> list[float]:
     levels = (inner_levels(q, worth_of(design, q).size) for q in quantiles)
-    return sorted({level for pair in levels for level in pair} - set(quantiles))
+    found = {level for pair in levels for level in pair}
+    return sorted(found.union([0.5] * may_have_giants(design)) - set(quantiles))
 
 
 def observe_lazy(
@@ -106,5 +109,9 @@ def observe_lazy(
     samples = _fetch_sums(
         settings, data, samples, {p: x for p, x in levels.items() if x}
     )
+    for place in designs:
+        samples[place] = samples[place].with_context(
+            doubt=cluster_doubt(samples[place])
+        )
     pairs = [pair for pair in pairs if all(place in designs for place in pair)]
     return add_products(data.splitter, samples, pairs, quantiles) if pairs else samples

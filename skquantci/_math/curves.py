@@ -20,6 +20,11 @@ SIDES = (LOW, HIGH)
 # The chance of a miss below and above. An open side has 0.
 Tails = tuple[float, float]
 
+# Far in a tail, a bootstrap limit rests on the shape of the smoothed sample more than
+# on the data. One at the first of these tails or less is trusted only if it lies as far
+# out as the exact rank limit at the second, which holds for any distribution.
+FAR_TAIL, BACKING_TAIL = 0.001, 0.002
+
 
 def closed_sides(tails: Tails) -> list[tuple[float, int]]:
     """Return the tail and the side of each limit that is asked for."""
@@ -124,6 +129,8 @@ class Solution(NamedTuple):
     scale: float | None = None
     bandwidths: Mapping[str, float] = {}
     search: Any = None
+    # Their exact rank limits at `BACKING_TAIL`, against which far limits are checked.
+    backing: tuple[float, float] | None = None
 
     def take(self, index: int) -> "Solution":
         """Return the solution of one sample of a batch."""

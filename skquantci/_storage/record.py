@@ -83,6 +83,7 @@ KINDS = {
         scale="solution.scale",
         bandwidths="solution.bandwidths",
         search="solution.search",  # always None
+        backing="solution.backing",
         label="context.label",
         n="context.n",
         unit="context.unit",

@@ -1,6 +1,7 @@
 """Coverage of 90% intervals on clustered, serial and weighted rows."""
 
 import warnings
+from functools import partial
 
 import dependent_populations as drawn
 import numpy as np
@@ -66,6 +67,16 @@ ORDERS = {
     for r, n in ((0.8, 1000), (0.5, 1000), (0.8, 100))
 }
 ORDERS["Flights, 50 days"] = CLUSTERS["Flights, 50 days"]
+ORDERS |= {
+    f"{runs} runs of {each}, correlation {r}": partial(
+        drawn.equal_clusters, runs, each, r
+    )
+    for runs, each in ((20, 3), (10, 3), (5, 5))
+    for r in (0.99, 0.9)
+}
+# The users' populations are the weak spot, and in the last one size tells nothing.
+FOR_GIANTS = CLUSTERS | {name: INDEPENDENT[name] for name in list(INDEPENDENT)[:3]}
+FOR_GIANTS["200 users, tie 0"] = lambda: drawn.lognormal_clusters(200, 0.3, 0)
 
 
 def samples(population, trials, seed):
@@ -137,6 +148,22 @@ def dependence_smoothed(trials, seed, method, population):
         yield {"quantile": q, **misses(limits[..., i], source.quantile(q))}
 
 
+def giants(trials, seed, population):
+    """Measure how often a fit warns, and how often a limit misses with no warning."""
+    source, limits, is_quiet, warned = FOR_GIANTS[population](), [], [], []
+    for rows in samples(source, trials, seed):
+        fitted, has_warned = fit(QuantileCI(), rows, QUANTILES)
+        is_reached = np.isin(fitted.method_, ("nyblom", "exact")).all(axis=0)
+        limits.append(fitted.interval_)
+        is_quiet.append(is_reached & (not has_warned))
+        warned.append(has_warned)
+    for i, q in enumerate(QUANTILES):
+        quiet = np.array(is_quiet)[:, [i]]
+        unwarned = np.where(quiet, np.array(limits)[..., i], [-np.inf, np.inf])
+        found = misses(unwarned, source.quantile(q))
+        yield {"quantile": q, **found, "warned": np.mean(warned)}
+
+
 def order_check(trials, seed, population):
     """Measure how often the default check of row order warns."""
     warned = [
@@ -157,6 +184,7 @@ STUDIES = (
         ],
         trials=2000,
     ),
+    Study(giants, grid(population=FOR_GIANTS), trials=2000),
     Study(order_check, grid(population=ORDERS), trials=2000),
     Study(
         dependence_smoothed,

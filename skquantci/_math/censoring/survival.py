@@ -5,6 +5,10 @@ With r rows at risk and d events, survival falls by a Beta(r - d + 1, d) factor.
 product of those bounds it from above, and one more Beta(r, 1) from below. Each
 product is matched to one beta by two moments. With nothing censored, these are the
 exact rank limits.
+
+The lower bound falls with the number at risk, and so also where a row is censored. The
+limit on the uncensored side may therefore be a censoring time: if 85 of 100 patients
+are alive at 36 months, the median lies beyond 36, however early the last death was.
 """
 
 import math
@@ -24,7 +28,7 @@ from skquantci._math.sample import Sample
 
 _N_NEAR, _MAX_SCORE = 512, 12
 _N_KEPT = 100
-_MIN_CLIFF, _CLIFF_RATIO = 10, 4
+_MANY_LOST, _CLIFF_RATIO = 10, 4
 # Of Beran and Hall's interpolation. Without any, a quartile under heavy censoring is
 # 17% longer than the log-log interval, and with all of it nothing is left to spare
 # for matching the betas by two moments only.
@@ -38,6 +42,7 @@ class Events(NamedTuple):
     places: Integers  # in the values of the whole sample
     counts: Floats
     at_risk: Floats
+    n: int
 
     @classmethod
     def find(cls, sample: Sample, observed: Sample, side: int) -> Self:
@@ -50,13 +55,18 @@ class Events(NamedTuple):
         )
         before = np.concatenate(([0], sample.weights.cumsum()))[places]
         if side == HIGH:
-            return cls(side, places, counts, sample.n - before)
-        return cls(side, places[::-1] - 1, counts[::-1], before[::-1])
+            return cls(side, places, counts, sample.n - before, sample.n)
+        return cls(side, places[::-1] - 1, counts[::-1], before[::-1], sample.n)
 
     @property
     def survival(self) -> NDArray[Any]:
         """The share of the population beyond each value, on the censored side."""
         return np.cumprod(1 - self.counts / self.at_risk)
+
+    @property
+    def lost(self) -> Floats:
+        """The number of rows censored between each value and the one before."""
+        return np.append(self.n, self.at_risk - self.counts)[:-1] - self.at_risk
 
     def find_estimate(self, quantile: float) -> int:
         """Return the estimate's index: one past the last, if censoring hides it."""
@@ -66,10 +76,8 @@ class Events(NamedTuple):
 
     def find_cliff(self) -> int | None:
         """Return the first value past which a few rows speak for many censored."""
-        lost = (self.at_risk - self.counts)[:-1] - self.at_risk[1:]
-        cliffs = np.flatnonzero(
-            lost >= np.maximum(_MIN_CLIFF, _CLIFF_RATIO * self.at_risk[1:])
-        )
+        least = np.maximum(_MANY_LOST, _CLIFF_RATIO * self.at_risk)
+        cliffs = np.flatnonzero((self.lost >= least)[1:])
         return int(cliffs[0]) if len(cliffs) else None
 
     def has_ties(self, quantile: float) -> bool:
@@ -134,26 +142,49 @@ def _matching_beta(moments: Floats) -> tuple[Floats, Floats]:
     return mean * size, rest * size
 
 
+def _candidates(sample: Sample, events: Events) -> tuple[Floats, Floats, Integers]:
+    """Return the values that a limit on the uncensored side may be, in events' order.
+
+    With each come the number of rows at risk there, and of the events before it.
+    """
+    side = events.side
+    values, weights = sample.values[::side], sample.weights[::side]
+    is_first = np.concatenate(([True], values[1:] != values[:-1]))
+    firsts = np.flatnonzero(is_first & (values != side * math.inf))
+    at_risk = sample.n - np.concatenate(([0], weights.cumsum()))[firsts]
+    places = events.places if side == HIGH else len(values) - 1 - events.places
+    n_before = places.searchsorted(firsts)
+    # Censoring times count after the last event, and where many come between two.
+    # Elsewhere they gain part of one step, as the interpolation does already.
+    is_long = np.append(
+        events.lost >= np.maximum(_MANY_LOST, events.at_risk / 10), True
+    )
+    is_kept = np.isin(firsts, places) | is_long[n_before]
+    return values[firsts[is_kept]], at_risk[is_kept], n_before[is_kept]
+
+
 def product_limit(
     sample: Sample, events: Events, quantile: float
 ) -> tuple[StepCurve, float, float]:
     """Return the limits, the estimate, and the effective size there."""
-    side, places, counts, at_risk = events
+    side, places, counts, at_risk, _ = events
     target = 1 - quantile if side == HIGH else quantile
     index, values = events.find_estimate(quantile), sample.values[places]
     estimate = float(values[index]) if index < len(values) else side * math.inf
     index = min(index, len(values) - 1)
 
-    factors = _beta_moments(at_risk - counts + 1, counts)
-    upper = factors.cumsum(axis=1)
+    upper = _beta_moments(at_risk - counts + 1, counts).cumsum(axis=1)
     size = float(sum(_matching_beta(upper[:, index]))) - 1
     # Further off, the chances are as good as 0 or 1.
     near = np.abs(upper[0] - math.log(target)) < _MAX_SCORE * np.sqrt(upper[1])
     near[max(index - _N_NEAR, 0) : index + _N_NEAR] = True
-    lower = (upper - factors)[:, near] + _beta_moments(at_risk[near], 1)
+    every, left, n_before = _candidates(sample, events)
+    is_near = near[np.minimum(n_before, len(values) - 1)]
+    before = np.column_stack(([0, 0], upper))[:, n_before[is_near]]
+    lower = before + _beta_moments(left[is_near], 1)
     early = betainc(*_matching_beta(lower), target)
     late = betaincc(*_matching_beta(upper[:, near]), target)[::-1]
     chances = [np.maximum.accumulate(each) for each in (early, late)]
-    ordered = [values[near], values[near][::-1]]
+    ordered = [every[is_near], values[near][::-1]]
     curve = StepCurve(ordered[::side], chances[::side], sample.n, quantile)
     return curve, estimate, min(size, sample.n)

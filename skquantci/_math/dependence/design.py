@@ -67,9 +67,23 @@ class Design:
     def moments(self, level: float) -> Moments:
         raise NotImplementedError
 
+    def leaning(self) -> list[float]:
+        """Return the totals of `leaning_terms`: how level goes with size."""
+        raise NotImplementedError
+
     def covariance(self, other: Any, level: float, *, is_paired: bool) -> float:
         """Return that of two designs' shares, from their pairs or shared clusters."""
         raise NotImplementedError
+
+
+def leaning_terms(shares: Any, sums: Any) -> list[Any]:
+    """Return the terms whose totals over the clusters `Design.leaning` gives.
+
+    ``sums`` are the clusters' sums of scores at the median. These may be arrays, or
+    an engine's expressions.
+    """
+    size, level = shares**0.5, sums / shares
+    return [size, level, level * level, size * level]
 
 
 def score_values(level: float, outer: float, equal: float) -> Floats:

@@ -1,27 +1,41 @@
 """A quick look at whether the order of the rows could be chance.
 
 Two tests read the indicators of lying above a threshold. One counts neighbours that
-both do, and one, at the median, compares sixteen stretches of the rows. Under
-independence neither depends on the distribution, and each fires about once in a
-million. Only some rows of each stretch are read, so a long sample costs little.
+both do, and one, at the median, compares sixteen stretches of the rows. Only some rows
+of each stretch are read, so a long sample costs little. A short sample has too few
+indicators for that, so a third test asks if its neighbours are close in rank, as the
+values of one run of a benchmark are. Under independence no test depends on the
+distribution, and each fires about once in a million.
 
 The tests are array code: the values are those of one sample, or a row for each
 sample of a batch.
 """
 
+import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-from skquantci._math.arrays import Booleans, for_any, maximum, minimum, where
+from skquantci._math.arrays import (
+    Booleans,
+    Floats,
+    Integers,
+    for_any,
+    maximum,
+    minimum,
+    where,
+)
 
 N_STRETCHES, _MIN_LENGTH = 16, 2
 _MAX_DEVIANCE, _MAX_CHI_SQUARED = 23, 60
 _MIN_EXPECTED = 5  # in a stretch, for its count to be near normal
 _MIN_DESIGN_EFFECT = 1.5
+# The sizes at which ranks are compared, and the score at which that test fires.
+_RANKED_SIZES, _MAX_RANK_SCORE = range(15, 256), 5.0
 _MAX_PIECES = 50  # more sorted pieces are a sawtooth
 
 
@@ -77,6 +91,51 @@ def _design_effect(above: Booleans, compares_stretches: bool) -> Any:
     return where(fires, maximum(*effects), 1.0)
 
 
+@cache
+def _shuffle(n: int) -> Integers:
+    return np.random.default_rng(n).permutation(n)
+
+
+@cache
+def _rank_distances(n: int) -> tuple[Floats, float, float]:
+    """Return the score of each distance in rank, and the moments of a sample's sum.
+
+    The logarithm makes the closest neighbours count most. The mean and the variance
+    are over all orders of the n ranks, as in Wald and Wolfowitz (1943).
+    """
+    scores = np.log(np.arange(n) + n / 50)
+    pairs = scores[abs(np.subtract.outer(range(n), range(n)))]
+    mean = pairs[~np.eye(n, dtype=bool)].mean()
+    errors = np.where(np.eye(n, dtype=bool), 0, pairs - mean)
+    # Two pairs of neighbours are the same, share one row, or share none.
+    same = (errors**2).sum()
+    sharing = (errors.sum(axis=1) ** 2).sum() - same
+    apart = -2 * same - 4 * sharing
+    variance = (same + 2 * sharing / (n - 1) + apart / (n - 1)) / n
+    return scores, (n - 1) * mean, math.sqrt(variance)
+
+
+def _rank_effect(values: NDArray[Any]) -> Any:
+    """Return the design effect that closeness in rank shows, or 1 if it is chance."""
+    n = values.shape[-1]
+    scores, mean, deviation = _rank_distances(n)
+    # Equal values are ranked in a fixed, shuffled order, so that ties show nothing.
+    shuffle, ranks = _shuffle(n), np.empty(values.shape, np.intp)
+    np.put_along_axis(ranks, shuffle[values[..., shuffle].argsort()], range(n), -1)
+    distances = abs(ranks[..., 1:] - ranks[..., :-1])
+    fires = scores[distances].sum(axis=-1) < mean - _MAX_RANK_SCORE * deviation
+    if not for_any(fires):
+        return 1.0
+    # Von Neumann's ratio gives the neighbours' correlation.
+    correlation = 1 - 6 * (distances**2).mean(axis=-1) / (n * (n + 1))
+    return where(fires, maximum(1 + 2 * correlation, _MIN_DESIGN_EFFECT), 1.0)
+
+
+def rows_read(n: Integers) -> Integers:
+    """Return how many of a sample's first rows `order_effect` reads."""
+    return np.where(n < _RANKED_SIZES.stop, n, n // N_STRETCHES * N_STRETCHES)
+
+
 def is_arranged(values: NDArray[Any]) -> bool:
     """Tell if the values were sorted, or are a table of counts written out."""
     ups = np.count_nonzero(values[1:] > values[:-1])
@@ -97,8 +156,9 @@ def order_effect(
     None for a median that is not at hand, and ``most`` is the greatest value.
     """
     *samples, n = values.shape
+    by_ranks = _rank_effect(values) if n in _RANKED_SIZES else 1.0
     if (length := n // N_STRETCHES) < _MIN_LENGTH:
-        return 0.5, 1.0
+        return 0.5, by_ranks
     stretches = values[..., : N_STRETCHES * length].reshape(*samples, -1, length)
     stretches = stretches[..., : 8 * (32 + length // 256)]
     first: Any = 0.5
@@ -113,4 +173,4 @@ def order_effect(
         own = _design_effect(above.reshape(*samples, -1), level == 0.5)
         is_first = (effect == 1) & (own >= _MIN_DESIGN_EFFECT)
         first, effect = where(is_first, level, first), where(is_first, own, effect)
-    return first, effect
+    return first, where(effect == 1, by_ranks, effect)

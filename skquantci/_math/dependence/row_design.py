@@ -19,6 +19,7 @@ from skquantci._math.dependence.design import (
     Design,
     Moments,
     independent_moments,
+    leaning_terms,
     score_values,
 )
 from skquantci._math.sample import Sample
@@ -157,6 +158,11 @@ class RowDesign(Design):
     @property
     def discord(self) -> float:
         return self.rows.total(self.rows.shares**2) ** 2
+
+    def leaning(self) -> list[float]:
+        clusters = self.independent
+        terms = leaning_terms(clusters.shares, self.scores(0.5).sums(clusters))
+        return [*map(clusters.total, terms)]
 
     def covariance(self, other: Self, level: float, *, is_paired: bool) -> float:
         if is_paired:

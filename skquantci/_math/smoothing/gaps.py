@@ -3,6 +3,7 @@
 Smoothing takes the density to be about even across the interval. Next to a gap no
 bandwidth makes that so: one limit stops short of a quantile on the far side, and
 the other can overshoot by many times the gap. Exact rank limits need no density.
+They also stand in where nearly tied values leave many small gaps: see `spikes`.
 """
 
 import math
@@ -16,6 +17,7 @@ from skquantci._math.curves import Curve, End
 from skquantci._math.ranks.binomial import miss_chance
 from skquantci._math.ranks.ties import TieSafeCurve
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
+from skquantci._math.smoothing.spikes import has_spikes
 
 _MIN_BLOCK = 6  # ranks
 # A gap steepens the sample by this factor, and by this many standard errors. With
@@ -89,8 +91,10 @@ class GapSafeCurve(TieSafeCurve):
 def guard_gaps(
     curve: Curve, sample: Sample, warped: Sample, quantile: float, scale: str | float
 ) -> Curve:
-    """Return the curve, made safe if the sample that it smoothed has a gap."""
+    """Return the curve, made safe if the sample that it smoothed has gaps or spikes."""
     # A numeric scale asks for the paper's interval as it stands.
-    if isinstance(scale, str) and gap_matters(warped, quantile):
+    if isinstance(scale, str) and (
+        gap_matters(warped, quantile) or has_spikes(warped, quantile)
+    ):
         return GapSafeCurve.around(curve, sample, quantile)
     return curve

@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from skquantci._math.arrays import Integers
 from skquantci._math.sample import Sample, quantile_rank, quartile_ranks, quartile_scale
 from skquantci._math.smoothing.gaps import block_layouts, gap_matters, nearby_blocks
+from skquantci._math.smoothing.spikes import rise_layouts
 
 _QUARTILE_SCORE = 0.6745
 _MIN_RANKS_APART = 6
@@ -41,7 +42,7 @@ def _widening(n: int, low: int, high: int) -> Iterator[tuple[int, int]]:
 
 
 def scale_ranks(n: int, quantile: float) -> Integers:
-    """Return every rank that a scale, the warp or the guard for gaps may read."""
+    """Return every rank that a scale, the warp or a guard may read."""
     low, high = _slope_ranks(n, quantile)
     ranks = [quantile_rank(n, 0.5), *quartile_ranks(n), low + 1, high - 1]
     starts = [(low, high)] + [(low, n - 1)] * (high == n) + [(2, high)] * (low == 1)
@@ -49,6 +50,8 @@ def scale_ranks(n: int, quantile: float) -> Integers:
         ranks += [rank for pair in _widening(n, *start) for rank in pair]
     for firsts, length in block_layouts(n, quantile):
         ranks += [*firsts, *(firsts + length)]
+    for step, layout in rise_layouts(n, quantile).items():
+        ranks += [*layout.flat, layout.max() + step]
     return np.clip(ranks, 1, n)
 
 

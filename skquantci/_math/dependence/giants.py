@@ -1,0 +1,52 @@
+"""Telling when the largest clusters differ from the rest.
+
+If the busiest users are also the slowest, much of the tail belongs to a few giants. A
+sample that happens to lack them has both a low quantile and a small variance, and no
+estimate from that sample can make up for it. What it can show is the pattern: sizes
+that are very unequal, and a level that goes with the size.
+
+The constants were chosen on other seeds of examples/evidence/studies/dependence.py.
+"""
+
+import math
+
+from skquantci._math.dependence.design import Design
+from skquantci._math.dependence.effective import worth_of
+
+# Each rule is a least inequality of the sizes, correlation and t statistic. The
+# inequality is the number of clusters over Kish's count of them: 1 for equal sizes.
+_RULES = ((2.6, 0.15, 1), (1.5, 0.6, 3))
+# With more clusters than this by Kish's count, a sample has its share of giants.
+_MAX_CLUSTERS = 200
+_MIN_DESIGN_EFFECT = 2
+
+
+def _inequality(design: Design) -> float:
+    return design.n_independent / (design.degrees + 1)
+
+
+def may_have_giants(design: Design) -> bool:
+    """Tell from the sizes alone if it is worth reading the clusters' levels."""
+    least = min(inequality for inequality, _, _ in _RULES)
+    return design.degrees < _MAX_CLUSTERS and _inequality(design) > least
+
+
+def giants_lean(design: Design) -> int:
+    """Return the side towards which the large clusters lie, if that matters, or 0."""
+    if not may_have_giants(design):
+        return 0
+    worth, count = worth_of(design, 0.5), design.n_independent
+    if worth.size_if_independent < _MIN_DESIGN_EFFECT * worth.size:
+        return 0
+    size, level, square, product = design.leaning()
+    # The squares of the sizes are the shares, which add up to 1.
+    spreads = (1 - size**2 / count) * (square - level**2 / count)
+    if not spreads > 0:
+        return 0
+    correlation = (product - size * level / count) / math.sqrt(spreads)
+    matters = any(
+        _inequality(design) > inequality
+        and abs(correlation) > max(least, score / math.sqrt(count))
+        for inequality, least, score in _RULES
+    )
+    return int(math.copysign(matters, correlation))
