@@ -25,7 +25,7 @@ class ExtrapolationWarning(QuantileCIWarning):
 
 
 class ConstantDataWarning(QuantileCIWarning):
-    """All values are equal, so finite limits equal that value."""
+    """All values are equal, or clipping makes them so. Finite limits equal them."""
 
 
 class CalibrationWarning(QuantileCIWarning):

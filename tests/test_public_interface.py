@@ -56,7 +56,7 @@ def test_released_calls_still_work(path):
         assert today[name][0][: len(positional)] == positional
         assert today[name][1] >= keywords
         added = [*today[name][0][len(positional) :], *today[name][1] - keywords]
-        assert all("=" in argument for argument in added), name
+        assert all("=" in argument or "**" in argument for argument in added), name
 
 
 def test_nothing_else_is_public():

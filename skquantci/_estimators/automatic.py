@@ -51,6 +51,7 @@ class QuantileCI(IntervalEstimator):
     column  quantile     n  estimate     low    high  method
     x0           0.5  1000    19.341  18.628  20.031  nyblom
     x0          0.99  1000     61.17   54.66   69.19  nyblom
+    nyblom: interpolated between two sorted values, assuming no distribution.
     """
 
     def __init__(

@@ -4,6 +4,7 @@ A subclass only turns its parameters into `Settings`, which name its method.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -14,11 +15,12 @@ from sklearn.utils.validation import check_is_fitted
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.features import (
     FeatureEstimator,
+    doubt_target,
     feature_attributes,
     read_like_fit,
     set_attributes,
 )
-from skquantci._estimators.summary import Summary
+from skquantci._estimators.summary import Summary, summarise
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.notes import interval_notes, pvalue_notes
@@ -27,11 +29,6 @@ from skquantci._inference.pvalues import invert_limits
 from skquantci._inference.scores import interval_loss
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
-from skquantci._inference.wording import (
-    describe_level,
-    describe_methods,
-    format_results,
-)
 from skquantci._input.containers import (
     as_objects,
     read_value,
@@ -39,10 +36,17 @@ from skquantci._input.containers import (
 )
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.observations import check_values
-from skquantci._input.parameters import ALTERNATIVES, check_option, check_tails
+from skquantci._input.parameters import (
+    ALTERNATIVES,
+    check_option,
+    check_tails,
+    doubt_level,
+)
 from skquantci._math.arrays import Floats
 from skquantci._steps import get_ranks, read_input, solve_all
 from skquantci._warnings import Note, issue
+
+_MAX_ROWS_SHOWN = 30
 
 
 class IntervalEstimator(FeatureEstimator):
@@ -94,6 +98,7 @@ class IntervalEstimator(FeatureEstimator):
             right_censored,
             left_censored,
         )
+        doubt_target(X, y)
         data = read_input(X, facts, settings)
         features = feature_attributes(data)
         samples = get_ranks(settings, data)
@@ -149,11 +154,15 @@ class IntervalEstimator(FeatureEstimator):
             The named tuple ``(low, high)``, shaped as ``interval_``.
         """
         fitted = self._state()
-        if confidence_level is None:
-            confidence_level = fitted.confidence_level
-        if alternative is None:
-            alternative = fitted.alternative
-        told = fitted.report(check_tails(confidence_level, alternative))
+        level = (
+            fitted.confidence_level if confidence_level is None else confidence_level
+        )
+        tails = check_tails(
+            level, fitted.alternative if alternative is None else alternative
+        )
+        if confidence_level is not None:
+            doubt_level(level)
+        told = fitted.report(tails)
         issue(told.notes)
         return Interval(told.low, told.high)
 
@@ -285,6 +294,7 @@ class IntervalEstimator(FeatureEstimator):
             Higher is better, and an infinite limit scores ``-inf``.
         """
         fitted = self._state()
+        doubt_target(X, y)
         columns = read_like_fit(self, X, fitted.units, fitted.names)
         facts = Facts(
             sample_weight,
@@ -310,7 +320,7 @@ class IntervalEstimator(FeatureEstimator):
                     raise ValueError(
                         f"Censoring hides the {cell.quantile} quantile of "
                         f"{column.label}, so there is nothing to score against. Score "
-                        "a quantile further in."
+                        "a quantile that lies further from the censored end."
                     )
                 observed = cell.context.unit.adopt(
                     held_out.estimate, column.unit, column.label
@@ -329,30 +339,39 @@ class IntervalEstimator(FeatureEstimator):
             For display only: it prints as text, and shows as HTML in a notebook.
             `quantile_table` gives the same figures as a data frame.
         """
-        fitted, rows = self._state(), []
-        has_design = any(cell.solution.n_effective is not None for cell in fitted.cells)
-        for index, name in enumerate(fitted.labels):
-            for cell in (row[index] for row in fitted.rows):
-                ends = cell.interval(fitted.tails)
-                texts = format_results(cell, ends)
-                sizes = [str(cell.context.n)] + [f"{cell.size:.0f}"] * has_design
-                methods = describe_methods(ends[0].method, ends[1].method)
-                rows.append((name, f"{cell.quantile:.12g}", *sizes, *texts, methods))
-        level = describe_level(fitted.confidence_level, fitted.alternative)
-        sizes = ["n"] + ["n_effective"] * has_design
-        header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
-        return Summary(f"{type(self).__name__}: {level}", header, tuple(rows))
+        return summarise(self._state(), type(self).__name__)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        """In a notebook, show a fitted estimator's limits above its parameters."""
+        shown: dict[str, str] = super()._repr_mimebundle_(**options)
+        if hasattr(self, "_fitted"):
+            summary = summarise(self._fitted, type(self).__name__, _MAX_ROWS_SHOWN)
+            shown["text/plain"] += f"\n{summary!r}"
+            if "text/html" in shown:
+                shown["text/html"] = summary._repr_html_() + shown["text/html"]
+        return shown
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        # As in scikit-learn, this is missing where diagrams are switched off.
+        super()._repr_html_  # noqa: B018
+        return lambda: self._repr_mimebundle_()["text/html"]
 
 
-def settings_of(estimator: Any) -> Settings:
+def settings_of(estimator: Any, **changes: Any) -> Settings:
     """Check a function's ``estimator`` argument, and return its settings.
 
     They come from a clone, so that a generator in the estimator does not advance.
+    ``changes`` take the place of its parameters, unless they are None.
     """
     if not isinstance(estimator, IntervalEstimator):
         raise TypeError(
             "estimator must be one of skquantci's interval estimators, such as "
             f"QuantileCI(); got {estimator!r}."
         )
-    settings: Settings = clone(estimator)._settings()
+    estimator = clone(estimator)
+    owner = getattr(estimator, "estimator", estimator)  # a search's are its estimator's
+    if changes := {name: x for name, x in changes.items() if x is not None}:
+        owner.set_params(**changes)
+    settings: Settings = estimator._settings()
     return settings

@@ -12,6 +12,7 @@ from skquantci._estimators.base import settings_of
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.features import (
     FeatureEstimator,
+    doubt_target,
     feature_attributes,
     read_like_fit,
     set_attributes,
@@ -28,7 +29,7 @@ from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
 from skquantci._steps import get_ranks, solve_all
-from skquantci._warnings import Note, issue
+from skquantci._warnings import ConstantDataWarning, Note, issue
 
 
 def _outer_limit(
@@ -42,6 +43,24 @@ def _outer_limit(
         more = f" Nothing is clipped {'below' if side == LOW else 'above'}."
         notes[0] = Note(notes[0].category, notes[0].message + more)
     return limit, end.method, notes
+
+
+def _check_limits(label: str, extremes: Floats, low: float, high: float) -> list[Note]:
+    """Refuse limits that cross, and note those that leave a feature one value."""
+    if low > high:
+        raise ValueError(
+            f"The limits of {label} cross: {low} is above {high}. Move lower and upper "
+            "apart, or raise confidence_level."
+        )
+    least, most = extremes.clip(low, high)
+    if least < most or extremes[0] == extremes[1]:
+        return []
+    message = (
+        f"Clipping turns every value of {label} into {least:g}, because its other "
+        "values are rarer than the share that is clipped. Leave rare flags and sparse "
+        "features out of the clipper, as ColumnTransformer can."
+    )
+    return [Note(ConstantDataWarning, message)]
 
 
 class QuantileClipper(FeatureEstimator):
@@ -159,6 +178,7 @@ class QuantileClipper(FeatureEstimator):
             right_censored,
             left_censored,
         )
+        doubt_target(X, y)
         data = read_dataset(X, facts, is_serial=settings.is_serial)
         for column in data.columns:
             if column.unit.noun != "numbers":
@@ -178,19 +198,19 @@ class QuantileClipper(FeatureEstimator):
             limits.append(np.array([limit for limit, _, _ in found]))
             methods.append(np.array([method for _, method, _ in found]))
             notes += [note for _, _, told in found for note in told]
-        for column, low, high in zip(data.columns, *limits, strict=True):
-            if low > high:
-                raise ValueError(
-                    f"The limits of {column.label} cross: {low} is above {high}. Move "
-                    "lower and upper apart, or raise confidence_level."
-                )
+        n_samples, extremes = np.empty(len(data), np.int64), np.empty((2, len(data)))
+        for each in samples:
+            n_samples[each.context.place] = each.context.n
+            extremes[:, each.context.place] = each.sample.extremes
+        for column, ends, low, high in zip(
+            data.columns, extremes.T, *limits, strict=True
+        ):
+            notes += _check_limits(column.label, ends, low, high)
         issue(notes)
         set_attributes(self, feature_attributes(data))
         self._omit_nan, self._names = settings.omit_nan, data.names
         self.limits_, self.method_ = Interval(*limits), Interval(*methods)
-        self.n_samples_ = np.empty(len(data), np.int64)
-        for each in samples:
-            self.n_samples_[each.context.place] = each.context.n
+        self.n_samples_ = n_samples
         return self
 
     def transform(self, X: Any) -> Floats:

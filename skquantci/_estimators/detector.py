@@ -2,27 +2,39 @@
 
 import math
 import warnings
-from bisect import bisect_left
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
-from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import train_test_split
-from sklearn.utils import Tags, _safe_indexing, get_tags, indexable
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skquantci._estimators.holdout import (
+    Need,
+    check_size,
+    count_rows,
+    fit_on_rows,
+    is_frozen,
+    route_to_fit,
+    router_of,
+    split_rows,
+    take_rows,
+)
 from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
 from skquantci._input.facts import Facts, read_rows
-from skquantci._input.parameters import check_probability, check_seed, check_tails
-from skquantci._math.arrays import Floats, Integers
+from skquantci._input.parameters import (
+    check_probability,
+    check_seed,
+    check_tails,
+    doubt_level,
+)
+from skquantci._math.arrays import Floats
 from skquantci._math.curves import LOW
 from skquantci._math.ranks.binomial import samples_needed
-from skquantci._math.sample import quantile_rank
 from skquantci._storage.stored import Stored
 from skquantci._warnings import InsufficientSampleWarning, QuantileCIWarning, warn
 
@@ -37,59 +49,11 @@ def _check_detector(detector: Any) -> None:
             "detector must be an estimator with score_samples, such as "
             f"IsolationForest() or LocalOutlierFactor(novelty=True); got {detector!r}."
         )
-    if get_tags(detector).input_tags.pairwise and not _is_frozen(detector):
+    if get_tags(detector).input_tags.pairwise and not is_frozen(detector):
         raise ValueError(
             "detector takes a precomputed matrix, which cannot be split by rows. Fit "
             "it yourself, wrap it in FrozenEstimator, and pass the held-out rows."
         )
-
-
-def _is_frozen(detector: Any) -> bool:
-    return isinstance(detector, FrozenEstimator)
-
-
-def _check_size(size: Any) -> int | float:
-    if isinstance(size, Integral) and not isinstance(size, bool) and int(size) > 1:
-        return int(size)
-    return check_probability("calibration_size, unless a number of rows,", size)
-
-
-def _count_rows(X: Any) -> int:
-    if not hasattr(X, "shape") and not hasattr(X, "__len__"):
-        X = np.asarray(X)
-    shape = X.shape if hasattr(X, "shape") else (len(X),)
-    if not shape:
-        raise TypeError(f"X must be an array, a frame or a list of rows; got {X!r}.")
-    return int(shape[0])
-
-
-def _split_clusters(labels: Integers, n_held_out: int, seed: int) -> list[Integers]:
-    """Return the rows to fit on, and those of whole clusters to hold out."""
-    sizes = np.bincount(labels)
-    if len(sizes) < 3:
-        raise ValueError(
-            f"clusters has {len(sizes)} labels, but the detector needs one to fit on, "
-            "and the threshold two or more. Collect more clusters."
-        )
-    order = np.random.default_rng(seed).permutation(len(sizes))
-    count = min(
-        max(sizes[order].cumsum().searchsorted(n_held_out) + 1, 2), len(sizes) - 1
-    )
-    is_held_out = np.isin(labels, order[:count])
-    return [np.flatnonzero(~is_held_out), np.flatnonzero(is_held_out)]
-
-
-def _n_held_out(n_rows: int, size: int | float) -> int:
-    return size if isinstance(size, int) else quantile_rank(n_rows, size)
-
-
-def _rows_needed(n_scores: int, size: int | float) -> int:
-    """Return the least number of rows that gives the scores and leaves one to fit."""
-
-    def suffice(n_rows: int) -> bool:
-        return n_scores <= _n_held_out(n_rows, size) < n_rows
-
-    return bisect_left(range(2**62), True, key=suffice)
 
 
 def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
@@ -193,34 +157,9 @@ class QuantileThresholdDetector(
         self.calibration_size = calibration_size
         self.random_state = random_state
 
-    def _count_held_out(self, n_rows: int, rate: float, level: float) -> int:
-        """Return how many rows set the threshold, or say how many it takes."""
-        size = _check_size(self.calibration_size)
-        needed = samples_needed(rate, check_tails(level, "greater")[0], LOW)
-        cause = (
-            f"false_alarm_rate={rate} at confidence_level={level} needs {needed} rows "
-            "that the detector was not fitted on"
-        )
-        cure = "raise false_alarm_rate or lower confidence_level"
-        if _is_frozen(self.detector):
-            if n_rows >= needed:
-                return n_rows
-            raise ValueError(
-                f"{cause}, but X has {n_rows} sample(s). Collect more data, {cure}."
-            )
-        if isinstance(size, int) and size < needed:
-            raise ValueError(
-                f"{cause}, but calibration_size is {size}. Hold out more rows, {cure}."
-            )
-        if n_rows < (total := _rows_needed(needed, size)):
-            raise ValueError(
-                f"{cause}. With calibration_size={size} that takes {total} training "
-                f"rows, but X has {n_rows} sample(s). Collect more data, change "
-                f"calibration_size, {cure}."
-            )
-        return _n_held_out(n_rows, size)
-
-    def fit(self, X: Any, y: Any = None, *, clusters: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, *, clusters: Any = None, **params: Any
+    ) -> Self:
         """Fit the detector on some rows, and set the threshold on the others.
 
         Parameters
@@ -234,6 +173,10 @@ class QuantileThresholdDetector(
             A label for each row, such as its user or machine. Whole clusters are
             held out, and the threshold allows for their dependence. The promise is
             then about the rows of new clusters, and is approximate.
+        **params : dict
+            Under metadata routing, what the detector's ``fit`` has requested. It gets
+            those, and ``clusters`` if it asks, for the rows that it is fitted on. The
+            threshold does not use ``params``.
 
         Returns
         -------
@@ -248,28 +191,31 @@ class QuantileThresholdDetector(
         _check_detector(self.detector)
         rate = check_probability("false_alarm_rate", self.false_alarm_rate)
         level = check_probability("confidence_level", self.confidence_level)
+        doubt_level(level)
         seed = check_seed(self.random_state) % 2**32
-        n_rows = _count_rows(X)
-        n_held_out = self._count_held_out(n_rows, rate, level)
-        labels = read_rows(X, n_rows, Facts(clusters=clusters), False).clusters
+        n_rows = count_rows(X)
+        need = Need(
+            samples_needed(rate, check_tails(level, "greater")[0], LOW),
+            f"false_alarm_rate={rate} at confidence_level={level}",
+            "detector",
+            "raise false_alarm_rate or lower confidence_level",
+        )
+        size = check_size(self.calibration_size)
+        n_held_out = need.count_held_out(
+            n_rows, None if is_frozen(self.detector) else size
+        )
+        labels = read_rows(X, n_rows, Facts(clusters=clusters), None).clusters
+
+        routed = route_to_fit(self, "detector", clusters, params)
 
         detector, held_out = clone(self.detector), X
-        if not _is_frozen(detector):
-            arrays = (X,) if y is None else (X, y)
-            if labels is None:
-                parts = train_test_split(
-                    *arrays, test_size=n_held_out, random_state=seed
-                )
-            else:
-                split = _split_clusters(labels, n_held_out, seed)
-                parts = [
-                    _safe_indexing(x, rows)
-                    for x in indexable(*arrays)
-                    for rows in split
-                ]
-                labels = labels[split[1]]
-            detector.fit(*parts[::2])
-            held_out = parts[1]
+        if not is_frozen(detector):
+            training, rest = split_rows(n_rows, labels, n_held_out, seed)
+            fit_on_rows(detector, X, y, routed, training, n_rows)
+            held_out, labels = (
+                take_rows(X, rest),
+                None if labels is None else labels[rest],
+            )
         scores = _read_scores(detector, held_out)
 
         # An exact limit is found from ranks alone, and scores may be infinite.
@@ -304,6 +250,33 @@ class QuantileThresholdDetector(
         self.detector_, self.offset_ = detector, offset
         self.n_calibration_, self.achieved_level_ = len(scores), ranks.achieved_level_
         return self
+
+    def fit_predict(
+        self, X: Any, y: Any = None, *, clusters: Any = None, **params: Any
+    ) -> NDArray[np.int_]:
+        """Fit, and then flag the rows of ``X``.
+
+        Parameters
+        ----------
+        X, y, clusters, **params
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            -1 for an outlier, and +1 for a normal row.
+        """
+        return self.fit(X, y, clusters=clusters, **params).predict(X)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return what `fit` requests, for itself and for the detector.
+
+        Returns
+        -------
+        MetadataRouter
+            The routing, as scikit-learn's meta-estimators read it.
+        """
+        return router_of(self, ("fit", "fit_predict"), detector=self.detector)
 
     def score_samples(self, X: Any) -> Floats:
         """Return the wrapped detector's scores.

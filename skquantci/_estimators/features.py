@@ -1,5 +1,7 @@
 """scikit-learn's rules for the number and names of features, for any input."""
 
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,20 +10,52 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from skquantci._input.column import Column
-from skquantci._input.containers import column_names
+from skquantci._input.containers import Bucketed, column_names
 from skquantci._input.dataset import Dataset, read_dataset
 from skquantci._input.facts import Facts
 from skquantci._input.units import Unit
 from skquantci._storage.stored import Stored
+from skquantci._warnings import QuantileCIWarning, warn
 
 
 class FeatureEstimator(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """A transformer that takes missing values if it, or its estimator, omits them."""
 
     def __sklearn_tags__(self) -> Tags:
-        tags, owner = super().__sklearn_tags__(), getattr(self, "estimator", self)
+        tags, owner = super().__sklearn_tags__(), self
+        while hasattr(owner, "estimator"):  # a clipper may hold a search
+            owner = owner.estimator
         tags.input_tags.allow_nan = getattr(owner, "nan_policy", None) == "omit"
         return tags
+
+
+def doubt_target(X: Any, y: Any) -> None:
+    """Warn of a second argument that is ignored, unless a pipeline may have passed it.
+
+    A pipeline has 2-D features in memory, and a target that is no text.
+    """
+    if y is None:
+        return
+    shape = getattr(X, "shape", None)
+    is_flat = isinstance(shape, tuple) and len(shape) == 1
+    if isinstance(X, Sequence) and len(X):
+        is_flat = not np.ndim(X[0])
+    if not (is_flat or isinstance(X, Bucketed) or isinstance(y, str)):
+        return
+    first = list(islice(y, 100)) if isinstance(y, Iterable) else [y]
+    cure = (
+        "Pass labels of users or days as clusters=, and counts as sample_weight=. To "
+        "compare two samples, use compare_quantiles."
+    )
+    if {str(each) for each in first} <= {"0", "1", "0.0", "1.0", "True", "False"}:
+        cure = (
+            "If it marks the events that were observed, pass right_censored=(y == 0). "
+            "If it labels rows that belong together, pass clusters=."
+        )
+    warn(
+        "The second argument is scikit-learn's y, which is ignored here. " + cure,
+        QuantileCIWarning,
+    )
 
 
 def feature_attributes(data: Dataset) -> dict[str, Any]:

@@ -1,54 +1,64 @@
 """Bucketed data, to pass in place of a sample."""
 
 import math
-from collections.abc import Iterator, KeysView, Mapping, ValuesView
+from bisect import bisect_right
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
+from skquantci._input.buckets import place_counts, place_totals, read_edges
 from skquantci._input.column import Column
-from skquantci._input.containers import Bucketed, read_flat, read_value, read_values
-from skquantci._input.facts import read_numbers, whole_numbers
+from skquantci._input.containers import Bucketed, read_flat, read_value
+from skquantci._input.facts import check_total
 from skquantci._input.observations import MAX_MAGNITUDE
-from skquantci._input.units import MAX_EXACT_INTEGER, decode_all
+from skquantci._input.units import Number, Unit, decode_all
 from skquantci._math.arrays import Integers
 from skquantci._math.curves import LOW
 from skquantci._storage.stored import Stored
+from skquantci._warnings import QuantileCIWarning, warn
+
+# Fewer buckets or values than these often rise all the way by chance.
+_MIN_RISING_BUCKETS, _MIN_RISING_COUNT = 4, 10
 
 
-def _read_counts(counts: Any) -> Integers:
-    column = read_numbers(counts, "counts")
-    whole = whole_numbers(column)
-    if not np.isfinite(whole).all() or (whole < 0).any():
+def _check_edges(numbers: list[Number]) -> None:
+    if any(low >= high for low, high in pairwise(numbers)):
         raise ValueError(
-            "counts has negative, missing or infinite entries. Pass how many values "
-            "fell in each bucket."
+            "edges must ascend, with none twice. Sort or merge the buckets."
         )
-    if (fractional := whole % 1 != 0).any():
+    sizes = [abs(edge) for edge in numbers if math.isfinite(edge)]
+    if not sizes or max(sizes) > MAX_MAGNITUDE:
         raise ValueError(
-            f"counts must be whole numbers; got {whole[fractional][0]}. Rates and "
-            "densities do not tell how many values there were, which sets the width of "
-            "an interval. In Prometheus, subtract two readings of the counters, or "
-            "round increase(), in place of rate()."
+            f"edges needs a finite value, and none beyond {MAX_MAGNITUDE:g}. Use inf "
+            "for an open end alone."
         )
-    if column.is_wide or whole.sum() > MAX_EXACT_INTEGER:
-        raise ValueError("counts adds up to more than the limit of 2**53.")
-    return whole.astype(np.int64)
 
 
-def _read_edges(edges: Any, name: str) -> Column:
-    """Read numbers, times, or numbers written as text."""
-    items = read_values(edges, name)
-    if items.ndim != 1:
-        raise ValueError(f"{name} must be a flat sequence; got {edges!r}.")
-    try:
-        column = read_flat([float(x) if isinstance(x, str) else x for x in items], name)
-    except ValueError as error:
-        raise ValueError(f"{name} must hold numbers or times: {error}") from None
-    if column.find_missing().any():
-        raise ValueError(f"{name} has a missing value. Use inf for an open end.")
-    return column
+def _typed(numbers: list[Number], unit: Unit) -> Any:
+    """Return edges as an array of the type that they came in."""
+    if unit.is_time and unit.flavour != "numpy":
+        return np.fromiter(map(unit.decode, numbers), dtype=object)
+    edges = decode_all(numbers, [unit] * len(numbers))
+    return edges.astype(f"f{unit.width}") if unit.width < 8 else edges
+
+
+def _looks_cumulative(counts: Integers) -> bool:
+    rises = np.diff(counts[np.argmax(counts > 0) :])
+    is_long = len(rises) + 1 >= _MIN_RISING_BUCKETS and counts[-1] >= _MIN_RISING_COUNT
+    return bool(is_long and rises.min() >= 0 and rises.any())
+
+
+def _in_one_unit(a: Column, b: Column) -> tuple[list[Number], list[Number], Unit]:
+    """Return two lists of edges, in which those that are the same are equal."""
+    is_finer = b.unit.width < a.unit.width or a.unit.length_of(b.unit, "edges") < 1
+    unit = b.unit if is_finer or b.is_wide > a.is_wide else a.unit
+    own, theirs = (each.in_finer(unit).to_list() for each in (a, b))
+    if unit.kind == "number":  # 3 * 0.1 is 0.30000000000000004, and means 0.3
+        known = {float(f"{edge:.14g}"): edge for edge in own}
+        if len(known) == len(own):
+            theirs = [known.get(float(f"{edge:.14g}"), edge) for edge in theirs]
+    return own, theirs, unit
 
 
 class Histogram(Stored, Bucketed):
@@ -56,12 +66,16 @@ class Histogram(Stored, Bucketed):
 
     `QuantileCI`, `OrderStatisticQuantileCI`, `compare_quantiles` and
     `IntervalDisplay` take one. Their limits are bucket edges, and cover the
-    buckets' error as well as the sample's. ``+`` merges two with the same edges.
+    buckets' error as well as the sample's.
+
+    ``+`` merges two. Where both have buckets, the sum keeps the edges that they share.
+    Where only one has, the sum keeps that one's.
 
     Parameters
     ----------
     counts : array-like of shape (n_buckets,)
-        How many values fell in each bucket.
+        How many values fell in each bucket. If a series' index or a mapping's keys
+        name the buckets, by intervals or by one edge each, any order will do.
     edges : array-like of shape (n_buckets + 1,)
         Ascending numbers or times, as ``np.histogram`` returns them. The first may
         be ``-inf`` and the last ``inf``. It does not matter which bucket holds a
@@ -84,27 +98,26 @@ class Histogram(Stored, Bucketed):
     """
 
     def __init__(self, counts: Any, edges: Any) -> None:
-        self.counts, column = _read_counts(counts), _read_edges(edges, "edges")
-        numbers = column.to_list()
-        if len(numbers) != len(self.counts) + 1:
-            raise ValueError(
-                f"{len(self.counts)} counts need {len(self.counts) + 1} edges; got "
-                f"{len(numbers)}. Pass counts first, as np.histogram returns them, or "
-                "use Histogram.from_cumulative for upper edges alone."
+        column = read_edges(edges, "edges")
+        if len(column.values) > 1:
+            _check_edges(column.to_list())
+        self.counts = place_counts(counts, column)
+        self.edges = _typed(column.to_list(), column.unit)
+        if _looks_cumulative(self.counts):
+            warn(
+                "The counts never fall from one bucket to the next, so they may be "
+                "cumulative, as Prometheus keeps them. If they are, use "
+                "Histogram.from_cumulative. If not, add a last, empty bucket.",
+                QuantileCIWarning,
             )
-        if any(low >= high for low, high in pairwise(numbers)):
-            raise ValueError(
-                "edges must ascend, with none twice. Sort or merge the buckets."
-            )
-        sizes = [abs(edge) for edge in numbers if math.isfinite(edge)]
-        if not sizes or max(sizes) > MAX_MAGNITUDE:
-            raise ValueError(
-                f"edges needs a finite value, and none beyond {MAX_MAGNITUDE:g}. Use "
-                "inf for an open end alone."
-            )
-        self.edges = decode_all(numbers, [column.unit] * len(numbers))
-        if column.unit.is_time and column.unit.flavour != "numpy":  # keep their type
-            self.edges = np.fromiter(map(column.unit.decode, numbers), dtype=object)
+
+    @classmethod
+    def _of(cls, counts: Integers, edges: list[Number], unit: Unit) -> Self:
+        """Build one from counts that are known to be by bucket."""
+        _check_edges(edges)
+        histogram = cls.__new__(cls)
+        histogram.counts, histogram.edges = counts, _typed(edges, unit)
+        return histogram
 
     @classmethod
     def from_cumulative(
@@ -115,7 +128,8 @@ class Histogram(Stored, Bucketed):
         Parameters
         ----------
         counts : array-like of shape (n_buckets,)
-            How many values were at or below each edge.
+            How many values were at or below each edge. If a series' index or a
+            mapping's keys are the edges, each count goes to its own.
         upper_edges : array-like of shape (n_buckets,)
             The edges, in any order. They may be text, such as "0.25" and "+Inf".
             The largest must have counted every value.
@@ -127,17 +141,8 @@ class Histogram(Stored, Bucketed):
         Histogram
             The same buckets, in ascending order.
         """
-        counts = counts.values() if isinstance(counts, Mapping) else counts
-        counts, upper_edges = (
-            list(x) if isinstance(x, KeysView | ValuesView | Mapping | Iterator) else x
-            for x in (counts, upper_edges)
-        )
-        totals, column = _read_counts(counts), _read_edges(upper_edges, "upper_edges")
-        if len(totals) != len(column.values):
-            raise ValueError(
-                f"There are {len(totals)} counts for {len(column.values)} upper_edges. "
-                "Pass one count for each edge."
-            )
+        column = read_edges(upper_edges, "upper_edges")
+        totals = place_totals(counts, column)
         order, numbers = column.values.argsort(), column.to_list()
         edges = [column.unit.decode(numbers[index]) for index in order]
         each = np.diff(totals[order], prepend=0)
@@ -154,22 +159,36 @@ class Histogram(Stored, Bucketed):
             )
         lowest = read_value(lowest, column.unit, "lowest")
         if not lowest < numbers[order[0]]:
-            raise ValueError(f"lowest must lie below the first edge, {edges[0]}.")
-        return cls(each, [column.unit.decode(column.unit.round(lowest, LOW)), *edges])
+            raise ValueError(
+                f"lowest must lie below the first edge, {edges[0]}. Lower it, or leave "
+                "it out."
+            )
+        lowest = column.unit.round(lowest, LOW)
+        return cls._of(each, [lowest, *sorted(numbers)], column.unit)
 
     def __add__(self, other: Any) -> Self:
         if not isinstance(other, Histogram):
             return NotImplemented
-        own, theirs = (read_flat(each.edges, "edges") for each in (self, other))
-        if own.to_list() != [
-            own.unit.adopt(edge, theirs.unit, "edges") if math.isfinite(edge) else edge
-            for edge in theirs.to_list()
-        ]:
+        own, theirs, unit = _in_one_unit(
+            *(read_flat(each.edges, "edges") for each in (self, other))
+        )
+        # A histogram has no values outside its edges, so any edge out there fits it.
+        shared = set(own) & set(theirs)
+        outside = [x for x in own if not theirs[0] < x < theirs[-1]]
+        outside += [x for x in theirs if not own[0] < x < own[-1]]
+        edges = sorted(shared.union(outside))
+        if not shared or len(edges) < min(len(own), len(theirs), 3):
             raise ValueError(
-                "Histograms with different edges cannot be merged. Keep only the edges "
-                "that both have, and add up the counts between them."
+                "Histograms with different edges are merged on those that they share, "
+                "but these have too few edges in common. Count both in the same "
+                "buckets."
             )
-        return type(self)(self.counts + other.counts, self.edges)
+        counts = np.zeros(len(edges) - 1, np.int64)
+        for lows, each in ((own[:-1], self), (theirs[:-1], other)):
+            places = [bisect_right(edges, low) - 1 for low in lows]
+            np.add.at(counts, places, each.counts)
+        check_total(counts.sum(), "counts")
+        return self._of(counts, edges, unit)
 
     def __radd__(self, other: Any) -> Self:
         """Let ``sum`` start from 0."""

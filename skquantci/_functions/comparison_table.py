@@ -153,8 +153,9 @@ def comparison_table(
     kind, confidence_level, alternative, nan_policy
         As in `compare_quantiles`.
     sample_weight, clusters, strata, survey_weight : name, default=None
-        The column that holds each fact about rows that `QuantileCI.fit` takes. A
-        cluster may have rows in several variants.
+        The column that holds each fact about rows that `QuantileCI.fit` takes.
+        ``clusters`` and ``strata`` may name several, which make one label together.
+        A cluster may have rows in several variants.
     right_censored, left_censored : name, default=None
         Likewise.
     dependence, estimate_method

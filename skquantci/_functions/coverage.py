@@ -24,6 +24,7 @@ from skquantci._input.parameters import (
     check_seed,
     check_tails,
     check_workers,
+    doubt_level,
 )
 from skquantci._input.units import NUMBER, Number, decode_all
 from skquantci._math.arrays import Floats, Integers
@@ -69,7 +70,7 @@ def _by_cluster(population: Any, source: Any, clusters: Any) -> tuple[Any, Integ
             "distribution. Pass your own data as population."
         )
     column = read_flat(population, "population")
-    rows = read_rows(population, len(column.values), Facts(clusters=clusters), False)
+    rows = read_rows(population, len(column.values), Facts(clusters=clusters), None)
     present = ~column.find_missing()
     labels = renumber(cast(Integers, rows.clusters)[present])[0]
     values = column.values[present][labels.argsort(kind="stable")]
@@ -204,6 +205,8 @@ def coverage_study(
     quantiles = check_quantiles(quantile)
     levels = check_quantiles(level, "confidence_level")
     tails = [check_tails(each, alternative) for each in levels]
+    if confidence_level is not None and len(levels) == 1:  # a list may span all levels
+        doubt_level(levels[0])
     is_ours = isinstance(subject, Settings)
     omit_nan = is_ours and subject.omit_nan
     source, kind, truths = _read_population(population, quantiles, omit_nan)

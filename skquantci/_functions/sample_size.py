@@ -1,6 +1,6 @@
 """The sample size that rank limits need."""
 
-from skquantci._input.parameters import check_probability, check_tails
+from skquantci._input.parameters import check_probability, check_tails, doubt_level
 from skquantci._math.curves import closed_sides
 from skquantci._math.ranks.binomial import samples_needed
 
@@ -32,4 +32,5 @@ def min_sample_size(
     """
     quantile = check_probability("quantile", quantile)
     pairs = closed_sides(check_tails(confidence_level, alternative))
+    doubt_level(confidence_level)
     return max(samples_needed(quantile, tail, side) for tail, side in pairs)

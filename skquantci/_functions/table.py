@@ -59,6 +59,9 @@ def quantile_table(
     *,
     by: Any = None,
     estimator: Any = None,
+    confidence_level: float | None = None,
+    alternative: str | None = None,
+    nan_policy: str | None = None,
     sample_weight: Any = None,
     clusters: Any = None,
     strata: Any = None,
@@ -90,8 +93,12 @@ def quantile_table(
         One of skquantci's, which sets the method, the level, the sides, the
         ``estimate_method``, the ``dependence`` and the ``nan_policy``.
         It is not changed. None stands for ``QuantileCI()``.
+    confidence_level, alternative, nan_policy : default=None
+        As in `QuantileCI`. Each takes the place of the estimator's own, which None
+        keeps: by default 0.95, "two-sided" and "raise".
     sample_weight, clusters, strata, survey_weight : name, default=None
         The column that holds each fact about rows that `QuantileCI.fit` takes.
+        ``clusters`` and ``strata`` may name several, which make one label together.
     right_censored, left_censored : name, default=None
         Likewise.
     n_jobs : int, default=None
@@ -125,7 +132,12 @@ def quantile_table(
     """
     quantiles = check_quantiles(quantiles, "quantiles")
     workers = check_workers(n_jobs, 0, "quantile_table")
-    settings = settings_of(QuantileCI() if estimator is None else estimator)
+    settings = settings_of(
+        QuantileCI() if estimator is None else estimator,
+        confidence_level=confidence_level,
+        alternative=alternative,
+        nan_policy=nan_policy,
+    )
     settings = replace(settings, quantiles=quantiles)
     reports = check_workers(1, verbose or settings.workers.verbose, "quantile_table")
 

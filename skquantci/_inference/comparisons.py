@@ -44,6 +44,11 @@ class Comparison:
     def pair(self) -> list[Limits]:
         return cast(list[Limits], [self.contrast.a, self.contrast.b])
 
+    @property
+    def null(self) -> float:
+        """The contrast of equal quantiles."""
+        return float(isinstance(self.contrast, Ratio))
+
     def limit(self, tail: float, side: int) -> Number:
         limit = self.contrast.limit(tail, side)
         if self.unit.kind != "number":
@@ -62,9 +67,9 @@ class Comparison:
 
     def test(self, alternative: str) -> tuple[float, Tails]:
         """Return the p-value for equal quantiles, and the tails that decide it."""
-        return invert_limits(self, float(isinstance(self.contrast, Ratio)), alternative)
+        return invert_limits(self, self.null, alternative)
 
-    def notes(self, tails: Tails) -> list[Note]:
+    def notes(self, tails: Tails, hypothesis: Number = None) -> list[Note]:
         """Return the notes on the limits that are combined at some tails."""
         contrast, (_, second) = self.contrast, self.pair
         notes: list[Note] = []
@@ -83,7 +88,9 @@ class Comparison:
                 notes.insert(0, Note(InsufficientSampleWarning, message))
             for limits, part in zip(self.pair, contrast.parts(tail, side), strict=True):
                 end = limits.read(*part)
-                notes += limit_notes(limits, *part, end, is_users_level=False)
+                notes += limit_notes(
+                    limits, *part, end, is_users_level=False, hypothesis=hypothesis
+                )
         return notes
 
     def report(self, settings: Settings) -> tuple[list[Number], float, list[Note]]:
@@ -91,7 +98,7 @@ class Comparison:
         pvalue, deciding = self.test(settings.alternative)
         notes = self.notes(settings.tails)
         told = {note.category for note in notes}
-        further = pvalue_notes(self.notes(deciding))
+        further = pvalue_notes(self.notes(deciding, self.null))
         notes += [note for note in further if note.category not in told]
         return [*map(self.limit, settings.tails, SIDES)], pvalue, notes
 
@@ -125,7 +132,8 @@ def _contrast(settings: Settings, pair: Pair, quantile: float) -> Difference | N
     if math.isinf(first.estimate) and math.isinf(second.estimate):
         message = (
             f"Censoring hides the {quantile} quantile of both {first.context.label} "
-            f"and {second.context.label}. Compare a quantile further in."
+            f"and {second.context.label}. Compare a quantile that lies further from "
+            "the censored end."
         )
         return Note(CensoringWarning, message)
 

@@ -43,12 +43,20 @@ def order_doubt(
     level, effect = order_effect(values, thresholds, sample.extremes[1])
     if effect == 1 or is_arranged(values):
         return None
+    cure = (
+        "Pass clusters if rows belong together (a user, a day), or set "
+        "dependence='serial' if they are a series."
+    )
+    if observations.events:
+        cure = (
+            "With censoring among the observed values, no method here allows for that: "
+            "keep one row of each group that belongs together."
+        )
     return (
         f"The rows of {column.label} do not look independent: neighbours are alike, so "
         f"an interval for the {level:.12g} quantile is about {math.sqrt(effect):.1f} "
-        "times too short, or more. Pass clusters if rows belong together (a user, a "
-        "day), or set dependence='serial' if they are a series. If you only arranged "
-        "independent rows, set dependence='independent'."
+        f"times too short, or more. {cure} If you only arranged independent rows, set "
+        "dependence='independent'."
     )
 
 
@@ -62,8 +70,8 @@ def cluster_doubt(observations: Observations) -> str | None:
         f"{observations.context.label}, and larger clusters tend to have "
         f"{'higher' if side == HIGH else 'lower'} values. The sample may lack the very "
         "largest, so a limit can miss two or three times as often as it should. "
-        "Collect more clusters or, to ask about the typical cluster, give all the same "
-        "weight with survey_weight=1 / (rows in the cluster)."
+        "Collect more clusters or, to ask about the typical cluster, keep no more than "
+        "a few rows of each."
     )
 
 

@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 
 from skquantci._inference.limits import Limits
+from skquantci._inference.wording import format_point
 from skquantci._input.observations import Censoring
 from skquantci._input.units import Number
 from skquantci._math.arrays import for_any, pick
@@ -44,6 +45,7 @@ class _Wording:
     side: int
     end: End
     is_users_level: bool
+    is_pvalue: bool  # which confidence_level has no part in
 
     @property
     def _quantile(self) -> str:
@@ -58,8 +60,19 @@ class _Wording:
     def _is_thinned(self) -> bool:
         return bool(self.limits.effective(self.side).size != self.limits.context.n)
 
+    @property
+    def _lower(self) -> str:
+        return "Trust it no further." if self.is_pvalue else "Lower confidence_level."
+
     def _cure(self) -> str:
-        cure = f"Collect more {self.limits.context.more}, or lower confidence_level."
+        context = self.limits.context
+        cure = f"Collect more {context.more}"
+        if (count := context.n_clusters) is not None:
+            noun = (
+                "cluster" if (count, context.more) == (1, "clusters") else context.more
+            )
+            cure = f"The rows are from {count} {noun}. {cure}"
+        cure += "." if self.is_pvalue else ", or lower confidence_level."
         if not self.is_users_level:
             return cure
         n = self.limits.effective(self.side).size
@@ -74,17 +87,24 @@ class _Wording:
         context = self.limits.context
         if not side or context.censoring is None:
             return (
-                f"A limit for the {self._quantile} is lost to censoring. Lower "
-                "confidence_level."
+                f"A limit for the {self._quantile} is lost to censoring. {self._lower}"
             )
         point = context.unit.decode(context.censoring.points[side == HIGH])
         beyond, last = ("above", "highest") if side == HIGH else ("below", "lowest")
         verb = "is estimated" if side * self.limits.estimate == math.inf else "may lie"
+        reach = context.censoring.reach[side == HIGH]
+        # A share that is nearly 1 gets the digits that tell it from 1.
+        digits = 6 - min(math.floor(math.log10(1 - reach or 1)) + 4, 0)
+        room = (
+            f"The {last} quantile that can be estimated is {reach:.{digits}g}, and an "
+            "interval needs room inside that."
+        )
+        if reach == (side == HIGH):
+            room = "Too few of the rows out there were observed to give a limit."
         return (
-            f"The {self._quantile} {verb} {beyond} {point}, where censoring or an open "
-            f"bucket hides the values. The {last} quantile that can be estimated is "
-            f"{context.censoring.reach[side == HIGH]:.6g}, and an interval needs room "
-            "inside that. Ask for a quantile further in, or measure further out."
+            f"The {self._quantile} {verb} {beyond} {format_point(point)}, where "
+            f"censoring or an open bucket hides the values. {room} Ask for a "
+            f"{'lower' if side == HIGH else 'higher'} quantile, or measure further out."
         )
 
     def hidden_limit(self) -> str:
@@ -105,7 +125,7 @@ class _Wording:
             n >= _size_needed(self.limits, self.tail, self.side)
             and self.limits.size > 1
         ):
-            cure = "The method cannot resolve this level. Lower confidence_level."
+            cure = f"The method cannot resolve this level. {self._lower}"
         return f"{self._limit} is {outcome}. {cure}"
 
     def constant(self) -> str:
@@ -198,7 +218,11 @@ def limit_notes(
     for holds, category, word in conditions:
         if for_any(holds):
             for own, own_end, places in _samples_to_word(limits, end, holds):
-                message = word(_Wording(own, tail, side, own_end, is_users_level))
+                message = word(
+                    _Wording(
+                        own, tail, side, own_end, is_users_level, hypothesis is not None
+                    )
+                )
                 notes.append(Note(category, message, places))
     return notes
 

@@ -28,6 +28,7 @@ from skquantci._input.observations import (
 )
 from skquantci._input.units import Number
 from skquantci._math.arrays import Integers
+from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.estimates import DEFAULT_ESTIMATE, PICKING_ESTIMATES
 from skquantci._math.sample import Sample
 from skquantci._math.selection import bins, windows
@@ -155,13 +156,19 @@ def observe(
     if not allow_short:
         check_enough(settings, found)
     if rows.clusters is not None:
-        found = found.with_context(more="series" if settings.is_serial else "clusters")
+        design, more = found.design, "series" if settings.is_serial else "clusters"
+        count = (
+            len(design.labels[1])
+            if isinstance(design, RowDesign) and design.n
+            else None
+        )
+        found = found.with_context(more=more, n_clusters=count)
 
     doubt, is_checked = None, settings.dependence == "check"
     if settings.is_serial:
         doubt = series_doubt(found, settings.quantiles)
-    elif rows.clusters is not None and rows.strata is None and found.sample.n:
-        doubt = cluster_doubt(found)  # strata differ in size and level by design
+    elif rows.clusters is not None and found.sample.n:
+        doubt = cluster_doubt(found)
     elif is_checked and rows.counts is None and not (found.design or found.histogram):
         doubt = order_doubt(found, column, settings.quantiles)
     return found.with_context(doubt=doubt) if doubt else found

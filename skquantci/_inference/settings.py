@@ -19,6 +19,7 @@ from skquantci._input.parameters import (
     check_quantiles,
     check_support,
     check_tails,
+    doubt_level,
 )
 from skquantci._math.curves import Tails
 from skquantci._math.estimates import DEFAULT_ESTIMATE, ESTIMATES
@@ -46,13 +47,15 @@ class Settings:
     @classmethod
     def checked(cls, estimator: Any, method: Method) -> Self:
         nan_policy = check_option("nan_policy", estimator.nan_policy, ("raise", "omit"))
+        tails = check_tails(estimator.confidence_level, estimator.alternative)
+        doubt_level(estimator.confidence_level)
         return cls(
             method,
             check_quantiles(estimator.quantile),
             np.ndim(estimator.quantile) == 0,
             estimator.confidence_level,
             estimator.alternative,
-            check_tails(estimator.confidence_level, estimator.alternative),
+            tails,
             nan_policy == "omit",
             check_option("ties", estimator.ties, ("auto", "ignore")) == "auto",
             check_support(estimator.support),

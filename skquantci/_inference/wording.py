@@ -9,6 +9,43 @@ import numpy as np
 from skquantci._inference.limits import Limits
 from skquantci._math.curves import HIGH, LOW, SIDES, End
 
+_INTERPOLATED = "interpolated between two sorted values, assuming no distribution"
+_CORRECTED = "Chen and Hall's smoothed empirical likelihood, with Bartlett's correction"
+_MEANINGS = {
+    "nyblom": _INTERPOLATED,
+    "beran-hall": _INTERPOLATED,
+    "hutson": _INTERPOLATED,
+    "exact": "one of the sorted values, which is safe for any distribution",
+    "extrapolated": "beyond the data, and right only if the tail goes on smoothly",
+    "unbounded": "the sample is too small for this limit",
+    "support": "the bound that support gives",
+    "constant": "all values are equal",
+    "censored": "hidden by censoring, and known only to lie beyond the value shown",
+    "beta-product": "around the Kaplan-Meier estimate, for censored rows",
+    "bucket": "the outer edge of the bucket that holds the exact limit",
+    "I1": "Ho and Lee's smoothed bootstrap",
+    "I1-kappa": "Ho and Lee's smoothed bootstrap, around a smoothed estimate",
+    "I2": "Ho and Lee's iterated smoothed bootstrap",
+    "I3": "Ho and Lee's smoothed bootstrap-t",
+    "I4": "Ho and Lee's iterated smoothed bootstrap-t",
+    "plain": "Chen and Hall's smoothed empirical likelihood",
+    "bartlett": _CORRECTED,
+    "bartlett-approximate": _CORRECTED,
+}
+
+
+def explain_methods(methods: list[str]) -> list[str]:
+    """Return a line on each distinct method, other than "open"."""
+    used = dict.fromkeys(methods)
+    return [f"{name}: {_MEANINGS[name]}." for name in used if name in _MEANINGS]
+
+
+def format_point(value: Any) -> str:
+    """Format a censoring point: to six digits, or to all of its whole part."""
+    if not isinstance(value, float):
+        return _text(value)
+    return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}"
+
 
 def format_together(values: list[Any]) -> list[str]:
     """Format an estimate and its limits with enough digits to tell them apart."""
@@ -54,5 +91,5 @@ def format_results(limits: Limits, ends: tuple[End, End]) -> list[str]:
         for index, side in enumerate(hidden):
             if side:
                 point = unit.decode(censoring.points[side == HIGH])
-                texts[index] = "<>"[side == HIGH] + format_together([point, point])[0]
+                texts[index] = "<>"[side == HIGH] + format_point(point)
     return texts

@@ -89,8 +89,8 @@ def wrap_frame(X: Any, name: str) -> Any:
     frame = nw.from_native(X, allow_series=True, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
         raise TypeError(
-            f"{name} is a lazy frame, which only fit and the tables take. Collect or "
-            "compute it first."
+            f"{name} is a lazy frame, which only the tables and the fit of an interval "
+            "estimator take. Collect or compute it first."
         )
     return frame
 

@@ -118,7 +118,7 @@ def fractional_counts(example: str) -> ValueError:
         f"sample_weight must hold whole counts; got {example}. "
         "The width of an interval depends on how many independent observations "
         "there are, and fractional (survey or importance) weights do not tell "
-        "that. Pass those as survey_weight."
+        "that. Pass those as survey_weight, with the rows in memory."
     )
 
 
@@ -164,11 +164,11 @@ def whole_numbers(column: Column) -> Floats:
     return weights
 
 
-def check_total(total: float) -> None:
+def check_total(total: float, name: str = "sample_weight") -> None:
     if total > MAX_EXACT_INTEGER:
         raise ValueError(
-            "sample_weight adds up to more than the limit of 2**53. Check that it "
-            "holds counts."
+            f"{name} adds up to more than the limit of 2**53. Check that it holds "
+            "counts."
         )
 
 
@@ -195,15 +195,16 @@ def _read_flags(flags: Any, name: str) -> Booleans:
     return values.astype(bool, copy=False)
 
 
-def one_cluster() -> ValueError:
+def one_cluster(*, offers_serial: bool) -> ValueError:
+    cure = "label long stretches of it as clusters"
     return ValueError(
-        "clusters has one label, and one cluster says nothing of how clusters "
-        "differ. Collect more clusters or, if the rows are a series, use "
-        "dependence='serial'."
+        "clusters has one label, and one cluster says nothing of how clusters differ. "
+        "Collect more clusters or, if the rows are a series, "
+        + ("use dependence='serial'." if offers_serial else f"{cure}.")
     )
 
 
-def _check_design(rows: Rows, facts: Facts, is_serial: bool) -> None:
+def _check_design(rows: Rows, facts: Facts, is_serial: bool | None) -> None:
     """Refuse clusters and strata whose variance cannot be measured."""
 
     def label(name: str, code: Any) -> Any:
@@ -214,7 +215,7 @@ def _check_design(rows: Rows, facts: Facts, is_serial: bool) -> None:
         rows = rows.take(rows.counts > 0)
     clusters, strata = rows.clusters, rows.strata
     if clusters is not None and not is_serial and clusters.min() == clusters.max():
-        raise one_cluster()
+        raise one_cluster(offers_serial=is_serial is not None)
     if strata is None or (
         is_serial and (clusters is None or strata.min() == strata.max())
     ):
@@ -228,7 +229,8 @@ def _check_design(rows: Rows, facts: Facts, is_serial: bool) -> None:
             cluster = label("clusters", clusters[crossing.argmax()])
             raise ValueError(
                 f"The cluster {cluster} lies in several strata, but a cluster is drawn "
-                "from one. If labels start again in each stratum, pass "
+                "from one. If labels start again in each stratum, pass both columns as "
+                "clusters: in a table their two names, and elsewhere "
                 "clusters=list(zip(strata, clusters)). Otherwise leave out strata."
             )
         sizes = np.bincount(home[home >= 0])
@@ -241,8 +243,8 @@ def _check_design(rows: Rows, facts: Facts, is_serial: bool) -> None:
         )
 
 
-def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool) -> Rows:
-    """Check the facts about the rows of ``X``."""
+def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool | None) -> Rows:
+    """Check the facts about rows. ``is_serial`` is None where no series is taken."""
     if not facts.given:
         return NO_FACTS
     found: dict[str, Any] = {}

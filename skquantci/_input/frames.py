@@ -2,15 +2,18 @@
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import narwhals as nw
 
+from skquantci._input.arrow import plain_series
 from skquantci._input.column import Column
 from skquantci._input.containers import column_names, wrap_frame
 from skquantci._input.dataset import Dataset
-from skquantci._input.facts import Facts, read_rows
+from skquantci._input.facts import LABELS, Facts, read_rows
 from skquantci._input.groups import Groups
+from skquantci._input.labels import LabelColumns
 from skquantci._input.units import NUMBER
 from skquantci._input.values import read_column
 
@@ -61,11 +64,11 @@ class Roles:
 
     columns: list[Any]
     keys: list[Any]
-    facts: dict[str, Any]  # by the arguments that were given
+    facts: dict[str, list[Any]]  # by the arguments given; only labels take several
 
     @property
     def used(self) -> list[Any]:
-        return [*self.columns, *self.keys, *self.facts.values()]
+        return [*self.columns, *self.keys, *chain(*self.facts.values())]
 
 
 def read_roles(
@@ -83,7 +86,7 @@ def read_roles(
     if not named["columns"]:
         raise ValueError("columns is empty. Name at least one column of frame.")
     for argument in (*facts.given, "variant"):
-        if len(named.get(argument, ())) > 1:
+        if argument not in LABELS and len(named.get(argument, ())) > 1:
             raise ValueError(
                 f"{argument} takes the name of one column; got {named[argument]}. "
                 "Combine them into one."
@@ -98,7 +101,7 @@ def read_roles(
             f"The key {clashes[0]!r} has the name of one of the table's own columns "
             f"({', '.join(outputs)}). Rename it in frame."
         )
-    given = {fact: named[fact][0] for fact in facts.given if named[fact]}
+    given = {fact: named[fact] for fact in facts.given if named[fact]}
     return Roles(named["columns"], by, given)
 
 
@@ -147,10 +150,19 @@ def read_frame(frame: Any, roles: Roles, is_serial: bool) -> Dataset:
         frame = frame.iloc[:, used] if hasattr(frame, "iloc") else frame.select(used)
     data = _wrap(frame)
     check_has_rows(data)
-    sources = [*map(data.get_column, roles.columns)]
+
+    def get(name: Any) -> nw.Series[Any]:
+        return plain_series(data.get_column(name))
+
+    sources = [*map(get, roles.columns)]
     columns = [read_column(each, f"column {each.name!r}") for each in sources]
     check_alike(sources, columns)
-    facts = {f: data.get_column(name).to_native() for f, name in roles.facts.items()}
+    facts = {
+        fact: get(names[0]).to_native()
+        if len(names) == 1
+        else LabelColumns(map(get, names))
+        for fact, names in roles.facts.items()
+    }
     rows = read_rows(None, len(data), Facts(**facts), is_serial)
-    groups = Groups.find([*map(data.get_column, roles.keys)], len(data))
+    groups = Groups.find([*map(get, roles.keys)], len(data))
     return Dataset(columns, roles.columns, rows, groups, sources=sources)

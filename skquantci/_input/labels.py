@@ -15,6 +15,7 @@ import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
+from skquantci._input.arrow import plain_series
 from skquantci._input.categories import declared_order
 from skquantci._input.containers import wrap_frame
 from skquantci._input.times import TIME_TYPES, read_time_objects
@@ -24,22 +25,29 @@ from skquantci._math.arrays import Integers
 from skquantci._math.dependence.clusters import renumber
 
 
+class LabelColumns(tuple[nw.Series[Any], ...]):
+    """Several columns, whose values make one label together."""
+
+
 def _flatten(labels: Any, name: str) -> Any:
-    """Return a narwhals series or a 1-D array."""
+    """Return a narwhals series, several of them, or a 1-D array."""
+    if isinstance(labels, LabelColumns):
+        return labels
     if hasattr(labels, "to_flat_index"):  # pandas' MultiIndex
         labels = labels.to_flat_index()
     labels = wrap_frame(labels, name)
-    if isinstance(labels, nw.DataFrame) and labels.shape[1] == 1:
-        return next(labels.iter_columns())
+    if isinstance(labels, nw.DataFrame) and labels.columns:
+        columns = LabelColumns(map(plain_series, labels.iter_columns()))
+        return columns if len(columns) > 1 else columns[0]
     if isinstance(labels, nw.Series):
-        return labels
+        return plain_series(labels)
     if isinstance(labels, np.ndarray) or hasattr(labels, "__array__"):
         labels = np.asanyarray(labels)
         if labels.ndim == 1 or labels.shape[1:] == (1,):
             return labels.ravel()
         raise ValueError(
             f"{name} has the shape {labels.shape}. Pass one label per row: to combine "
-            "columns, a tuple of their values."
+            "columns, a data frame of them."
         )
     if isinstance(labels, str | bytes) or not isinstance(labels, Sequence):
         raise TypeError(
@@ -87,21 +95,34 @@ def _is_integers(series: nw.Series[Any]) -> bool:
     return is_narrow and not series.null_count()
 
 
+def _items(series: nw.Series[Any]) -> list[Any]:
+    """Return a series' values as Python's own, with a tuple for each struct."""
+    return [tuple(r.values()) if isinstance(r, dict) else r for r in series.to_list()]
+
+
 def _series_codes(series: nw.Series[Any], *, is_key: bool) -> Integers:
     if is_key and (order := declared_order(series)):
         return np.nan_to_num(order[1], nan=-1).astype(np.int64)
     if _is_integers(series):
         return _array_codes(np.asarray(series.to_numpy()))
+    native = series.to_native()
     if series.implementation.is_pandas_like():  # which takes keys of mixed types
-        return np.asarray(series.to_native().factorize(sort=is_key)[0], np.int64)
-    if not is_key and (
-        series.dtype in (nw.Object, nw.Unknown) or series.dtype.is_nested()
-    ):
-        rows = series.to_list()
-        return _object_codes(
-            tuple(r.values()) if isinstance(r, dict) else r for r in rows
-        )
+        if series.dtype.is_float():  # in Arrow's floats, -0.0 would differ from 0.0
+            native = type(native)(native.to_numpy(float, na_value=np.nan))
+        elif hasattr(native.dtype, "pyarrow_dtype"):
+            arrow = nw.from_native(native.array.__arrow_array__(), series_only=True)
+            return _series_codes(arrow, is_key=is_key)
+        return np.asarray(native.factorize(sort=is_key)[0], np.int64)
+    if series.dtype in (nw.Object, nw.Unknown) or series.dtype.is_nested():
+        codes = _object_codes(items := _items(series))
+        firsts = [items[row] for row in _first_rows(codes)]
+        order = sorted(range(len(firsts)), key=firsts.__getitem__) if is_key else None
+        return codes if order is None else np.append(np.argsort(order), -1)[codes]
+    if series.dtype == nw.Categorical and series.implementation.is_pyarrow():
+        decoded = nw.from_native(native.cast(native.type.value_type), series_only=True)
+        return _series_codes(decoded, is_key=is_key)
     series = series.cast(nw.String) if series.dtype == nw.Categorical else series
+    series = series.cast(nw.Float64) if series.dtype.is_float() else series
     missing = series.is_null()
     if series.dtype.is_float() and not is_key:  # as a key, NaN is a group of its own
         missing |= series.is_nan()
@@ -121,6 +142,12 @@ def missing_labels(name: str, count: int) -> ValueError:
 def label_codes(labels: Any, name: str) -> Integers:
     """Return the code of each row's cluster or stratum. None may be missing."""
     flat = _flatten(labels, name)
+    if isinstance(flat, LabelColumns):
+        joint = label_codes(flat[0].to_native(), name)
+        for column in flat[1:] if len(joint) else ():
+            codes = label_codes(column.to_native(), name)
+            joint = renumber(joint * (codes.max() + 1) + codes)[0]
+        return joint
     if not len(flat):
         return np.empty(0, np.int64)
     try:
@@ -138,14 +165,17 @@ def label_codes(labels: Any, name: str) -> Integers:
 
 def labels_of(labels: Any, codes: Integers) -> NDArray[Any]:
     """Return the label that each code stands for."""
-    found = _flatten(labels, "labels")[_first_rows(codes)]
+    flat = _flatten(labels, "labels")
+    if isinstance(flat, LabelColumns):
+        parts = (map(_plain_label, labels_of(x.to_native(), codes)) for x in flat)
+        return np.fromiter(zip(*parts, strict=True), dtype=object)
+    found = flat[_first_rows(codes)]
     if not isinstance(found, nw.Series):
         return np.asarray(found)
     is_time = found.dtype in (nw.Datetime, nw.Duration)
     if _is_integers(found) or (is_time and not found.implementation.is_pandas_like()):
         return np.asarray(found.to_numpy())  # a list is slow, and loses nanoseconds
-    items = (tuple(r.values()) if isinstance(r, dict) else r for r in found.to_list())
-    return np.fromiter(items, dtype=object)
+    return np.fromiter(_items(found), dtype=object)
 
 
 def unfit_key(name: Any) -> TypeError:
@@ -180,8 +210,14 @@ def shared_codes(first: NDArray[Any], second: NDArray[Any]) -> list[Integers]:
     return np.split(_array_codes(np.concatenate(arrays)), [len(first)])
 
 
+def _plain_label(label: Any) -> Any:
+    return label.item() if isinstance(label, np.integer | np.str_) else label
+
+
 def _comparable(label: Any) -> Any:
     """Let a day or a moment match itself in another library or resolution."""
+    if isinstance(label, tuple):
+        return tuple(map(_comparable, label))
     if not isinstance(label, TIME_TYPES):
         return label
     column = read_time_objects([label], "a label")

@@ -62,6 +62,7 @@ class Context(NamedTuple):
     doubt: str | None = None  # why the rows may not be as independent as was said
     more: str = "data"  # what to collect more of
     place: Any = 0  # among the samples of the input
+    n_clusters: int | None = None  # or of series, if ``more`` says so
 
     def allows(self, value: Number) -> bool:
         return bool(self.support[0] <= value <= self.support[1])
@@ -136,7 +137,10 @@ def check_values(column: Column, allow_nan: bool) -> Floats:
     if not allow_nan and (missing := int(np.isnan(values).sum())):
         raise _missing_values(column.label, missing)
     if (np.abs(values) > MAX_MAGNITUDE).any():
-        raise _infinite_values(column.label)
+        raise ValueError(
+            f"{column.label} contains infinity (inf), or a value beyond "
+            f"{MAX_MAGNITUDE:g}. Remove it, or put a large finite value in its place."
+        )
     return values
 
 

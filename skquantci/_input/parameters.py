@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from skquantci._parallel import Workers
+from skquantci._warnings import QuantileCIWarning, warn
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+_SUSPECT_LEVEL = 0.1
 
 
 def check_option(name: str, value: Any, options: Collection[str | None]) -> Any:
@@ -106,6 +108,17 @@ def check_tails(confidence_level: Any, alternative: Any) -> tuple[float, float]:
     if alternative == "two-sided":
         return alpha / 2, alpha / 2
     return (0.0, alpha) if alternative == "less" else (alpha, 0.0)
+
+
+def doubt_level(confidence_level: Any) -> None:
+    """Warn of a valid level that looks like the chance of a miss."""
+    if (level := float(confidence_level)) <= _SUSPECT_LEVEL * (1 + 1e-6):
+        warn(
+            f"confidence_level={level:g} asks for an interval that holds the quantile "
+            f"only {100 * level:g}% of the time. It is not the chance of a miss: for "
+            f"that much risk, pass {1 - level:.7g}.",
+            QuantileCIWarning,
+        )
 
 
 def check_seed(random_state: Any) -> int:

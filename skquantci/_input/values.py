@@ -15,6 +15,7 @@ import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
+from skquantci._input.arrow import plain_series
 from skquantci._input.categories import declared_order, places_among
 from skquantci._input.column import Column, not_numbers
 from skquantci._input.times import (
@@ -57,6 +58,16 @@ def is_missing(item: Any) -> bool:
     return isinstance(item, float | date | Decimal | np.generic) and bool(item != item)
 
 
+def check_rounding(n_distinct: int, n_floats: int, label: str) -> None:
+    """Refuse decimals or fractions of which most would become the same floats."""
+    if 2 * n_floats < n_distinct:
+        raise ValueError(
+            f"No one type can hold every value of {label}: floats have too few digits, "
+            "and would round most of them together. Subtract a common offset, or scale "
+            "them to integers."
+        )
+
+
 def _from_numbers(items: list[Any], label: str) -> Column:
     try:
         floats = np.array([float(item) for item in items])
@@ -68,11 +79,8 @@ def _from_numbers(items: list[Any], label: str) -> Column:
     is_whole = (
         np.isfinite(floats).all() and bool(exact) and all(x == int(x) for x in items)
     )
-    if is_fine and not is_whole and 2 * len(np.unique(floats)) < len(set(items)):
-        raise ValueError(
-            f"No one type can hold every value of {label}: floats would round most of "
-            "them together. Subtract a common offset, or scale them to integers."
-        )
+    if is_fine and not is_whole:
+        check_rounding(len(set(items)), len(np.unique(floats)), label)
     if not exact:
         return Column(floats, NUMBER, label)
     if is_whole:
@@ -153,10 +161,17 @@ def _from_categories(labels: list[Any], codes: NDArray[Any], label: str) -> Colu
     return Column(codes, unit, label)
 
 
+def _native_type(series: nw.Series[Any]) -> Any:
+    native = series.to_native()
+    return native.type if series.implementation.is_pyarrow() else native.dtype
+
+
 def _from_series(series: nw.Series[Any], label: str) -> Column:
     dtype = series.dtype
     if dtype.is_nested():
         raise not_numbers(label, f"{dtype} values")
+    if dtype == nw.Unknown and "month_day_nano" in str(_native_type(series)):
+        raise not_numbers(label, "intervals of the calendar, which have no one length")
     if dtype.is_float():
         return read_array(np.asarray(series.to_numpy()), label)
     if order := declared_order(series):
@@ -176,6 +191,7 @@ def _from_series(series: nw.Series[Any], label: str) -> Column:
 def read_column(raw: Any, label: str, like: Unit = NUMBER) -> Column:
     """Read a 1-D array or a narwhals series: as labels, if ``like`` has labels."""
     is_series = isinstance(raw, nw.Series)
+    raw = plain_series(raw) if is_series else raw
     if like.labels:
         items = raw.to_list() if is_series else raw
         return places_among(like, (None if is_missing(x) else x for x in items), label)

@@ -138,8 +138,8 @@ def _scan(
         f"e{s}_{j}": _indicator(j, source.has_flags) * counts[s] for s, j in columns
     }
     by_cluster = (
-        source.select(rows, "task", "u", **terms)
-        .group_by("task", "u")
+        source.select(rows, "task", *source.labels, **terms)
+        .group_by("task", *source.labels)
         .agg(nw.col(*terms).sum())
         .filter(nw.col("task") > 0)
     )
@@ -203,14 +203,16 @@ def add_sums(
         leanings = {
             x: [sums[f"lean{j}_{k}"] for k in range(4)] for j, x in enumerate(own)
         }
+        if not design.n_clusters:  # a second sum could round another way
+            count = round(sums["count"])
+            design = replace(design, n_clusters=count, square_shares=sums["hh"])
         design = replace(
             design,
             leanings={**design.leanings, **leanings},
-            n_clusters=round(sums["count"]),
-            square_shares=sums["hh"],
             powers={**design.powers, **powers},
         )
-        samples[design.place] = samples[design.place]._replace(design=design)
+        found = samples[design.place].with_context(n_clusters=design.n_clusters)
+        samples[design.place] = found._replace(design=design)
     return samples
 
 

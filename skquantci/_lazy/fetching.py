@@ -57,7 +57,7 @@ def fetch_ranks(
             finer, design = _observe_bins(settings, data, place), samples[place].design
             if isinstance(design, SummedDesign):
                 finer = finer._replace(design=replace(design, sample=finer.sample))
-            samples[place] = finer.with_context(doubt=samples[place].context.doubt)
+            samples[place] = finer._replace(context=samples[place].context)
 
 
 def _fetch_sums(
@@ -104,7 +104,7 @@ def observe_lazy(
         if isinstance(each.design, SummedDesign) and each.design.n_independent > 1
     }
     if levels and not designs and len(data) == len(data.columns):
-        raise one_cluster()
+        raise one_cluster(offers_serial=False)
     levels = {place: _inner_levels(each, quantiles) for place, each in designs.items()}
     samples = _fetch_sums(
         settings, data, samples, {p: x for p, x in levels.items() if x}

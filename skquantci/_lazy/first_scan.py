@@ -25,9 +25,11 @@ from skquantci._input.groups import Groups
 from skquantci._input.labels import missing_labels
 from skquantci._input.times import read_time_array
 from skquantci._input.units import MAX_EXACT_INTEGER
+from skquantci._input.values import check_rounding
 from skquantci._lazy import source as special
 from skquantci._lazy.bins import Bins, Figures, Splitter, read_figures
 from skquantci._lazy.engines import Engine
+from skquantci._lazy.engines.base import ENDLESS
 from skquantci._lazy.source import Source, changed
 from skquantci._parallel import Workers
 
@@ -54,19 +56,24 @@ class LazyDataset(Dataset):
         unit, label = self.columns[index].unit, self.labels[place]
         values, counts, sides = bins.entries()
         if unit.is_time:
-            times = values.astype(np.int64).view(unit.dtype)
+            is_endless = (values == ENDLESS) | (values == -ENDLESS)
+            times = values[~is_endless].astype(np.int64).view(unit.dtype)
             column = read_time_array(times, label, (unit.flavour, "numpy"), unit.zone)
+            if is_endless.any():
+                infinities = np.where(is_endless, np.copysign(np.inf, values), 0)
+                column = column.with_infinities(infinities)
         elif values.dtype.kind == "f" or unit.labels:
             column = Column(values.astype(float), unit, label)
         else:
             column = Column.of_integers(values, unit, label)
-        is_whole = unit.is_time or self.sources[index].dtype.is_integer()
-        is_rounded = is_whole and values.dtype.kind == "f"
-        if is_rounded and np.abs(values).max(initial=0) >= MAX_EXACT_INTEGER:
+        dtype = self.sources[index].dtype
+        is_exact = unit.is_time or dtype.is_integer() or dtype == nw.Decimal
+        sizes = np.abs(values[np.isfinite(values)])
+        if is_exact and values.dtype.kind == "f" and (sizes >= MAX_EXACT_INTEGER).any():
             raise TypeError(
-                f"{label} holds integers beyond 2**53, which stay exact in a lazy "
-                "frame only as 64-bit integers beside columns of the same type. Pass "
-                "it alone."
+                f"{label} holds numbers beyond 2**53, which stay exact in a lazy frame "
+                "only as 64-bit integers beside columns of the same type. Cast it to "
+                "those and pass it alone, or cast it to floats."
             )
         if bins.n_missing:
             column = column.with_gaps(np.arange(len(values) + 1) == len(values))
@@ -81,8 +88,8 @@ def _check_settings(settings: Settings, roles: Roles) -> None:
     if settings.is_serial:
         raise ValueError(
             "dependence='serial' needs the order of the rows, and a lazy frame has "
-            "none. Pass clusters that are long spells of time, such as days, or sort "
-            "and collect."
+            "none. In its place pass clusters that are long stretches of time, such as "
+            "days, or else sort the frame and collect it."
         )
     if settings.method.draws_rows(10**9):
         raise ValueError(
@@ -124,6 +131,39 @@ def _count_in_bins(source: Source) -> tuple[nw.DataFrame[Any], Figures]:
     return found, figures | {"parent": np.full(len(found), -1)}
 
 
+def _check_decimals(source: Source, bins: list[Bins]) -> None:
+    """Refuse decimals of which floats would round most together, as in memory."""
+    for index, series in enumerate(source.sources):
+        if not isinstance(series.dtype, nw.Decimal) or series.dtype.precision <= 15:
+            continue
+        own = [each.figures for each in bins[index :: len(source.columns)]]
+        low, high, rows = (
+            np.hstack([x[n] for x in own]) for n in ("low", "high", "rows")
+        )
+        # It takes a scan to be sure, so first see if floats are too few for the rows.
+        steps = np.spacing(np.maximum(abs(low), abs(high)))
+        is_coarse = (steps > 10.0**-series.dtype.scale).any()
+        if is_coarse and 2 * (1 + (high - low) / steps).sum() < rows.sum():
+            n_decimals, n_floats = source.count_distinct(index)
+            check_rounding(n_decimals, n_floats, source.columns[index].label)
+
+
+def _check_keys(found: nw.DataFrame[Any], source: Source, roles: Roles) -> None:
+    """Refuse infinite times as keys. Each is the greatest number of its type."""
+    for key, name in zip(source.keys, roles.keys, strict=False):
+        dtype, times = found.schema[key], found[key].drop_nulls()
+        if not (dtype in (nw.Date, nw.Datetime) and times.implementation.is_pyarrow()):
+            continue
+        integer, most = (
+            (nw.Int32, 2**31 - 1) if dtype == nw.Date else (nw.Int64, ENDLESS)
+        )
+        if times.cast(integer).is_in([most, -most]).any():
+            raise ValueError(
+                f"The key {name!r} holds an infinite time. Convert it to text, or set "
+                "those times to null."
+            )
+
+
 def _bins_of(figures: Figures, rows: Any) -> Bins:
     is_missing = figures["key"][rows] > special.RIGHT
     present = {name: each[rows[~is_missing]] for name, each in figures.items()}
@@ -148,11 +188,13 @@ def read_lazy(
         observe(settings, column, allow_short=True)
 
     found, figures = _count_in_bins(source)
+    _check_keys(found, source, roles)
     # The last key is the column's number, so the samples come in order of place.
     samples = Groups.find([*map(found.get_column, source.keys)], len(found))
     if len(samples) % len(roles.columns):
         raise changed()
     bins = [_bins_of(figures, samples.rows_of(place)) for place in range(len(samples))]
+    _check_decimals(source, bins)
     keys = source.table()
     if source.keys:
         keys = found.select(source.keys)[samples.order[samples.edges[:-1]]]

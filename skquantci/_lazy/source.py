@@ -12,12 +12,9 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.column import Column, not_numbers
 from skquantci._input.frames import Roles
-from skquantci._input.labels import unfit_key
-from skquantci._input.units import Unit
-from skquantci._input.values import read_column
 from skquantci._lazy.engines import Engine
+from skquantci._lazy.schema import pick_columns, read_schema, working_type
 from skquantci._parallel import Workers
 
 # A first bin spans this share of its values' size, whatever their range.
@@ -27,12 +24,6 @@ LEFT, RIGHT, MISSING, ABSENT = -(10**6), 10**6, 10**6 + 1, 10**6 + 2
 BAD_COUNT, BAD_LEFT, BAD_RIGHT, BOTH, BAD_LABEL, NO_BOUND = range(
     ABSENT + 1, ABSENT + 7
 )
-_FACTS = {
-    "sample_weight": "w",
-    "clusters": "u",
-    "left_censored": "lc",
-    "right_censored": "rc",
-}
 
 
 def changed() -> RuntimeError:
@@ -72,8 +63,7 @@ def _special_rows(schema: Mapping[str, Any]) -> list[tuple[nw.Expr, int]]:
             flags.append((flag == 1, side))
     if len(flags) > 1:
         errors.append((flags[0][0] & flags[1][0], BOTH))
-    if "u" in schema:
-        errors.append((_is_missing("u", schema["u"]), BAD_LABEL))
+    errors += [(_is_missing(n, schema[n]), BAD_LABEL) for n in schema if n[0] == "u"]
     if "w" in schema:
         errors += [(nw.col("w") < 0, BAD_COUNT), (nw.col("w") == 0, ABSENT)]
     errors += [(flag & nw.col("missing"), NO_BOUND) for flag, _ in flags]
@@ -93,7 +83,7 @@ def _marked(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any
     """Add the value ``x``, and a ``special`` bin or else 0."""
     own, zero = frame.collect_schema()[name], nw.lit(0, dtype)
     frame = frame.with_columns(missing=_is_missing(name, own))
-    if own.is_float():
+    if own.is_float() or own == nw.Decimal:
         values = nw.when("missing").then(zero).otherwise(nw.col(name).cast(dtype))
     else:
         values = nw.col(name).fill_null(False if own == nw.Boolean else 0).cast(dtype)
@@ -102,27 +92,6 @@ def _marked(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any
     for test, special in reversed(_special_rows(frame.collect_schema())):
         bins = nw.when(test).then(nw.lit(special, nw.Int32)).otherwise(bins)
     return frame.with_columns(special=bins.cast(nw.Int32))
-
-
-def _working_type(series: nw.Series[Any], unit: Unit) -> Any:
-    """Return the type in which the engine holds a column's values, or their ticks."""
-    if series.dtype == nw.UInt64:
-        return nw.UInt64()
-    is_whole = unit.is_time or unit.labels or series.dtype == nw.Boolean
-    is_whole = is_whole or (
-        series.dtype.is_integer() and "128" not in str(series.dtype)
-    )
-    return nw.Int64() if is_whole else nw.Float64()
-
-
-def _read_empty(series: nw.Series[Any], label: str) -> Column:
-    is_enum = series.dtype == nw.Enum and series.implementation.is_polars()
-    is_plain = series.dtype.is_numeric() or series.dtype == nw.Boolean
-    if not (is_enum or is_plain or series.dtype in (nw.Date, nw.Datetime, nw.Duration)):
-        raise not_numbers(label, f"{series.dtype} values")
-    if series.dtype == nw.Date:
-        return Column(np.empty(0), Unit("datetime", "D", "python"), label)
-    return read_column(series, label)
 
 
 class Source:
@@ -136,44 +105,27 @@ class Source:
         workers: Workers,
     ) -> None:
         self.engine, self.workers, self.n_scans = engine, workers, 0
-        known, names, by = engine.names(native), roles.columns, roles.keys
-        picked = {f"k{i}": name for i, name in enumerate(by)}
-        self.keys = list(picked)
-        picked |= {f"x{i}": name for i, name in enumerate(names)}
-        picked |= {_FACTS[fact]: name for fact, name in roles.facts.items()}
-        if twice := [name for name in picked.values() if known.count(name) > 1]:
-            raise ValueError(
-                f"frame has several columns named {twice[0]!r}. Rename them."
-            )
-        native = engine.pick(
-            native, {new: known.index(old) for new, old in picked.items()}
-        )
-
-        self.empty: nw.DataFrame[Any] = nw.from_native(engine.empty(native))
-        self.sources = [self.empty.get_column(f"x{i}") for i in range(len(names))]
-        labels = (f"column {name!r}" for name in names)
-        self.columns = [*map(_read_empty, self.sources, labels)]
-        for key, name in zip(self.keys, by, strict=True):
-            if self.empty.schema[key].is_nested():
-                raise unfit_key(name)
-        for fact, new in _FACTS.items():
-            dtype = self.empty.schema.get(new, nw.Boolean())
-            if new != "u" and not (dtype.is_numeric() or dtype == nw.Boolean):
-                raise TypeError(f"{fact} must name a column of numbers; got {dtype}.")
+        native, self.keys, self.labels = pick_columns(engine, native, roles)
+        names = roles.columns
+        # The labels of clusters never leave the engine, and so may have any type.
+        returned = nw.from_native(native).drop(self.labels).to_native()
+        self.empty: nw.DataFrame[Any] = nw.from_native(engine.empty(returned))
+        self.sources, self.columns = read_schema(self.empty, roles)
+        self.native = native
         units = [column.unit for column in self.columns]
         for index, unit in enumerate(units):
             if unit.is_time or unit.labels:
                 native = engine.ticks(native, f"x{index}", unit)
 
-        types = [*map(_working_type, self.sources, units)]
+        types = [*map(working_type, self.sources, units)]
         self.dtype = types[0] if len(set(map(str, types))) == 1 else nw.Float64()
-        self.has_counts = "w" in picked
-        self.has_flags = "lc" in picked or "rc" in picked
+        self.has_counts = "w" in self.empty.schema
+        self.has_flags = "lc" in self.empty.schema or "rc" in self.empty.schema
         counts = ["w", "noise"] * self.has_counts
         frame = nw.from_native(native)
         if self.has_counts:
             frame = self._by_row(frame, _whole_counts)
-        kept = [*self.keys, "x", "special", *counts, *["u"] * ("u" in picked)]
+        kept = [*self.keys, "x", "special", *counts, *self.labels]
         parts = [
             self._by_row(frame, _marked, f"x{i}", self.dtype).select(kept)
             for i in range(len(names))
@@ -184,6 +136,15 @@ class Source:
         self.rows: nw.LazyFrame[Any] = nw.concat(parts) if len(parts) > 1 else parts[0]
         kept = [*self.keys, "x", "bin", *counts]
         self.frame = self._by_row(self.rows, _binned, engine).select(kept)
+
+    def count_distinct(self, index: int) -> tuple[int, int]:
+        """Scan for the distinct values of a column, as it is and as floats."""
+        x = nw.col(f"x{index}")
+        query = nw.from_native(self.native).select(
+            own=x.n_unique(), floats=x.cast(nw.Float64).n_unique()
+        )
+        own, floats = self.scan(query, "counting distinct decimals").row(0)
+        return own, floats
 
     def _by_row(self, frame: nw.LazyFrame[Any], *step: Any) -> nw.LazyFrame[Any]:
         return nw.from_native(self.engine.by_row(frame.to_native(), *step))

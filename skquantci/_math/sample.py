@@ -42,6 +42,20 @@ def quartile_scale(sample: Any) -> Any:
     return (high - low) / 1.349
 
 
+def global_scale(sample: "Sample") -> float:
+    """Return min(sd, IQR / 1.349), or the sd alone where the IQR is zero."""
+    if sample.is_constant:
+        return 0.0
+    # Dividing by the range first keeps the squares from overflowing.
+    span = sample.values[-1] - sample.values[0]
+    deviations, counts = sample.values - sample.values[0], sample.counts
+    deviations /= span
+    deviations -= np.average(deviations, weights=counts)
+    variance = np.average(np.square(deviations, out=deviations), weights=counts)
+    sd = float(span) * math.sqrt(variance * sample.n / (sample.n - 1))
+    return min(sd, quartile_scale(sample) or sd)
+
+
 @dataclass(frozen=True)
 class Sample:
     """Values in ascending order, with the last rank that each holds.

@@ -18,7 +18,10 @@ def key_texts(series: nw.Series[Any]) -> list[str]:
 def limit_column(series: nw.Series[Any], infinity: float) -> Any:
     """Return a table's limits. Among integers, null stands for infinity."""
     if series.dtype.is_integer():
-        series = series.cast(nw.Float64).fill_null(infinity)
+        floats = [
+            infinity if each is None else float(each) for each in series.to_list()
+        ]
+        return np.array(floats)
     return series.to_native()
 
 

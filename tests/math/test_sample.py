@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from skquantci._math.ranks.ties import ties_matter
-from skquantci._math.sample import Sample, quantile_rank
-from skquantci._math.smoothing.scale import global_scale, local_scale
+from skquantci._math.sample import Sample, global_scale, quantile_rank
+from skquantci._math.smoothing.scale import local_scale
 
 
 def test_rank_is_that_of_the_decimal_quantile():

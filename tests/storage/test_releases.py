@@ -18,6 +18,8 @@ pytestmark = [
 ]
 DATA = inputs()
 PAST_64_BITS = re.compile(r"\d{21,}")
+# A summary of 0.2.0 printed all the digits of these.
+CENSORING_POINT = re.compile(r"(?<=[<>])\d+\.\d{7,}")
 STORED = {
     f"{path.name.removesuffix('.pickle.xz')}-{index}-{entry[1]}": entry
     for path in sorted(FOLDER.glob("*.pickle.xz"))
@@ -55,6 +57,9 @@ def assert_holds(found, expected):
     elif isinstance(expected, str) and PAST_64_BITS.search(expected):
         assert PAST_64_BITS.split(found) == PAST_64_BITS.split(expected)
         assert_holds(*([*map(int, PAST_64_BITS.findall(x))] for x in (found, expected)))
+    elif isinstance(expected, str) and CENSORING_POINT.search(expected):
+        shortened = CENSORING_POINT.sub(lambda x: f"{float(x[0]):.6g}", expected)
+        assert found.split() == shortened.split()
     elif (array := np.asarray(expected)).dtype.kind == "f":
         finite = np.abs(array[np.isfinite(array)])
         noise = 1e-13 * np.median(finite) if finite.size else 0

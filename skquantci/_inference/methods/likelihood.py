@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from skquantci._inference.methods.base import Method
 from skquantci._math.curves import Curve, Solution
 from skquantci._math.ranks.binomial import RankCurve
-from skquantci._math.sample import Sample
+from skquantci._math.sample import Sample, global_scale
 from skquantci._math.smoothing.gaps import guard_gaps
 from skquantci._math.smoothing.kernels import Kernel
 from skquantci._math.smoothing.likelihood import likelihood_curve
-from skquantci._math.smoothing.scale import global_scale, resolve_scale
+from skquantci._math.smoothing.scale import resolve_scale
 from skquantci._parallel import Workers
 
 _MAX_WIDTH = 1e7  # times the range of the data

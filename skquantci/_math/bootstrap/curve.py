@@ -64,7 +64,7 @@ class BootstrapCurve(Curve):
                 f"{self.n_resamples} resamples cannot resolve a tail of {tail:.3g}. "
                 f"Raise n_resamples to at least {math.ceil(10 / tail)}."
             )
-        if abs(score) > _SATURATED:
+        if self.calibration is not None and abs(score) > _SATURATED:
             return (
                 "calibration saturated: no level of the inner bootstrap is extreme "
                 "enough, so the limit may miss too often. Raise inner_factor (or, on "

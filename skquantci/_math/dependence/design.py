@@ -56,6 +56,11 @@ class Design:
         raise NotImplementedError
 
     @property
+    def inequality(self) -> float:
+        """The number of clusters over Kish's count of them: 1 for equal sizes."""
+        return self.n_independent / (self.degrees + 1)
+
+    @property
     def discord(self) -> float:
         """The variance that one more discordant row would add to a share."""
         return self.n**-2

@@ -32,6 +32,9 @@ _FAR_SIDE_WIDTHS, _NEAR_SIDE_WIDTHS, _ERRORS_IN_WIDTH = 4, 1, 1.645
 # population's skew, so the slope is about twice that. Those with the most skew hold
 # a giant cluster and do not miss, hence the bound on the factor.
 _SKEW_SLOPE, _MAX_SKEW_FACTOR = 1.5, 2.0
+# Where sizes are more unequal than this, one giant sets the skew by chance. So skew may
+# then lengthen a side, but does not shorten the other.
+_MAX_INEQUALITY = 2
 # Skew alone must not make a limit infinite: it leaves this many rows expected beyond
 # the quantile, which is what extrapolation needs at the usual levels.
 _MIN_BEYOND = 0.5
@@ -101,6 +104,8 @@ def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effect
         both = here, read(level)
         size = min(each.size for each in both)
         skew = max(each.excess_skew(side, n) for each in both)
+        if design.inequality > _MAX_INEQUALITY:
+            skew = max(skew, 0)
         bound = math.log(_MAX_SKEW_FACTOR)
         factor = math.exp(min(max(-2 * _SKEW_SLOPE * skew, -bound), bound))
         beyond = 1 - quantile if side == HIGH else quantile

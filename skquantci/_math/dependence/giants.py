@@ -13,22 +13,17 @@ import math
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.effective import worth_of
 
-# Each rule is a least inequality of the sizes, correlation and t statistic. The
-# inequality is the number of clusters over Kish's count of them: 1 for equal sizes.
-_RULES = ((2.6, 0.15, 1), (1.5, 0.6, 3))
+# Each rule is a least inequality of the sizes, correlation and t statistic.
+_RULES = ((2.6, 0.12, 0.8), (1.5, 0.6, 3))
 # With more clusters than this by Kish's count, a sample has its share of giants.
 _MAX_CLUSTERS = 200
 _MIN_DESIGN_EFFECT = 2
 
 
-def _inequality(design: Design) -> float:
-    return design.n_independent / (design.degrees + 1)
-
-
 def may_have_giants(design: Design) -> bool:
     """Tell from the sizes alone if it is worth reading the clusters' levels."""
     least = min(inequality for inequality, _, _ in _RULES)
-    return design.degrees < _MAX_CLUSTERS and _inequality(design) > least
+    return design.degrees < _MAX_CLUSTERS and design.inequality > least
 
 
 def giants_lean(design: Design) -> int:
@@ -45,7 +40,7 @@ def giants_lean(design: Design) -> int:
         return 0
     correlation = (product - size * level / count) / math.sqrt(spreads)
     matters = any(
-        _inequality(design) > inequality
+        design.inequality > inequality
         and abs(correlation) > max(least, score / math.sqrt(count))
         for inequality, least, score in _RULES
     )

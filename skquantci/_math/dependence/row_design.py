@@ -152,6 +152,12 @@ class RowDesign(Design):
     def degrees(self) -> float:
         return self.independent.degrees
 
+    @property
+    def inequality(self) -> float:
+        # Strata differ in size by design, and blocks and weighted rows are no clusters.
+        is_plain = self._strata is None and not self.is_serial
+        return super().inequality if is_plain and self.clusters is not None else 1.0
+
     def influences(self, clusters: Clusters, level: float) -> Floats:
         return clusters.influences(self.scores(level).sums(clusters))
 

@@ -14,7 +14,12 @@ import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import Curve, End
-from skquantci._math.ranks.binomial import miss_chance
+from skquantci._math.ranks.binomial import RankCurve, miss_chance
+from skquantci._math.ranks.extrapolation import (
+    MAX_SHORTFALL,
+    ExtrapolatingCurve,
+    TailModel,
+)
 from skquantci._math.ranks.ties import TieSafeCurve
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 from skquantci._math.smoothing.spikes import has_spikes
@@ -77,11 +82,24 @@ def gap_matters(sample: Sample, quantile: float) -> bool:
 
 @dataclass(frozen=True)
 class GapSafeCurve(TieSafeCurve):
-    """The exact limits, and another curve's only beyond the sample's reach."""
+    """The exact limits, and another curve's only beyond the sample's reach.
+
+    There a ``model`` of the tail, which needs no density, may move them further out.
+    """
+
+    model: TailModel | None = None
 
     def read(self, tail: float, side: int) -> End:
-        exact = self.exact.read(tail, side)
-        return exact if math.isfinite(exact.value) else super().read(tail, side)
+        exact, quantile = self.exact.read(tail, side), self.exact.quantile
+        if math.isfinite(exact.value):
+            return exact
+        own = super().read(tail, side)
+        if self.model is None:
+            return own
+        # The model is trusted only so far, and its limit stays there beyond that.
+        furthest = miss_chance(MAX_SHORTFALL * self.model.n, quantile, 1, side)
+        limit = self.model.limit(quantile, max(tail, furthest), side)
+        return End(limit, "extrapolated") if side * limit > side * own.value else own
 
     def resolution(self, side: int) -> float:
         reach = miss_chance(self.exact.sample.n, self.exact.quantile, 1, side)
@@ -93,8 +111,10 @@ def guard_gaps(
 ) -> Curve:
     """Return the curve, made safe if the sample that it smoothed has gaps or spikes."""
     # A numeric scale asks for the paper's interval as it stands.
-    if isinstance(scale, str) and (
-        gap_matters(warped, quantile) or has_spikes(warped, quantile)
-    ):
-        return GapSafeCurve.around(curve, sample, quantile)
-    return curve
+    if not isinstance(scale, str):
+        return curve
+    exact = RankCurve(sample, quantile, "exact")
+    if has_spikes(warped, quantile):
+        model = ExtrapolatingCurve.fit(sample, quantile).model
+        return GapSafeCurve(curve, exact, model=model)
+    return GapSafeCurve(curve, exact) if gap_matters(warped, quantile) else curve

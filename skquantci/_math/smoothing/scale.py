@@ -4,14 +4,14 @@ The paper's bandwidths are plain powers of n, which suits data with a spread nea
 Multiplying them by a scale makes the limits follow any change of units.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skquantci._math.arrays import Integers
-from skquantci._math.sample import Sample, quantile_rank, quartile_ranks, quartile_scale
+from skquantci._math.ranks.extrapolation import model_ranks
+from skquantci._math.sample import Sample, global_scale, quantile_rank, quartile_ranks
 from skquantci._math.smoothing.gaps import block_layouts, gap_matters, nearby_blocks
 from skquantci._math.smoothing.spikes import rise_layouts
 
@@ -52,7 +52,7 @@ def scale_ranks(n: int, quantile: float) -> Integers:
         ranks += [*firsts, *(firsts + length)]
     for step, layout in rise_layouts(n, quantile).items():
         ranks += [*layout.flat, layout.max() + step]
-    return np.clip(ranks, 1, n)
+    return np.clip([*ranks, *model_ranks(n, quantile)], 1, n)
 
 
 def local_scale(sample: Sample, quantile: float) -> float:
@@ -68,20 +68,6 @@ def local_scale(sample: Sample, quantile: float) -> float:
         if rise := sample.at(stop) - sample.at(start):
             break  # or else the plot is flat, inside a mass of equal values
     return float(rise / (ndtri(stop / (n + 1)) - ndtri(start / (n + 1))))
-
-
-def global_scale(sample: Sample) -> float:
-    """Return min(sd, IQR / 1.349), or the sd alone where the IQR is zero."""
-    if sample.is_constant:
-        return 0.0
-    # Dividing by the range first keeps the squares from overflowing.
-    span = sample.values[-1] - sample.values[0]
-    deviations, counts = sample.values - sample.values[0], sample.counts
-    deviations /= span
-    deviations -= np.average(deviations, weights=counts)
-    variance = np.average(np.square(deviations, out=deviations), weights=counts)
-    sd = float(span) * math.sqrt(variance * sample.n / (sample.n - 1))
-    return min(sd, quartile_scale(sample) or sd)
 
 
 def _nearby_slope(sample: Sample, quantile: float) -> float:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._math.sample import Sample
-from skquantci._math.smoothing.scale import global_scale
+from skquantci._math.sample import Sample, global_scale
 
 WARPS = (None, "log", "asinh")
 # Values are drawn in to this many scales, so that their products stay finite.
