@@ -133,6 +133,16 @@ def mixtures():
     return _misses(frame.replace({"place": places}), "{population}", "{place}")
 
 
+def near_ties():
+    """Miss rates of the smoothing methods on nearly tied values."""
+    frame = by_limit(read("near_ties"))
+    place = np.where(frame.reach == "beyond", "Beyond the sample", "Within its reach")
+    frame = frame.assign(place=place).sort_values(
+        "place", ascending=False, kind="stable"
+    )
+    return _misses(frame, "{method}", "{place}", "noise of {noise:.0%}")
+
+
 def pvalues():
     """How often true hypotheses get a p-value of 0.001 or less, by estimator."""
     frame = read("pvalues").melt(

@@ -92,6 +92,28 @@ def mixture_lengths():
     return _pivot(spans, {"": "Length over `QuantileCI`'s"}, "{method}", spans.span)
 
 
+def near_ties_clustered():
+    frame = data.by_limit(read("near_ties_clustered"))
+    worst = _groups(frame, ["tick", "method"], miss=("miss", "max"))
+    return _pivot(worst, {"Tick": "{tick:g}"}, "{method}", label(worst, "{miss:.1%}"))
+
+
+def near_ties_smooth():
+    means = _groups(
+        read("near_ties_smooth"), ["population", "n"], share=("guarded", "mean")
+    )
+    rows = {"Population": "{population}"}
+    return _pivot(means, rows, "n = {n}", label(means, "{share:.1%}"))
+
+
+def giants():
+    frame = data.by_limit(read("giants"))
+    worst = _groups(frame, "population", miss=("miss", "max"), warned=("warned", "max"))
+    is_unequal = worst.population.str.contains("users|schools|planes|sizes")
+    headings = {"Population": "{population}", "Warned": "{warned:.1%}"}
+    return _columns(worst[is_unequal], headings | {"Unwarned misses": "{miss:.1%}"})
+
+
 def pvalues():
     frame = read("pvalues")
     frame["rate"] = frame[["two-sided", "less", "greater"]].max(axis=1)

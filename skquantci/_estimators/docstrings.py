@@ -56,7 +56,8 @@ _SHARED = {
         The unit of the bandwidths. "local" is the slope of the normal-scores
         plot at the quantile, and "global" is ``min(sd, IQR / 1.349)``. Both are
         held to three times the slope among the nearest values, and where those
-        thin out sharply, as between two modes, the limits are exact rank limits.
+        thin out sharply, as between two modes or a timer's noisy ticks, the limits
+        are exact rank limits.
         A number is in data units, with neither guard: 1.0 is the paper's setting.
     """,
     "kernel": """

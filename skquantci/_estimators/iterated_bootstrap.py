@@ -54,9 +54,8 @@ class IteratedBootstrapTCI(BootstrapEstimator):
 
     Notes
     -----
-    At n = 15 to 100, a true hypothesis got an unwarned p-value of 0.001 or less up
-    to 1.4% of the time with I2, and 0.5% with I4
-    (``examples/evidence/studies/pvalues.py``).
+    Far in a tail these intervals can be too sure. So a p-value of 0.001 or less gets
+    a warning unless the ranks of the data back it.
 
     See Also
     --------

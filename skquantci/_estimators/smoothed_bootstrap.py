@@ -49,9 +49,8 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
 
     Notes
     -----
-    I1 and I1-kappa are too sure far in a tail. At n = 15 to 100, a true hypothesis
-    got an unwarned p-value of 0.001 or less up to 3.1% and 4.9% of the time, and
-    with I3 up to 0.9% (``examples/evidence/studies/pvalues.py``).
+    Far in a tail these intervals can be too sure, I1 and I1-kappa most of all. So a
+    p-value of 0.001 or less gets a warning unless the ranks of the data back it.
 
     See Also
     --------
