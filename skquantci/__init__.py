@@ -7,6 +7,7 @@ from skquantci._estimators.histogram import Histogram
 from skquantci._estimators.iterated_bootstrap import IteratedBootstrapTCI
 from skquantci._estimators.likelihood import EmpiricalLikelihoodQuantileCI
 from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
+from skquantci._estimators.regression import QuantileRegressionCI
 from skquantci._estimators.search import BandwidthSearchCV
 from skquantci._estimators.smoothed_bootstrap import SmoothedBootstrapQuantileCI
 from skquantci._estimators.summary import Summary
@@ -57,6 +58,7 @@ __all__ = [
     "QuantileCI",
     "QuantileCIWarning",
     "QuantileClipper",
+    "QuantileRegressionCI",
     "QuantileThresholdDetector",
     "SmoothedBootstrapQuantileCI",
     "Summary",

@@ -17,7 +17,7 @@ class QuantileCIWarning(UserWarning):
 
 
 class InsufficientSampleWarning(QuantileCIWarning):
-    """The sample cannot support a limit, which is infinite or the support's bound."""
+    """The sample cannot support a limit, which is infinite, a bound or doubtful."""
 
 
 class ExtrapolationWarning(QuantileCIWarning):

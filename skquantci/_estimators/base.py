@@ -4,7 +4,6 @@ A subclass only turns its parameters into `Settings`, which name its method.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +19,7 @@ from skquantci._estimators.features import (
     read_like_fit,
     set_attributes,
 )
-from skquantci._estimators.summary import Summary, summarise
+from skquantci._estimators.summary import ShowsSummary, Summary, summarise
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.notes import interval_notes, pvalue_notes
@@ -39,17 +38,14 @@ from skquantci._input.observations import check_values
 from skquantci._input.parameters import (
     ALTERNATIVES,
     check_option,
-    check_tails,
-    doubt_level,
+    tails_or_fitted,
 )
 from skquantci._math.arrays import Floats
 from skquantci._steps import get_ranks, read_input, solve_all
 from skquantci._warnings import Note, issue
 
-_MAX_ROWS_SHOWN = 30
 
-
-class IntervalEstimator(FeatureEstimator):
+class IntervalEstimator(FeatureEstimator, ShowsSummary):
     """The base of the estimators. A subclass says how to find limits."""
 
     def _settings(self) -> Settings:
@@ -154,15 +150,7 @@ class IntervalEstimator(FeatureEstimator):
             The named tuple ``(low, high)``, shaped as ``interval_``.
         """
         fitted = self._state()
-        level = (
-            fitted.confidence_level if confidence_level is None else confidence_level
-        )
-        tails = check_tails(
-            level, fitted.alternative if alternative is None else alternative
-        )
-        if confidence_level is not None:
-            doubt_level(level)
-        told = fitted.report(tails)
+        told = fitted.report(tails_or_fitted(confidence_level, alternative, fitted))
         issue(told.notes)
         return Interval(told.low, told.high)
 
@@ -339,23 +327,10 @@ class IntervalEstimator(FeatureEstimator):
             For display only: it prints as text, and shows as HTML in a notebook.
             `quantile_table` gives the same figures as a data frame.
         """
-        return summarise(self._state(), type(self).__name__)
+        return self._summary(None)
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
-        """In a notebook, show a fitted estimator's limits above its parameters."""
-        shown: dict[str, str] = super()._repr_mimebundle_(**options)
-        if hasattr(self, "_fitted"):
-            summary = summarise(self._fitted, type(self).__name__, _MAX_ROWS_SHOWN)
-            shown["text/plain"] += f"\n{summary!r}"
-            if "text/html" in shown:
-                shown["text/html"] = summary._repr_html_() + shown["text/html"]
-        return shown
-
-    @property
-    def _repr_html_(self) -> Callable[[], str]:
-        # As in scikit-learn, this is missing where diagrams are switched off.
-        super()._repr_html_  # noqa: B018
-        return lambda: self._repr_mimebundle_()["text/html"]
+    def _summary(self, most: int | None) -> Summary:
+        return summarise(self._state(), type(self).__name__, most)
 
 
 def settings_of(estimator: Any, **changes: Any) -> Settings:

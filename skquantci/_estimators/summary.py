@@ -1,16 +1,27 @@
 """A small table that prints well in a terminal and in a notebook."""
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
 
 from skquantci._inference.fitted import Fitted
+from skquantci._inference.regression import Regression
 from skquantci._inference.wording import (
     describe_level,
     describe_methods,
     explain_methods,
     format_results,
+    format_together,
 )
+from skquantci._math.arrays import Floats
+from skquantci._parallel import SERIAL
 from skquantci._storage.stored import Stored
+
+_MAX_ROWS_SHOWN = 30
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,6 +72,34 @@ class Summary(Stored):
         )
 
 
+class ShowsSummary(BaseEstimator):
+    """An estimator that a notebook shows with its results, once it is fitted."""
+
+    def _summary(self, most: int | None) -> Summary:
+        """Return the summary: only its first ``most`` rows, if that is given."""
+        raise NotImplementedError
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        """In a notebook, show a fitted estimator's limits above its parameters."""
+        shown: dict[str, str] = super()._repr_mimebundle_(**options)
+        if hasattr(self, "_fitted"):
+            summary = self._summary(_MAX_ROWS_SHOWN)
+            shown["text/plain"] += f"\n{summary!r}"
+            if "text/html" in shown:
+                shown["text/html"] = summary._repr_html_() + shown["text/html"]
+        return shown
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        # As in scikit-learn, this is missing where diagrams are switched off.
+        super()._repr_html_  # noqa: B018
+        return lambda: self._repr_mimebundle_()["text/html"]
+
+
+def _rows_left_out(count: int) -> list[str]:
+    return [f"... and {count} more rows, which summary() shows."] if count else []
+
+
 def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
     """Tabulate a fit's cells, column by column: only the first ``most``, if given."""
     cells = [
@@ -76,10 +115,29 @@ def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
         texts = *format_results(cell, ends), describe_methods(low.method, high.method)
         rows.append((name, f"{cell.quantile:.12g}", *sizes, *texts))
         used += [low.method, high.method]
-    notes = explain_methods(used)
-    if left_out := len(cells) - len(rows):
-        notes.insert(0, f"... and {left_out} more rows, which summary() shows.")
+    notes = _rows_left_out(len(cells) - len(rows)) + explain_methods(used)
     level = describe_level(fitted.confidence_level, fitted.alternative)
     sizes = ["n"] + ["n_effective"] * has_design
     header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
     return Summary(f"{title}: {level}", header, tuple(rows), tuple(notes))
+
+
+def summarise_regression(
+    fitted: Regression, limits: Floats, title: str, most: int | None
+) -> Summary:
+    """Tabulate the coefficients of each quantile in turn, with their ``limits``."""
+    coefficients = fitted.coefficients
+    cells = list(np.ndindex(coefficients.shape))[:most]
+    tested = np.full(coefficients.shape, np.nan)
+    tested.flat[: len(cells)] = 0
+    pvalues, rows = fitted.pvalues(tested, fitted.alternative, SERIAL), []
+    for row, column in cells:
+        figures = [coefficients[row, column], *limits[row, :, column]]
+        texts = *format_together([*map(float, figures)]), f"{pvalues[row, column]:.2g}"
+        rows.append((fitted.terms[column], f"{fitted.quantiles[row]:.12g}", *texts))
+    level = describe_level(fitted.confidence_level, fitted.alternative)
+    header = ("term", "quantile", "estimate", "low", "high", "p-value")
+    notes = _rows_left_out(coefficients.size - len(rows))
+    return Summary(
+        f"{title}: {level}, n = {fitted.n}", header, tuple(rows), tuple(notes)
+    )

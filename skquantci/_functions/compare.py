@@ -13,7 +13,7 @@ from skquantci._inference.pairing import observe_pair
 from skquantci._inference.wording import describe_level, format_together
 from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_pair
-from skquantci._input.parameters import check_option
+from skquantci._input.parameters import check_flag, check_option
 from skquantci._storage.stored import Stored
 from skquantci._warnings import Note, issue
 
@@ -160,8 +160,7 @@ def compare_quantiles(
     p-value for a / b != 1: 0.00163
     """
     check_option("kind", kind, KINDS)
-    if not isinstance(paired, bool | np.bool_):
-        raise TypeError(f"paired must be True or False; got {paired!r}.")
+    check_flag("paired", paired)
     if np.ndim(quantile):
         raise TypeError(
             f"quantile must be one number; got {quantile!r}. Call compare_quantiles "

@@ -136,9 +136,7 @@ def read_censored(
     else:
         if rows.has_design or is_serial:
             design = design_of(column, sample, rows, is_serial)
-        masses = np.ones(len(values))
-        for factor in (rows.counts, rows.weights):
-            masses = masses if factor is None else masses * factor
+        masses = np.ones(len(values)) if rows.masses is None else rows.masses
         total = masses[~column.find_missing()].sum()
         hidden = {side: masses[flags].sum() / total for side, flags in sides.items()}
     censoring = Censoring(

@@ -59,6 +59,12 @@ class Rows:
         """Tell if the rows are anything but a simple random sample."""
         return any(x is not None for x in (self.clusters, self.strata, self.weights))
 
+    @property
+    def masses(self) -> Any:
+        """Each row's count times its weight, or None if there are neither."""
+        factors = [x for x in (self.counts, self.weights) if x is not None]
+        return math.prod(factors) if factors else None
+
     def take(self, rows: Any) -> "Rows":
         facts = {name: x[rows] for name, x in vars(self).items() if x is not None}
         return Rows(**facts) if facts else self

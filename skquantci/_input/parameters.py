@@ -21,6 +21,12 @@ def check_option(name: str, value: Any, options: Collection[str | None]) -> Any:
     return value
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def check_number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}.")
@@ -119,6 +125,19 @@ def doubt_level(confidence_level: Any) -> None:
             f"that much risk, pass {1 - level:.7g}.",
             QuantileCIWarning,
         )
+
+
+def tails_or_fitted(
+    confidence_level: Any, alternative: Any, fitted: Any
+) -> tuple[float, float]:
+    """Check the arguments of a fitted estimator's method. None keeps the fitted one."""
+    level = fitted.confidence_level if confidence_level is None else confidence_level
+    tails = check_tails(
+        level, fitted.alternative if alternative is None else alternative
+    )
+    if confidence_level is not None:
+        doubt_level(level)
+    return tails
 
 
 def check_seed(random_state: Any) -> int:

@@ -41,3 +41,9 @@ def keep_scratch_memory() -> None:
     array that was ever freed. This one is never touched, and so costs nothing.
     """
     np.empty(2**21)
+
+
+def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
+    """Cut a matrix's rows into blocks that fit the processor's cache."""
+    size = max(2**16 // max(n_columns, 1), 8 * n_columns, 1)
+    return [slice(start, start + size) for start in range(0, n_rows, size)]

@@ -11,6 +11,7 @@ import numpy as np
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.features import read_like_fit
+from skquantci._estimators.regression import QuantileRegressionCI
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
@@ -28,6 +29,7 @@ from skquantci._plots.canvas import (
     check_axes,
     label_axes,
 )
+from skquantci._plots.coefficients import coefficient_arguments, draw_band
 from skquantci._plots.distribution import draw_distribution, steps_to_draw
 from skquantci._plots.tables import key_texts, limit_column, tested_value
 from skquantci._plots.value_axis import ValueAxis, Values
@@ -75,6 +77,8 @@ class IntervalDisplay:
         For ordinal data, all labels in their order.
     reference : float, default=None
         Where to draw a vertical line, such as that of no difference.
+    band : bool, default=False
+        Whether to draw numbers against the quantile, with their limits as a band.
 
     Attributes
     ----------
@@ -104,6 +108,7 @@ class IntervalDisplay:
     # The pickles of 0.1.0 lack these.
     categories: Sequence[Any] | None = None
     reference: float | None = None
+    band: bool = False
 
     def __init__(
         self,
@@ -119,6 +124,7 @@ class IntervalDisplay:
         title: str = "Confidence intervals",
         categories: Sequence[Any] | None = None,
         reference: float | None = None,
+        band: bool = False,
     ) -> None:
         self.estimate = estimate
         self.low = low
@@ -131,6 +137,7 @@ class IntervalDisplay:
         self.title = title
         self.categories = categories
         self.reference = reference
+        self.band = band
 
     @classmethod
     def from_estimator(
@@ -150,8 +157,9 @@ class IntervalDisplay:
 
         Parameters
         ----------
-        estimator : interval estimator
-            A fitted one.
+        estimator : interval estimator or QuantileRegressionCI
+            A fitted one. A regression gives a forest plot of its slopes or, for one
+            ``column`` and several quantiles, that coefficient against the quantile.
         X : array-like of shape (n_samples,) or (n_samples, n_features), default=None
             The data, or the `Histogram`, whose distribution is drawn. None makes a
             forest plot.
@@ -173,6 +181,23 @@ class IntervalDisplay:
             The display, drawn.
         """
         check_axes(ax)
+        facts = Facts(
+            sample_weight=sample_weight,
+            survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
+        )
+        if isinstance(estimator, QuantileRegressionCI):
+            if X is not None or facts.given:
+                raise ValueError(
+                    "A regression's plot shows its coefficients, and takes no X or "
+                    "facts about rows. Leave them out, or draw predict_limits with "
+                    "fill_between."
+                )
+            arguments = coefficient_arguments(
+                estimator._state(), estimator._limits(), column
+            )
+            return cls(**arguments).plot(ax, probability_scale=probability_scale)
         if not isinstance(estimator, IntervalEstimator):
             raise TypeError(
                 "estimator must be a fitted interval estimator, such as "
@@ -192,12 +217,6 @@ class IntervalDisplay:
                 data = read_flat(X, "X", may_be_histogram=True)
             else:
                 data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
-            facts = Facts(
-                sample_weight=sample_weight,
-                survey_weight=survey_weight,
-                right_censored=right_censored,
-                left_censored=left_censored,
-            )
             settings = Settings.exact((), fitted.omit_nan, is_serial=False)
             rows = read_rows(X, len(data.values), facts, False)
             values, shares = steps_to_draw(observe(settings, data, rows))
@@ -338,6 +357,8 @@ class IntervalDisplay:
         )
         axis, ends, quantiles = self._read()
         self.line_, entries, place = None, {}, {}
+        if self.band:
+            return self._plot_band(axes_or_new(ax), axis, ends, quantiles)
         if self.distribution is None:
             heights, y_name = np.arange(len(ends), dtype=float), self.label_name
             ax = self._lay_out_rows(ax, quantiles)
@@ -368,6 +389,22 @@ class IntervalDisplay:
             ax.axvline(at[0], color=GREY, linestyle="--", linewidth=1)
         axis.format(ax)
         label_axes(ax, axis.label(self.value_name), y_name, self.title)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _plot_band(
+        self, ax: Any, axis: ValueAxis, ends: Floats, quantiles: Floats
+    ) -> Self:
+        if axis.unit.kind != "number" or self.distribution is not None:
+            raise ValueError(
+                "band=True takes plain numbers, and no distribution. Convert the "
+                "values, or leave out band."
+            )
+        self.points_, self.arrows_ = (
+            [draw_band(ax, ends, quantiles, self.reference)],
+            [],
+        )
+        label_axes(ax, self.label_name, self.value_name, self.title)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

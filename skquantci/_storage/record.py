@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
+from skquantci._inference.regression import Regression
 from skquantci._input.observations import Censoring, Context
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Unit
@@ -24,6 +25,9 @@ from skquantci._math.dependence.effective import EffectiveCurve
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
 from skquantci._math.ranks.ties import TieSafeCurve
+from skquantci._math.regression.plane import NearRows, Plane
+from skquantci._math.regression.reach import Reach
+from skquantci._math.regression.whitening import Whitening
 from skquantci._math.sample import Excerpt
 from skquantci._math.smoothing.gaps import GapSafeCurve
 from skquantci._math.smoothing.likelihood import LikelihoodCurve
@@ -97,6 +101,20 @@ KINDS = {
     "censoring": _kind(Censoring, "points reach cliff"),
     "ruler": _kind(Ruler, "marks values"),
     "unit": _kind(Unit, "kind tick flavour zone labels width is_graded"),
+    # A regression.
+    "regression": _kind(
+        Regression,
+        "planes terms has_intercept is_scalar confidence_level alternative n size "
+        "is_constant doubts",
+    ),
+    "plane": _kind(
+        Plane,
+        "quantile whitening coefficients point near identified contrasts reach "
+        "covariance precision",
+    ),
+    "near rows": _kind(NearRows, "X y jittered weights quantile pull"),
+    "reach": _kind(Reach, "deviations allowances skews degrees"),
+    "whitening": _kind(Whitening, "origin scales kept matrix relations"),
     # The curves.
     "bootstrap": _kind(
         BootstrapCurve, "name root calibration n_resamples centre spread warp"

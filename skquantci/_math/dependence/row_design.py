@@ -27,7 +27,7 @@ from skquantci._math.sample import Sample
 # Fewer blocks cost independent rows over 20% in length. More are too short for a queue.
 N_BLOCKS = 16
 # Strata that part exactly at a threshold give no variance there, but do beside it.
-_MAX_STRATA_GAIN = 2.0
+MAX_STRATA_GAIN = 2.0
 
 
 class Scores(NamedTuple):
@@ -204,7 +204,7 @@ class RowDesign(Design):
         if self._strata is not None:
             rows = self.rows
             within = rows.total(rows.influences(scores.sums(rows)) ** 2)
-            least = found.plain / _MAX_STRATA_GAIN
+            least = found.plain / MAX_STRATA_GAIN
             found = found._replace(floor=max(min(within, found.plain), least))
         if self.is_serial and len(self.labels[1]) > 1:
             runs = self.labelled

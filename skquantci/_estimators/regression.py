@@ -1,0 +1,369 @@
+"""Linear quantile regression, with limits for its coefficients and predictions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.metrics import d2_pinball_score
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skquantci._estimators.features import set_attributes
+from skquantci._estimators.summary import ShowsSummary, Summary, summarise_regression
+from skquantci._inference.interval import Interval
+from skquantci._inference.regression import Regression
+from skquantci._inference.settings import Settings
+from skquantci._input.facts import DEPENDENCE, Facts, read_rows
+from skquantci._input.parameters import (
+    ALTERNATIVES,
+    check_flag,
+    check_option,
+    check_quantiles,
+    check_tails,
+    check_workers,
+    doubt_level,
+    tails_or_fitted,
+)
+from skquantci._input.regression import read_features, read_target, read_training
+from skquantci._math.arrays import Floats
+from skquantci._parallel import Workers
+from skquantci._storage.stored import Stored
+from skquantci._warnings import issue
+
+
+class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
+    """Linear quantile regression, with confidence limits.
+
+    The fit minimises the pinball loss exactly, with no penalty. The limits are for the
+    population's best linear fit of the quantile. They allow for a spread that varies
+    from row to row, and hold also where no line is right.
+
+    Parameters
+    ----------
+    quantile : float or sequence of float, default=0.5
+        The quantile or quantiles of ``y``, each strictly between 0 and 1.
+    confidence_level : float, default=0.95
+        The chance that one interval covers its coefficient or its prediction.
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        As in SciPy, "less" gives ``(-inf, high]`` and "greater" ``[low, inf)``.
+    fit_intercept : bool, default=True
+        Whether the line has an intercept.
+    dependence : {"check", "independent", "serial"}, default="check"
+        As in `QuantileCI`. The check reads the order of the residuals.
+    n_jobs : int, default=None
+        The number of joblib workers that share out the limits. The result does not
+        depend on it.
+    verbose : int, default=0
+        Print progress over the limits.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_quantiles, n_features)
+        The slopes. A column that earlier ones determine gets 0.
+    intercept_ : float or ndarray of shape (n_quantiles,)
+        The intercept, which is 0 without ``fit_intercept``.
+    interval_ : Interval
+        The named tuple ``(low, high)``, each shaped as ``coef_``. A limit that the
+        data cannot support is infinite, and a warning names its column.
+    intercept_interval_ : Interval
+        The same for ``intercept_``.
+    n_samples_ : int
+        The number of observations used.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    See Also
+    --------
+    QuantileCI : Limits for a quantile that depends on no features.
+
+    Notes
+    -----
+    A fitted estimator keeps the training rows that lie near each fitted plane: all of
+    them up to 2000 rows, and about 13,000 of a million rows with ten coefficients.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skquantci import QuantileRegressionCI
+    >>> rng = np.random.default_rng(0)
+    >>> size = rng.uniform(0, 10, (2000, 1))
+    >>> ms = 20 + size[:, 0] * rng.exponential(size=2000)
+    >>> p90 = QuantileRegressionCI(0.9).fit(size, ms)
+    >>> low, high = p90.interval_
+    >>> bool(low[0] < np.log(10) < high[0])  # the true slope
+    True
+    >>> np.round(p90.predict_limits([[5]])).ravel()
+    array([31., 32.])
+    """
+
+    def __init__(
+        self,
+        quantile: float | Sequence[float] = 0.5,
+        *,
+        confidence_level: float = 0.95,
+        alternative: str = "two-sided",
+        fit_intercept: bool = True,
+        dependence: str = "check",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.quantile = quantile
+        self.confidence_level = confidence_level
+        self.alternative = alternative
+        self.fit_intercept = fit_intercept
+        self.dependence = dependence
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _workers(self) -> Workers:
+        return check_workers(self.n_jobs, self.verbose, type(self).__name__)
+
+    def _settings(self) -> Settings:
+        tails = check_tails(self.confidence_level, self.alternative)
+        doubt_level(self.confidence_level)
+        return replace(
+            Settings.exact(check_quantiles(self.quantile), False, False),
+            is_scalar=np.ndim(self.quantile) == 0,
+            confidence_level=self.confidence_level,
+            alternative=self.alternative,
+            tails=tails,
+            dependence=check_option("dependence", self.dependence, DEPENDENCE),
+            workers=self._workers(),
+        )
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        survey_weight: Any = None,
+        right_censored: None = None,
+        left_censored: None = None,
+    ) -> Self:
+        """Fit each quantile, and find the limits of its coefficients.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features, as numbers and in memory.
+        y : array-like of shape (n_samples,)
+            The target, as numbers.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row occurred, in whole numbers.
+        clusters, strata, survey_weight : array-like of shape (n_samples,), default=None
+            How the rows were drawn, as in `QuantileCI.fit`.
+        right_censored, left_censored : None
+            A regression has no method for censored rows, and refuses them.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If the fit fails, the estimator is unchanged.
+        """
+        settings = self._settings()
+        has_intercept = check_flag("fit_intercept", self.fit_intercept)
+        facts = Facts(
+            sample_weight,
+            clusters,
+            strata,
+            survey_weight,
+            right_censored,
+            left_censored,
+        )
+        training = read_training(
+            X,
+            y,
+            facts,
+            type(self).__name__,
+            has_intercept=has_intercept,
+            is_serial=settings.is_serial,
+        )
+        fitted, limits = Regression.fit(training, settings, has_intercept)
+        issue(fitted.limit_notes(limits, settings.tails))
+
+        parts = fitted.coefficients, limits[:, 0], limits[:, 1]
+        intercepts, slopes = zip(*map(fitted.split, parts), strict=True)
+        attributes = {
+            "_fitted": fitted,
+            "coef_": slopes[0],
+            "intercept_": intercepts[0],
+            "interval_": Interval(*slopes[1:]),
+            "intercept_interval_": Interval(*intercepts[1:]),
+            "n_samples_": fitted.n,
+        }
+        set_attributes(self, attributes | training.features)
+        return self
+
+    def _state(self) -> Regression:
+        check_is_fitted(self)
+        fitted: Regression = self._fitted
+        return fitted
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the quantile of ``y`` for each row.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_quantiles)
+            The predictions. Where the lines of several quantiles cross, a row's
+            predictions are put in the order of the quantiles.
+        """
+        fitted = self._state()
+        return fitted.shaped(fitted.predict(read_features(self, X, reset=False)))
+
+    def predict_limits(
+        self,
+        X: Any,
+        confidence_level: float | None = None,
+        alternative: str | None = None,
+    ) -> Interval:
+        """Return confidence limits for each row's predicted quantile.
+
+        They tell how well the line is known there. They are no range for a new ``y``.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features.
+        confidence_level : float, default=None
+            The level for each row on its own. None keeps the fitted one.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            The sides. None keeps the fitted ones.
+
+        Returns
+        -------
+        Interval
+            The named tuple ``(low, high)``, each shaped as `predict` gives it.
+        """
+        fitted = self._state()
+        tails = tails_or_fitted(confidence_level, alternative, fitted)
+        features = read_features(self, X, reset=False)
+        limits, notes = fitted.prediction_limits(features, tails, self._workers())
+        issue(notes)
+        return Interval(*map(fitted.shaped, limits))
+
+    def interval(
+        self, confidence_level: float | None = None, alternative: str | None = None
+    ) -> Interval:
+        """Return the limits of ``coef_`` at another level, without a refit.
+
+        Parameters
+        ----------
+        confidence_level : float, default=None
+            The level. None keeps the fitted one.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            The sides. None keeps the fitted ones.
+
+        Returns
+        -------
+        Interval
+            The named tuple ``(low, high)``, each shaped as ``coef_``.
+        """
+        fitted = self._state()
+        tails = tails_or_fitted(confidence_level, alternative, fitted)
+        limits = fitted.limits(tails, self._workers())
+        issue(fitted.limit_notes(limits, tails))
+        return Interval(*(fitted.split(limits[:, side])[1] for side in (0, 1)))
+
+    def pvalue(self, value: Any = 0, alternative: str | None = None) -> Floats:
+        """Test the hypothesis that each coefficient equals ``value``.
+
+        The p-value is at most ``1 - level`` where `interval` excludes ``value``.
+
+        Parameters
+        ----------
+        value : float or array-like, default=0
+            The hypothesis: one for all, or an array that broadcasts to ``coef_``.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            With "less", the alternative is that the coefficient is below ``value``.
+            None keeps the fitted one.
+
+        Returns
+        -------
+        ndarray
+            The p-values, shaped as ``coef_``. One that is not identified gets 1.
+        """
+        fitted = self._state()
+        alternative = fitted.alternative if alternative is None else alternative
+        check_option("alternative", alternative, ALTERNATIVES)
+        values = np.full(fitted.coefficients.shape, np.nan)
+        try:
+            values[:, fitted.has_intercept :] = np.broadcast_to(value, self.coef_.shape)
+        except (TypeError, ValueError):
+            raise ValueError(
+                "value must be one number, or numbers that broadcast to the shape of "
+                f"coef_, {self.coef_.shape}; got {value!r}."
+            ) from None
+        if not np.isfinite(values[:, fitted.has_intercept :]).all():
+            raise ValueError("value is missing or infinite. Pass the number to test.")
+        pvalues = fitted.pvalues(values, alternative, self._workers())
+        issue(fitted.identity_notes() + fitted.doubt_notes())
+        return np.asarray(fitted.split(pvalues)[1])
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, survey_weight: Any = None
+    ) -> float:
+        """Return the share of the pinball loss that the features explain.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Held-out features.
+        y : array-like of shape (n_samples,)
+            Their target.
+        sample_weight, survey_weight : array-like of shape (n_samples,), default=None
+            The counts and the weights of the rows.
+
+        Returns
+        -------
+        float
+            ``sklearn.metrics.d2_pinball_score``, or its mean over the quantiles. The
+            best is 1, and a constant prediction gets at most 0.
+        """
+        fitted = self._state()
+        predicted = fitted.predict(read_features(self, X, reset=False))
+        target = read_target(X, y, len(predicted), type(self).__name__)
+        facts = Facts(sample_weight, survey_weight=survey_weight)
+        weights = read_rows(X, len(target), facts, None).masses
+        scores = [
+            d2_pinball_score(target, own, sample_weight=weights, alpha=quantile)
+            for own, quantile in zip(predicted.T, fitted.quantiles, strict=True)
+        ]
+        return float(np.mean(scores))
+
+    def summary(self) -> Summary:
+        """Tabulate the coefficients, their limits and their p-values for 0.
+
+        Returns
+        -------
+        Summary
+            For display only: it prints as text, and shows as HTML in a notebook.
+        """
+        return self._summary(None)
+
+    def _summary(self, most: int | None) -> Summary:
+        return summarise_regression(
+            self._state(), self._limits(), type(self).__name__, most
+        )
+
+    def _limits(self) -> Floats:
+        """Return the fitted limits, in the shape (quantiles, sides, terms)."""
+        sides = map(self._state().joined, self.intercept_interval_, self.interval_)
+        return np.stack([*sides], axis=1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

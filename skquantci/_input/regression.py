@@ -1,0 +1,138 @@
+"""Reading the features, the target and the facts about rows of a regression."""
+
+from typing import Any, NamedTuple
+
+import narwhals as nw
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
+from sklearn.utils import column_or_1d
+from sklearn.utils.validation import validate_data
+
+from skquantci._input.containers import read_flat, wrap_frame
+from skquantci._input.facts import Facts, Rows, check_alignment, read_rows
+from skquantci._math.arrays import Floats
+
+# The limits take a time that grows with the cube of the coefficients, and a sparse
+# matrix is made dense. Squares of larger values than the last overflow.
+MAX_COEFFICIENTS, MAX_DENSE_VALUES, MAX_VALUE = 2000, 250_000_000, 1e150
+
+
+class Training(NamedTuple):
+    """Clean rows, each of which counts, and scikit-learn's attributes for features."""
+
+    X: Floats
+    y: Floats
+    rows: Rows
+    features: dict[str, Any]
+
+
+def _check_finite(values: Any, name: str, cure: str) -> None:
+    if (
+        not values.size
+        or -MAX_VALUE < values.min().item() <= values.max().item() < MAX_VALUE
+    ):
+        return
+    if missing := int(np.isnan(values).sum()):
+        raise ValueError(
+            f"{name} has {missing} missing value(s) (NaN, null or masked). Drop those "
+            f"rows{cure}."
+        )
+    raise ValueError(
+        f"{name} contains infinity (inf), or a value beyond {MAX_VALUE:g}. A "
+        "regression takes no censored values. Rescale it, or put a large finite value "
+        "in its place."
+    )
+
+
+def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:
+    """Return a 2-D array of floats, or a sparse matrix of rows."""
+    frame = wrap_frame(X, "X")  # which refuses a lazy frame
+    if isinstance(frame, nw.DataFrame):
+        times = [
+            repr(name) for name, kind in frame.schema.items() if kind.is_temporal()
+        ]
+    else:
+        times = ["of an array"] * (getattr(getattr(X, "dtype", 0), "kind", "f") in "mM")
+    if times:
+        raise TypeError(
+            f"X has times in the column {times[0]}, but a coefficient needs a unit. "
+            "Convert them to numbers, such as seconds or days."
+        )
+    X = X.astype(float).filled(np.nan) if isinstance(X, np.ma.MaskedArray) else X
+    options = {"accept_sparse": "csr", "ensure_all_finite": False}
+    X = validate_data(
+        estimator, X, reset=reset, dtype=[np.float64, np.float32], **options
+    )
+    _check_finite(X.data if issparse(X) else X, "X", ", or impute them")
+    return X
+
+
+def read_target(X: Any, y: Any, n_rows: int, owner: str) -> Floats:
+    """Return one finite number for each row."""
+    if y is None:
+        raise ValueError(f"{owner} requires y to be passed, but the target y is None.")
+    shape = y.shape if hasattr(y, "shape") else np.shape(np.asarray(y, dtype=object))
+    if len(shape) == 2 and shape[1] > 1:
+        raise ValueError(
+            f"y has {shape[1]} columns, but {owner} takes one target. Fit one for each."
+        )
+    check_alignment(X, y, "y")
+    column = read_flat(column_or_1d(y, warn=True) if len(shape) == 2 else y, "y")
+    if column.unit.kind != "number":
+        held = (
+            "integers beyond 2**53"
+            if column.unit.kind == "integer"
+            else column.unit.noun
+        )
+        raise TypeError(
+            f"y holds {held}, but {owner} needs floats. Convert it, say to seconds."
+        )
+    values = column.floats()
+    _check_finite(values, "y", "")
+    if len(values) != n_rows:
+        raise ValueError(
+            f"y has {len(values)} values for {n_rows} rows of X. Pass one for each row."
+        )
+    return values
+
+
+def _check_size(X: Any, n_rows: int, has_intercept: bool) -> None:
+    count = X.shape[1] + has_intercept
+    if count > n_rows:
+        raise ValueError(
+            f"X has {n_rows} sample(s) for {count} coefficients, which they cannot "
+            "determine. Collect more rows, or use fewer features."
+        )
+    if count > MAX_COEFFICIENTS:
+        raise ValueError(
+            f"X is too large: {count:,} coefficients are over the limit of "
+            f"{MAX_COEFFICIENTS:,}, and their limits could not be found in time. Use "
+            "fewer features: OneHotEncoder has min_frequency and max_categories."
+        )
+    if issparse(X) and X.shape[0] * X.shape[1] > MAX_DENSE_VALUES:
+        raise ValueError(
+            f"X is sparse, and too large to be made dense: its shape {X.shape} has "
+            f"over {MAX_DENSE_VALUES:,} entries. Use fewer features or rows, or pass "
+            "equal rows once with their counts as sample_weight."
+        )
+
+
+def read_training(
+    X: Any, y: Any, facts: Facts, owner: str, *, has_intercept: bool, is_serial: bool
+) -> Training:
+    for name in ("right_censored", "left_censored"):
+        if name in facts.given:
+            raise ValueError(
+                f"{name} does not work with {owner}, which has no method for censored "
+                "rows. Use quantile_table with the features as keys."
+            )
+    blank = BaseEstimator()
+    features = read_features(blank, X, reset=True)
+    target = read_target(X, y, features.shape[0], owner)
+    rows = read_rows(X, len(target), facts, is_serial)
+    if rows.counts is not None and not (is_kept := rows.counts > 0).all():
+        features, target, rows = features[is_kept], target[is_kept], rows.take(is_kept)
+    _check_size(features, len(target), has_intercept)
+    dense = features.toarray() if issparse(features) else features
+    return Training(dense, target, rows, vars(blank))

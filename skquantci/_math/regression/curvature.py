@@ -1,0 +1,66 @@
+"""The curvature H of the expected loss: the sum of f z z', with f the density of y.
+
+Only its shape matters to a limit, and so only the ratios of the densities. Hendricks
+and Koenker (1992) take 1 / f from the gap between two fits. That is steady, but wrong
+where no line is right. Powell (1991) counts the rows near the plane, which is always
+right, but noisy. Here the first sets the width of each row's window for the second,
+and the two are mixed by how many rows the windows hold.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from skquantci._math.arrays import Floats
+from skquantci._math.regression.screening import Table, fit_plane
+
+# No more rows than about these are read for the gap, and for the windows.
+_GAP_ROWS, SHAPE_ROWS = 20_000, 150_000
+# For each coefficient: the least rows on either side of the middle of the gap, and the
+# rows in the windows at which those get half the say.
+_ROWS_IN_GAP, _ROWS_FOR_HALF = 30, 10
+_LEAST_SPREAD = 0.2  # of the mean, where the two fits come close or cross
+
+
+class Curvature(NamedTuple):
+    """H up to a factor, and the plane ``gap`` by which the spread of y varies."""
+
+    matrix: Floats
+    gap: Floats
+
+    def spreads(self, z: Floats) -> Floats:
+        """Return 1 / f for some rows, with a mean near 1."""
+        return np.maximum(z @ self.gap, _LEAST_SPREAD)
+
+
+def _half_width(n: float, quantile: float) -> float:
+    """Return Bofinger's (1975) bandwidth, as a share of the population."""
+    score = float(ndtri(quantile))
+    density = math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+    best = (4.5 * density**4 / (2 * score**2 + 1) ** 2 / n) ** 0.2
+    return min(best, 0.9 * min(quantile, 1 - quantile))
+
+
+def curvature(table: Table, quantile: float, plane: Floats, n: float) -> Curvature:
+    """Estimate H at a fitted plane, from rows that are worth ``n`` equal ones."""
+    few, many = table.thinned(_GAP_ROWS), table.thinned(SHAPE_ROWS)
+    half = _half_width(min(n, _GAP_ROWS), quantile)
+    # The gap lies nearer the median than the quantile. There it has more rows, and its
+    # error does not go with that of the fit.
+    wide = min(max(2 * half, _ROWS_IN_GAP * len(plane) / n), 0.25)
+    middle = quantile - min(max(quantile - 0.5, -wide - half), wide + half)
+    low, high = (fit_plane(few, middle + side * wide)[0] for side in (-1, 1))
+    shares = many.weights / many.weights.sum()
+    mean = shares @ abs(many.z @ (high - low))
+    found = Curvature(np.eye(len(plane)), (high - low) / (mean or 1))
+
+    spreads = found.spreads(many.z)
+    distances = abs(many.y - many.z @ plane) / spreads
+    edge = np.quantile(distances, 2 * half, weights=shares, method="inverted_cdf")
+    is_near = distances <= edge * (1 + 1e-6)  # with any repeats of the last row
+    n_near = 2 * half * min(n, SHAPE_ROWS)
+    trust = n_near / (n_near + _ROWS_FOR_HALF * len(plane))
+    densities = (1 - trust + trust * is_near / (shares @ is_near)) / spreads
+    return found._replace(matrix=(many.z.T * (shares * densities)) @ many.z)

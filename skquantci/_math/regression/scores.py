@@ -1,0 +1,88 @@
+"""The variance of a sum of scores, for independent rows or under a design.
+
+A row's *score* is q above the fitted plane, and q - 1 below it. If the line is right
+and the rows are independent, each has the variance q (1 - q). Otherwise the scores
+themselves must show their variance, by the jackknife over rows, clusters or blocks.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from skquantci._math.arrays import Booleans, Floats
+from skquantci._math.blocks import row_blocks
+from skquantci._math.dependence.clusters import Clusters
+from skquantci._math.dependence.row_design import MAX_STRATA_GAIN, RowDesign
+from skquantci._math.regression.screening import Table
+
+
+class Spread(NamedTuple):
+    """What a design does to one sum of effects times scores."""
+
+    variance: float
+    third: float  # its third moment
+    degrees: float
+
+
+@dataclass(frozen=True)
+class RowScores:
+    """A table at its fitted plane."""
+
+    table: Table
+    quantile: float
+    values: Floats
+    is_on_plane: Booleans
+    own_weights: Floats  # of one occurrence of each row
+    design: RowDesign | None
+
+    @cached_property
+    def row_variances(self) -> Floats:
+        """The variance of the sum of z times scores: by the model, and as seen."""
+        table, model = self.table, self.quantile * (1 - self.quantile)
+        found = np.zeros((2, table.z.shape[1], table.z.shape[1]))
+        for block in row_blocks(*table.z.shape):
+            rows = table.z[block]
+            weighted = rows.T * (table.weights[block] * self.own_weights[block])
+            squares = np.where(self.is_on_plane[block], model, self.values[block] ** 2)
+            found += model * (weighted @ rows), (weighted * squares) @ rows
+        return found
+
+    @property
+    def covariance(self) -> Floats:
+        """A steady estimate of that variance's shape, under the design."""
+        model, seen = self.row_variances
+        if self.design and (self.design.is_serial or self.design.clusters is not None):
+            labels, masses = self.design.independent.of_row, self.table.weights
+            terms = (masses * self.values * column for column in self.table.z.T)
+            sums = np.array([np.bincount(labels, each) for each in terms])
+            seen = sums @ sums.T
+        return np.asarray((model + seen) / 2)
+
+    def _jackknife(self, clusters: Clusters, effects: Floats) -> Spread:
+        """A cluster's leverage is its share of the squared effects."""
+        weighted = clusters.row_shares * effects * self.table.weights.sum()
+        sums, squares = (
+            np.bincount(clusters.of_row, weighted * each, len(clusters.shares))
+            for each in (self.values, effects)
+        )
+        own = replace(clusters, shares=squares / clusters.total(squares))
+        terms = own.influences(sums)
+        return Spread(own.total(terms**2), own.total(terms**3), own.degrees)
+
+    def under(self, design: RowDesign, direction: Floats, model: float) -> Spread:
+        """Return the spread of the effects ``z @ direction``, as `worth_of` would."""
+        effects = self.table.z @ direction
+        found = self._jackknife(design.independent, effects)
+        if design.is_serial and len(design.labels[1]) > 1:
+            between = self._jackknife(design.labelled, effects)
+            if between.variance > found.variance:
+                part = 1 - found.variance / between.variance
+                noise = (1 - part) / found.degrees + part / between.degrees
+                found = Spread(between.variance, found.third, 1 / noise)
+        floor = model
+        if design.rows.strata is not None:
+            within = self._jackknife(design.rows, effects).variance
+            floor = max(min(within, model), model / MAX_STRATA_GAIN)
+        return found._replace(variance=max(found.variance, floor))

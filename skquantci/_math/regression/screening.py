@@ -1,0 +1,206 @@
+"""Solving a large problem exactly, by solving a small one (Portnoy and Koenker, 1997).
+
+Most rows lie so far from the plane that their side of it is sure. Such a row adds a
+linear term to the loss, so all of them together are one more tilt. The rest are solved,
+and then the side of every row is checked. Any that was wrong joins the small problem.
+
+The plane to screen by comes from a subsample, which is solved in the same way.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skquantci._math.arrays import Booleans, Floats, Integers
+from skquantci._math.blocks import Runner, blocks, row_blocks, run_serially
+from skquantci._math.regression.simplex import (
+    STILL,
+    Minima,
+    Problem,
+    minimise,
+    not_converged,
+)
+
+# Of the spread of y. It is far above rounding, and far below any statistical error.
+JITTER = 1e-11
+# A subsample has about this share of the rows. It also expects this many in every
+# direction, so that it has no rare dummy without rows.
+_THINNING, _ROWS_PER_DIRECTION = 1 / 8, 30
+_MIN_THINNED, _MIN_THINNED_PER_COLUMN = 2000, 100
+# The rows within this many of the subsample's standard errors are solved.
+_FIT_WIDTH = 3
+# So many tilts are solved together that their residuals fit the processor's cache.
+_BATCH_VALUES = 2**17
+# Where several planes fit equally well, a quantile that is lower by this share picks
+# the lowest, as the sample quantile does.
+_LOWER = 1e-9
+
+
+def jittered(y: Floats, centre: float, spread: float) -> Floats:
+    """Return y less a centre, with a tiny, repeatable noise that breaks all ties.
+
+    The best basis for these values is also best for y itself, but for its rounding.
+    """
+    centred = y - centre
+    noise = np.random.default_rng(0).random(len(y)) - 0.5
+    noise *= abs(centred) + spread
+    return centred + JITTER * noise
+
+
+@dataclass(frozen=True)
+class Table:
+    """Whitened rows, with their jittered values and their weights."""
+
+    z: Floats
+    y: Floats
+    weights: Floats
+    rows: Integers | None = None  # of a subsample, in the whole table
+    depth: int = 0
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The length of each row, to which the standard error of its fit is tied."""
+        return np.sqrt(np.einsum("np,np->n", self.z, self.z)) + 1e-100
+
+    @property
+    def leverages(self) -> Floats:
+        return self.weights * self.lengths**2 / self.weights.sum()
+
+    @cached_property
+    def subsample(self) -> "Table | None":
+        """Some rows, weighted to stand for all, or None if there are few already."""
+        n_rows, n_columns = self.z.shape
+        if n_rows <= max(_MIN_THINNED, _MIN_THINNED_PER_COLUMN * n_columns):
+            return None
+        chances = (_ROWS_PER_DIRECTION * self.leverages).clip(_THINNING, 1)
+        draws = np.random.default_rng(self.depth + 1).random(n_rows)
+        rows = np.flatnonzero(draws < chances)
+        weights = self.weights[rows] / chances[rows]
+        whole = rows if self.rows is None else self.rows[rows]
+        return Table(self.z[rows], self.y[rows], weights, whole, self.depth + 1)
+
+    def thinned(self, most: int) -> "Table":
+        """Return the table, or its largest subsample, with about so many rows."""
+        part = self.subsample if len(self.y) > most else None
+        return part.thinned(most) if part else self
+
+
+def band_size(n_rows: float, n_columns: int, quantile: float, width: float) -> int:
+    """Count the rows that lie within some standard errors on one side of a plane."""
+    per_error = math.sqrt(n_rows * n_columns * quantile * (1 - quantile))
+    return math.ceil(width * per_error) + 10 * n_columns
+
+
+def _nearest(distances: Floats, count: int) -> Booleans:
+    """Mark the rows that are among the ``count`` nearest on their side of 0."""
+    n_below = int(np.count_nonzero(distances < 0))
+    low, high = max(n_below - count, 0), min(n_below + count, len(distances) - 1)
+    ordered = np.partition(distances, high)
+    most, least = ordered[high], np.partition(ordered[: high + 1], low)[low]
+    return (least <= distances) & (distances <= most)
+
+
+def minimise_all(
+    problem: Problem,
+    tilts: Floats,
+    starts: Floats,
+    held: Floats | None = None,
+    run: Runner = run_serially,
+) -> Minima:
+    """Do as `minimise`, for a batch of tilts at a time."""
+    n_rows, n_columns = problem.z.shape
+    if not len(tilts):
+        return minimise(problem, tilts, starts)
+    size = max(_BATCH_VALUES // (n_rows + n_columns**2), 1)
+    size = max(size, min(n_columns // 4, 16))  # wide rows are worth reading for many
+    parts = [slice(b.start, b.stop) for b in blocks(len(tilts), size)]
+    tasks = [
+        (problem, tilts[each], starts[each], None if held is None else held[each])
+        for each in parts
+    ]
+    seconds = 3e-8 * len(tilts) * n_columns * (n_rows + n_columns**2)
+    return Minima(
+        *map(np.concatenate, zip(*run(minimise, tasks, seconds), strict=True))
+    )
+
+
+def _on_the_wrong_side(table: Table, signs: Floats, found: Minima) -> Booleans:
+    """Mark the rows that some plane, or some endless descent, has crossed."""
+    is_wrong = np.zeros(len(signs), bool)
+    planes, rays = (found.points[found.is_unbounded == x] for x in (False, True))
+    for block in row_blocks(len(signs), len(found.points)):
+        rows, is_above = table.z[block].T, signs[block] > 0
+        for points, bar, slack in ((planes, table.y[block], 0), (rays, 0, STILL)):
+            if len(points):
+                heights = points @ rows
+                is_wrong[block] |= np.where(
+                    is_above,
+                    heights.max(axis=0) > bar + slack,
+                    heights.min(axis=0) < bar - slack,
+                )
+    return is_wrong
+
+
+def solve_near(
+    table: Table,
+    quantile: float,
+    centre: Floats,
+    size: int,
+    tilts: Floats,
+    starts: Floats,
+    *,
+    errors: Floats | None = None,
+    run: Runner = run_serially,
+) -> tuple[Minima, Problem, Integers]:
+    """Solve for some tilts, with ``size`` rows on each side of a plane at first.
+
+    Returns the minima, the small problem that gave them, and its rows. ``errors`` are
+    in proportion to how far the planes may move at each row.
+    """
+    quantile -= _LOWER * min(quantile, 1 - quantile)
+    distances = (table.y - table.z @ centre) / (
+        table.lengths if errors is None else errors
+    )
+    is_kept, signs = (
+        _nearest(distances, size),
+        np.where(distances < 0, -1, 1).astype(np.int8),
+    )
+    forces = table.weights * (quantile - (signs < 0))
+    while True:
+        rows = np.flatnonzero(is_kept)
+        forces[rows] = 0
+        problem = Problem(
+            table.z[rows],
+            table.y[rows],
+            table.weights[rows],
+            quantile,
+            forces @ table.z,
+        )
+        found = minimise_all(problem, tilts, starts, run=run)
+        if len(rows) == len(is_kept) or not len(tilts):
+            return found, problem, rows
+        wrong = np.flatnonzero(_on_the_wrong_side(table, signs, found) & ~is_kept)
+        if not len(wrong):
+            return found, problem, rows
+        if len(wrong) > size:  # the plane went far astray, and the nearest may stop it
+            wrong = wrong[abs(distances[wrong]).argpartition(size)[:size]]
+            size *= 2
+        else:
+            starts = np.where(found.is_unbounded[:, None], starts, found.points)
+        is_kept[wrong] = True
+
+
+def fit_plane(table: Table, quantile: float) -> tuple[Floats, Integers]:
+    """Return the coefficients of least pinball loss, and the rows of their basis."""
+    n_rows, n_columns = table.z.shape
+    start, size = np.zeros(n_columns), n_rows
+    if part := table.subsample:
+        start, _ = fit_plane(part, quantile)
+        size = band_size(n_rows**2 / len(part.y), n_columns, quantile, _FIT_WIDTH)
+    no_tilt = np.zeros((1, n_columns))
+    found, _, rows = solve_near(table, quantile, start, size, no_tilt, start[None])
+    if found.is_unbounded[0]:  # which no loss without a tilt is
+        raise not_converged()
+    return found.points[0], rows[found.bases[0]]

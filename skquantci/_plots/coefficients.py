@@ -1,0 +1,69 @@
+"""A regression's coefficients: as a forest plot, or one against the quantile."""
+
+from typing import Any
+
+import numpy as np
+
+from skquantci._inference.regression import Regression
+from skquantci._inference.wording import describe_level
+from skquantci._math.arrays import Floats
+from skquantci._plots.canvas import GREY
+
+
+def _find_term(fitted: Regression, column: Any) -> int:
+    """Find a coefficient by its name, or by its column's position in X."""
+    first = int(fitted.has_intercept)
+    positions = range(len(fitted.terms) - first)
+    for known, start in ((fitted.terms[first:], first), (fitted.terms, 0)):
+        if isinstance(column, str) and column in known:
+            return start + known.index(column)
+    if isinstance(column, int | np.integer) and column in positions:
+        return first + int(column)
+    raise ValueError(
+        f"column must be one of {fitted.terms}, or a position in X; got {column!r}."
+    )
+
+
+def coefficient_arguments(
+    fitted: Regression, limits: Floats, column: Any
+) -> dict[str, Any]:
+    """Return the arguments of `IntervalDisplay` for one coefficient, or all slopes."""
+    chosen = list(range(fitted.has_intercept, len(fitted.terms)))
+    chosen = chosen if column is None else [_find_term(fitted, column)]
+    is_band = len(chosen) == 1 and len(fitted.planes) > 1
+    title = describe_level(fitted.confidence_level, fitted.alternative)
+    title += "s" * (len(chosen) * len(fitted.planes) > 1) + f", n = {fitted.n:,}"
+    name = fitted.terms[chosen[0]]
+    return {
+        "estimate": fitted.coefficients.T[chosen].ravel(),
+        "low": limits[:, 0].T[chosen].ravel(),
+        "high": limits[:, 1].T[chosen].ravel(),
+        "quantile": np.tile(fitted.quantiles, len(chosen)),
+        "labels": None
+        if is_band
+        else [fitted.terms[i] for i in chosen for _ in fitted.planes],
+        "value_name": f"Coefficient of {name}" if is_band else "Coefficient",
+        "label_name": "Quantile" if is_band else "Feature",
+        "title": title,
+        "reference": 0.0,
+        "band": is_band,
+    }
+
+
+def draw_band(ax: Any, ends: Floats, quantiles: Floats, reference: float | None) -> Any:
+    """Draw rows of (low, estimate, high) against the quantile. Return the line.
+
+    An infinite limit takes the band to the edge of the plot.
+    """
+    order = quantiles.argsort()
+    low, estimates, high = ends[order].T
+    (line,) = ax.plot(quantiles[order], estimates, marker="o", markersize=4, color="C0")
+    shown = np.append(ends[np.isfinite(ends)], [] if reference is None else reference)
+    margin = 0.08 * (np.ptp(shown) or abs(shown[0]) or 1)
+    view = shown.min() - margin, shown.max() + margin
+    band = low.clip(*view), high.clip(*view)
+    ax.fill_between(quantiles[order], *band, color="C0", alpha=0.2, linewidth=0)
+    ax.set_ylim(view)
+    if reference is not None:
+        ax.axhline(reference, color=GREY, linestyle="--", linewidth=1)
+    return line
