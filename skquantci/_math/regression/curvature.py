@@ -14,10 +14,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Floats
-from skquantci._math.regression.screening import Table, fit_plane
+from skquantci._math.regression.screening import Table, fit_either_side
 
 # No more rows than about these are read for the gap, and for the windows.
-_GAP_ROWS, SHAPE_ROWS = 20_000, 150_000
+_GAP_ROWS, SHAPE_ROWS = 8000, 150_000
 # For each coefficient: the least rows on either side of the middle of the gap, and the
 # rows in the windows at which those get half the say.
 _ROWS_IN_GAP, _ROWS_FOR_HALF = 30, 10
@@ -46,12 +46,14 @@ def _half_width(n: float, quantile: float) -> float:
 def curvature(table: Table, quantile: float, plane: Floats, n: float) -> Curvature:
     """Estimate H at a fitted plane, from rows that are worth ``n`` equal ones."""
     few, many = table.thinned(_GAP_ROWS), table.thinned(SHAPE_ROWS)
-    half = _half_width(min(n, _GAP_ROWS), quantile)
+    half = _half_width(min(n, SHAPE_ROWS), quantile)
     # The gap lies nearer the median than the quantile. There it has more rows, and its
     # error does not go with that of the fit.
-    wide = min(max(2 * half, _ROWS_IN_GAP * len(plane) / n), 0.25)
+    n_few = n * len(few.y) / len(table.y)
+    wide = max(2 * _half_width(n_few, quantile), _ROWS_IN_GAP * len(plane) / n_few)
+    wide = min(wide, 0.25)
     middle = quantile - min(max(quantile - 0.5, -wide - half), wide + half)
-    low, high = (fit_plane(few, middle + side * wide)[0] for side in (-1, 1))
+    low, high = fit_either_side(few, middle, wide, plane)
     shares = many.weights / many.weights.sum()
     mean = shares @ abs(many.z @ (high - low))
     found = Curvature(np.eye(len(plane)), (high - low) / (mean or 1))

@@ -87,6 +87,10 @@ class Table:
         return part.thinned(most) if part else self
 
 
+def _lowered(quantile: float) -> float:
+    return quantile - _LOWER * min(quantile, 1 - quantile)
+
+
 def band_size(n_rows: float, n_columns: int, quantile: float, width: float) -> int:
     """Count the rows that lie within some standard errors on one side of a plane."""
     per_error = math.sqrt(n_rows * n_columns * quantile * (1 - quantile))
@@ -159,7 +163,7 @@ def solve_near(
     Returns the minima, the small problem that gave them, and its rows. ``errors`` are
     in proportion to how far the planes may move at each row.
     """
-    quantile -= _LOWER * min(quantile, 1 - quantile)
+    quantile = _lowered(quantile)
     distances = (table.y - table.z @ centre) / (
         table.lengths if errors is None else errors
     )
@@ -204,3 +208,10 @@ def fit_plane(table: Table, quantile: float) -> tuple[Floats, Integers]:
     if found.is_unbounded[0]:  # which no loss without a tilt is
         raise not_converged()
     return found.points[0], rows[found.bases[0]]
+
+
+def fit_either_side(table: Table, middle: float, half: float, start: Floats) -> Floats:
+    """Return the planes of a small table at two quantiles, which differ by a tilt."""
+    problem = Problem(table.z, table.y, table.weights, _lowered(middle), 0 * start)
+    tilts = np.outer([-half, half], table.weights @ table.z)
+    return minimise(problem, tilts, np.tile(start, (2, 1))).points
