@@ -11,12 +11,14 @@ from skquantci._estimators.regression import QuantileRegressionCI
 from skquantci._estimators.search import BandwidthSearchCV
 from skquantci._estimators.smoothed_bootstrap import SmoothedBootstrapQuantileCI
 from skquantci._estimators.summary import Summary
+from skquantci._estimators.tolerance import ToleranceRegressor
 from skquantci._functions.compare import ComparisonResult, compare_quantiles
 from skquantci._functions.comparison_table import comparison_table
 from skquantci._functions.coverage import coverage_study
 from skquantci._functions.coverage_result import CoverageResult
 from skquantci._functions.sample_size import min_sample_size
 from skquantci._functions.table import quantile_table
+from skquantci._functions.tolerance import tolerance_interval
 from skquantci._inference.interval import Interval
 from skquantci._plots.coverage import CoverageDisplay
 from skquantci._plots.interval import IntervalDisplay
@@ -62,11 +64,13 @@ __all__ = [
     "QuantileThresholdDetector",
     "SmoothedBootstrapQuantileCI",
     "Summary",
+    "ToleranceRegressor",
     "compare_quantiles",
     "comparison_table",
     "coverage_study",
     "min_sample_size",
     "quantile_table",
+    "tolerance_interval",
 ]
 
 # Pickles then name the package alone, and its modules are free to move.

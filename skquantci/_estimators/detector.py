@@ -1,30 +1,27 @@
 """An outlier detector with a confidence bound on its false alarm rate."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skquantci._estimators.calibration import calibrate
 from skquantci._estimators.holdout import (
     Need,
+    check_model,
     check_size,
     count_rows,
-    fit_on_rows,
+    fit_and_hold_out,
     is_frozen,
     route_to_fit,
     router_of,
-    split_rows,
-    take_rows,
 )
-from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.parameters import (
     check_probability,
@@ -36,24 +33,14 @@ from skquantci._math.arrays import Floats
 from skquantci._math.curves import LOW
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._storage.stored import Stored
-from skquantci._warnings import InsufficientSampleWarning, QuantileCIWarning, warn
+from skquantci._warnings import (
+    InsufficientSampleWarning,
+    Note,
+    issue,
+)
 
 # Equal rows can score a few roundings apart in batches of different sizes.
 _ROUNDINGS = 64
-
-
-def _check_detector(detector: Any) -> None:
-    needs = ("fit", "get_params", "score_samples")
-    if isinstance(detector, type) or not all(hasattr(detector, n) for n in needs):
-        raise TypeError(
-            "detector must be an estimator with score_samples, such as "
-            f"IsolationForest() or LocalOutlierFactor(novelty=True); got {detector!r}."
-        )
-    if get_tags(detector).input_tags.pairwise and not is_frozen(detector):
-        raise ValueError(
-            "detector takes a precomputed matrix, which cannot be split by rows. Fit "
-            "it yourself, wrap it in FrozenEstimator, and pass the held-out rows."
-        )
 
 
 def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
@@ -73,12 +60,11 @@ def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
     return scores
 
 
-def _just_below(scores: NDArray[np.floating], rank: float) -> float:
-    """Return the order statistic, less what rounding could take from a tied score."""
-    score = float(np.sort(scores)[int(rank) - 1]) if rank > 0 else -math.inf
+def _just_below(score: float, dtype: Any) -> float:
+    """Return a score, less what rounding could take from one that ties with it."""
     if math.isinf(score):
         return score
-    return score - _ROUNDINGS * float(np.finfo(scores.dtype).eps) * abs(score)
+    return score - _ROUNDINGS * float(np.finfo(dtype).eps) * abs(score)
 
 
 class QuantileThresholdDetector(
@@ -174,9 +160,9 @@ class QuantileThresholdDetector(
             held out, and the threshold allows for their dependence. The promise is
             then about the rows of new clusters, and is approximate.
         **params : dict
-            Under metadata routing, what the detector's ``fit`` has requested. It gets
-            those, and ``clusters`` if it asks, for the rows that it is fitted on. The
-            threshold does not use ``params``.
+            Passed to the detector's ``fit``, for the rows that it is fitted on. Under
+            metadata routing it gets what it requests, ``clusters`` included. The
+            threshold does not use ``params``, and counts every row once.
 
         Returns
         -------
@@ -188,14 +174,16 @@ class QuantileThresholdDetector(
         ValueError
             If there are too few rows. The message says how many it takes.
         """
-        _check_detector(self.detector)
+        example = "IsolationForest() or LocalOutlierFactor(novelty=True)"
+        check_model("detector", self.detector, "score_samples", example)
         rate = check_probability("false_alarm_rate", self.false_alarm_rate)
         level = check_probability("confidence_level", self.confidence_level)
         doubt_level(level)
         seed = check_seed(self.random_state) % 2**32
         n_rows = count_rows(X)
+        tail, _ = check_tails(level, "greater")
         need = Need(
-            samples_needed(rate, check_tails(level, "greater")[0], LOW),
+            samples_needed(rate, tail, LOW),
             f"false_alarm_rate={rate} at confidence_level={level}",
             "detector",
             "raise false_alarm_rate or lower confidence_level",
@@ -206,49 +194,38 @@ class QuantileThresholdDetector(
         )
         labels = read_rows(X, n_rows, Facts(clusters=clusters), None).clusters
 
-        routed = route_to_fit(self, "detector", clusters, params)
-
-        detector, held_out = clone(self.detector), X
-        if not is_frozen(detector):
-            training, rest = split_rows(n_rows, labels, n_held_out, seed)
-            fit_on_rows(detector, X, y, routed, training, n_rows)
-            held_out, labels = (
-                take_rows(X, rest),
-                None if labels is None else labels[rest],
-            )
-        scores = _read_scores(detector, held_out)
-
-        # An exact limit is found from ranks alone, and scores may be infinite.
-        ranks = OrderStatisticQuantileCI(
-            rate,
-            confidence_level=level,
-            alternative="greater",
-            dependence="independent",
-            method="exact",
+        models = {"detector": clone(self.detector)}
+        routed = route_to_fit(self, models, clusters, params)
+        held_out, rows = fit_and_hold_out(
+            models, routed, X, y, labels, n_held_out, seed
         )
-        with warnings.catch_warnings(action="ignore", category=QuantileCIWarning):
-            ranks.fit(rankdata(scores, "min"), clusters=labels)
-        offset = _just_below(scores, ranks.interval_.low)
-        if offset == -math.inf:
-            cause = (
-                f"{np.isneginf(scores).sum()} of {len(scores)} held-out rows score -inf"
+        scores = _read_scores(models["detector"], held_out)
+
+        own_labels = None if labels is None else labels[rows]
+        limit, achieved, notes, shortage = calibrate(
+            scores, own_labels, rate, tail, LOW
+        )
+        if limit == -math.inf:
+            count = np.isneginf(scores).sum()
+            cause = shortage or f"{count} of {len(scores)} held-out rows score -inf"
+            cure = (
+                "Collect more clusters"
+                if shortage
+                else "Use a detector with finite scores"
             )
-            cure = "Use a detector with finite scores"
-            if ranks.interval_.low < 0:
-                cause = (
-                    f"The {len(scores)} held-out rows have an effective size of only "
-                    f"{ranks.n_effective_:.0f}"
-                )
-                cure = "Collect more clusters"
-            warn(
+            message = (
                 f"{cause}, so the threshold is -inf and no row can raise an alarm. "
-                f"{cure}, or raise false_alarm_rate.",
-                InsufficientSampleWarning,
+                f"{cure}, or raise false_alarm_rate."
             )
+            notes.append(Note(InsufficientSampleWarning, message))
+        issue(notes)
 
         validate_data(self, X, skip_check_array=True)
-        self.detector_, self.offset_ = detector, offset
-        self.n_calibration_, self.achieved_level_ = len(scores), ranks.achieved_level_
+        self.detector_, self.offset_ = (
+            models["detector"],
+            _just_below(limit, scores.dtype),
+        )
+        self.n_calibration_, self.achieved_level_ = len(scores), achieved
         return self
 
     def fit_predict(

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn import get_config
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import train_test_split
-from sklearn.utils import _safe_indexing, indexable
+from sklearn.utils import _safe_indexing, get_tags, indexable
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
@@ -18,12 +18,28 @@ from sklearn.utils.metadata_routing import (
 )
 
 from skquantci._input.parameters import check_probability
+from skquantci._lazy.engines import engine_of
 from skquantci._math.arrays import Integers
 from skquantci._math.sample import quantile_rank
 
 
 def is_frozen(model: Any) -> bool:
     return isinstance(model, FrozenEstimator)
+
+
+def check_model(name: str, model: Any, method: str, example: str) -> None:
+    """Refuse what is no estimator with some method, or cannot be split by rows."""
+    needs = ("fit", "get_params", method)
+    if isinstance(model, type) or not all(hasattr(model, each) for each in needs):
+        raise TypeError(
+            f"{name} must be an estimator with {method}, such as {example}; got "
+            f"{model!r}."
+        )
+    if get_tags(model).input_tags.pairwise and not is_frozen(model):
+        raise ValueError(
+            f"{name} takes a precomputed matrix, which cannot be split by rows. Fit "
+            "it yourself, wrap it in FrozenEstimator, and pass the held-out rows."
+        )
 
 
 def check_size(size: Any) -> int | float:
@@ -33,6 +49,11 @@ def check_size(size: Any) -> int | float:
 
 
 def count_rows(X: Any) -> int:
+    if engine_of(X):
+        raise TypeError(
+            "X is a lazy frame, whose rows cannot be held out. Collect or compute it "
+            "first."
+        )
     if not hasattr(X, "shape") and not hasattr(X, "__len__"):
         X = np.asarray(X)
     shape = X.shape if hasattr(X, "shape") else (len(X),)
@@ -105,33 +126,44 @@ class Need(NamedTuple):
         return _n_held_out(n_rows, size)
 
 
-def split_rows(
-    n_rows: int, labels: Integers | None, n_held_out: int, seed: int
-) -> list[Integers]:
-    """Return the rows to fit on and those to hold out, in whole clusters if any."""
-    if labels is not None:
-        return _split_clusters(labels, n_held_out, seed)
-    rows = np.arange(n_rows)
-    return list(train_test_split(rows, test_size=n_held_out, random_state=seed))
-
-
-def take_rows(X: Any, rows: Integers) -> Any:
+def _take(X: Any, rows: Integers) -> Any:
     return _safe_indexing(*indexable(X), rows)
 
 
-def fit_on_rows(
-    model: Any, X: Any, y: Any, params: Mapping[str, Any], rows: Integers, n_rows: int
-) -> None:
-    """Fit a model on some rows, with their part of each parameter that has rows."""
+def fit_and_hold_out(
+    models: Mapping[str, Any],
+    params: Mapping[str, Mapping[str, Any]],
+    X: Any,
+    y: Any,
+    labels: Integers | None,
+    n_held_out: int,
+    seed: int,
+) -> tuple[Any, Any]:
+    """Fit the models that ``params`` names. Return the rest of X, and which rows it is.
+
+    A parameter that has an entry for each row is split along with them.
+    """
+    if not params:
+        return X, slice(None)
+    arrays, n_rows = indexable(X) if y is None else indexable(X, y), count_rows(X)
+    if labels is None:
+        every = np.arange(n_rows)
+        training, rest = train_test_split(
+            every, test_size=n_held_out, random_state=seed
+        )
+    else:
+        training, rest = _split_clusters(labels, n_held_out, seed)
 
     def part(value: Any) -> Any:
         is_listed = isinstance(value, list | tuple)
         shape = (len(value),) if is_listed else getattr(value, "shape", ())
-        return take_rows(value, rows) if shape[:1] == (n_rows,) else value
+        return _take(value, training) if shape[:1] == (n_rows,) else value
 
-    arrays = indexable(X) if y is None else indexable(X, y)
-    own = {name: part(value) for name, value in params.items()}
-    model.fit(*(take_rows(each, rows) for each in arrays), **own)
+    for name, own in params.items():
+        # Each gets its own copy of the rows, which it may be set to overwrite.
+        rows = (_take(each, training) for each in arrays)
+        models[name].fit(*rows, **{key: part(value) for key, value in own.items()})
+    return _take(arrays[0], rest), rest
 
 
 def router_of(owner: Any, callers: Iterable[str], **models: Any) -> MetadataRouter:
@@ -147,20 +179,20 @@ def router_of(owner: Any, callers: Iterable[str], **models: Any) -> MetadataRout
 
 
 def route_to_fit(
-    owner: Any, name: str, clusters: Any, params: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Return the parameters that the owner's model of some name has requested."""
+    owner: Any, models: Mapping[str, Any], clusters: Any, params: Mapping[str, Any]
+) -> dict[str, Mapping[str, Any]]:
+    """Return the parameters of the fit of each model that is not frozen."""
+    names = [name for name, model in models.items() if not is_frozen(model)]
+    if params and not names:
+        raise TypeError(
+            f"fit got {sorted(params)}, but every model is frozen, and so is not "
+            "fitted. Leave them out."
+        )
     if not get_config()["enable_metadata_routing"]:
-        if params:
-            raise TypeError(
-                f"fit got {sorted(params)}, which only metadata routing can pass on. "
-                "Call sklearn.set_config(enable_metadata_routing=True), and request "
-                f"them with the {name}'s set_fit_request."
-            )
-        return {}
+        return dict.fromkeys(names, params)
     # The owner uses the clusters itself, so a model need not say if it wants them.
-    routing = get_routing_for_object(getattr(owner, name))
-    if clusters is not None and routing.consumes("fit", ["clusters"]):
+    routings = (get_routing_for_object(models[name]) for name in names)
+    if clusters is not None and any(x.consumes("fit", ["clusters"]) for x in routings):
         params = {**params, "clusters": clusters}
     routed = process_routing(owner, "fit", **params)
-    return dict(routed[name].fit) if params and name in routed else {}
+    return {name: routed[name]["fit"] for name in names}

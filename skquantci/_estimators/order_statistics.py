@@ -12,7 +12,7 @@ from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.settings import Settings
 from skquantci._input.parameters import check_option
 from skquantci._math.curves import closed_sides
-from skquantci._math.ranks.binomial import RULES, locate, miss_chance
+from skquantci._math.ranks.binomial import RULES
 
 
 @shared_docs
@@ -81,20 +81,8 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         return Settings.checked(self, RankMethod(rule))
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        def miss(cell: Limits, tail: float, side: int) -> float:
-            effective = cell.effective(side)
-            size, own_tail = effective.size, effective.tail(tail)
-            depth, _ = locate(size, cell.quantile, own_tail, side, "exact")
-            if 0 < depth < size and cell.solution.curve.read(tail, side).method not in (
-                "exact",
-                "bucket",
-            ):
-                return tail
-            own = miss_chance(size, cell.quantile, depth, side)
-            return own and effective.users_tail(own)
-
         def level(cell: Limits) -> float:
             pairs = closed_sides(fitted.tails)
-            return 1 - sum(miss(cell, tail, side) for tail, side in pairs)
+            return 1 - sum(cell.miss(tail, side) for tail, side in pairs)
 
         return {"achieved_level_": fitted.gather(level)}

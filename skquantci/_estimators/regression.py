@@ -82,8 +82,9 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
 
     Notes
     -----
-    A fitted estimator keeps the training rows that lie near each fitted plane: all of
-    them up to 2000 rows, and about 13,000 of a million rows with ten coefficients.
+    A fitted estimator keeps the training rows that lie near each fitted plane, and a
+    sample of the others. That is every row of up to 4000, and about 15,000 of a million
+    rows with ten coefficients.
 
     Examples
     --------
@@ -97,7 +98,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     >>> bool(low[0] < np.log(10) < high[0])  # the true slope
     True
     >>> np.round(p90.predict_limits([[5]])).ravel()
-    array([31., 32.])
+    array([31., 33.])
     """
 
     def __init__(

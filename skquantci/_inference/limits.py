@@ -17,7 +17,7 @@ from skquantci._input.ruler import Ruler
 from skquantci._input.units import Number
 from skquantci._math.arrays import maximum, minimum, pick, where
 from skquantci._math.curves import FAR_TAIL, HIGH, LOW, Effective, End, Solution, Tails
-from skquantci._math.ranks.binomial import miss_chance
+from skquantci._math.ranks.binomial import locate, miss_chance
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,18 @@ class Limits:
         """Return the least tail whose limit lies within the sample."""
         effective = self.effective(side)
         return effective.users_tail(miss_chance(effective.size, self.quantile, 1, side))
+
+    def miss(self, tail: float, side: int) -> float:
+        """Return a rank limit's chance of a miss: its tail, if it is interpolated."""
+        effective = self.effective(side)
+        depth, _ = locate(
+            effective.size, self.quantile, effective.tail(tail), side, "exact"
+        )
+        is_exact = self.solution.curve.read(tail, side).method in ("exact", "bucket")
+        if 0 < depth < effective.size and not is_exact:
+            return tail
+        own = miss_chance(effective.size, self.quantile, depth, side)
+        return own and effective.users_tail(own)
 
     def resolved(self, tail: float, value: Number, side: int) -> float:
         """Raise a tail to the least at which the limits can judge a value."""

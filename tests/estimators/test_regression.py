@@ -129,6 +129,18 @@ def test_pvalues_agree_with_intervals(alternative, y):
     np.testing.assert_array_equal(model.interval(), model.interval_)
 
 
+def test_a_large_fit_reaches_far_levels_and_small_pvalues(rng):
+    user = np.arange(40_000) // 40
+    x = rng.normal(size=(40_000, 1))
+    y = x[:, 0] + rng.normal(size=1000)[user] + rng.normal(size=40_000)
+    model, far = fit(0.5, x, y, clusters=user), 1 - 1e-9
+    exact = (
+        QuantileRegressionCI(confidence_level=far).fit(x, y, clusters=user).interval_
+    )
+    np.testing.assert_allclose(model.interval(far), exact, atol=0.02 * np.ptp(exact))
+    assert float(fit(0.5, x, y + 9, clusters=user).summary().rows[0][-1]) < 1e-11
+
+
 def test_whole_numbers_give_whole_limits(rng):
     flag = rng.random((5000, 1)) < 0.5
     model = fit(0.5, flag, rng.poisson(np.where(flag[:, 0], 3.2, 3.1)))

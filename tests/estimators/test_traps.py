@@ -154,8 +154,7 @@ class Recorder(BaseEstimator):
 def test_the_detector_routes_the_training_rows_of_what_is_requested(method):
     rows = np.arange(600.0)[:, None]
     alarm = QuantileThresholdDetector(Recorder(), false_alarm_rate=0.3, random_state=0)
-    with pytest.raises(TypeError, match="enable_metadata_routing"):
-        alarm.fit(rows, extra=X)
+    assert len(alarm.fit(rows, extra=X).detector_.seen_[2]) == 300
     with config_context(enable_metadata_routing=True):
         assert alarm.fit(rows, clusters=USER).detector_.seen_[1] is None
         with pytest.raises(ValueError, match="extra"):

@@ -21,10 +21,11 @@ from skquantci._math.regression.screening import (
     jittered,
     solve_near,
 )
+from skquantci._math.regression.simplex import Problem
 from skquantci._math.regression.whitening import Whitening
 
 _PRECISION = 100 * JITTER
-_ANCHOR_ROWS = 4000
+_SAMPLED_ROWS = 4000
 # A fit keeps the rows within this many standard errors of its plane, and more if its
 # limits lie far out. It keeps at least this many a side, and all of twice as many.
 _LEAST_WIDTH, _WIDTH_IN_LIMITS, _LEAST_ROWS = 4, 1.5, 1000
@@ -98,11 +99,34 @@ def _rows_to_keep(
     if n_rows <= 2 * _LEAST_ROWS:
         return n_rows
     tilts = np.maximum(*(reach.tilts(min(tail, 0.025), side) for side in SIDES))
-    # The median passes over rare dummies, whose few rows are kept in any case.
-    usual = np.median(tilts / np.sqrt(equal_variances(scores, contrasts)))
-    width = max(_LEAST_WIDTH, _WIDTH_IN_LIMITS * usual)
+    furthest = np.max(tilts / np.sqrt(equal_variances(scores, contrasts)))
+    width = max(_LEAST_WIDTH, _WIDTH_IN_LIMITS * furthest)
     return min(
         max(band_size(n_rows, n_columns, scores.quantile, width), _LEAST_ROWS), n_rows
+    )
+
+
+def _near_rows(
+    data: Prepared, problem: Problem, rows: Integers, point: Floats
+) -> NearRows:
+    """Return a small problem's rows, and a weighted sample of those that it left out.
+
+    The sample is taken out of the pull, so it changes nothing until a plane crosses it.
+    It then stands in for the rows that a far limit or a small p-value needs.
+    """
+    few = data.table.thinned(_SAMPLED_ROWS)
+    sampled = np.arange(len(few.y)) if few.rows is None else few.rows
+    is_far = ~np.isin(sampled, rows)
+    z, weights = few.z[is_far], few.weights[is_far]
+    forces = weights * (problem.quantile - (few.y[is_far] - z @ point < 0))
+    kept = np.append(rows, sampled[is_far])
+    return NearRows(
+        data.X[kept],
+        data.y[kept],
+        data.table.y[kept],
+        np.append(problem.weights, weights),
+        problem.quantile,
+        problem.pull - forces @ z,
     )
 
 
@@ -124,7 +148,7 @@ def add_limits(
 
     every = whitening.coefficient_contrasts
     identified = np.flatnonzero(whitening.is_identified(every))
-    own, few = every[identified] @ whitening.matrix, table.thinned(_ANCHOR_ROWS)
+    own, few = every[identified] @ whitening.matrix, table.thinned(_SAMPLED_ROWS)
     mean = np.average(few.z, axis=0, weights=few.weights)
     contrasts = np.vstack((own, choose_anchors(np.vstack((mean, few.z)), covariance)))
     reach = reach_of(scores, curved, contrasts)
@@ -145,7 +169,7 @@ def add_limits(
         whitening,
         whitening.through(data.X[basis], data.y[basis]),
         point,
-        NearRows(data.X[rows], data.y[rows], *problem[1:]),
+        _near_rows(data, problem, rows, point),
         identified,
         contrasts,
         reach,

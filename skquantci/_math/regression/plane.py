@@ -21,7 +21,7 @@ _SHY = 1 - 1e-9
 
 
 class NearRows(NamedTuple):
-    """The rows that a limit may cross, as they were given, and the pull of the rest."""
+    """The rows that a limit may cross, as they were given, and the pull of others."""
 
     X: Floats
     y: Floats
