@@ -43,6 +43,7 @@ from skquantci._storage.stored import Stored
 from skquantci._warnings import InsufficientSampleWarning, Note, issue
 
 _MODELS = ("regressor", "lower", "upper")
+_UNUSED = {"two-sided": "", "less": "lower", "greater": "upper"}
 _CURE = "lower coverage or confidence_level"
 # A score that ties with the margin must stay inside, however the sums round.
 _ROUNDING = 4 * np.finfo(float).eps
@@ -174,9 +175,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         models = {k: v for k, v in given.items() if v is not None or k == "regressor"}
         for name, model in models.items():
             check_model(name, model, "predict", "Ridge() or a pipeline")
-        if (
-            name := {"less": "lower", "greater": "upper"}.get(self.alternative)
-        ) in models:
+        if (name := _UNUSED[self.alternative]) in models:
             raise ValueError(
                 f"alternative={self.alternative!r} has no {name} edge, so that model "
                 f"would not be used. Leave out {name}, or make it 'two-sided'."

@@ -149,7 +149,9 @@ class Regression:
             places = np.flatnonzero(~np.isnan(own[plane.identified]))
             columns = plane.identified[places]
             forces = plane.forces(places, own[columns], run)
-            for place, column, both in zip(places, columns, forces.T, strict=True):
+            for place, column, both in zip(
+                places.tolist(), columns, forces.T, strict=True
+            ):
                 tails = (
                     _excluding_tail(plane, place, both[int(x == HIGH)], x)
                     for x in sides

@@ -119,7 +119,7 @@ def _order_of(counts: Any, labels: list[Any]) -> list[Any] | None:
     """Return something that sorts as the labels' buckets would, if they show that."""
     index = getattr(counts, "index", None)
     if getattr(index, "ordered", False):
-        return list(index.codes)
+        return list(counts.index.codes)
     if all(isinstance(x, str) for x in labels):  # such as "10-20 ms"
         found = [*map(_NUMBER.search, labels)]
         return [float(x[0]) for x in found if x] if all(found) else None

@@ -116,8 +116,10 @@ def _series_codes(series: nw.Series[Any], *, is_key: bool) -> Integers:
     if series.dtype in (nw.Object, nw.Unknown) or series.dtype.is_nested():
         codes = _object_codes(items := _items(series))
         firsts = [items[row] for row in _first_rows(codes)]
-        order = sorted(range(len(firsts)), key=firsts.__getitem__) if is_key else None
-        return codes if order is None else np.append(np.argsort(order), -1)[codes]
+        if not is_key:
+            return codes
+        ascending = sorted(range(len(firsts)), key=firsts.__getitem__)
+        return np.append(np.argsort(ascending), -1)[codes]
     if series.dtype == nw.Categorical and series.implementation.is_pyarrow():
         decoded = nw.from_native(native.cast(native.type.value_type), series_only=True)
         return _series_codes(decoded, is_key=is_key)

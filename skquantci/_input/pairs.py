@@ -86,8 +86,8 @@ def read_pair(
         rows = _join(*rows)
         missing = columns[0].find_missing() | columns[1].find_missing()
         if omit_nan and missing.any():  # a pair goes as a whole
-            for column, own in zip(columns, rows, strict=True):
-                censored_sides(column, own)  # which refuses those with no value
+            for column, each in zip(columns, rows, strict=True):
+                censored_sides(column, each)  # which refuses those with no value
             columns = [column.take(~missing, column.label) for column in columns]
             rows = [each.take(~missing) for each in rows]
     elif rows[0].clusters is not None and rows[1].clusters is not None:

@@ -59,7 +59,7 @@ def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:
             f"X has times in the column {times[0]}, but a coefficient needs a unit. "
             "Convert them to numbers, such as seconds or days."
         )
-    X = X.astype(float).filled(np.nan) if isinstance(X, np.ma.MaskedArray) else X
+    X = np.ma.filled(X.astype(float), np.nan) if isinstance(X, np.ma.MaskedArray) else X
     options = {"accept_sparse": "csr", "ensure_all_finite": False}
     X = validate_data(
         estimator, X, reset=reset, dtype=[np.float64, np.float32], **options

@@ -167,7 +167,7 @@ PEER_CELLS = [
     for cell in cells
 ]
 STUDIES = (
-    Study(regression, CELLS, trials=800),
+    Study(regression, CELLS, trials=800, seed=2),
     Study(regression_peers, PEER_CELLS, trials=300),
 )
 

@@ -101,7 +101,7 @@ def _pandas_plain(
         column = plain_pandas(_as_declared(column, declared, labels[name]))
         dtype, arrow = column.dtype, getattr(column.dtype, "pyarrow_dtype", None)
         if name[0] == "u" and hasattr(arrow, "index_type"):  # an Arrow dictionary
-            column = column.astype(type(dtype)(arrow.value_type))
+            column = column.astype(type(dtype)(dtype.pyarrow_dtype.value_type))
         elif dtype.kind == "f":
             width = dtype.itemsize if name[0] == "x" else max(dtype.itemsize, 4)
             column = column.to_numpy(f"f{width}", na_value=np.nan)

@@ -81,7 +81,7 @@ def _score(
     basis: Integers,
     design: RowDesign | None,
 ) -> RowScores:
-    table, values = data.table, quantile - (residuals < 0)
+    table, values = data.table, np.where(residuals < 0, quantile - 1, quantile)
     # The rows of the basis take the scores that make the gradient zero.
     values[basis] = 0
     weighted = table.z[basis].T * table.weights[basis]

@@ -26,8 +26,11 @@ _STEP, _STEP_IF_ALIKE, _ALIKE = 0.15, 0.35, (0.94, 0.98)
 # Variance beyond that of equal spreads is itself an estimate, with this many rows
 # beyond the quantile for each degree of freedom.
 _ROWS_PER_DEGREE, _LEAST_DEGREES = 2, 4
-# A long tail's density falls about this much faster than an exponential one's.
-_TAIL_BEND = 1.5
+# The density falls outward between these multiples of an exponential tail's rate.
+_TAIL_BENDS = (0.3, 1.5)
+# Tied values can lock a plane onto them, though the population's lies elsewhere, and
+# the sample then says little of H. Its limits get this much more tilt.
+_LOCKED_STRETCH = 1.5
 # Edgeworth's term for a t statistic stretches one side by this times the skew.
 _SKEW_SLOPE, _MAX_STRETCH = 0.7, 1.4
 
@@ -75,29 +78,34 @@ def _effect_powers(scores: RowScores, directions: Floats) -> Floats:
 
 
 def _biases(scores: RowScores, curved: Curvature, contrasts: Floats) -> Floats:
-    """Return the mean of each sum, which fitting the other coefficients causes.
+    """Return the mean that fitting the other coefficients gives each sum, by bend.
 
     With M the inverse of H on the other coefficients, a row's own pull on the plane
     lowers its mean score by (q - 1/2) f z'Mz. The plane's noise, where the density
-    falls outward, raises it by about (q - 1/2) f^2 z'MJMz, with J the sum of z z'.
+    falls outward, raises it by (q - 1/2) f^2 z'MJMz times a bend, with J the sum of
+    z z'.
     """
     part = scores.table.thinned(SHAPE_ROWS // 8)
     densities = 1 / curved.spreads(part.z)
     masses = part.weights * densities
-    inverse = np.linalg.inv((part.z.T * masses) @ part.z)
+    inverse: Any = np.linalg.inv((part.z.T * masses) @ part.z)
     model = scores.quantile * (1 - scores.quantile)
     noise = inverse @ scores.row_variances[0] @ inverse / model
     own_pull = scores.own_weights @ scores.table.weights / scores.table.weights.sum()
     sizes = _quadratic(contrasts, inverse)
-    directions, biases = contrasts @ inverse / sizes[:, None], np.zeros(len(contrasts))
+    directions, biases = (
+        contrasts @ inverse / sizes[:, None],
+        np.zeros((2, len(contrasts))),
+    )
     for block in row_blocks(len(masses), len(contrasts)):
         z = part.z[block]
         effects = z @ directions.T
         pulls = _quadratic(z, inverse)[:, None] - sizes * effects**2
         noises = _quadratic(z, noise)[:, None] - 2 * effects * (z @ noise @ contrasts.T)
         noises += _quadratic(contrasts, noise) * effects**2
-        shifts = _TAIL_BEND * densities[block, None] * noises - own_pull * pulls
-        biases += masses[block] @ (effects * shifts)
+        raised = (masses[block] * densities[block]) @ (effects * noises)
+        lowered = own_pull * masses[block] @ (effects * pulls)
+        biases += np.outer(_TAIL_BENDS, raised) - lowered
     return (scores.quantile - 0.5) * biases
 
 
@@ -128,8 +136,10 @@ def reach_of(scores: RowScores, curved: Curvature, contrasts: Floats) -> Reach:
         leanings = np.outer(SIDES, _SKEW_SLOPE * added * thirds / variances**1.5)
         skews, stretches = (1 - added) * skews, (1 + leanings).clip(1, _MAX_STRETCH)
 
-    # The bias is known only roughly, so it lengthens one side and leaves the other.
-    biases = np.maximum(-np.outer(SIDES, _biases(scores, curved, contrasts)), 0)
+    # The bias is known only roughly, so each side allows for the worst that it may be.
+    biases = -np.multiply.outer(SIDES, _biases(scores, curved, contrasts))
+    biases = biases.max(axis=1, initial=0)
+    stretches *= _LOCKED_STRETCH if scores.is_locked else 1
     deviations = stretches * np.sqrt(variances)
     return Reach(deviations, steps + biases, skews, 1 / np.maximum(noise, 1e-9))
 

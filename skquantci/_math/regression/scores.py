@@ -17,6 +17,8 @@ from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.row_design import MAX_STRATA_GAIN, RowDesign
 from skquantci._math.regression.screening import Table
 
+_MAX_COMPARED = 10_000
+
 
 class Spread(NamedTuple):
     """What a design does to one sum of effects times scores."""
@@ -50,6 +52,12 @@ class RowScores:
         return found
 
     @property
+    def is_locked(self) -> bool:
+        """Tell if more distinct rows lie on the plane than it takes to hold it."""
+        rows = self.table.z[np.flatnonzero(self.is_on_plane)[:_MAX_COMPARED]]
+        return len(np.unique(rows.round(9), axis=0)) > 2 * rows.shape[1]
+
+    @property
     def covariance(self) -> Floats:
         """A steady estimate of that variance's shape, under the design."""
         model, seen = self.row_variances
@@ -64,7 +72,9 @@ class RowScores:
         """A cluster's leverage is its share of the squared effects."""
         weighted = clusters.row_shares * effects * self.table.weights.sum()
         sums, squares = (
-            np.bincount(clusters.of_row, weighted * each, len(clusters.shares))
+            np.bincount(clusters.of_row, weighted * each, len(clusters.shares)).astype(
+                float
+            )
             for each in (self.values, effects)
         )
         own = replace(clusters, shares=squares / clusters.total(squares))

@@ -130,12 +130,12 @@ def minimise_all(
     )
 
 
-def _on_the_wrong_side(table: Table, signs: Floats, found: Minima) -> Booleans:
+def _on_the_wrong_side(table: Table, is_below: Booleans, found: Minima) -> Booleans:
     """Mark the rows that some plane, or some endless descent, has crossed."""
-    is_wrong = np.zeros(len(signs), bool)
+    is_wrong = np.zeros(len(is_below), bool)
     planes, rays = (found.points[found.is_unbounded == x] for x in (False, True))
-    for block in row_blocks(len(signs), len(found.points)):
-        rows, is_above = table.z[block].T, signs[block] > 0
+    for block in row_blocks(len(is_below), len(found.points)):
+        rows, is_above = table.z[block].T, ~is_below[block]
         for points, bar, slack in ((planes, table.y[block], 0), (rays, 0, STILL)):
             if len(points):
                 heights = points @ rows
@@ -167,11 +167,8 @@ def solve_near(
     distances = (table.y - table.z @ centre) / (
         table.lengths if errors is None else errors
     )
-    is_kept, signs = (
-        _nearest(distances, size),
-        np.where(distances < 0, -1, 1).astype(np.int8),
-    )
-    forces = table.weights * (quantile - (signs < 0))
+    is_kept, is_below = _nearest(distances, size), distances < 0
+    forces = table.weights * (quantile - is_below)
     while True:
         rows = np.flatnonzero(is_kept)
         forces[rows] = 0
@@ -185,7 +182,7 @@ def solve_near(
         found = minimise_all(problem, tilts, starts, run=run)
         if len(rows) == len(is_kept) or not len(tilts):
             return found, problem, rows
-        wrong = np.flatnonzero(_on_the_wrong_side(table, signs, found) & ~is_kept)
+        wrong = np.flatnonzero(_on_the_wrong_side(table, is_below, found) & ~is_kept)
         if not len(wrong):
             return found, problem, rows
         if len(wrong) > size:  # the plane went far astray, and the nearest may stop it

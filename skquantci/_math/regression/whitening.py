@@ -37,7 +37,7 @@ def _triangle(X: Floats, origin: Floats | None, shares: Floats) -> Floats:
     for block in row_blocks(*X.shape):
         rows = _centred(X[block], origin) * np.sqrt(shares[block, None])
         parts.append(np.triu(dgeqrf(rows, overwrite_a=True)[0][: rows.shape[1]]))
-    return np.linalg.qr(np.vstack(parts), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack(parts), mode="r"))
 
 
 def _independent(columns: Floats, least: Floats) -> Integers:
@@ -81,7 +81,7 @@ class Whitening:
         left_out = np.setdiff1d(range(len(scales)), kept)
         relations = -np.eye(len(scales))[:, left_out]
         if len(kept):
-            square = np.linalg.qr(triangle[:, kept], mode="r")
+            square = np.asarray(np.linalg.qr(triangle[:, kept], mode="r"))
             square *= np.sign(square.diagonal())[:, None]
             matrix[kept] = solve_triangular(square, np.eye(len(kept)))
         if len(kept) and len(left_out):
