@@ -149,18 +149,18 @@ def _candidates(sample: Sample, events: Events) -> tuple[Floats, Floats, Integer
     """
     side = events.side
     values, weights = sample.values[::side], sample.weights[::side]
-    is_first = np.concatenate(([True], values[1:] != values[:-1]))
-    firsts = np.flatnonzero(is_first & (values != side * math.inf))
-    at_risk = sample.n - np.concatenate(([0], weights.cumsum()))[firsts]
-    places = events.places if side == HIGH else len(values) - 1 - events.places
-    n_before = places.searchsorted(firsts)
+    is_event = np.zeros(len(values), bool)
+    is_event[events.places if side == HIGH else -1 - events.places] = True
+    n_before = is_event.cumsum() - is_event
     # Censoring times count after the last event, and where many come between two.
     # Elsewhere they gain part of one step, as the interpolation does already.
     is_long = np.append(
         events.lost >= np.maximum(_MANY_LOST, events.at_risk / 10), True
     )
-    is_kept = np.isin(firsts, places) | is_long[n_before]
-    return values[firsts[is_kept]], at_risk[is_kept], n_before[is_kept]
+    is_new = np.append(True, values[1:] != values[:-1]) & (values != side * math.inf)
+    kept = np.flatnonzero(is_event | (is_new & is_long[n_before]))
+    at_risk = sample.n - weights.cumsum()[kept] + weights[kept]
+    return values[kept], at_risk, n_before[kept]
 
 
 def product_limit(
