@@ -225,6 +225,25 @@ def false_alarms():
     )
 
 
+def regression():
+    """Miss rates of a regression's coefficients and predictions, with no warning."""
+    frame = read("regression")
+    frame = by_limit(
+        frame.assign(low_miss=frame.low_unwarned, high_miss=frame.high_unwarned)
+    )
+    frame = frame[frame.warned < 1].assign(kind=lambda f: f.term.str.split().str[0])
+    return _misses(frame, "{population}", "{kind}s", "")
+
+
+def tolerance():
+    """How often a fitted model's intervals cover less than was asked."""
+    frame = read("tolerance")
+    frame = frame.assign(miss=frame.short, side="either")
+    return _misses(
+        frame, "{population}, {n:,} rows", "", what="Fits that cover too little"
+    )
+
+
 def search_gain():
     """Miss rates with the default bandwidths and with searched ones."""
     frame = data.search_gain()

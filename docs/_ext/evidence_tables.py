@@ -230,6 +230,52 @@ def false_alarms():
     return _pivot(frame, rows, "{population}", label(frame, "{mean_rate:.2%}"))
 
 
+def _worst_limit(name, keys):
+    return _groups(data.by_limit(read(name)), keys, miss=("miss", "max"))
+
+
+def regression_warned():
+    frame = data.by_limit(read("regression")).query("warned > 0.5")
+    worst = _groups(
+        frame, ["n", "quantile"], count=("population", "nunique"), miss=("miss", "max")
+    )
+    headings = {"n": "{n:,.0f}", "q": "{quantile}", "Populations": "{count:.0f}"}
+    return _columns(worst, headings | {"Worst miss rate": "{miss:.1%}"})
+
+
+def regression_peers():
+    keys = ["population", "n", "quantile"]
+    worst = _worst_limit("regression_peers", [*keys, "method"])
+    worst = worst[worst.groupby(keys).method.transform("size") > 2]
+    rows = {"Population": "{population}, n = {n}, q = {quantile}"}
+    return _pivot(worst, rows, "{method}", label(worst, "{miss:.0%}"))
+
+
+def regression_lengths():
+    keys = ["population", "n", "quantile"]
+    frame = length_ratios(read("regression_peers"), "R: rank", [*keys, "term"])
+    ratios = _groups(
+        frame[frame.method == "skquantci"], keys, ratio=("ratio", "median")
+    )
+    both = ratios.merge(
+        _worst_limit("regression_peers", [*keys, "method"]).query("method == 'R: rank'")
+    )
+    both = both[both.groupby("population").n.transform("size") > 1]
+    texts = label(both, "{ratio:.2f} ({miss:.0%})")
+    return _pivot(
+        both, {"Population": "{population}"}, "n = {n}, q = {quantile}", texts
+    )
+
+
+def tolerance():
+    frame = read("tolerance").rename(columns={"median_width": "median_length"})
+    frame = length_ratios(frame, "MAPIE", ["population", "n"])
+    texts = [
+        f"{_ratio(row.ratio)} ({row.mean_coverage:.1%})" for row in frame.itertuples()
+    ]
+    return _pivot(frame, {"Population": "{population}, {n:,} rows"}, "{method}", texts)
+
+
 def search_gain():
     frame = data.search_gain()
     texts = [
