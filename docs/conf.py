@@ -54,6 +54,7 @@ GALLERY = [
     "bandwidth_search.py",
 ]
 # Only folders with a header file join the gallery, so the studies stay out of it.
+# The header ends in .txt, since a README.md would be preferred to an .rst file.
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
