@@ -13,7 +13,7 @@ from skquantci._math.bootstrap.roots import RootTails
 from skquantci._math.bootstrap.scheme import ORDERS, Scheme
 from skquantci._math.bootstrap.smoothed import smooth
 from skquantci._math.sample import Sample
-from skquantci._math.search import fast as fast_search
+from skquantci._math.search.nested import Nested
 from skquantci._math.smoothing.kernels import KERNELS, smoothed_quantile
 from skquantci._math.smoothing.thinning import Sketch, select_ranks, sketch_sample
 from tests.cases import make, quietly
@@ -156,7 +156,7 @@ def test_many_quantiles_are_the_plain_ones(seed, n, bandwidth):
 
 @quietly
 @given(
-    name=st.sampled_from(["I2", "I4"]),
+    name=st.sampled_from(["I1-kappa", "I2", "I4"]),
     seed=st.integers(0, 999),
     quantile=st.sampled_from([0.01, 0.25, 0.5, 0.9, 0.999]),
     level=st.sampled_from([0.3, 0.6, 0.8, 0.95]),
@@ -167,9 +167,13 @@ def test_skipped_resamples_decide_nothing(name, seed, quantile, level, alternati
     estimator = make(name, quantile, confidence_level=level, alternative=alternative)
     grid = {"inner_factor": [0.3, 2]}
     search = BandwidthSearchCV(estimator, grid, n_outermost=128, random_state=seed)
-    quick = search.fit(x).cv_results_
+    quick, usual = search.fit(x).cv_results_, Nested.critical_values
+
+    def in_full(nested, schemes, in_full):
+        return usual(nested, schemes, in_full=True)
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fast_search, "_deciding", lambda marks, *_: np.ones_like(marks))
+        patch.setattr(Nested, "critical_values", in_full)
         plain = search.fit(x).cv_results_
     np.testing.assert_equal(quick, plain)
 
