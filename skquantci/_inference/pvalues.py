@@ -18,6 +18,8 @@ from skquantci._math.curves import HIGH, LOW, SIDES, Tails
 # The normal scores of the tails 1e-300 and 1 - 1e-15, and of one in between.
 _LEAST_SCORE, _USUAL_SCORE, _GREATEST_SCORE = -37.0470962993612, -4.0, 7.94
 _HUGE = 1e300
+# The limits that can exclude a value, for each alternative.
+TESTED_SIDES = {"two-sided": SIDES, "less": (HIGH,), "greater": (LOW,)}
 
 
 class Invertible(Protocol):
@@ -57,7 +59,7 @@ def invert_limits(
     limits: Invertible, value: Number, alternative: str
 ) -> tuple[float, Tails]:
     """Return the p-value, and the tail of the limit that decides it, if one does."""
-    sides = {"two-sided": SIDES, "less": (HIGH,), "greater": (LOW,)}[alternative]
+    sides = TESTED_SIDES[alternative]
 
     def excluding_tail(side: int) -> float:
         def margin(tail: float) -> Number:

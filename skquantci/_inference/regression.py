@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from skquantci._inference.observing import observe
-from skquantci._inference.pvalues import least_tail
+from skquantci._inference.pvalues import TESTED_SIDES, least_tail
 from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
@@ -16,7 +16,7 @@ from skquantci._input.regression import Training
 from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
 from skquantci._math.blocks import Runner
-from skquantci._math.curves import HIGH, LOW, SIDES, Tails
+from skquantci._math.curves import HIGH, Tails
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.regression.fitting import Prepared, add_limits
 from skquantci._math.regression.plane import Plane
@@ -143,7 +143,7 @@ class Regression:
 
     def pvalues(self, values: Floats, alternative: str, run: Runner) -> Floats:
         """Test a value for each quantile and term. NaN asks for no test, and gets 1."""
-        sides = {"two-sided": SIDES, "less": (HIGH,), "greater": (LOW,)}[alternative]
+        sides = TESTED_SIDES[alternative]
         pvalues = np.ones(values.shape)
         for plane, own, row in zip(self.planes, values, pvalues, strict=True):
             places = np.flatnonzero(~np.isnan(own[plane.identified]))

@@ -121,7 +121,7 @@ def kept_ranks(
             depth, _ = locate(n, quantile, tail, side, "exact")
             pinned += [rank_at(n, depth, side), rank_at(n, depth + 1, side)]
     ranks = np.concatenate((rank + offsets.round().astype(np.int64), pinned))
-    return np.sort(ranks.clip(1, n))
+    return np.unique(ranks.clip(1, n))
 
 
 @dataclass(frozen=True)

@@ -23,10 +23,8 @@ def standard_errors(rows: Floats, covariance: Floats) -> Floats:
 def choose_anchors(rows: Floats, covariance: Floats) -> Floats:
     """Return the first row, and then each that is least like all those before it."""
     errors = standard_errors(rows, covariance)
-    rows, errors = (
-        rows[errors > 1e-9 * errors.max()],
-        errors[errors > 1e-9 * errors.max()],
-    )
+    has_error = errors > 1e-9 * errors.max()
+    rows, errors = rows[has_error], errors[has_error]
     chosen, nearest = [], np.zeros(len(rows))
     for _ in range(len(covariance) + min(len(covariance) + 2, _MAX_MORE)):
         # Rounding must not decide between rows that are equally far.
