@@ -16,7 +16,7 @@ from skquantci._functions.compare import ComparisonResult, compare_quantiles
 from skquantci._functions.comparison_table import comparison_table
 from skquantci._functions.coverage import coverage_study
 from skquantci._functions.coverage_result import CoverageResult
-from skquantci._functions.sample_size import min_sample_size
+from skquantci._functions.sample_size import min_sample_size, required_sample_size
 from skquantci._functions.table import quantile_table
 from skquantci._functions.tolerance import tolerance_interval
 from skquantci._inference.interval import Interval
@@ -70,6 +70,7 @@ __all__ = [
     "coverage_study",
     "min_sample_size",
     "quantile_table",
+    "required_sample_size",
     "tolerance_interval",
 ]
 

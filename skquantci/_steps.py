@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from skquantci._inference import batching
-from skquantci._inference.comparisons import Comparison, compare
+from skquantci._inference.comparisons import compare
 from skquantci._inference.limits import Limits
 from skquantci._inference.observing import check_enough, observe
 from skquantci._inference.pairing import Pair
@@ -27,6 +27,7 @@ from skquantci._lazy.first_scan import LazyDataset, read_lazy
 from skquantci._math.arrays import Integers
 from skquantci._math.sample import Sample
 from skquantci._parallel import Workers
+from skquantci._warnings import Note
 
 _SECONDS_TO_SORT_A_VALUE = 2e-8
 
@@ -146,9 +147,9 @@ def get_pairs(
         ranks = {place: np.empty(0, np.int64) for place in range(len(samples))}
         for pair, quantile in product(pair_up(samples), settings.quantiles):
             found = compare(settings, pair, quantile)
-            tails = found.tails_read(settings) if isinstance(found, Comparison) else ()
+            tails = () if isinstance(found, Note) else found.tails_read(settings)
             for each in pair.samples:
-                needed = ranks_needed(settings, each, quantile, tails)
+                needed = ranks_needed(settings.unadjusted, each, quantile, tails)
                 ranks[each.context.place] = np.append(ranks[each.context.place], needed)
         return ranks
 

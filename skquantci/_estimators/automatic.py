@@ -65,6 +65,8 @@ class QuantileCI(IntervalEstimator):
         support: tuple[Any, Any] = (-math.inf, math.inf),
         dependence: str = "check",
         estimate_method: str = "inverted_cdf",
+        planned_size: int | None = None,
+        simultaneous: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
@@ -77,6 +79,8 @@ class QuantileCI(IntervalEstimator):
         self.support = support
         self.dependence = dependence
         self.estimate_method = estimate_method
+        self.planned_size = planned_size
+        self.simultaneous = simultaneous
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose

@@ -96,7 +96,7 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         )
         doubt_target(X, y)
         data = read_input(X, facts, settings)
-        features = feature_attributes(data)
+        settings, features = settings.among(len(data)), feature_attributes(data)
         samples = get_ranks(settings, data)
         solved = Fitted.of(solve_all(settings, samples), data, settings)
         attributes, notes = self._describe(solved, features)

@@ -186,6 +186,7 @@ class QuantileClipper(FeatureEstimator):
                     f"{column.label} holds {column.unit.noun}, but QuantileClipper "
                     "returns numbers. Convert it, say to seconds, or leave it out."
                 )
+        settings = settings.among(len(data))
         samples = get_ranks(settings, data)
         solved = dict(zip(quantiles, solve_all(settings, samples), strict=True))
 

@@ -30,6 +30,13 @@ _SHARED = {
     estimate_method : str, default="inverted_cdf"
         Any ``method`` of ``np.quantile``, whose own default is "linear". It sets
         ``estimate_``, and leaves the limits alone.
+    planned_size : int, default=None
+        The rows that you expect in the sample at the end. If given, the limits and
+        p-values are sequential: they hold however often you refit as rows arrive, and
+        whenever you stop. Keep it the same at every look.
+    simultaneous : bool, default=False
+        Whether ``confidence_level`` is the chance that all the intervals of the fit
+        hold together, over its quantiles and columns, in place of each on its own.
     """,
     "rows": """
     y : None

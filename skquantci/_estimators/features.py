@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from skquantci._input.column import Column
-from skquantci._input.containers import Bucketed, column_names
+from skquantci._input.containers import column_names, is_bucketed
 from skquantci._input.dataset import Dataset, read_dataset
 from skquantci._input.facts import Facts
 from skquantci._input.units import Unit
@@ -40,7 +40,7 @@ def doubt_target(X: Any, y: Any) -> None:
     is_flat = isinstance(shape, tuple) and len(shape) == 1
     if isinstance(X, Sequence) and len(X):
         is_flat = not np.ndim(X[0])
-    if not (is_flat or isinstance(X, Bucketed) or isinstance(y, str)):
+    if not (is_flat or is_bucketed(X) or isinstance(y, str)):
         return
     first = list(islice(y, 100)) if isinstance(y, Iterable) else [y]
     cure = (

@@ -1,18 +1,18 @@
 """Bucketed data, to pass in place of a sample."""
 
 import math
-from bisect import bisect_right
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
 from skquantci._input.buckets import place_counts, place_totals, read_edges
-from skquantci._input.column import Column
-from skquantci._input.containers import Bucketed, read_flat, read_value
+from skquantci._input.containers import Bucketed, read_value
+from skquantci._input.exponential import exponential_buckets
 from skquantci._input.facts import check_total
+from skquantci._input.histograms import align, typed_edges
 from skquantci._input.observations import MAX_MAGNITUDE
-from skquantci._input.units import Number, Unit, decode_all
+from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.arrays import Integers
 from skquantci._math.curves import LOW
 from skquantci._storage.stored import Stored
@@ -35,30 +35,10 @@ def _check_edges(numbers: list[Number]) -> None:
         )
 
 
-def _typed(numbers: list[Number], unit: Unit) -> Any:
-    """Return edges as an array of the type that they came in."""
-    if unit.is_time and unit.flavour != "numpy":
-        return np.fromiter(map(unit.decode, numbers), dtype=object)
-    edges = decode_all(numbers, [unit] * len(numbers))
-    return edges.astype(f"f{unit.width}") if unit.width < 8 else edges
-
-
 def _looks_cumulative(counts: Integers) -> bool:
     rises = np.diff(counts[np.argmax(counts > 0) :])
     is_long = len(rises) + 1 >= _MIN_RISING_BUCKETS and counts[-1] >= _MIN_RISING_COUNT
     return bool(is_long and rises.min() >= 0 and rises.any())
-
-
-def _in_one_unit(a: Column, b: Column) -> tuple[list[Number], list[Number], Unit]:
-    """Return two lists of edges, in which those that are the same are equal."""
-    is_finer = b.unit.width < a.unit.width or a.unit.length_of(b.unit, "edges") < 1
-    unit = b.unit if is_finer or b.is_wide > a.is_wide else a.unit
-    own, theirs = (each.in_finer(unit).to_list() for each in (a, b))
-    if unit.kind == "number":  # 3 * 0.1 is 0.30000000000000004, and means 0.3
-        known = {float(f"{edge:.14g}"): edge for edge in own}
-        if len(known) == len(own):
-            theirs = [known.get(float(f"{edge:.14g}"), edge) for edge in theirs]
-    return own, theirs, unit
 
 
 class Histogram(Stored, Bucketed):
@@ -69,7 +49,11 @@ class Histogram(Stored, Bucketed):
     buckets' error as well as the sample's.
 
     ``+`` merges two. Where both have buckets, the sum keeps the edges that they share.
-    Where only one has, the sum keeps that one's.
+    Where only one has, the sum keeps that one's. ``later - earlier`` gives what came
+    between two readings of the same counters.
+
+    One histogram is taken as independent values. In a list of them each is one cluster,
+    such as a run or a host, or with ``dependence="serial"`` one step of a series.
 
     Parameters
     ----------
@@ -102,7 +86,7 @@ class Histogram(Stored, Bucketed):
         if len(column.values) > 1:
             _check_edges(column.to_list())
         self.counts = place_counts(counts, column)
-        self.edges = _typed(column.to_list(), column.unit)
+        self.edges = typed_edges(column.to_list(), column.unit)
         if _looks_cumulative(self.counts):
             warn(
                 "The counts never fall from one bucket to the next, so they may be "
@@ -112,11 +96,15 @@ class Histogram(Stored, Bucketed):
             )
 
     @classmethod
-    def _of(cls, counts: Integers, edges: list[Number], unit: Unit) -> Self:
+    def _of(
+        cls, counts: Integers, edges: list[Number], unit: Unit, is_sparse: bool = False
+    ) -> Self:
         """Build one from counts that are known to be by bucket."""
         _check_edges(edges)
         histogram = cls.__new__(cls)
-        histogram.counts, histogram.edges = counts, _typed(edges, unit)
+        histogram.counts, histogram.edges = counts, typed_edges(edges, unit)
+        if is_sparse:
+            histogram._is_sparse = True
         return histogram
 
     @classmethod
@@ -166,29 +154,76 @@ class Histogram(Stored, Bucketed):
         lowest = column.unit.round(lowest, LOW)
         return cls._of(each, [lowest, *sorted(numbers)], column.unit)
 
+    @classmethod
+    def from_exponential(
+        cls,
+        scale: int,
+        offset: int,
+        counts: Any,
+        *,
+        zero_count: int = 0,
+        zero_threshold: float = 0.0,
+        negative_offset: int = 0,
+        negative_counts: Any = (),
+    ) -> Self:
+        """Read OpenTelemetry's exponential buckets, or Prometheus's native ones.
+
+        With ``base = 2 ** (2 ** -scale)``, bucket i holds the values above ``base **
+        i`` and up to ``base ** (i + 1)``. Prometheus numbers that bucket i + 1, so pass
+        its ``schema`` as the scale, and its first index less one as the offset.
+
+        Parameters
+        ----------
+        scale : int
+            The resolution, from -10 to 20.
+        offset : int
+            The index of the first of ``counts``.
+        counts : array-like of shape (n_buckets,)
+            The counts of consecutive buckets, with a 0 for each empty one.
+        zero_count : int, default=0
+            How many values lie within ``zero_threshold`` of zero.
+        zero_threshold : float, default=0.0
+            Half the width of that bucket. At 0 it ends at the least float, 2.2e-308.
+        negative_offset, negative_counts
+            The same for negative values, by their size.
+
+        Returns
+        -------
+        Histogram
+            The buckets in ascending order. Any two such histograms can be merged, at
+            the coarser of their scales.
+
+        Examples
+        --------
+        >>> from skquantci import Histogram
+        >>> Histogram.from_exponential(0, 3, [5, 9, 2])
+        Histogram(counts=array([5, 9, 2]), edges=array([ 8., 16., 32., 64.]))
+        """
+        sides = (negative_offset, negative_counts), (offset, counts)
+        found = exponential_buckets(scale, *sides, zero_count, zero_threshold)
+        return cls._of(*found, NUMBER, is_sparse=True)
+
     def __add__(self, other: Any) -> Self:
         if not isinstance(other, Histogram):
             return NotImplemented
-        own, theirs, unit = _in_one_unit(
-            *(read_flat(each.edges, "edges") for each in (self, other))
-        )
-        # A histogram has no values outside its edges, so any edge out there fits it.
-        shared = set(own) & set(theirs)
-        outside = [x for x in own if not theirs[0] < x < theirs[-1]]
-        outside += [x for x in theirs if not own[0] < x < own[-1]]
-        edges = sorted(shared.union(outside))
-        if not shared or len(edges) < min(len(own), len(theirs), 3):
-            raise ValueError(
-                "Histograms with different edges are merged on those that they share, "
-                "but these have too few edges in common. Count both in the same "
-                "buckets."
-            )
-        counts = np.zeros(len(edges) - 1, np.int64)
-        for lows, each in ((own[:-1], self), (theirs[:-1], other)):
-            places = [bisect_right(edges, low) - 1 for low in lows]
-            np.add.at(counts, places, each.counts)
+        counts, edges, unit = align([self, other])
         check_total(counts.sum(), "counts")
-        return self._of(counts, edges, unit)
+        is_sparse = self._is_sparse and other._is_sparse
+        return self._of(counts.sum(axis=0), edges, unit, is_sparse)
+
+    def __sub__(self, other: Any) -> Self:
+        if not isinstance(other, Histogram):
+            return NotImplemented
+        (later, earlier), edges, unit = align([self, other])
+        if (fell := later < earlier).any():
+            raise ValueError(
+                f"The count of the bucket above {unit.decode(edges[fell.argmax()])} "
+                "fell from one reading to the next, so the counters were reset between "
+                "them, or the two are the wrong way round. Take the earlier from the "
+                "later or, after a reset, use the later reading as it is."
+            )
+        is_sparse = self._is_sparse and other._is_sparse
+        return self._of(later - earlier, edges, unit, is_sparse)
 
     def __radd__(self, other: Any) -> Self:
         """Let ``sum`` start from 0."""

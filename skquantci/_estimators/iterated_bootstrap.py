@@ -84,6 +84,8 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         support: tuple[Any, Any] = (-math.inf, math.inf),
         dependence: str = "check",
         estimate_method: str = "inverted_cdf",
+        planned_size: int | None = None,
+        simultaneous: bool = False,
         method: str = "t",
         kernel: str = "triangular",
         inner_exponent: float | None = None,
@@ -110,6 +112,8 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         self.support = support
         self.dependence = dependence
         self.estimate_method = estimate_method
+        self.planned_size = planned_size
+        self.simultaneous = simultaneous
         self.method = method
         self.kernel = kernel
         self.inner_exponent = inner_exponent
@@ -132,7 +136,10 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         pairs = list(zip(fitted.tails, SIDES, strict=True))
         levels = fitted.arrange_pairs(
             [
-                tail and cell.solution.curve.calibrated_tail(tail, side)
+                tail
+                and cell.solution.curve.calibrated_tail(
+                    cell.adjustment.tail(tail), side
+                )
                 for tail, side in pairs
             ]
             for cell in fitted.cells

@@ -64,6 +64,8 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         support: tuple[Any, Any] = (-math.inf, math.inf),
         dependence: str = "check",
         estimate_method: str = "inverted_cdf",
+        planned_size: int | None = None,
+        simultaneous: bool = False,
         method: str = "bartlett",
         kernel: str = "triangular",
         exponent: float | None = None,
@@ -78,6 +80,8 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         self.support = support
         self.dependence = dependence
         self.estimate_method = estimate_method
+        self.planned_size = planned_size
+        self.simultaneous = simultaneous
         self.method = method
         self.kernel = kernel
         self.exponent = exponent

@@ -64,6 +64,8 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         support: tuple[Any, Any] = (-math.inf, math.inf),
         dependence: str = "check",
         estimate_method: str = "inverted_cdf",
+        planned_size: int | None = None,
+        simultaneous: bool = False,
         method: str = "nyblom",
     ) -> None:
         self.quantile = quantile
@@ -74,6 +76,8 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         self.support = support
         self.dependence = dependence
         self.estimate_method = estimate_method
+        self.planned_size = planned_size
+        self.simultaneous = simultaneous
         self.method = method
 
     def _settings(self) -> Settings:

@@ -82,6 +82,8 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         support: tuple[Any, Any] = (-math.inf, math.inf),
         dependence: str = "check",
         estimate_method: str = "inverted_cdf",
+        planned_size: int | None = None,
+        simultaneous: bool = False,
         method: str = "t",
         kernel: str = "triangular",
         inner_exponent: float | None = None,
@@ -107,6 +109,8 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         self.support = support
         self.dependence = dependence
         self.estimate_method = estimate_method
+        self.planned_size = planned_size
+        self.simultaneous = simultaneous
         self.method = method
         self.kernel = kernel
         self.inner_exponent = inner_exponent

@@ -14,6 +14,7 @@ from skquantci._inference.wording import (
     describe_level,
     describe_methods,
     explain_methods,
+    explain_promise,
     format_results,
     format_together,
 )
@@ -116,10 +117,10 @@ def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
         rows.append((name, f"{cell.quantile:.12g}", *sizes, *texts))
         used += [low.method, high.method]
     notes = _rows_left_out(len(cells) - len(rows)) + explain_methods(used)
-    level = describe_level(fitted.confidence_level, fitted.alternative)
+    notes += explain_promise(fitted.planned_size, fitted.is_simultaneous)
     sizes = ["n"] + ["n_effective"] * has_design
     header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
-    return Summary(f"{title}: {level}", header, tuple(rows), tuple(notes))
+    return Summary(f"{title}: {fitted.level}", header, tuple(rows), tuple(notes))
 
 
 def summarise_regression(

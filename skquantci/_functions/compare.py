@@ -10,6 +10,7 @@ from skquantci._estimators.base import settings_of
 from skquantci._inference.comparisons import KINDS, compare
 from skquantci._inference.interval import Interval
 from skquantci._inference.pairing import observe_pair
+from skquantci._inference.runs import check_runs, compare_runs
 from skquantci._inference.wording import describe_level, format_together
 from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_pair
@@ -36,8 +37,9 @@ class ComparisonResult(Stored):
         The test of a difference of 0, or a ratio of 1. It is below
         ``1 - level`` where the interval at that level excludes that value. It
         comes with the warnings of that level.
-    method : {"calibrated", "tie-safe", "censored"}
-        How the two samples' limits were combined, or that censoring hides one.
+    method : {"calibrated", "tie-safe", "censored", "per-cluster"}
+        How the two samples' limits were combined, that censoring hides one, or that
+        the result is about the typical cluster.
     n_samples : tuple of int
         The sizes of ``a`` and ``b``, without missing values.
     quantile : float
@@ -50,6 +52,9 @@ class ComparisonResult(Stored):
         The sides of ``interval`` and ``pvalue``.
     n_effective : tuple of float or None
         The effective sizes of ``a`` and ``b``, with clusters, series or weights.
+        With ``per_cluster`` they are the numbers of clusters.
+    planned_size : float or None
+        The size that a sequential interval and p-value were tuned for.
     """
 
     estimate: Any
@@ -62,16 +67,23 @@ class ComparisonResult(Stored):
     confidence_level: float
     alternative: str
     n_effective: tuple[float, float] | None = None
+    planned_size: float | None = None
 
     def __repr__(self) -> str:
         symbol, null = KINDS[self.kind]
         estimate, low, high = format_together([self.estimate, *self.interval])
-        level = describe_level(self.confidence_level, self.alternative)
-        sizes = "n = {} and {}".format(*self.n_samples)
-        if self.n_effective:
+        is_sequential = self.planned_size is not None
+        level = describe_level(self.confidence_level, self.alternative, is_sequential)
+        sizes, subject = "n = {} and {}".format(*self.n_samples), "quantiles"
+        if self.n_effective and self.method == "per-cluster":
+            sizes += ", in {:.0f} and {:.0f} clusters".format(*self.n_effective)
+            subject = "quantiles of the typical run or cluster"
+        elif self.n_effective:
             sizes += ", in effect {:.0f} and {:.0f}".format(*self.n_effective)
+        if is_sequential:
+            sizes += f", of {self.planned_size:.0f} planned"
         return (
-            f"{self.kind.capitalize()} of {self.quantile} quantiles, a {symbol} b "
+            f"{self.kind.capitalize()} of {self.quantile} {subject}, a {symbol} b "
             f"({sizes})\n"
             f"estimate: {estimate}\n"
             f"{level}: [{low}, {high}] ({self.method})\n"
@@ -90,6 +102,9 @@ def compare_quantiles(
     alternative: str = "two-sided",
     nan_policy: str = "raise",
     paired: bool = False,
+    per_cluster: bool = False,
+    planned_size: int | None = None,
+    simultaneous: bool = False,
     sample_weight: Any = None,
     clusters: Any = None,
     strata: Any = None,
@@ -109,7 +124,8 @@ def compare_quantiles(
     Parameters
     ----------
     a, b : array-like of shape (n_a,) and (n_b,)
-        Samples of numbers, durations or datetimes. Either may be a `Histogram`.
+        Samples of numbers, durations or datetimes. Either may be a `Histogram`, or a
+        list of them: one for each cluster or, if serial, for each step of a series.
     quantile : float
         The quantile to compare, strictly between 0 and 1.
     kind : {"difference", "ratio"}, default="difference"
@@ -128,6 +144,16 @@ def compare_quantiles(
         Whether row i of ``a`` and row i of ``b`` belong together, as two models'
         errors on one case do. The result is still a difference of quantiles, not
         a quantile of differences. "omit" drops a pair if either half is missing.
+    per_cluster : bool, default=False
+        Whether to compare the typical cluster's own quantile, in place of that of all
+        rows. This suits a few runs of a benchmark. It is Welch's t on the runs'
+        quantiles, on their logarithms for a ratio, and paired where labels are shared.
+    planned_size : int, default=None
+        The rows that you expect in each sample at the end. If given, the interval and
+        the p-value hold however often you look, and whenever you stop.
+    simultaneous : bool, default=False
+        Accepted as in `comparison_table`, which can make several intervals hold
+        together. Here there is only one, so the result does not depend on it.
     sample_weight, clusters, strata, survey_weight : pair of array-like, default=None
         The facts about rows that `QuantileCI.fit` takes, for ``a`` and for ``b``.
         Either half may be None. A label on both sides of ``clusters`` is one
@@ -138,7 +164,8 @@ def compare_quantiles(
     dependence : {"check", "independent", "serial"}, default="check"
         As in `QuantileCI`.
     estimate_method : str, default="inverted_cdf"
-        Any ``method`` of ``np.quantile``. It sets the estimate alone.
+        Any ``method`` of ``np.quantile``. It sets the estimate alone or, with
+        ``per_cluster``, each cluster's quantile.
     random_state : int, Generator or RandomState, default=None
         Accepted as in `QuantileCI`. The result does not depend on it.
 
@@ -161,6 +188,7 @@ def compare_quantiles(
     """
     check_option("kind", kind, KINDS)
     check_flag("paired", paired)
+    check_flag("per_cluster", per_cluster)
     if np.ndim(quantile):
         raise TypeError(
             f"quantile must be one number; got {quantile!r}. Call compare_quantiles "
@@ -173,30 +201,30 @@ def compare_quantiles(
         nan_policy=nan_policy,
         dependence=dependence,
         estimate_method=estimate_method,
+        planned_size=planned_size,
+        simultaneous=simultaneous,
         random_state=random_state,
     )
     settings = settings_of(estimator)
+    facts = Facts(
+        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+    )
     columns, rows = read_pair(
         a,
         b,
-        Facts(
-            sample_weight,
-            clusters,
-            strata,
-            survey_weight,
-            right_censored,
-            left_censored,
-        ),
+        facts,
         is_paired=paired,
         is_serial=settings.is_serial,
         omit_nan=settings.omit_nan,
     )
     pair = observe_pair(settings, columns, rows, kind, is_paired=paired)
     (quantile,) = settings.quantiles
-    comparison = compare(settings, pair, quantile)
+    if per_cluster:
+        check_runs(facts, pair.has_runs)
+    comparison = (compare_runs if per_cluster else compare)(settings, pair, quantile)
     if isinstance(comparison, Note):
         raise ValueError(comparison.message)
-    (first, second), unit = comparison.pair, comparison.unit
+    (first, second), unit, sizes = pair.samples, comparison.unit, comparison.sizes
     has_design = any(each.design or each.events for each in pair.samples)
     interval, pvalue, notes = comparison.report(settings)
     issue(notes)
@@ -210,5 +238,6 @@ def compare_quantiles(
         kind=kind,
         confidence_level=confidence_level,
         alternative=alternative,
-        n_effective=(first.size, second.size) if has_design else None,
+        n_effective=(sizes[0], sizes[1]) if has_design else None,
+        planned_size=settings.planned_size,
     )

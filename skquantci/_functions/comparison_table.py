@@ -9,10 +9,11 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._functions.table_notes import warn_once
+from skquantci._functions.table_notes import promises_of, warn_once
 from skquantci._functions.table_output import build_frame, difference_values
 from skquantci._inference.comparisons import KINDS, compare
 from skquantci._inference.pairing import Pair, common_unit
+from skquantci._inference.runs import check_runs, compare_runs
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._input.dataset import Dataset
@@ -20,12 +21,14 @@ from skquantci._input.facts import Facts
 from skquantci._input.groups import Groups
 from skquantci._input.labels import key_codes
 from skquantci._input.parameters import (
+    check_flag,
     check_option,
     check_quantiles,
     check_workers,
 )
 from skquantci._input.units import Number, Unit
 from skquantci._input.values import is_missing
+from skquantci._lazy.engines import engine_of
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
 from skquantci._steps import get_pairs, read_table
@@ -66,22 +69,32 @@ def holm(pvalues: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
-def _compare_one(settings: Settings, pair: Pair, quantile: float) -> _Row:
+def _compare_one(
+    settings: Settings, per_cluster: bool, pair: Pair, quantile: float
+) -> _Row:
     """Return a row, which has no limits if there is nothing to compare."""
     sizes = [each.sample.n for each in pair.samples]
-    found = compare(settings, pair, quantile)
+    found = (compare_runs if per_cluster else compare)(settings, pair, quantile)
     if isinstance(found, Note):
-        effective = [solve(settings, each, quantile).size for each in pair.samples]
+        effective = [
+            float(each.context.n_clusters or 0)
+            if per_cluster
+            else solve(settings, each, quantile).size
+            for each in pair.samples
+        ]
         method = "censored" if found.category is CensoringWarning else "unbounded"
         return _Row(sizes, effective, pair.result_unit(0), [found], method=method)
     interval, pvalue, notes = found.report(settings)
     results = found.estimate, interval, pvalue, found.method(notes)
-    return _Row(sizes, [each.size for each in found.pair], found.unit, notes, *results)
+    return _Row(sizes, found.sizes, found.unit, notes, *results)
 
 
-def _compare_block(settings: Settings, pairs: list[Pair]) -> list[_Row]:
+def _compare_block(
+    settings: Settings, per_cluster: bool, pairs: list[Pair]
+) -> list[_Row]:
     return [
-        _compare_one(settings, *each) for each in product(pairs, settings.quantiles)
+        _compare_one(settings, per_cluster, *each)
+        for each in product(pairs, settings.quantiles)
     ]
 
 
@@ -118,6 +131,9 @@ def comparison_table(
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     nan_policy: str = "raise",
+    per_cluster: bool = False,
+    planned_size: int | None = None,
+    simultaneous: bool = False,
     sample_weight: Any = None,
     clusters: Any = None,
     strata: Any = None,
@@ -150,8 +166,11 @@ def comparison_table(
         The value of that column with which the others are compared.
     by : name or sequence of names, default=None
         Key columns, within whose groups the variants are compared.
-    kind, confidence_level, alternative, nan_policy
-        As in `compare_quantiles`.
+    kind, confidence_level, alternative, nan_policy, per_cluster, planned_size
+        As in `compare_quantiles`. ``per_cluster`` needs a frame in memory.
+    simultaneous : bool, default=False
+        Whether all the table's intervals hold together, in place of each on its own.
+        The p-values then allow for one another already, and are not adjusted again.
     sample_weight, clusters, strata, survey_weight : name, default=None
         The column that holds each fact about rows that `QuantileCI.fit` takes.
         ``clusters`` and ``strata`` may name several, which make one label together.
@@ -172,8 +191,9 @@ def comparison_table(
         table for DuckDB and Spark), with the keys, the variant, ``column``,
         ``quantile``, ``n``, ``n_baseline``, ``estimate``, ``low``, ``high``,
         ``pvalue``, ``adjusted_pvalue`` and ``method``. The adjustment is Holm's,
-        over the whole table; the intervals are not adjusted. With clusters, series
-        or weights, ``n_effective`` and ``n_effective_baseline`` follow the sizes.
+        over the whole table, and leaves the intervals alone. With clusters, series or
+        weights, ``n_effective`` and ``n_effective_baseline`` follow the sizes. A last
+        column ``sequential`` or ``simultaneous`` marks a table that is so.
 
     Examples
     --------
@@ -199,27 +219,40 @@ def comparison_table(
             nan_policy=nan_policy,
             dependence=dependence,
             estimate_method=estimate_method,
+            planned_size=planned_size,
+            simultaneous=simultaneous,
         )
     )
     facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
+    if check_flag("per_cluster", per_cluster):
+        check_runs(facts, clusters is not None)
+        if engine_of(frame):
+            raise ValueError(
+                "per_cluster=True does not work on a lazy frame, as it needs every "
+                "run's own quantile. Select the columns that you need, and collect "
+                "them."
+            )
     has_design = settings.is_serial or facts.has_design
     data = read_table(
         frame,
         columns,
         {"by": by, "variant": variant},
         facts,
-        outputs=_OUTPUTS + _SIZES * has_design,
+        outputs=_OUTPUTS + _SIZES * has_design + promises_of(settings),
         settings=settings,
         workers=check_workers(1, verbose, "comparison_table"),
     )
     matches = _match_samples(data, baseline)
     for column in data.columns:
         common_unit(column, column, kind)  # which refuses what cannot be compared
+    settings = settings.among(len(matches))
     pairs = get_pairs(settings, data, matches, kind)
     size = math.ceil(len(pairs) / _N_BLOCKS)
-    tasks = [(settings, pairs[i : i + size]) for i in range(0, len(pairs), size)]
+    tasks = [
+        (settings, per_cluster, pairs[i : i + size]) for i in range(0, len(pairs), size)
+    ]
     seconds = _SECONDS_PER_ROW * len(pairs) * len(settings.quantiles)
     found = list(chain.from_iterable(workers(_compare_block, tasks, seconds)))
 
@@ -239,8 +272,9 @@ def comparison_table(
         "low": difference_values([r.interval[0] for r in found], units, source, LOW),
         "high": difference_values([r.interval[1] for r in found], units, source, HIGH),
         "pvalue": pvalues,
-        "adjusted_pvalue": holm(pvalues),
+        "adjusted_pvalue": pvalues if simultaneous else holm(pvalues),
         "method": [row.method for row in found],
+        **dict.fromkeys(promises_of(settings), np.ones(len(found), bool)),
     }
     is_typed = any(unit.kind != "number" for unit in units)
     is_null = is_typed and not source.implementation.is_pandas_like()

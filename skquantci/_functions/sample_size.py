@@ -1,8 +1,39 @@
-"""The sample size that rank limits need."""
+"""How much data it takes: for any limits at all, or for a given precision."""
 
-from skquantci._input.parameters import check_probability, check_tails, doubt_level
+import math
+from typing import Any
+
+from scipy.special import ndtri
+
+from skquantci._estimators.base import settings_of
+from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
+from skquantci._inference.comparisons import KINDS
+from skquantci._inference.observing import observe
+from skquantci._inference.pairing import common_unit
+from skquantci._inference.planning import Pilot
+from skquantci._inference.pvalues import TESTED_SIDES
+from skquantci._inference.solving import solve
+from skquantci._input.containers import read_value
+from skquantci._input.facts import Facts, read_rows
+from skquantci._input.histograms import read_sample
+from skquantci._input.parameters import (
+    check_flag,
+    check_number,
+    check_option,
+    check_probability,
+    check_tails,
+    doubt_level,
+)
+from skquantci._input.units import Unit
+from skquantci._math.adjustment import Adjustment
 from skquantci._math.curves import closed_sides
 from skquantci._math.ranks.binomial import samples_needed
+from skquantci._math.sample import quantile_rank
+from skquantci._warnings import DependenceWarning, Note, issue
+
+_POWER = 0.8
+# Fewer tell so little of their own variance that the limits are far wider than planned.
+_MIN_CLUSTERS = 10
 
 
 def min_sample_size(
@@ -34,3 +65,161 @@ def min_sample_size(
     pairs = closed_sides(check_tails(confidence_level, alternative))
     doubt_level(confidence_level)
     return max(samples_needed(quantile, tail, side) for tail, side in pairs)
+
+
+def _read_width(effect: Any, half_width: Any, kind: str, unit: Unit) -> float:
+    """Return the distance to resolve: between logarithms, for a ratio."""
+    name, value = (
+        ("effect", effect) if half_width is None else ("half_width", half_width)
+    )
+    if kind == "ratio" or not unit.is_time:
+        number = check_number(name, value)
+    else:
+        number = float(
+            read_value(value, Unit("timedelta", unit.tick, unit.flavour), name)
+        )
+    if name == "half_width":
+        if not 0 < number < (1 if kind == "ratio" else math.inf):
+            raise ValueError(
+                "half_width must be positive, and with kind='ratio' under 1; got "
+                f"{value}. Pass how far a limit may lie from the estimate: as a "
+                "share, for a ratio."
+            )
+        return 2 * (math.atanh(number) if kind == "ratio" else number)
+    if kind == "ratio" and number > 0 and number != 1:
+        return abs(math.log(number))
+    if kind == "difference" and 0 < abs(number) < math.inf:
+        return abs(number)
+    example = "1.05 for a rise of 5%" if kind == "ratio" else "5 for 5 ms"
+    raise ValueError(
+        f"effect={value} is no {kind} that any sample could detect. Pass the smallest "
+        f"change that matters, other than zero change, such as {example}."
+    )
+
+
+def _check_goal(effect: Any, half_width: Any, power: Any, tail: float) -> float:
+    if (effect is None) == (half_width is None):
+        raise ValueError(
+            "Pass one of effect, to plan a comparison, and half_width, to plan one "
+            "quantile's interval."
+        )
+    chance = check_probability("power", power)
+    if half_width is not None and chance != _POWER:
+        raise ValueError(
+            "power belongs to a comparison, and half_width is reached on average. "
+            "Leave out power, or pass effect."
+        )
+    if half_width is None and chance <= tail:
+        raise ValueError(
+            f"power={power} is no more than the chance of a false alarm. Pass the "
+            "chance of detecting the effect, such as 0.8."
+        )
+    return chance
+
+
+def required_sample_size(
+    pilot: Any,
+    quantile: float,
+    *,
+    effect: Any = None,
+    half_width: Any = None,
+    kind: str = "difference",
+    power: float = _POWER,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+    sequential: bool = False,
+    nan_policy: str = "raise",
+    sample_weight: Any = None,
+    clusters: Any = None,
+    strata: Any = None,
+    survey_weight: Any = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
+    dependence: str = "check",
+) -> int:
+    """Estimate from a pilot how much data an effect, or a precision, takes.
+
+    The answer is as uncertain as the pilot's own interval, and often off by a third
+    for a quantile with only twenty rows beyond it. It serves for every method.
+
+    Parameters
+    ----------
+    pilot : array-like of shape (n_samples,)
+        Data like those that you will collect: numbers, durations, datetimes, a
+        `Histogram`, or a list of those.
+    quantile : float
+        The quantile, strictly between 0 and 1.
+    effect : scalar, default=None
+        The smallest difference, or ratio, that `compare_quantiles` should detect. Its
+        direction does not matter.
+    half_width : scalar, default=None
+        In place of ``effect``, how far a limit of one quantile may lie from its
+        estimate: with ``kind="ratio"``, as a share of that.
+    kind : {"difference", "ratio"}, default="difference"
+        How ``effect`` or ``half_width`` is measured.
+    power : float, default=0.8
+        The chance of detecting ``effect``.
+    confidence_level, alternative
+        Those of the interval or the test that you plan.
+    sequential : bool, default=False
+        Whether you will look as the data arrive, with ``planned_size``.
+    nan_policy, dependence
+        As in `QuantileCI`.
+    sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+        The facts about the pilot's rows, as in `QuantileCI.fit`.
+
+    Returns
+    -------
+    int
+        The rows for each sample or, if the pilot has clusters or is a list of
+        histograms, the number of those. It is never too few for finite limits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skquantci import required_sample_size
+    >>> pilot = np.random.default_rng(0).lognormal(3, 0.5, size=5000)
+    >>> required_sample_size(pilot, 0.95, effect=1.05, kind="ratio")
+    0
+    """
+    quantile = check_probability("quantile", quantile)
+    check_option("kind", kind, KINDS)
+    settings = settings_of(
+        OrderStatisticQuantileCI(
+            quantile,
+            confidence_level=confidence_level,
+            alternative=alternative,
+            nan_policy=nan_policy,
+            dependence=dependence,
+        )
+    )
+    looks = Adjustment(progress=1.0 if check_flag("sequential", sequential) else None)
+    tails = looks.tail(settings.tails[0]), looks.tail(settings.tails[1])
+    power = _check_goal(effect, half_width, power, max(tails))
+    column = read_sample(pilot, "pilot")
+    width = _read_width(effect, half_width, kind, common_unit(column, column, kind))
+    facts = Facts(
+        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+    )
+    rows = read_rows(pilot, len(column.values), facts, settings.is_serial)
+    found = observe(settings, column, rows)
+    limits = solve(settings, found, quantile)
+    sample = found.near(quantile)
+    step = limits.solution.is_tied * sample.step_at(quantile_rank(sample.n, quantile))
+    plan = Pilot(limits, kind == "ratio", step)
+    plan.check()
+
+    if half_width is None:
+        needed, shown = plan.score_to_detect(max(tails), power), plan.score_for(width)
+        growth = (needed / shown) ** 2 + plan.spare_growth
+    else:
+        shown = plan.score_for(width, TESTED_SIDES[alternative])
+        growth = (ndtri(min(max(tails), 0.5)) / shown) ** 2
+    growth = max(growth, plan.least_growth(tails))
+    if found.context.doubt:
+        issue([Note(DependenceWarning, found.context.doubt)])
+    if column.buckets is not None and column.buckets.ndim > 1:
+        count = len(column.buckets)
+    elif (count := found.context.n_clusters or 0) == 0:
+        return math.ceil(growth * found.context.n)
+    return max(math.ceil(growth * count), _MIN_CLUSTERS)

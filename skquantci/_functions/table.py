@@ -9,7 +9,7 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._functions.table_notes import warn_once
+from skquantci._functions.table_notes import promises_of, warn_once
 from skquantci._functions.table_output import build_frame, kinds_of, typed_values
 from skquantci._inference.reports import Report, join_reports, report
 from skquantci._inference.settings import Settings
@@ -62,6 +62,8 @@ def quantile_table(
     confidence_level: float | None = None,
     alternative: str | None = None,
     nan_policy: str | None = None,
+    planned_size: int | None = None,
+    simultaneous: bool | None = None,
     sample_weight: Any = None,
     clusters: Any = None,
     strata: Any = None,
@@ -96,6 +98,9 @@ def quantile_table(
     confidence_level, alternative, nan_policy : default=None
         As in `QuantileCI`. Each takes the place of the estimator's own, which None
         keeps: by default 0.95, "two-sided" and "raise".
+    planned_size, simultaneous : default=None
+        Likewise. The size is that planned for each group, and simultaneous intervals
+        hold together over the whole table.
     sample_weight, clusters, strata, survey_weight : name, default=None
         The column that holds each fact about rows that `QuantileCI.fit` takes.
         ``clusters`` and ``strata`` may name several, which make one label together.
@@ -113,8 +118,9 @@ def quantile_table(
         Of the same kind as ``frame`` (eager for Polars, pandas for Dask, and an Arrow
         table for DuckDB and Spark), with the keys, ``column``, ``quantile``,
         ``n``, ``estimate``, ``low``, ``high`` and ``method``. With
-        clusters, series or weights, ``n_effective`` follows ``n``. Groups are sorted by
-        key, the missing one last. Times and integers beyond 2**53 keep their type,
+        clusters, series or weights, ``n_effective`` follows ``n``. A last column
+        ``sequential`` or ``simultaneous`` marks a table that is so. Groups are sorted
+        by key, the missing one last. Times and integers beyond 2**53 keep their type,
         which has no infinity: pandas then holds objects, and polars a null.
 
     Examples
@@ -137,6 +143,8 @@ def quantile_table(
         confidence_level=confidence_level,
         alternative=alternative,
         nan_policy=nan_policy,
+        planned_size=planned_size,
+        simultaneous=simultaneous,
     )
     settings = replace(settings, quantiles=quantiles)
     reports = check_workers(1, verbose or settings.workers.verbose, "quantile_table")
@@ -145,7 +153,7 @@ def quantile_table(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
     has_design = settings.is_serial or facts.has_design
-    outputs = _OUTPUTS + ("n_effective",) * has_design
+    outputs = _OUTPUTS + ("n_effective",) * has_design + promises_of(settings)
     data = read_table(
         frame,
         columns,
@@ -155,6 +163,7 @@ def quantile_table(
         settings=settings,
         workers=reports,
     )
+    settings = settings.among(len(data))
     samples = get_ranks(settings, data, is_table=True)
     found = _report_all(settings, samples, workers, data.n_groups)
     told = join_reports([*zip(*found, strict=True)], len(data))
@@ -176,6 +185,7 @@ def quantile_table(
         "low": typed_values(rows(told.low), units, source, LOW),
         "high": typed_values(rows(told.high), units, source, HIGH),
         "method": [*map(describe_methods, *methods)],
+        **dict.fromkeys(promises_of(settings), np.ones(len(units), bool)),
     }
     notes = [
         note._replace(places=note.places * len(quantiles) + index)

@@ -1,9 +1,10 @@
-"""One warning for a whole table."""
+"""What a table says about itself: one warning, and what its limits promise."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from skquantci._inference.settings import Settings
 from skquantci._warnings import (
     MAX_LISTED,
     CalibrationWarning,
@@ -27,6 +28,14 @@ _TROUBLES = {
     CalibrationWarning: "with a level that the bootstrap could not resolve",
     ConstantDataWarning: "from constant data",
 }
+
+
+def promises_of(settings: Settings) -> tuple[str, ...]:
+    """Name the columns that mark a table's limits as more than plain ones."""
+    is_sequential = settings.planned_size is not None
+    return ("sequential",) * is_sequential + (
+        "simultaneous",
+    ) * settings.is_simultaneous
 
 
 def warn_once(

@@ -10,8 +10,8 @@ from skquantci._inference.interval import Interval
 from skquantci._inference.notes import limit_notes
 from skquantci._inference.observing import observe
 from skquantci._inference.solving import solve
-from skquantci._input.containers import read_flat
 from skquantci._input.facts import Facts, read_rows
+from skquantci._input.histograms import read_sample
 from skquantci._input.observations import Observations
 from skquantci._input.parameters import check_probability
 from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails
@@ -144,7 +144,7 @@ def tolerance_interval(
         method="exact",
     )
     settings = settings_of(estimator)
-    column = read_flat(x, "x", may_be_histogram=True)
+    column = read_sample(x, "x")
     facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )

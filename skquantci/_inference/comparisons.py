@@ -5,9 +5,10 @@ module adds what the user sees: the result's type, the p-value and the notes.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import cast
+from typing import Any, cast
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.notes import limit_notes, pvalue_notes
@@ -17,10 +18,16 @@ from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import MAX_EXACT_INTEGER, Number, Unit
+from skquantci._math.adjustment import Adjustment
 from skquantci._math.contrasts.combination import Difference, Ratio
 from skquantci._math.curves import SIDES, Tails, closed_sides
 from skquantci._math.estimates import DEFAULT_ESTIMATE
-from skquantci._warnings import CensoringWarning, InsufficientSampleWarning, Note
+from skquantci._warnings import (
+    CensoringWarning,
+    ExtrapolationWarning,
+    InsufficientSampleWarning,
+    Note,
+)
 
 # Each kind's symbol, and its value where the quantiles are equal.
 KINDS = {"difference": ("-", 0), "ratio": ("/", 1)}
@@ -29,11 +36,62 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class Comparison:
-    """A contrast, held to what its unit can express."""
+    """A contrast, held to what its unit can express.
 
-    contrast: Difference
+    Tails are the user's, and the ``adjustment`` says at which the contrast is read.
+    """
+
+    contrast: Any  # which has limits at every level
     unit: Unit
     estimate: Number
+    adjustment: Adjustment
+    kind: str
+    sizes: Sequence[float]  # the effective ones
+
+    def method(self, notes: list[Note]) -> str:
+        raise NotImplementedError
+
+    def notes(self, tails: Tails, hypothesis: Number = None) -> list[Note]:
+        """Return the notes on the limits at some tails."""
+        raise NotImplementedError
+
+    @property
+    def null(self) -> float:
+        """The contrast of equal quantiles."""
+        return float(KINDS[self.kind][1])
+
+    def limit(self, tail: float, side: int) -> Number:
+        limit = self.contrast.limit(self.adjustment.tail(tail), side)
+        if self.unit.kind != "number":
+            return self.unit.round(limit, side)
+        # Rounding a fraction to a float must not carry a limit inward.
+        nearest = float(limit)
+        is_inside = side * nearest < side * limit
+        return math.nextafter(nearest, side * math.inf) if is_inside else nearest
+
+    def resolved(self, tail: float, value: Number, side: int) -> float:
+        return tail
+
+    def test(self, alternative: str) -> tuple[float, Tails]:
+        """Return the p-value for equal quantiles, and the tails that decide it."""
+        return invert_limits(self, self.null, alternative)
+
+    def report(self, settings: Settings) -> tuple[list[Number], float, list[Note]]:
+        """Return the interval, the p-value for equal quantiles, and their notes."""
+        pvalue, deciding = self.test(settings.alternative)
+        notes = self.notes(settings.tails)
+        told = {note.category for note in notes}
+        further = pvalue_notes(self.notes(deciding, self.null))
+        notes += [note for note in further if note.category not in told]
+        return [*map(self.limit, settings.tails, SIDES)], pvalue, notes
+
+
+@dataclass(frozen=True)
+class PooledComparison(Comparison):
+    """The contrast of the quantiles of all rows."""
+
+    contrast: Difference
+    has_runs: bool  # whose own quantiles could be compared in its place
 
     def method(self, notes: list[Note]) -> str:
         if any(note.category is CensoringWarning for note in notes):
@@ -44,36 +102,19 @@ class Comparison:
     def pair(self) -> list[Limits]:
         return cast(list[Limits], [self.contrast.a, self.contrast.b])
 
-    @property
-    def null(self) -> float:
-        """The contrast of equal quantiles."""
-        return float(isinstance(self.contrast, Ratio))
-
-    def limit(self, tail: float, side: int) -> Number:
-        limit = self.contrast.limit(tail, side)
-        if self.unit.kind != "number":
-            return self.unit.round(limit, side)
-        # Rounding a fraction to a float must not carry a limit inward.
-        nearest = float(limit)
-        is_inside = side * nearest < side * limit
-        return math.nextafter(nearest, side * math.inf) if is_inside else nearest
-
     def resolved(self, tail: float, value: Number, side: int) -> float:
         # Extrapolating a p-value that is negligible already would only add a warning.
         if tail >= _NEGLIGIBLE:
             return tail
         reach = least_tail(lambda own: self.contrast.is_within_samples(own, side))
+        reach = self.adjustment.users_tail(reach)
         return max(tail, reach) if reach < _NEGLIGIBLE else tail
 
-    def test(self, alternative: str) -> tuple[float, Tails]:
-        """Return the p-value for equal quantiles, and the tails that decide it."""
-        return invert_limits(self, self.null, alternative)
-
     def notes(self, tails: Tails, hypothesis: Number = None) -> list[Note]:
-        """Return the notes on the limits that are combined at some tails."""
         contrast, (_, second) = self.contrast, self.pair
         notes: list[Note] = []
-        for tail, side in closed_sides(tails):
+        for users_tail, side in closed_sides(tails):
+            tail = self.adjustment.tail(users_tail)
             is_open = isinstance(contrast, Ratio) and contrast.may_divide_by_zero(
                 tail, side
             )
@@ -91,20 +132,26 @@ class Comparison:
                 notes += limit_notes(
                     limits, *part, end, is_users_level=False, hypothesis=hypothesis
                 )
-        return notes
+        return (
+            self._with_offer(notes) if self.has_runs and hypothesis is None else notes
+        )
 
-    def report(self, settings: Settings) -> tuple[list[Number], float, list[Note]]:
-        """Return the interval, the p-value for equal quantiles, and their notes."""
-        pvalue, deciding = self.test(settings.alternative)
-        notes = self.notes(settings.tails)
-        told = {note.category for note in notes}
-        further = pvalue_notes(self.notes(deciding, self.null))
-        notes += [note for note in further if note.category not in told]
-        return [*map(self.limit, settings.tails, SIDES)], pvalue, notes
+    @staticmethod
+    def _with_offer(notes: list[Note]) -> list[Note]:
+        """Offer the other question, once in each warning of too few clusters."""
+        offer = (
+            " If the clusters are runs of a benchmark, per_cluster=True compares the "
+            "typical run's own quantile, for which a few runs will do."
+        )
+        for category in (InsufficientSampleWarning, ExtrapolationWarning):
+            for index in [i for i, n in enumerate(notes) if n.category is category][:1]:
+                notes[index] = Note(category, notes[index].message + offer)
+        return notes
 
     def tails_read(self, settings: Settings) -> set[float]:
         """Return the tails at which `report` rests on the two samples' limits."""
-        tails = {*settings.tails, *self.test(settings.alternative)[1]} - {0}
+        asked = {*settings.tails, *self.test(settings.alternative)[1]} - {0}
+        tails = map(self.adjustment.tail, asked)
         return {own for tail in tails for own in self.contrast.tails_read(tail) if own}
 
 
@@ -148,20 +195,35 @@ def _contrast(settings: Settings, pair: Pair, quantile: float) -> Difference | N
     return Ratio(first, second, is_tied, correlation)
 
 
-def compare(settings: Settings, pair: Pair, quantile: float) -> Comparison | Note:
+def nothing_to_compare(pair: Pair) -> Note | None:
+    if all(each.sample.n for each in pair.samples):
+        return None
+    label = pair.samples[0].context.label
+    message = f"{label} has no values to compare, or its baseline has none."
+    return Note(InsufficientSampleWarning, message)
+
+
+def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison | Note:
     """Compare a quantile of two samples, or say why there is nothing to estimate."""
-    if not all(each.sample.n for each in pair.samples):
-        label = pair.samples[0].context.label
-        message = f"{label} has no values to compare, or its baseline has none."
-        return Note(InsufficientSampleWarning, message)
+    if note := nothing_to_compare(pair):
+        return note
     # The user's estimate_method sets the estimate, and leaves the limits alone.
-    plain = replace(settings, estimate_method=DEFAULT_ESTIMATE)
+    each = settings.unadjusted
+    plain = replace(each, estimate_method=DEFAULT_ESTIMATE)
     contrast = own = _contrast(plain, pair, quantile)
     if isinstance(contrast, Note):
         return contrast
     if settings.estimate_method != DEFAULT_ESTIMATE:
-        own = _contrast(settings, pair, quantile)
+        own = _contrast(each, pair, quantile)
     if isinstance(own, Note):
         return own
     unit = pair.result_unit(own.estimate)
-    return Comparison(contrast, unit, unit.round(own.estimate, 0))
+    return PooledComparison(
+        contrast,
+        unit,
+        unit.round(own.estimate, 0),
+        pair.adjustment(settings),
+        pair.kind,
+        [cast(Limits, limits).size for limits in (contrast.a, contrast.b)],
+        pair.has_runs,
+    )

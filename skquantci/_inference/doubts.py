@@ -16,6 +16,7 @@ from skquantci._math.dependence.giants import giants_lean
 from skquantci._math.dependence.order import is_arranged, order_effect
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.dependence.series import series_fault
+from skquantci._math.dependence.warm_up import find_warm_up
 from skquantci._math.selection.windows import MIN_SIZE
 
 
@@ -94,3 +95,21 @@ def series_doubt(observations: Observations, quantiles: Sequence[float]) -> str 
             "clusters."
         )
     return None
+
+
+def warm_up_doubt(observations: Observations, column: Column) -> str | None:
+    """Describe a series, or several, whose first part differs from the rest."""
+    design, sample = observations.design, observations.sample
+    if not isinstance(design, RowDesign):
+        design = RowDesign(present_values(column, sample), sample)
+    if design.n < 2 or not (found := find_warm_up(design)):
+        return None
+    length, side = found
+    noun = "rows" if design.steps is None else "histograms"
+    each = " of each run" * (design.clusters is not None)
+    return (
+        f"The start of the series differs from the rest, as in a warm-up: about the "
+        f"first {length} {noun}{each} are {'higher' if side == HIGH else 'lower'} in "
+        f"{observations.context.label}. They are still in the sample, and distort the "
+        "interval. If you are asking about the steady state, drop them and fit again."
+    )

@@ -15,6 +15,7 @@ from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits, one_by_one
 from skquantci._inference.reports import Report, join_reports, report
 from skquantci._inference.settings import Settings
+from skquantci._inference.wording import describe_level
 from skquantci._input.dataset import Dataset
 from skquantci._input.parameters import check_tails
 from skquantci._input.units import Unit, decode_all
@@ -33,6 +34,8 @@ class Fitted:
     alternative: str
     omit_nan: bool
     is_serial: bool = False
+    planned_size: float | None = None
+    is_simultaneous: bool = False
 
     @classmethod
     def of(cls, parts: list[list[Limits]], data: Dataset, settings: Settings) -> Self:
@@ -45,6 +48,8 @@ class Fitted:
             settings.alternative,
             settings.omit_nan,
             settings.is_serial,
+            settings.planned_size,
+            settings.is_simultaneous,
         )
 
     def compact(self) -> Self:
@@ -70,6 +75,16 @@ class Fitted:
     @property
     def tails(self) -> Tails:
         return check_tails(self.confidence_level, self.alternative)
+
+    @property
+    def level(self) -> str:
+        """What the intervals promise, in words."""
+        return describe_level(
+            self.confidence_level,
+            self.alternative,
+            self.planned_size is not None,
+            self.is_simultaneous,
+        )
 
     @property
     def labels(self) -> list[str]:

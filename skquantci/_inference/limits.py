@@ -15,6 +15,7 @@ import numpy as np
 from skquantci._input.observations import Context
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Number
+from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
 from skquantci._math.arrays import maximum, minimum, pick, where
 from skquantci._math.curves import FAR_TAIL, HIGH, LOW, Effective, End, Solution, Tails
 from skquantci._math.ranks.binomial import locate, miss_chance
@@ -25,7 +26,8 @@ class Limits:
     """A solution's curve, held to the support and to what the data's type can express.
 
     The curve gives floats, which a ``ruler`` turns back into huge integers. For a
-    batch, the estimate and what `read` returns have an entry for each sample.
+    batch, the estimate and what `read` returns have an entry for each sample. Tails
+    are the user's, and the ``adjustment`` says at which the curve is read.
     """
 
     quantile: float
@@ -33,6 +35,7 @@ class Limits:
     solution: Solution
     context: Context
     ruler: Ruler | None = None
+    adjustment: Adjustment = NO_ADJUSTMENT
 
     def read(self, tail: float, side: int) -> End:
         """Return a limit, with the name of the rule behind it."""
@@ -40,7 +43,7 @@ class Limits:
         low, high = self.context.support
         if not tail:
             return End(unit.round(high if side == HIGH else low, side), "open")
-        own, method, doubt = self.solution.curve.read(tail, side)
+        own, method, doubt = self.solution.curve.read(self.adjustment.tail(tail), side)
         own = self.ruler.exact(own) if self.ruler else own
         point = censoring.point_hiding(own) if censoring else None
         if point is not None and side * own < 0:
@@ -77,22 +80,29 @@ class Limits:
             return Effective(self.context.n)
         return Effective(round(self.size))
 
+    def rank_tail(self, tail: float, side: int) -> float:
+        """Return the tail at which the ranks of those values are read."""
+        return self.effective(side).tail(self.adjustment.tail(tail))
+
+    def _users_tail(self, rank_tail: float, side: int) -> float:
+        return self.adjustment.users_tail(self.effective(side).users_tail(rank_tail))
+
     def reach(self, side: int) -> float:
         """Return the least tail whose limit lies within the sample."""
-        effective = self.effective(side)
-        return effective.users_tail(miss_chance(effective.size, self.quantile, 1, side))
+        size = self.effective(side).size
+        return self._users_tail(miss_chance(size, self.quantile, 1, side), side)
 
     def miss(self, tail: float, side: int) -> float:
         """Return a rank limit's chance of a miss: its tail, if it is interpolated."""
-        effective = self.effective(side)
+        size = self.effective(side).size
         depth, _ = locate(
-            effective.size, self.quantile, effective.tail(tail), side, "exact"
+            size, self.quantile, self.rank_tail(tail, side), side, "exact"
         )
-        is_exact = self.solution.curve.read(tail, side).method in ("exact", "bucket")
-        if 0 < depth < effective.size and not is_exact:
+        method = self.solution.curve.read(self.adjustment.tail(tail), side).method
+        if 0 < depth < size and method not in ("exact", "bucket"):
             return tail
-        own = miss_chance(effective.size, self.quantile, depth, side)
-        return own and effective.users_tail(own)
+        own = miss_chance(size, self.quantile, depth, side)
+        return own and self._users_tail(own, side)
 
     def resolved(self, tail: float, value: Number, side: int) -> float:
         """Raise a tail to the least at which the limits can judge a value."""
@@ -100,11 +110,14 @@ class Limits:
             return tail  # the support rules it out, whatever the method
         # However often one value repeats, a limit needs enough of them.
         least = self.solution.is_constant * self.reach(side)
-        return float(max(tail, self.solution.curve.resolution(side), least))
+        resolution = self.adjustment.users_tail(self.solution.curve.resolution(side))
+        return float(max(tail, resolution, least))
 
     def lacks_backing(self, tail: float, value: Number, side: int) -> bool:
         """Tell if a value is excluded far more surely than the exact ranks allow."""
-        if self.solution.backing is None or tail > FAR_TAIL * (1 + 1e-9):
+        if self.solution.backing is None:
+            return False
+        if self.adjustment.tail(tail) > FAR_TAIL * (1 + 1e-9):
             return False
         exact = self.solution.backing[side == HIGH]
         exact = self.ruler.exact(exact) if self.ruler else exact
@@ -113,10 +126,13 @@ class Limits:
 
     def compact(self, tails: Tails) -> "Limits":
         """Return the limits in a size that does not depend on n."""
-        curve = self.solution.curve.compact(sorted({tail for tail in tails if tail}))
+        own = {self.adjustment.tail(tail) for tail in tails if tail}
+        curve = self.solution.curve.compact(sorted(own))
         solution = self.solution._replace(curve=curve, search=None)
         ruler = self.ruler and self.ruler.compact(curve.order_statistics())
-        return Limits(self.quantile, self.estimate, solution, self.context, ruler)
+        return Limits(
+            self.quantile, self.estimate, solution, self.context, ruler, self.adjustment
+        )
 
     def placed(self, place: int) -> "Limits":
         return replace(self, context=self.context._replace(place=place))
@@ -124,7 +140,8 @@ class Limits:
     def take(self, index: int) -> "Limits":
         """Return the limits of one sample of a batch."""
         solution, context = self.solution.take(index), self.context.take(index)
-        return Limits(self.quantile, pick(self.estimate, index), solution, context)
+        estimate = pick(self.estimate, index)
+        return Limits(self.quantile, estimate, solution, context, None, self.adjustment)
 
 
 def one_by_one(parts: Iterable[Limits]) -> list[Limits]:

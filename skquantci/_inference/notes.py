@@ -33,7 +33,7 @@ from skquantci._warnings import (
 
 
 def _size_needed(limits: Limits, tail: float, side: int) -> int:
-    return samples_needed(limits.quantile, limits.effective(side).tail(tail), side)
+    return samples_needed(limits.quantile, limits.rank_tail(tail, side), side)
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ class _Wording:
 
     def _cure(self) -> str:
         context = self.limits.context
+        if context.cure:
+            return context.cure
         cure = f"Collect more {context.more}"
         if (count := context.n_clusters) is not None:
             noun = (
@@ -75,6 +77,8 @@ class _Wording:
         cure += "." if self.is_pvalue else ", or lower confidence_level."
         if not self.is_users_level:
             return cure
+        if self.limits.adjustment.progress is not None:  # the need falls as n grows
+            return f"Sequential limits need more rows, most of all early on. {cure}"
         n = self.limits.effective(self.side).size
         needed = _size_needed(self.limits, self.tail, self.side)
         sizes = f"n >= {needed}, and n is {n}"

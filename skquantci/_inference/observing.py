@@ -12,7 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._inference.doubts import cluster_doubt, order_doubt, series_doubt
+from skquantci._inference.doubts import (
+    cluster_doubt,
+    order_doubt,
+    series_doubt,
+    warm_up_doubt,
+)
 from skquantci._inference.settings import Settings
 from skquantci._input.censored import censored_sides, read_buckets, read_censored
 from skquantci._input.column import Column
@@ -114,12 +119,7 @@ def _observe(
     if column.buckets is not None:
         _refuse_smoothing(settings, label, "the buckets of a Histogram")
         _refuse_estimate(settings, "a Histogram")
-        if settings.is_serial:
-            raise ValueError(
-                "dependence='serial' needs the order of the rows, and a Histogram "
-                "has none. Pass the values themselves."
-            )
-        return read_buckets(column, support), column
+        return read_buckets(column, support, settings.is_serial), column
     if rows is not NO_FACTS and (sides := censored_sides(column, rows)):
         _refuse_smoothing(settings, label, "censored rows")
         options = {"omit_nan": settings.omit_nan, "is_serial": settings.is_serial}
@@ -140,6 +140,12 @@ def check_enough(settings: Settings, observations: Observations) -> None:
             f"the method needs {least} or more. {cure}"
         )
     if observations.design and observations.design.n_independent < 2:
+        if observations.histogram:
+            raise ValueError(
+                f"{label} has values in only one histogram, which says nothing of how "
+                "histograms differ. Collect more or, if its values are independent, "
+                "pass it on its own."
+            )
         raise ValueError(
             f"{label} has values in only one cluster or row, which says nothing of "
             "how they differ. Collect more of them."
@@ -167,8 +173,12 @@ def observe(
     doubt, is_checked = None, settings.dependence == "check"
     if settings.is_serial:
         doubt = series_doubt(found, settings.quantiles)
-    elif rows.clusters is not None and found.sample.n:
+    elif found.context.n_clusters:
         doubt = cluster_doubt(found)
     elif is_checked and rows.counts is None and not (found.design or found.histogram):
         doubt = order_doubt(found, column, settings.quantiles)
+    # A warm-up is often the cause of those doubts, and has a cure of its own.
+    is_series = settings.is_serial or (doubt and not (found.design or found.events))
+    if is_series and (warm_up := warm_up_doubt(found, column)):
+        return found.with_context(doubt=warm_up, cure="Drop the start that differs.")
     return found.with_context(doubt=doubt) if doubt else found

@@ -11,6 +11,7 @@ from skquantci._input.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Observations, design_of
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
+from skquantci._math.adjustment import Adjustment
 from skquantci._math.dependence.correlation import correlation_of
 from skquantci._math.dependence.design import Design
 
@@ -80,6 +81,22 @@ class Pair:
         if a is None or b is None:
             return 0.0
         return correlation_of(a, b, quantile, is_paired=bool(self.paired))
+
+    @property
+    def has_runs(self) -> bool:
+        """Tell if both samples have clusters, and neither has strata or weights."""
+        return all(
+            each.context.n_clusters and not (each.design and each.design.is_survey)
+            for each in self.samples
+        )
+
+    def adjustment(self, settings: Settings) -> Adjustment:
+        samples = self.samples
+        if self.paired:  # which makes the rows dependent, as a design does
+            samples = [
+                x._replace(design=d) for x, d in zip(samples, self.paired, strict=True)
+            ]
+        return settings.adjustment(samples)
 
     def result_unit(self, estimate: Number) -> Unit:
         """Return the unit of the difference or the ratio."""

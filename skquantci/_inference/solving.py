@@ -15,8 +15,8 @@ from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.settings import Settings
 from skquantci._input.observations import Observations
 from skquantci._input.ruler import as_floats
-from skquantci._math.arrays import Integers, for_any, maximum, minimum, where
-from skquantci._math.censoring.buckets import BucketCurve
+from skquantci._math.arrays import Floats, Integers, for_any, maximum, minimum, where
+from skquantci._math.censoring.buckets import BucketCurve, bucket_numbers
 from skquantci._math.censoring.survival import Events, product_limit
 from skquantci._math.curves import (
     BACKING_TAIL,
@@ -117,6 +117,22 @@ def _solve_censored(
     return Solution(curve, estimate, is_tied=is_tied, n_effective=size)
 
 
+def _solve_bucketed(
+    edges: Floats, counts: Integers, design: Design | None, quantile: float
+) -> Solution:
+    """Read the edges of a histogram, or of a list's sum thinned to its worth."""
+    numbers = bucket_numbers(counts)
+    whole = BucketCurve.of(edges, numbers, quantile)
+    if design is None:
+        return Solution(whole, whole.estimate, is_tied=True)
+    n_effective, sizes = effective_sizes(design, quantile)
+    thinned = (effective_sample(numbers, None, each.size) for each in sizes)
+    curves = [BucketCurve.of(edges, each, quantile) for each in thinned]
+    extremes = float(whole.lows[0]), float(whole.highs[-1])
+    curve = EffectiveCurve(curves, sizes, extremes, quantile, whole.estimate)
+    return Solution(curve, whole.estimate, is_tied=True, n_effective=n_effective)
+
+
 def _origin(observations: Observations, quantile: float) -> int:
     """Return a value of a wide column near its quantile, where floats are finest."""
     sample, design = observations.sample.winsorised(), observations.design
@@ -142,8 +158,7 @@ def solve(settings: Settings, observations: Observations, quantile: float) -> Li
         sample, ruler = as_floats(sample, origin)
 
     if histogram and histogram.buckets is not None:
-        curve = BucketCurve.of(sample.values, histogram.buckets, quantile)
-        solution = Solution(curve, curve.estimate, is_tied=True)
+        solution = _solve_bucketed(sample.values, histogram.buckets, design, quantile)
     elif events:
         solution = _solve_censored(settings, sample, events, quantile)
     elif design:
@@ -163,7 +178,8 @@ def solve(settings: Settings, observations: Observations, quantile: float) -> Li
         estimate = ruler.exact(estimate) if ruler else estimate
         estimate = minimum(maximum(estimate, context.support[0]), context.support[1])
         estimate = context.unit.round(estimate, 0)
-    return Limits(quantile, estimate, solution, context, ruler)
+    adjustment = settings.adjustment([observations])
+    return Limits(quantile, estimate, solution, context, ruler, adjustment)
 
 
 def ranks_needed(
@@ -182,6 +198,7 @@ def ranks_needed(
     whole, design, method = observations.sample, observations.design, settings.method
     if not (n := whole.n):
         return np.empty(0, np.int64)
+    tails = {*map(settings.adjustment([observations]).tail, tails)}
     tails = tails if method.is_rank_rule else {*tails, BACKING_TAIL}
 
     def of_independent(sample: Sample, tails: list[float]) -> Integers:

@@ -67,9 +67,30 @@ def _text(value: Any) -> str:
     return f"-{-value}" if is_negative else str(value)
 
 
-def describe_level(confidence_level: float, alternative: str) -> str:
+def describe_promise(is_sequential: bool, is_simultaneous: bool) -> str:
+    return "simultaneous " * is_simultaneous + "sequential " * is_sequential
+
+
+def describe_level(
+    confidence_level: float,
+    alternative: str,
+    is_sequential: bool = False,
+    is_simultaneous: bool = False,
+) -> str:
     kinds = {"two-sided": "interval", "less": "upper limit", "greater": "lower limit"}
-    return f"{100 * confidence_level:.10g}% confidence {kinds[alternative]}"
+    promise = describe_promise(is_sequential, is_simultaneous)
+    return f"{100 * confidence_level:.10g}% {promise}confidence {kinds[alternative]}"
+
+
+def explain_promise(planned_size: float | None, is_simultaneous: bool) -> list[str]:
+    """Return a line on each word that `describe_promise` adds."""
+    lines = ["simultaneous: all the intervals hold together."] * is_simultaneous
+    if planned_size is not None:
+        lines.append(
+            "sequential: it holds however often you look, and is tuned for "
+            f"{planned_size:,.0f} rows."
+        )
+    return lines
 
 
 def describe_methods(low: str, high: str) -> str:

@@ -25,8 +25,10 @@ from skquantci._input.observations import (
 )
 from skquantci._input.units import Number
 from skquantci._math.arrays import Booleans, Integers
+from skquantci._math.censoring.buckets import bucket_numbers
 from skquantci._math.censoring.survival import Events
 from skquantci._math.curves import HIGH, LOW
+from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.sample import Sample
 
 
@@ -148,9 +150,30 @@ def read_censored(
     return Observations(sample, context, design, events), column
 
 
-def read_buckets(column: Column, support: tuple[Number, Number]) -> Observations:
-    """Read a histogram. Its sample has the lower edges, and an open end censors."""
-    counts = cast(Integers, column.buckets)
+def _design_of_list(parts: Integers, is_serial: bool) -> RowDesign:
+    """Take each bucket of each histogram as a row, whose value is its number."""
+    histograms, buckets = parts.nonzero()
+    rows = buckets.astype(float), bucket_numbers(parts.sum(axis=0)), parts[parts > 0]
+    if is_serial:
+        return RowDesign(*rows, is_serial=True, steps=histograms)
+    return RowDesign(*rows, clusters=histograms)
+
+
+def read_buckets(
+    column: Column, support: tuple[Number, Number], is_serial: bool
+) -> Observations:
+    """Read a histogram, or a list of them.
+
+    Its sample has the lower edges, and an open end censors.
+    """
+    parts = cast(Integers, column.buckets)
+    if is_serial and parts.ndim == 1:
+        raise ValueError(
+            "dependence='serial' needs the order of the rows, and a Histogram has "
+            "none. Pass the values themselves, or a list with a Histogram for each "
+            "period."
+        )
+    counts = np.atleast_2d(parts).sum(axis=0)
     held = np.flatnonzero(counts)
     if not len(held):
         raise ValueError(f"{column.label} is an empty Histogram. Pass one with counts.")
@@ -174,4 +197,9 @@ def read_buckets(column: Column, support: tuple[Number, Number]) -> Observations
     )
     sample = Sample(values[held], counts[held].cumsum())
     context = Context(column.label, n, column.unit, support, censoring)
-    return Observations(sample, context, histogram=replace(column, values=values))
+    design = _design_of_list(parts, is_serial) if parts.ndim > 1 else None
+    if design:
+        n_clusters = None if is_serial else len(design.labels[1])
+        context = context._replace(more="histograms", n_clusters=n_clusters)
+    total = replace(column, values=values, buckets=counts)
+    return Observations(sample, context, design, histogram=total)

@@ -20,7 +20,7 @@ class Column:
 
     A *wide* column has integers that a float would round. It marks its missing
     rows in ``missing``; any other has NaN there. A histogram is a column of edges,
-    with the counts between them in ``buckets``.
+    with the counts between them in ``buckets``. For a list, that has a row for each.
     """
 
     values: NDArray[Any]

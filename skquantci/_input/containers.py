@@ -100,6 +100,17 @@ class Bucketed:
 
     counts: Integers
     edges: NDArray[Any]
+    # Whether its empty buckets only fill gaps, and so may be split when it is merged.
+    _is_sparse = False
+
+
+def is_bucketed(X: Any) -> bool:
+    """Tell if X is a histogram, or a list, array or series that starts with one."""
+    dtype = getattr(X, "dtype", None)
+    is_objects = isinstance(dtype, np.dtype) and dtype.kind == "O" and X.ndim == 1
+    if is_objects or isinstance(X, list | tuple):
+        X = next(iter(X), None)
+    return isinstance(X, Bucketed)
 
 
 def read_columns(
@@ -111,10 +122,10 @@ def read_columns(
     object that they came from. ``like`` has the units of earlier data, whose labels
     these may use.
     """
-    if isinstance(X, Bucketed):
+    if is_bucketed(X):
         raise TypeError(
-            f"{name} is a Histogram, but single values are needed here. "
-            "QuantileCI.fit, compare_quantiles and IntervalDisplay take one."
+            f"{name} is a Histogram or a list of them, but single values are needed "
+            "here. QuantileCI.fit, compare_quantiles and IntervalDisplay take one."
         )
     units = chain(like, repeat(NUMBER))
     frame = wrap_frame(X, name)
@@ -144,10 +155,8 @@ def read_columns(
     return columns, names, array
 
 
-def read_flat(X: Any, name: str, *, may_be_histogram: bool = False) -> Column:
-    """Read an argument that must be one sample."""
-    if may_be_histogram and isinstance(X, Bucketed):
-        return replace(read_flat(X.edges, name), buckets=X.counts)
+def read_flat(X: Any, name: str) -> Column:
+    """Read an argument that must be one sample of single values."""
     columns, _, _ = read_columns(X, name)
     if len(columns) > 1:
         raise ValueError(

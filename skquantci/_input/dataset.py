@@ -13,9 +13,10 @@ import narwhals as nw
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.containers import Bucketed, read_columns, read_flat
+from skquantci._input.containers import is_bucketed, read_columns
 from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.groups import Groups
+from skquantci._input.histograms import read_sample
 from skquantci._input.units import Unit
 from skquantci._math.arrays import Integers
 
@@ -86,8 +87,8 @@ def read_dataset(
 ) -> Dataset:
     """Read an estimator's input from memory. ``like`` is as in `read_columns`."""
     source: Any
-    if may_be_histogram and isinstance(X, Bucketed):
-        column = read_flat(X, "X", may_be_histogram=True)
+    if may_be_histogram and is_bucketed(X):
+        column = read_sample(X, "X")
         columns, names, source = [column], [0], column.values
     else:
         columns, names, source = read_columns(X, "X", like)

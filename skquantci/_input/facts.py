@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.containers import Bucketed, read_flat
+from skquantci._input.containers import is_bucketed, read_flat
 from skquantci._input.labels import label_codes, labels_of
 from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Booleans, Floats, Integers
@@ -255,10 +255,11 @@ def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool | None) -> Rows
         return NO_FACTS
     found: dict[str, Any] = {}
     for name, fact in facts.given.items():
-        if isinstance(X, Bucketed):
+        if is_bucketed(X):
             raise ValueError(
                 f"{name} is a fact about rows, and a Histogram has none. Pass the "
-                "values themselves, or leave it out."
+                "values themselves, or leave it out: in a list of histograms, each is "
+                "a cluster already."
             )
         check_alignment(X, fact, name)
         found[name] = _READERS[name](fact, name)

@@ -63,6 +63,7 @@ class Context(NamedTuple):
     more: str = "data"  # what to collect more of
     place: Any = 0  # among the samples of the input
     n_clusters: int | None = None  # or of series, if ``more`` says so
+    cure: str | None = None  # what to do in place of collecting more
 
     def allows(self, value: Number) -> bool:
         return bool(self.support[0] <= value <= self.support[1])

@@ -8,8 +8,8 @@ import numpy as np
 
 from skquantci._input.censored import censored_sides
 from skquantci._input.column import Column
-from skquantci._input.containers import read_flat
 from skquantci._input.facts import LABELS, Facts, Rows, check_alignment, read_rows
+from skquantci._input.histograms import read_sample
 from skquantci._input.labels import labels_of, shared_codes
 from skquantci._math.dependence.clusters import renumber
 
@@ -64,9 +64,7 @@ def read_pair(
     omit_nan: bool,
 ) -> tuple[list[Column], list[Rows]]:
     """Read two samples. A label on both sides gets one code."""
-    columns = [
-        read_flat(X, name, may_be_histogram=True) for X, name in ((a, "a"), (b, "b"))
-    ]
+    columns = [read_sample(X, name) for X, name in ((a, "a"), (b, "b"))]
     sizes = [len(column.values) for column in columns]
     if is_paired:
         if any(column.buckets is not None for column in columns):

@@ -82,6 +82,17 @@ def check_count(name: str, value: Any, *, least: int = 1, most: int) -> int:
     return int(value)
 
 
+def check_planned_size(value: Any) -> float | None:
+    if value is None:
+        return None
+    if (size := check_number("planned_size", value)) < 1:
+        raise ValueError(
+            f"planned_size must be at least 1; got {value}. Pass the number of rows "
+            "that you expect in each sample at the end, or None for a single look."
+        )
+    return size
+
+
 def check_quantiles(value: Any, name: str = "quantile") -> tuple[float, ...]:
     if np.ndim(value) == 0:
         scalar = value[()] if isinstance(value, np.ndarray) else value

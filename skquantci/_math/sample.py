@@ -118,6 +118,13 @@ class Sample:
         index, ranks = self.values.searchsorted(value, side), self.last_ranks
         return int(ranks[index - 1] if index and ranks is not None else index)
 
+    def step_at(self, rank: int) -> float:
+        """Return how far the nearest other value lies from X(rank): 0 for none."""
+        value = self.at(rank)
+        ranks = self.count_below(value), self.count_below(value, "right") + 1
+        steps = [abs(self.at(r) - value) for r in ranks if 1 <= r <= self.n]
+        return float(min((x for x in steps if x < math.inf), default=0))
+
     def ranks_between(self, first: int, last: int) -> Integers:
         """List the ranks first..last, less the inner ones of values with counts."""
         if self.last_ranks is None or first > last:

@@ -6,6 +6,7 @@ from typing import Any
 # Without these, two dollar signs in a column's name would start a formula.
 LITERAL = {"parse_math": False, "usetex": False}
 GREY = "0.35"
+REFERENCE = {"color": GREY, "linestyle": "--", "linewidth": 1}
 
 
 def pyplot() -> Any:

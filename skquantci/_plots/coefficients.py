@@ -7,7 +7,6 @@ import numpy as np
 from skquantci._inference.regression import Regression
 from skquantci._inference.wording import describe_level
 from skquantci._math.arrays import Floats
-from skquantci._plots.canvas import GREY
 
 
 def _find_term(fitted: Regression, column: Any) -> int:
@@ -48,22 +47,3 @@ def coefficient_arguments(
         "reference": 0.0,
         "band": is_band,
     }
-
-
-def draw_band(ax: Any, ends: Floats, quantiles: Floats, reference: float | None) -> Any:
-    """Draw rows of (low, estimate, high) against the quantile. Return the line.
-
-    An infinite limit takes the band to the edge of the plot.
-    """
-    order = quantiles.argsort()
-    low, estimates, high = ends[order].T
-    (line,) = ax.plot(quantiles[order], estimates, marker="o", markersize=4, color="C0")
-    shown = np.append(ends[np.isfinite(ends)], [] if reference is None else reference)
-    margin = 0.08 * (np.ptp(shown) or abs(shown[0]) or 1)
-    view = shown.min() - margin, shown.max() + margin
-    band = low.clip(*view), high.clip(*view)
-    ax.fill_between(quantiles[order], *band, color="C0", alpha=0.2, linewidth=0)
-    ax.set_ylim(view)
-    if reference is not None:
-        ax.axhline(reference, color=GREY, linestyle="--", linewidth=1)
-    return line

@@ -1,61 +1,45 @@
-"""Intervals over the data's distribution, or as a forest plot."""
+"""Intervals over the data's distribution, as a forest plot, or as bands."""
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from numbers import Integral
+from collections.abc import Sequence
 from typing import Any, Self
 
-import narwhals as nw
 import numpy as np
 
 from skquantci._estimators.base import IntervalEstimator
-from skquantci._estimators.features import read_like_fit
 from skquantci._estimators.regression import QuantileRegressionCI
-from skquantci._inference.fitted import Fitted
-from skquantci._inference.observing import observe
-from skquantci._inference.settings import Settings
-from skquantci._inference.wording import describe_level
-from skquantci._input.containers import Bucketed, read_flat
-from skquantci._input.facts import Facts, read_rows
-from skquantci._input.parameters import check_option, check_quantiles
+from skquantci._input.facts import Facts
+from skquantci._input.parameters import check_flag, check_option, check_quantiles
 from skquantci._math.arrays import Floats
+from skquantci._plots.bands import draw_band_around, draw_bands
 from skquantci._plots.bars import arrow_key, draw_bars
 from skquantci._plots.canvas import (
-    GREY,
     LITERAL,
+    REFERENCE,
     add_legend,
     axes_or_new,
     check_axes,
     label_axes,
 )
-from skquantci._plots.coefficients import coefficient_arguments, draw_band
-from skquantci._plots.distribution import draw_distribution, steps_to_draw
-from skquantci._plots.tables import key_texts, limit_column, tested_value
+from skquantci._plots.coefficients import coefficient_arguments
+from skquantci._plots.distribution import draw_distribution
+from skquantci._plots.fitted import fitted_arguments
+from skquantci._plots.tables import (
+    table_arguments,
+)
 from skquantci._plots.value_axis import ValueAxis, Values
 
-_NEEDED = ("column", "quantile", "estimate", "low", "high")
+# Fewer quantiles than this each get a colour and a bar of their own.
+_MIN_BAND, _MAX_BANDS = 10, 10
 _MAX_LABELS = 100
 _INCHES_PER_ROW = 0.26
 
 
-def _find_column(fitted: Fitted, column: Any) -> int:
-    """Find a column by its label or, unless labels are integers, by its position."""
-    known = [fitted.names, fitted.labels]
-    if not any(isinstance(name, Integral) for name in fitted.names):
-        known.append(list(range(len(fitted.names))))
-    for names in known:
-        if isinstance(column, Hashable) and column in names:
-            return names.index(column)
-    hint = ", or its position" * (len(known) > 2)
-    raise ValueError(f"column must be one of {fitted.names}{hint}; got {column!r}.")
-
-
 class IntervalDisplay:
-    """Confidence intervals over the data's distribution, or as a forest plot.
+    """Confidence intervals over the data's distribution, as a forest plot, or as bands.
 
     Make one with `from_estimator` or `from_table`. A dot marks each estimate, and
-    an infinite limit is an arrow to the edge of the plot.
+    an infinite limit is an arrow to the edge of the plot, or takes a band there.
 
     Parameters
     ----------
@@ -77,8 +61,10 @@ class IntervalDisplay:
         For ordinal data, all labels in their order.
     reference : float, default=None
         Where to draw a vertical line, such as that of no difference.
-    band : bool, default=False
-        Whether to draw numbers against the quantile, with their limits as a band.
+    band : bool or "auto", default=False
+        Whether to join the limits of the quantiles into a band: around the
+        distribution, or else one for each label, against the quantile. "auto" does so
+        for ten or more quantiles, and up to ten labels.
 
     Attributes
     ----------
@@ -91,7 +77,9 @@ class IntervalDisplay:
     points_ : list of matplotlib Line2D
         The estimates, for each quantile in ascending order.
     arrows_ : list of matplotlib Annotation
-        The infinite limits.
+        The infinite limits, unless they are in a band.
+    bands_ : list of matplotlib PolyCollection
+        The bands, if there are any.
 
     Examples
     --------
@@ -108,7 +96,7 @@ class IntervalDisplay:
     # The pickles of 0.1.0 lack these.
     categories: Sequence[Any] | None = None
     reference: float | None = None
-    band: bool = False
+    band: bool | str = False
 
     def __init__(
         self,
@@ -124,7 +112,7 @@ class IntervalDisplay:
         title: str = "Confidence intervals",
         categories: Sequence[Any] | None = None,
         reference: float | None = None,
-        band: bool = False,
+        band: bool | str = False,
     ) -> None:
         self.estimate = estimate
         self.low = low
@@ -151,6 +139,7 @@ class IntervalDisplay:
         right_censored: Any = None,
         left_censored: Any = None,
         probability_scale: str = "auto",
+        band: bool | str = "auto",
         ax: Any = None,
     ) -> Self:
         """Plot a fitted estimator's intervals.
@@ -161,8 +150,8 @@ class IntervalDisplay:
             A fitted one. A regression gives a forest plot of its slopes or, for one
             ``column`` and several quantiles, that coefficient against the quantile.
         X : array-like of shape (n_samples,) or (n_samples, n_features), default=None
-            The data, or the `Histogram`, whose distribution is drawn. None makes a
-            forest plot.
+            The data, `Histogram` or list of those whose distribution is drawn. None
+            makes a forest plot, or bands against the quantile.
         column : str or int, default=None
             The label of the column to show or, unless labels are integers, its
             position. It is needed if ``X`` has several.
@@ -172,6 +161,9 @@ class IntervalDisplay:
             Likewise. The distribution is then Kaplan and Meier's.
         probability_scale : {"auto", "linear", "logit"}, default="auto"
             As in `plot`.
+        band : bool or "auto", default="auto"
+            Whether to join the limits into a band, as "auto" does for ten or more
+            quantiles. It holds as a whole if the fit had ``simultaneous=True``.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a figure.
 
@@ -197,69 +189,26 @@ class IntervalDisplay:
             arguments = coefficient_arguments(
                 estimator._state(), estimator._limits(), column
             )
+            arguments |= {} if band == "auto" else {"band": band}
             return cls(**arguments).plot(ax, probability_scale=probability_scale)
         if not isinstance(estimator, IntervalEstimator):
             raise TypeError(
                 "estimator must be a fitted interval estimator, such as "
                 f"QuantileCI().fit(X); got {estimator!r}."
             )
-        fitted = estimator._state()
-        names = fitted.labels
-        chosen = range(len(names)) if column is None else [_find_column(fitted, column)]
-        first, distribution = chosen[0], None
-        if X is not None:
-            if len(chosen) > 1:
-                raise ValueError(
-                    f"The estimator has {len(names)} columns. Choose one with column=, "
-                    "or leave out X for a forest plot of all."
-                )
-            if isinstance(X, Bucketed):
-                data = read_flat(X, "X", may_be_histogram=True)
-            else:
-                data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
-            settings = Settings.exact((), fitted.omit_nan, is_serial=False)
-            rows = read_rows(X, len(data.values), facts, False)
-            values, shares = steps_to_draw(observe(settings, data, rows))
-            unit = replace(data.unit, zone=fitted.units[first].zone)
-            distribution = [*map(unit.decode, values)], shares
-
-        cells = [row[index] for index in chosen for row in fitted.rows]
-        ends = [
-            [c.context.unit.decode(e.value) for e in c.interval(fitted.tails)]
-            for c in cells
-        ]
-        low, high = zip(*ends, strict=True)
-        title = describe_level(fitted.confidence_level, fitted.alternative)
-        title += "s" * (len(cells) > 1)
-        several = len(chosen) > 1
-        named = fitted.names != [0]
-        if not several:
-            title += f", n = {cells[0].context.n:,}"
-            if cells[0].solution.n_effective is not None:
-                sizes = sorted({round(cell.size) for cell in cells})
-                span = dict.fromkeys((f"{sizes[0]:,}", f"{sizes[-1]:,}"))
-                title += f" (in effect {' to '.join(span)})"
-        if len({cell.context.unit.labels for cell in cells}) > 1:
-            raise TypeError(
-                "One axis cannot show ordered categories beside anything else. Choose "
-                "one column with column=."
-            )
-        return cls(
-            estimate=[cell.context.unit.decode(cell.estimate) for cell in cells],
-            low=low,
-            high=high,
-            quantile=[cell.quantile for cell in cells],
-            labels=[name for name in names for _ in fitted.rows] if several else None,
-            distribution=distribution,
-            value_name=names[first] if named and not several else "Value",
-            label_name="Column" if several else "Quantile",
-            title=title,
-            categories=cells[0].context.unit.labels or None,
-        ).plot(ax, probability_scale=probability_scale)
+        arguments = fitted_arguments(estimator, X, column, facts)
+        return cls(**arguments, band=band).plot(ax, probability_scale=probability_scale)
 
     @classmethod
-    def from_table(cls, table: Any, *, reference: Any = "auto", ax: Any = None) -> Self:
-        """Draw a forest plot of a table, with its rows in order from the top.
+    def from_table(
+        cls,
+        table: Any,
+        *,
+        reference: Any = "auto",
+        band: bool | str = "auto",
+        ax: Any = None,
+    ) -> Self:
+        """Draw a table as a forest plot, with its rows from the top, or as bands.
 
         Parameters
         ----------
@@ -269,6 +218,8 @@ class IntervalDisplay:
         reference : float, None or "auto", default="auto"
             Where to draw a line. For comparisons "auto" takes 0 or 1, whichever
             the p-values test, and draws none if the table does not show which.
+        band : bool or "auto", default="auto"
+            As in `from_estimator`. Each group or variant gets a band.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a figure that is tall enough for the rows.
 
@@ -278,41 +229,7 @@ class IntervalDisplay:
             The display, drawn.
         """
         check_axes(ax)
-        if any(getattr(getattr(table, "index", None), "names", ())):
-            table = table.reset_index()  # pandas, with keys in its index
-        frame = nw.from_native(table, pass_through=True)
-        if not isinstance(frame, nw.DataFrame):
-            raise TypeError(
-                "table must be a data frame, as quantile_table returns; got a "
-                f"{type(table).__name__}."
-            )
-        if absent := [name for name in _NEEDED if name not in frame.columns]:
-            raise ValueError(
-                f"table lacks the column(s) {absent}. Pass what quantile_table returns."
-            )
-        if not len(frame):
-            raise ValueError("table has no rows. Pass at least one.")
-        names = key_texts(frame["column"])
-        several = len(set(names)) > 1
-        keys = frame.columns[: frame.columns.index("column") + several]
-        keys = [key for key in keys if key not in _NEEDED[1:]]
-        rows = zip(*(key_texts(frame.get_column(key)) for key in keys), strict=True)
-        is_comparison = "pvalue" in frame.columns
-        title = "Against the baseline" if is_comparison else "Confidence intervals"
-        if isinstance(reference, str):
-            check_option("reference", reference, ("auto",))
-            reference = tested_value(frame) if is_comparison else None
-        return cls(
-            estimate=frame["estimate"].to_native(),
-            low=limit_column(frame["low"], -math.inf),
-            high=limit_column(frame["high"], math.inf),
-            quantile=frame["quantile"].to_numpy(),
-            labels=[", ".join(row) for row in rows] or None,
-            value_name="Value" if several else names[0],
-            label_name=", ".join(map(str, keys)) or "Quantile",
-            title=title,
-            reference=reference,
-        ).plot(ax)
+        return cls(**table_arguments(table, reference), band=band).plot(ax)
 
     def _read(self) -> tuple[ValueAxis, Floats, Floats]:
         """Return the axis, rows of (low, estimate, high) on it, and the quantiles."""
@@ -356,9 +273,18 @@ class IntervalDisplay:
             "probability_scale", probability_scale, ("auto", "linear", "logit")
         )
         axis, ends, quantiles = self._read()
-        self.line_, entries, place = None, {}, {}
-        if self.band:
-            return self._plot_band(axes_or_new(ax), axis, ends, quantiles)
+        is_band, self.line_, entries = self._is_band(quantiles), None, {}
+        self.points_: list[Any] = []
+        self.arrows_: list[Any] = []
+        self.bands_: list[Any] = []
+        reference = None
+        if self.reference is not None:
+            given = Values.read([self.reference], "reference", self.categories)
+            (reference,) = axis.place(given)
+        if is_band and self.distribution is None:
+            return self._plot_bands(axes_or_new(ax), axis, ends, quantiles, reference)
+
+        place = {}
         if self.distribution is None:
             heights, y_name = np.arange(len(ends), dtype=float), self.label_name
             ax = self._lay_out_rows(ax, quantiles)
@@ -374,7 +300,32 @@ class IntervalDisplay:
                 ax, values, shares, quantiles, ends, probability_scale
             )
 
-        self.points_, self.arrows_ = [], []
+        if is_band:
+            self.points_, self.bands_ = draw_band_around(ax, ends, quantiles)
+            entries["limits"] = self.bands_[0]
+        else:
+            entries |= self._draw_bars(ax, ends, quantiles, heights)
+        if entries:
+            add_legend(ax, entries, **place)
+        if reference is not None:
+            ax.axvline(reference, **REFERENCE)
+        axis.format(ax.xaxis)
+        label_axes(ax, axis.label(self.value_name), y_name, self.title)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _is_band(self, quantiles: Floats) -> bool:
+        if not isinstance(self.band, str):
+            return check_flag("band", self.band)
+        check_option("band", self.band, ("auto",))
+        n_labels = 1 if self.labels is None else len(set(self.labels))
+        return len(set(quantiles)) >= _MIN_BAND and n_labels <= _MAX_BANDS
+
+    def _draw_bars(
+        self, ax: Any, ends: Floats, quantiles: Floats, heights: Floats
+    ) -> dict[str, Any]:
+        """Draw each quantile in a colour of its own. Return the legend's entries."""
+        entries = {}
         for index, quantile in enumerate(np.unique(quantiles)):
             rows = quantiles == quantile
             points, arrows = draw_bars(ax, ends[rows], heights[rows], f"C{index}")
@@ -382,29 +333,23 @@ class IntervalDisplay:
             self.arrows_ += arrows
             if self.labels is not None or self.distribution is not None:
                 entries[f"{quantile} quantile"] = points
-        if entries := entries | (arrow_key() if self.arrows_ else {}):
-            add_legend(ax, entries, **place)
-        if self.reference is not None:
-            at = axis.place(Values.read([self.reference], "reference", self.categories))
-            ax.axvline(at[0], color=GREY, linestyle="--", linewidth=1)
-        axis.format(ax)
-        label_axes(ax, axis.label(self.value_name), y_name, self.title)
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
+        return entries | (arrow_key() if self.arrows_ else {})
 
-    def _plot_band(
-        self, ax: Any, axis: ValueAxis, ends: Floats, quantiles: Floats
+    def _plot_bands(
+        self,
+        ax: Any,
+        axis: ValueAxis,
+        ends: Floats,
+        quantiles: Floats,
+        reference: float | None,
     ) -> Self:
-        if axis.unit.kind != "number" or self.distribution is not None:
-            raise ValueError(
-                "band=True takes plain numbers, and no distribution. Convert the "
-                "values, or leave out band."
-            )
-        self.points_, self.arrows_ = (
-            [draw_band(ax, ends, quantiles, self.reference)],
-            [],
-        )
-        label_axes(ax, self.label_name, self.value_name, self.title)
+        labels = [""] * len(ends) if self.labels is None else [*map(str, self.labels)]
+        self.points_, bands = draw_bands(ax, ends, quantiles, labels, reference)
+        self.bands_ = list(bands.values())
+        if self.labels is not None:
+            add_legend(ax, bands)
+        axis.format(ax.yaxis)
+        label_axes(ax, "Quantile", axis.label(self.value_name), self.title)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

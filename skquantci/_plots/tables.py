@@ -1,4 +1,4 @@
-"""Reading a table of intervals for a forest plot."""
+"""Reading a table of intervals for a plot."""
 
 import math
 from typing import Any
@@ -6,8 +6,13 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
+from skquantci._inference.wording import describe_promise
+from skquantci._input.parameters import check_option
 from skquantci._math.curves import HIGH, LOW
 from skquantci._plots.value_axis import Values
+
+_NEEDED = ("column", "quantile", "estimate", "low", "high")
+_PROMISES = ("sequential", "simultaneous")
 
 
 def key_texts(series: nw.Series[Any]) -> list[str]:
@@ -45,3 +50,46 @@ def tested_value(frame: nw.DataFrame[Any]) -> int | None:
     if len(fitting) > 1 and (low.floats[np.isfinite(low.floats)] < 0).any():
         return 0  # a ratio of positive values has no negative limit
     return fitting[0] if len(fitting) == 1 else None
+
+
+def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
+    """Return the arguments of `IntervalDisplay` for a table's rows."""
+    if any(getattr(getattr(table, "index", None), "names", ())):
+        table = table.reset_index()  # pandas, with keys in its index
+    frame = nw.from_native(table, pass_through=True)
+    if not isinstance(frame, nw.DataFrame):
+        raise TypeError(
+            "table must be a data frame, as quantile_table returns; got a "
+            f"{type(table).__name__}."
+        )
+    if absent := [name for name in _NEEDED if name not in frame.columns]:
+        raise ValueError(
+            f"table lacks the column(s) {absent}. Pass what quantile_table returns."
+        )
+    if not len(frame):
+        raise ValueError("table has no rows. Pass at least one.")
+    names = key_texts(frame["column"])
+    several = len(set(names)) > 1
+    keys = frame.columns[: frame.columns.index("column") + several]
+    keys = [key for key in keys if key not in _NEEDED[1:]]
+    rows = zip(*(key_texts(frame.get_column(key)) for key in keys), strict=True)
+    is_comparison = "pvalue" in frame.columns
+    title = "Against the baseline" if is_comparison else "Confidence intervals"
+    if promise := describe_promise(*(name in frame.columns for name in _PROMISES)):
+        title += f" ({promise.strip()})"
+    if "method" in frame.columns and "per-cluster" in frame["method"].to_list():
+        title += ", for the typical run"
+    if isinstance(reference, str):
+        check_option("reference", reference, ("auto",))
+        reference = tested_value(frame) if is_comparison else None
+    return {
+        "estimate": frame["estimate"].to_native(),
+        "low": limit_column(frame["low"], -math.inf),
+        "high": limit_column(frame["high"], math.inf),
+        "quantile": frame["quantile"].to_numpy(),
+        "labels": [", ".join(row) for row in rows] or None,
+        "value_name": "Value" if several else names[0],
+        "label_name": ", ".join(map(str, keys)) or "Quantile",
+        "title": title,
+        "reference": reference,
+    }

@@ -1,4 +1,4 @@
-"""Placing numbers, times and ordered categories on a plot's horizontal axis."""
+"""Placing numbers, times and ordered categories on an axis."""
 
 import math
 from collections.abc import Sequence
@@ -97,19 +97,20 @@ class ValueAxis:
         suffix = self.symbol or self.unit.zone
         return f"{name} ({suffix})" if suffix else name
 
-    def format(self, ax: Any) -> None:
+    def format(self, axis: Any) -> None:
+        """Set the ticks of matplotlib's horizontal or vertical axis."""
+        set_view = getattr(axis.axes, f"set_{axis.axis_name}lim")
         if labels := self.unit.labels:
-            ax.set_xticks(range(len(labels)), map(str, labels), **LITERAL)
-            ax.set_xlim(-0.5, len(labels) - 0.5)
+            axis.set_ticks(range(len(labels)), [*map(str, labels)], **LITERAL)
+            set_view(-0.5, len(labels) - 0.5)
         if self.unit.kind == "datetime":
             from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
             zone = self.unit.zone or "UTC"  # which shows a naive time as it is
-            ax.xaxis_date(zone)
+            axis.axis_date(zone)
             # Margins and ticks must stay inside matplotlib's years 1 to 9999.
-            ax.set_xlim(
-                np.clip(ax.get_xlim(), *date2num(np.array(["0002", "9998"], "M8[D]")))
-            )
+            calendar = date2num(np.array(["0002", "9998"], "M8[D]"))
+            set_view(np.clip(axis.get_view_interval(), *calendar))
             locator = AutoDateLocator(zone, minticks=3, maxticks=8)
-            ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone))
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(ConciseDateFormatter(locator, zone))

@@ -17,6 +17,7 @@ from skquantci._inference.regression import Regression
 from skquantci._input.observations import Censoring, Context
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Unit
+from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
 from skquantci._math.bootstrap.curve import BootstrapCurve
 from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.censoring.survival import StepCurve
@@ -64,21 +65,28 @@ def _fitted(rows: list[list[Limits]], **fields: Any) -> Fitted:
     return Fitted(parts, **fields)
 
 
-def _limits(quantile: float, estimate: Any, ruler: Any = None, **fields: Any) -> Limits:
+def _limits(
+    quantile: float,
+    estimate: Any,
+    ruler: Any = None,
+    adjustment: Adjustment = NO_ADJUSTMENT,
+    **fields: Any,
+) -> Limits:
     context = {name: fields.pop(name) for name in Context._fields if name in fields}
     solution = Solution(estimate=estimate, **fields)
-    return Limits(quantile, estimate, solution, Context(**context), ruler)
+    return Limits(quantile, estimate, solution, Context(**context), ruler, adjustment)
 
 
 KINDS = {
     "fitted": _kind(
         Fitted,
-        "rows names was_flat is_scalar confidence_level alternative omit_nan is_serial",
+        "rows names was_flat is_scalar confidence_level alternative omit_nan is_serial "
+        "planned_size is_simultaneous",
         _fitted,
     ),
     "limits": _kind(
         Limits,
-        "quantile estimate ruler",
+        "quantile estimate ruler adjustment",
         _limits,
         curve="solution.curve",
         is_constant="solution.is_constant",
@@ -96,7 +104,9 @@ KINDS = {
         doubt="context.doubt",
         more="context.more",
         n_clusters="context.n_clusters",
+        cure="context.cure",
     ),
+    "adjustment": _kind(Adjustment, "count band progress"),
     "interval": _kind(Interval, "low high"),
     "censoring": _kind(Censoring, "points reach cliff"),
     "ruler": _kind(Ruler, "marks values"),

@@ -328,9 +328,9 @@ def test_summary_and_plots():
     band = IntervalDisplay.from_estimator(
         model, column="<b>$a$", ax=Figure().subplots()
     )
-    np.testing.assert_array_equal(
-        band.points_[0].get_data(), ([0.5, 0.8], model.coef_[:, 1])
-    )
+    drawn = np.hstack([points.get_data() for points in band.points_])
+    np.testing.assert_array_equal(drawn, ([0.5, 0.8], model.coef_[:, 1]))
+    assert len(band.bands_) == 1
     assert not band.ax_.yaxis.label.get_parse_math()
     for options, message in (({"X": FRAME}, "takes no X"), ({"column": 2}, "one of")):
         with pytest.raises(ValueError, match=message):

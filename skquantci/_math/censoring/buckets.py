@@ -5,12 +5,20 @@ They hold for any fixed buckets, and cover both sampling and bucket error.
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
+
+import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import HIGH, SIDES, Curve, End
 from skquantci._math.ranks.binomial import locate, rank_at
-from skquantci._math.sample import quantile_rank
+from skquantci._math.sample import Sample, quantile_rank
+
+
+def bucket_numbers(counts: Integers) -> Sample:
+    """Return the sample in which each value is the number of its bucket."""
+    held = np.flatnonzero(counts)
+    return Sample(held.astype(float), counts[held].cumsum())
 
 
 @dataclass(frozen=True)
@@ -23,9 +31,12 @@ class BucketCurve(Curve):
     quantile: float
 
     @classmethod
-    def of(cls, edges: Floats, counts: Integers, quantile: float) -> Self:
-        held = counts > 0
-        return cls(edges[:-1][held], edges[1:][held], counts[held].cumsum(), quantile)
+    def of(cls, edges: Floats, numbers: Sample, quantile: float) -> Self:
+        """``numbers`` has the number of each value's bucket, with counts."""
+        held = numbers.values.astype(np.intp)
+        return cls(
+            edges[held], edges[held + 1], cast(Integers, numbers.last_ranks), quantile
+        )
 
     def _inside(self, rank: int, position: float) -> float:
         """Interpolate in a rank's bucket, as if its values were evenly spread."""

@@ -46,6 +46,11 @@ class Design:
         return None
 
     @property
+    def is_survey(self) -> bool:
+        """Tell if there are strata or weights."""
+        return False
+
+    @property
     def n_independent(self) -> float:
         """The number of clusters, blocks or rows that count as independent."""
         raise NotImplementedError

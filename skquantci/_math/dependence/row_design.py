@@ -26,6 +26,8 @@ from skquantci._math.sample import Sample
 
 # Fewer blocks cost independent rows over 20% in length. More are too short for a queue.
 N_BLOCKS = 16
+# A short series of histograms gets fewer blocks, so that each has this many steps.
+_MIN_STEPS, _MIN_BLOCKS = 4, 4
 # Strata that part exactly at a threshold give no variance there, but do beside it.
 MAX_STRATA_GAIN = 2.0
 
@@ -60,7 +62,8 @@ class RowDesign(Design):
     """A sample's values in the order of their rows, and how those were drawn.
 
     None stands for a fact that was not given. With ``is_serial``, the clusters are
-    independent series. Weights are positive, and for each occurrence of a row.
+    independent series. Weights are positive, and for each occurrence of a row. A
+    series of histograms has a row for each bucket of each, and ``steps`` tells which.
     """
 
     values: NDArray[Any]
@@ -70,6 +73,11 @@ class RowDesign(Design):
     clusters: Integers | None = None
     strata: Integers | None = None
     is_serial: bool = False
+    steps: Integers | None = None
+
+    @property
+    def is_survey(self) -> bool:
+        return self.strata is not None or self.weights is not None
 
     @cached_property
     def _weights(self) -> Any:
@@ -134,14 +142,22 @@ class RowDesign(Design):
         return Clusters.of(self.labels[0], self._masses, self._strata)
 
     def blocks(self, n_blocks: int, strata: Integers | None) -> Clusters:
-        blocks = cut_into_blocks(self.labels[0], self._counts, n_blocks)
+        if self.steps is None:
+            blocks = cut_into_blocks(self.labels[0], self._counts, n_blocks)
+        else:  # the rows of one step have no order, and stay together
+            steps = renumber(self.steps)[0]
+            blocks = renumber(steps * n_blocks // (steps[-1] + 1))[0]
         return Clusters.of(blocks, self._masses, strata)
 
     @cached_property
     def independent(self) -> Clusters:
         """What counts as independent: blocks of a series, clusters, or else rows."""
         if self.is_serial:
-            return self.blocks(N_BLOCKS, self._strata)
+            n_blocks = N_BLOCKS
+            if self.steps is not None:
+                n_steps = len(np.unique(self.steps))
+                n_blocks = min(max(n_steps // _MIN_STEPS, _MIN_BLOCKS), N_BLOCKS)
+            return self.blocks(n_blocks, self._strata)
         return self.rows if self.clusters is None else self.labelled
 
     @property

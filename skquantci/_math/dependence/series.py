@@ -22,7 +22,8 @@ def series_fault(design: RowDesign, quantile: float) -> str | None:
     runs, names = design.labels
     blocks = design.blocks(_N_BLOCKS, runs)
     run = cast(Integers, blocks.strata)
-    if (n_free := len(run) - len(names) - 1) < _N_BLOCKS // 2:
+    least = _N_BLOCKS // 2 if design.steps is None else N_BLOCKS - 2
+    if (n_free := len(run) - len(names) - 1) < least:
         # Many series carry the variance themselves, but a few rows show nothing.
         return "short" if len(names) < N_BLOCKS else None
 

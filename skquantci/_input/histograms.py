@@ -1,0 +1,114 @@
+"""Reading a histogram, or several, as a sample.
+
+Several are counted in common buckets. An edge can stay only if every histogram tells
+how many of its values lie below it: it has that edge too, or no values around it.
+"""
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skquantci._input.column import Column
+from skquantci._input.containers import Bucketed, is_bucketed, read_flat
+from skquantci._input.facts import check_total
+from skquantci._input.units import Number, Unit, decode_all
+from skquantci._math.arrays import Integers
+
+
+def typed_edges(numbers: list[Number], unit: Unit) -> Any:
+    """Return edges as an array of the type that they came in."""
+    if unit.is_time and unit.flavour != "numpy":
+        return np.fromiter(map(unit.decode, numbers), dtype=object)
+    edges = decode_all(numbers, [unit] * len(numbers))
+    return edges.astype(f"f{unit.width}") if unit.width < 8 else edges
+
+
+def _in_one_unit(columns: list[Column]) -> tuple[list[list[Number]], Unit]:
+    """Return lists of edges, in which those that are the same are equal."""
+    finest = columns[0]
+    for each in columns[1:]:
+        is_finer = each.unit.width < finest.unit.width
+        is_finer |= finest.unit.length_of(each.unit, "edges") < 1
+        finest = each if is_finer or each.is_wide > finest.is_wide else finest
+    lists = [each.in_finer(finest.unit).to_list() for each in columns]
+    if finest.unit.kind == "number":  # 3 * 0.1 is 0.30000000000000004, and means 0.3
+        known: dict[str, float] = {}
+        for edges in lists:
+            texts = [f"{edge:.14g}" for edge in edges]
+            if len(set(texts)) == len(edges):
+                edges[:] = map(known.setdefault, texts, edges)
+    return lists, finest.unit
+
+
+def _common_edges(
+    histograms: Sequence[Bucketed], lists: list[list[Number]]
+) -> list[Number]:
+    uses = Counter(edge for edges in lists for edge in edges)
+    every = sorted(uses)
+    places, is_kept = (
+        {edge: i for i, edge in enumerate(every)},
+        np.ones(len(every), bool),
+    )
+    for each, edges in zip(histograms, lists, strict=True):
+        own = np.array([places[edge] for edge in edges])
+        is_crossed = np.diff(own) > 1
+        if each._is_sparse:
+            is_crossed &= each.counts > 0
+        for bucket in np.flatnonzero(is_crossed):
+            is_kept[own[bucket] + 1 : own[bucket + 1]] = False
+    kept = [edge for edge, stays in zip(every, is_kept, strict=True) if stays]
+    is_alone = any(
+        max(map(uses.__getitem__, edges)) == 1 and not each._is_sparse
+        for each, edges in zip(histograms, lists, strict=True)
+    )
+    is_coarse = len(kept) < min(*map(len, lists), 3)
+    if (is_alone or is_coarse) and not all(each._is_sparse for each in histograms):
+        raise ValueError(
+            "Histograms with different edges are merged on those that they share, but "
+            "these have too few edges in common. Count all in the same buckets."
+        )
+    return kept
+
+
+def align(histograms: Sequence[Bucketed]) -> tuple[Integers, list[Number], Unit]:
+    """Return a row of counts for each histogram, and the edges of their buckets."""
+    first = histograms[0].edges
+    if all(
+        x.edges.dtype == first.dtype and np.array_equal(x.edges, first)
+        for x in histograms
+    ):
+        column = read_flat(first, "edges")
+        return (
+            np.array([each.counts for each in histograms]),
+            column.to_list(),
+            column.unit,
+        )
+    lists, unit = _in_one_unit([read_flat(each.edges, "edges") for each in histograms])
+    edges = _common_edges(histograms, lists)
+    counts = np.zeros((len(histograms), len(edges) - 1), np.int64)
+    for row, each, own in zip(counts, histograms, lists, strict=True):
+        held = np.flatnonzero(each.counts)
+        places = np.array([bisect_right(edges, own[i]) - 1 for i in held], np.intp)
+        np.add.at(row, places, each.counts[held])
+    return counts, edges, unit
+
+
+def read_sample(X: Any, name: str) -> Column:
+    """Read an argument that is one sample: values, a histogram, or a list of those."""
+    if isinstance(X, Bucketed):
+        return replace(read_flat(X.edges, name), buckets=X.counts)
+    if not is_bucketed(X):
+        return read_flat(X, name)
+    histograms = list(X)
+    if others := [each for each in histograms if not isinstance(each, Bucketed)]:
+        raise TypeError(
+            f"{name} holds a {type(others[0]).__name__} among its histograms. Make "
+            "every item a Histogram."
+        )
+    counts, edges, unit = align(histograms)
+    check_total(counts.sum(dtype=float), "counts")
+    return replace(read_flat(typed_edges(edges, unit), name), buckets=counts)
