@@ -180,7 +180,7 @@ def required_sample_size(
     >>> from skquantci import required_sample_size
     >>> pilot = np.random.default_rng(0).lognormal(3, 0.5, size=5000)
     >>> required_sample_size(pilot, 0.95, effect=1.05, kind="ratio")
-    0
+    7643
     """
     quantile = check_probability("quantile", quantile)
     check_option("kind", kind, KINDS)

@@ -108,8 +108,9 @@ def warm_up_doubt(observations: Observations, column: Column) -> str | None:
     noun = "rows" if design.steps is None else "histograms"
     each = " of each run" * (design.clusters is not None)
     return (
-        f"The start of the series differs from the rest, as in a warm-up: about the "
-        f"first {length} {noun}{each} are {'higher' if side == HIGH else 'lower'} in "
+        "The start of the series differs from the rest: about the first "
+        f"{length} {noun}{each} are {'higher' if side == HIGH else 'lower'} in "
         f"{observations.context.label}. They are still in the sample, and distort the "
-        "interval. If you are asking about the steady state, drop them and fit again."
+        "interval. If that is a warm-up, and no spell that could come again, drop them "
+        "and fit again."
     )

@@ -10,7 +10,9 @@ from typing import Any
 from skquantci._storage.old_modules import format_1
 from skquantci._storage.plain import from_plain, to_plain
 
-FORMAT = 2
+# Format 3 only adds fields and kinds, so format 2 needs no upgrade. Its number makes
+# 0.2.0 refuse what it would misread, such as sequential limits.
+FORMAT = 3
 _VERSION = "_skquantci_format"
 
 

@@ -418,3 +418,19 @@ def test_empty_partitions(dask_engine, rng):
     table = pa.table({"x": rng.normal(size=500), "user": rng.integers(40, size=500)})
     unwanted = pa.table({"x": np.zeros(600), "user": np.full(600, -1)})
     assert_same(quantile_table, lazy, table, "x", 0.5, tolerance=1e-6, clusters="user")
+
+
+@pytest.mark.parametrize("clusters", [None, "user"])
+def test_looks_and_bands(duckdb_engine, clusters, rng):
+    """The levels are found outside the engine, so one engine speaks for all."""
+    user = rng.integers(3000, size=60_000)
+    table = pa.table({"x": rng.lognormal(size=60_000), "user": user, "arm": user % 2})
+    options = {
+        "planned_size": 10**5,
+        "simultaneous": True,
+        "clusters": clusters,
+        "tolerance": 1e-6,
+    }
+    arguments = duckdb_engine, table, "x", [0.5, 0.9]
+    assert_same(quantile_table, *arguments, by="arm", **options)
+    assert_same(comparison_table, *arguments, variant="arm", baseline=0, **options)

@@ -22,6 +22,7 @@ import polars as pl
 import pyarrow as pa
 from dateutil import tz
 from scipy import stats
+from sklearn.linear_model import Ridge
 from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -195,6 +196,35 @@ def curves():
             yield pickle.loads(stored), name
 
 
+def experiments():
+    """Yield models, and what serves benchmarks and running tests."""
+    data = inputs()
+    x, X, user = data["floats"], data["matrix"], np.arange(60) // 2
+    steps = np.random.RandomState(2).poisson(30, (20, 6))
+    histograms = [sq.Histogram.from_exponential(2, 3, row) for row in steps]
+    few = {"n_resamples": 100, "random_state": 0}
+    warming = data["long"][:2000] * np.where(np.arange(2000) < 99, 50, 1)
+    for estimator in (
+        sq.QuantileCI([0.4, 0.5], simultaneous=True),
+        sq.IteratedBootstrapTCI(planned_size=100, **few),
+    ):
+        yield estimator.fit(x), "floats"
+    runs = {"clusters": (user // 10, user // 10), "per_cluster": True}
+    for thing in (
+        histograms[0],
+        sq.QuantileCI().fit(histograms),
+        sq.QuantileCI(0.99, dependence="serial").fit(warming),
+        sq.compare_quantiles(x, x[::-1], 0.5, planned_size=99, **runs),
+    ):
+        yield thing, None
+    y = x[::-1] + X[:, 0]
+    yield sq.QuantileRegressionCI([0.5, 0.6]).fit(X, y, clusters=user), "matrix"
+    yield (
+        sq.ToleranceRegressor(Ridge(), coverage=0.5, random_state=0).fit(X, y),
+        "matrix",
+    )
+
+
 def things():
     """Yield everything to store, and the name of its input if it has one."""
     data = inputs()
@@ -202,6 +232,7 @@ def things():
         yield estimator.fit(data[name]), name
     yield from described()
     yield from curves()
+    yield from experiments()
     x = data["floats"]
     yield sq.QuantileCI().fit(x, sample_weight=data["tied"]), "floats"
     study = sq.coverage_study(
@@ -242,6 +273,11 @@ def answers(thing, X):
     """Return a thing's public attributes, and what its methods make of ``X``."""
     last = thing[-1] if isinstance(thing, Pipeline) else thing
     found = {"attributes": last}
+    if hasattr(last, "predict_limits"):
+        found["limits"] = last.interval(0.8), last.predict_limits(X), last.pvalue()
+        return bare(found)
+    if hasattr(last, "predict_interval"):
+        return bare(found | {"ranges": last.predict_interval(X)})
     if X is not None:
         X = X[:60]
         for method in ("transform", "score", "decision_function"):

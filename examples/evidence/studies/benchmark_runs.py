@@ -40,6 +40,7 @@ STEADY = {
     "independent": lambda: drawn.autoregression(0),
     "AR(1), 0.5": lambda: drawn.autoregression(0.5),
     "AR(1), 0.9": lambda: drawn.autoregression(0.9),
+    "AR(1), 0.99": lambda: drawn.autoregression(0.99),
     "AR(1), 0.5, n = 200": lambda: drawn.autoregression(0.5, 200),
     "Stochastic volatility": drawn.stochastic_volatility,
     "M/M/1 queue, load 0.8": drawn.queue,
@@ -51,6 +52,7 @@ STARTS = {
     "none": lambda row: 1,
     "50 rows, ten times": lambda row: 1 + 9 * (row < 50),
     "500 rows, three times": lambda row: 1 + 2 * (row < 500),
+    "50 rows, a hundred times": lambda row: 1 + 99 * (row < 50),
     "decay from ten times": lambda row: 1 + 9 * np.exp(-row / 100),
 }
 
@@ -121,7 +123,9 @@ def warm_up(trials, seed, population, start):
     source, rng, lengths = STEADY[population](), np.random.default_rng(seed), []
     for _ in range(trials):
         rows = source.draw(rng)
-        values = rows.values * STARTS[start](np.arange(len(rows.values)))
+        values = rows.values
+        if "AR" in population or population == "independent":  # these are logarithms
+            values = np.exp(values / 2) * STARTS[start](np.arange(len(values)))
         lengths.append(rows_to_drop(values, rows.clusters))
     told = [length for length in lengths if length]
     low, high = np.quantile(told, [0.1, 0.9]) if start != "none" and told else ("", "")
@@ -143,7 +147,7 @@ STUDIES = (
     Study(
         warm_up,
         grid(population=STEADY, start=["none"])
-        + grid(population=list(STEADY)[:3], start=list(STARTS)[1:]),
+        + grid(population=list(STEADY)[:4], start=list(STARTS)[1:]),
         trials=1000,
     ),
 )

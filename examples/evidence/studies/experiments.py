@@ -18,7 +18,7 @@ PLANNED, N_LOOKS, N_BINS = 5000, 1000, 500
 SIZES = np.arange(1, N_LOOKS + 1) * 5 * PLANNED // N_LOOKS
 # Only looks whose arms are this many standard errors apart are worked out. An alarm
 # takes over three, and "least_score" has the least with which one came.
-SCREEN = 2.3
+SCREEN = 2.0
 BANDS = {
     3: [0.25, 0.5, 0.75],
     9: np.arange(1, 10) / 10,
@@ -83,7 +83,7 @@ def looks(trials, seed, rows, quantile):
 
         for look in np.flatnonzero(scores[trial] > SCREEN):
             sequential[trial, look] = alarms(look, planned_size=PLANNED)
-        for look in 99 + 100 * np.flatnonzero(scores[trial, 99::100] > SCREEN - 1.1):
+        for look in 99 + 100 * np.flatnonzero(scores[trial, 99::100] > SCREEN - 1):
             usual[trial, look] = alarms(look)
     for step in (100, 10, 1):
         yield {

@@ -4,6 +4,9 @@ The values become normal scores of their ranks, so that no outlier decides, and 
 are averaged in short batches. White's (1997) marginal standard error rule cuts where
 the mean of what is left is most precise. It always cuts somewhere, so the start counts
 only if its mean is far from those of equally long stretches of the rest.
+
+Ranks cannot tell a start that is a hundred times slower from a slow period. So the
+values themselves are cut in the same way, and there the start must dwarf all the rest.
 """
 
 import math
@@ -12,10 +15,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Floats, Integers
+from skquantci._math.curves import HIGH, LOW
 from skquantci._math.dependence.row_design import RowDesign
 
 _MIN_BATCHES, _MAX_BATCHES, _MAX_ROWS = 16, 1024, 2**15
 _N_STRETCHES = 16
+_MIN_DWARFING = 3  # batches, of which fewer could be outliers
 # examples/evidence/studies/benchmark_runs.py measures how often chance passes these.
 _MIN_SCORE, _MAX_TREND_SCORE = 5.0, 3.7
 
@@ -40,24 +45,26 @@ def _positions(design: RowDesign) -> tuple[Integers, Integers]:
     return rows.ravel(), np.tile(places, len(starts))
 
 
-def _batch_means(design: RowDesign) -> tuple[Floats, Integers]:
-    """Return each batch's mean score, and the place at which it starts."""
+def _batch_means(design: RowDesign) -> tuple[Floats, Floats, Integers]:
+    """Return each batch's mean score and mean value, and the place where it starts."""
     rows, places = _positions(design)
     counts = np.ones(len(rows)) if design.counts is None else design.counts[rows]
-    codes = np.unique(design.values[rows], return_inverse=True)[1]
+    values, codes = np.unique(design.values[rows].astype(float), return_inverse=True)
     totals = np.bincount(codes, counts)
-    scores = ndtri((totals.cumsum() - totals / 2) / totals.sum())[codes]
+    scores = ndtri((totals.cumsum() - totals / 2) / totals.sum())
+    finite = values[np.isfinite(values)]  # the others are censored
+    values = np.interp(values, finite[[0, -1]], [0, 1]) if len(finite) > 1 else scores
+
     width = int(places.max()) // _MAX_BATCHES + 1
-    sizes = np.bincount(places // width, counts)
+    sizes = np.bincount(batches := places // width, counts)
     held = np.flatnonzero(sizes)
-    return np.bincount(places // width, counts * scores)[held] / sizes[
-        held
-    ], held * width
+    means = [np.bincount(batches, counts * x[codes])[held] for x in (scores, values)]
+    return means[0] / sizes[held], means[1] / sizes[held], held * width
 
 
 def _best_cut(means: Floats) -> int:
     """Return how many batches, up to half, to drop for the most precise rest."""
-    left = np.arange(len(means), 0, -1)
+    left, means = np.arange(len(means), 0, -1), means - means[-1]
     sums, squares = (x[::-1].cumsum()[::-1] for x in (means, means**2))
     return int(((squares - sums**2 / left) / left**2)[: len(means) // 2 + 1].argmin())
 
@@ -71,6 +78,13 @@ def _stands_out(start: Floats, rest: Floats) -> bool:
     return bool((start.mean() - rest.mean()) ** 2 > _MIN_SCORE**2 * variance)
 
 
+def _dwarfs(start: Floats, rest: Floats) -> bool:
+    """Tell if a start's first batches all lie beyond the rest, by its whole range."""
+    first, room = start[:_MIN_DWARFING], np.ptp(rest)
+    is_beyond = first.min() > rest.max() + room or first.max() < rest.min() - room
+    return len(first) == _MIN_DWARFING and bool(is_beyond)
+
+
 def _has_trend(means: Floats) -> bool:
     parts = [
         part.mean() for part in np.array_split(means, min(len(means), _N_STRETCHES))
@@ -81,14 +95,26 @@ def _has_trend(means: Floats) -> bool:
     return bool(explained > _MAX_TREND_SCORE**2 * noise)
 
 
+def _rounded_up(length: int) -> int:
+    """Round to two digits."""
+    unit = int(10 ** max(len(str(length)) - 2, 0))
+    return math.ceil(length / unit) * unit
+
+
 def find_warm_up(design: RowDesign) -> tuple[int, int] | None:
     """Return about how many rows or steps to drop, and the side on which they lie."""
-    means, starts = _batch_means(design)
-    if len(means) < _MIN_BATCHES or not (cut := _best_cut(means)):
+    scores, values, starts = _batch_means(design)
+    if len(scores) < _MIN_BATCHES:
         return None
-    start, rest = means[:cut], means[cut:]
-    if not _stands_out(start, rest) or _has_trend(rest):
-        return None
-    length = int(starts[cut])
-    unit = 10 ** max(len(str(length)) - 2, 0)  # it is rounded up to two digits
-    return math.ceil(length / unit) * unit, 1 if start.mean() > rest.mean() else -1
+    for means, differs in ((values, _dwarfs), (scores, _stands_out)):
+        start, rest = np.split(means, [cut := _best_cut(means)])
+        # A trend makes any long start differ, and has a warning of its own.
+        if (
+            cut
+            and differs(start, rest)
+            and not (4 * cut > len(means) and _has_trend(rest))
+        ):
+            return _rounded_up(
+                int(starts[cut])
+            ), HIGH if start.mean() > rest.mean() else LOW
+    return None

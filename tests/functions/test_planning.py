@@ -1,0 +1,109 @@
+"""How much data an effect or a precision takes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from skquantci import (
+    DependenceWarning,
+    Histogram,
+    QuantileCI,
+    min_sample_size,
+    required_sample_size,
+)
+
+# A pilot with no sampling error, in an order that passes for chance.
+NORMAL = np.random.default_rng(0).permutation(
+    stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+)
+
+
+def variance(q):
+    return q * (1 - q) / stats.norm.pdf(stats.norm.ppf(q)) ** 2
+
+
+@pytest.mark.parametrize("q", [0.5, 0.95])
+def test_the_normal_law(q):
+    z, close = stats.norm.ppf, {"rel": 0.02}
+    for options, score in (
+        ({}, z(0.975) + z(0.8)),
+        ({"power": 0.9, "alternative": "less"}, z(0.95) + z(0.9)),
+        ({"sequential": True}, 3.036 + z(0.8)),
+    ):
+        expected = pytest.approx(2 * variance(q) * (score / 0.05) ** 2, **close)
+        assert required_sample_size(NORMAL, q, effect=-0.05, **options) == expected
+        ratio = {"effect": np.exp(0.05), "kind": "ratio"}
+        assert required_sample_size(np.exp(NORMAL), q, **ratio, **options) == expected
+    for half_width in (0.01, 0.1):
+        expected = pytest.approx(variance(q) * (z(0.975) / half_width) ** 2, **close)
+        assert required_sample_size(NORMAL, q, half_width=half_width) == expected
+        share = {"half_width": half_width, "kind": "ratio"}
+        assert required_sample_size(np.exp(NORMAL), q, **share) == expected
+
+
+def test_the_planned_half_width_is_reached(rng):
+    n = required_sample_size(
+        rng.lognormal(size=50_000), 0.9, half_width=0.4, alternative="less"
+    )
+    fitted = QuantileCI(0.9, alternative="less").fit(rng.lognormal(size=(n, 400)))
+    assert np.median(fitted.interval_.high - fitted.estimate_) == pytest.approx(
+        0.4, rel=0.1
+    )
+
+
+def test_clusters_counts_times_and_histograms():
+    rows = required_sample_size(NORMAL[:2000], 0.5, effect=0.3)
+    copies = {"clusters": np.arange(2000).repeat(5)}
+    assert required_sample_size(
+        NORMAL[:2000].repeat(5), 0.5, effect=0.3, **copies
+    ) == pytest.approx(rows, rel=0.1)
+    assert (
+        required_sample_size(NORMAL[:2000], 0.5, effect=0.3, sample_weight=[1] * 2000)
+        == rows
+    )
+    times = pd.to_timedelta(NORMAL[:2000], "s")
+    assert required_sample_size(times, 0.5, effect=pd.Timedelta("300ms")) == rows
+    edges = np.linspace(-5, 5, 501)
+    bucketed = required_sample_size(
+        Histogram(*np.histogram(NORMAL, edges)), 0.5, effect=0.3
+    )
+    assert rows < bucketed < 2.5 * rows
+    parts = [Histogram(*np.histogram(x, edges)) for x in NORMAL.reshape(-1, 10)[:300]]
+    assert bucketed < 10 * required_sample_size(parts, 0.5, effect=0.3) < 2 * bucketed
+
+
+def test_a_huge_effect_still_needs_finite_limits():
+    assert required_sample_size(NORMAL, 0.99, effect=1e9) >= min_sample_size(0.99)
+
+
+def test_a_dependent_pilot_warns():
+    with pytest.warns(DependenceWarning):
+        required_sample_size(np.convolve(NORMAL, np.ones(9)), 0.5, effect=1)
+
+
+@pytest.mark.parametrize(
+    ("pilot", "quantile", "options", "message"),
+    [
+        (NORMAL, 0.5, {}, "Pass one of effect"),
+        (NORMAL, 0.5, {"effect": 1, "half_width": 1}, "Pass one of effect"),
+        (NORMAL, 0.5, {"effect": 0}, "effect=0 is no difference"),
+        (NORMAL + 9, 0.5, {"effect": 1, "kind": "ratio"}, "effect=1 is no ratio"),
+        (NORMAL, 0.5, {"effect": 2, "kind": "ratio"}, "may be zero or negative"),
+        (NORMAL, 0.5, {"half_width": 0}, "half_width must be positive"),
+        (NORMAL, 0.5, {"half_width": 1, "power": 0.9}, "power belongs to a comparison"),
+        (NORMAL, 0.5, {"effect": 1, "power": 0.01}, "false alarm"),
+        (NORMAL[:100], 0.99, {"effect": 1}, "too small to reach.*takes 368.*Collect"),
+        (np.ones(100), 0.5, {"effect": 1}, "no spread"),
+        (NORMAL.round(), 0.69, {"effect": 0.5}, "less than one step"),
+        (
+            NORMAL.clip(max=1),
+            0.9,
+            {"effect": 1, "right_censored": NORMAL > 1},
+            "Censoring",
+        ),
+    ],
+)
+def test_bad_input(pilot, quantile, options, message):
+    with pytest.raises(ValueError, match=message):
+        required_sample_size(pilot, quantile, **options)

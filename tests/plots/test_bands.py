@@ -1,0 +1,79 @@
+"""Fine grids of quantiles, drawn as bands."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from skquantci import Histogram, IntervalDisplay, QuantileCI, comparison_table
+from tests.cases import make, quietly
+
+GRID = np.arange(1, 20) / 20
+
+
+def drawn(method, *arguments, **options):
+    display = method(*arguments, ax=Figure().subplots(), **options)
+    display.figure_.draw_without_rendering()
+    return display
+
+
+def corners(band):
+    return {tuple(vertex) for vertex in band.get_paths()[0].vertices.round(9)}
+
+
+def points(x, y):
+    return {tuple(vertex) for vertex in np.column_stack((x, y)).round(9)}
+
+
+def test_a_fit_against_the_quantile_and_around_the_data(rng):
+    x = rng.lognormal(size=1000)
+    fitted = QuantileCI(GRID, simultaneous=True).fit(x)
+    alone, around = (
+        drawn(IntervalDisplay.from_estimator, fitted, X) for X in (None, x)
+    )
+    for end in fitted.interval_:
+        assert points(GRID, end) <= corners(*alone.bands_)
+        assert points(end, GRID) <= corners(*around.bands_)
+    assert "simultaneous" in alone.ax_.get_title()
+    assert [p.get_xdata()[0] for p in around.points_] == list(fitted.estimate_)
+    assert not drawn(IntervalDisplay.from_estimator, fitted, band=False).bands_
+    few = QuantileCI([0.4, 0.6]).fit(x)
+    assert not drawn(IntervalDisplay.from_estimator, few).bands_
+    assert drawn(IntervalDisplay.from_estimator, few, band=True).bands_
+    with pytest.raises(ValueError, match="band must be"):
+        drawn(IntervalDisplay.from_estimator, few, band="yes")
+
+
+def test_each_variant_gets_a_band(rng):
+    frame = pd.DataFrame(
+        {"x": rng.normal(size=3000), "arm": ["old", "$a$", "_b"] * 1000}
+    )
+    table = comparison_table(
+        frame, "x", GRID, variant="arm", baseline="old", simultaneous=True
+    )
+    display = drawn(IntervalDisplay.from_table, table)
+    for band, (_, rows) in zip(display.bands_, table.groupby("arm"), strict=True):
+        assert points(GRID, rows.high) <= corners(band)
+    assert [x.get_text() for x in display.ax_.get_legend().get_texts()] == ["$a$", "_b"]
+    assert display.reference == 0
+    assert "simultaneous" in display.ax_.get_title()
+
+
+@quietly
+def test_infinite_limits_times_categories_and_histograms(rng):
+    steps = rng.integers(5, size=30)
+    for x in (
+        steps * 1.0,
+        steps.astype("m8[s]"),
+        steps.astype("M8[D]"),
+        pd.Categorical(steps, ordered=True),
+    ):
+        display = drawn(IntervalDisplay.from_estimator, make("exact", GRID).fit(x))
+        assert np.isfinite(display.bands_[0].get_paths()[0].vertices).all()
+    histograms = [Histogram(*np.histogram(x, 20, (0, 1))) for x in rng.random((20, 99))]
+    fitted = QuantileCI(GRID, dependence="serial").fit(histograms)
+    lines = (
+        drawn(IntervalDisplay.from_estimator, fitted, X).line_
+        for X in (histograms, sum(histograms))
+    )
+    np.testing.assert_array_equal(*(line.get_xydata() for line in lines))
