@@ -42,6 +42,8 @@ GALLERY = [
     "lazy_parquet.py",
     "ab_comparison.py",
     "experiment_by_user.py",
+    "slow_release.py",
+    "running_experiment.py",
     "model_error_bound.py",
     "two_models.py",
     "quantile_curve.py",
