@@ -35,7 +35,7 @@ from skquantci._warnings import (
     QuantileCIWarning,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BandwidthSearchCV",

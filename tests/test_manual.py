@@ -1,8 +1,10 @@
 """The manual's code and the examples run, and the manual names everything."""
 
+import importlib
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import warnings
@@ -24,6 +26,7 @@ STRICT = [
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 PAGES = [
     ROOT / "README.md",
+    ROOT / "examples" / "README.md",
     *sorted(p for p in (ROOT / "docs").rglob("*.md") if "_build" not in p.parts),
 ]
 # A block of code, and the output shown below it, if any.
@@ -121,20 +124,64 @@ def test_quickstart_needs_no_extra(tmp_path):
     assert "iterated bootstrap-t" in run("-c", WITHOUT_EXTRAS, script, folder=tmp_path)
 
 
+@pytest.fixture(scope="module")
+def refresh():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "path", [str(ROOT / "docs"), *sys.path])
+        yield importlib.import_module("refresh")
+
+
 @pytest.mark.slow
-def test_committed_pictures_can_be_drawn_again(tmp_path):
-    run(ROOT / "docs" / "draw_images.py", ".", folder=tmp_path)
-    assert sorted(os.listdir(tmp_path)) == sorted(os.listdir(ROOT / "docs/images"))
+def test_the_gallerys_pictures_can_be_drawn_again(refresh, tmp_path):
+    with warnings.catch_warnings(), plt.rc_context(), np.printoptions():
+        warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
+        refresh.draw_gallery(tmp_path)
+    committed = (path.name for path in (ROOT / "docs/images").glob("*.png"))
+    assert sorted(os.listdir(tmp_path)) == sorted(committed)
 
 
-def test_readme_links_to_files_that_exist():
-    links = re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / "README.md").read_text("utf-8"))
-    assert links
-    assert [link for link in links if not (ROOT / link).exists()] == []
+def test_tables_and_pictures_match_the_results(refresh):
+    """If this fails, run python docs/refresh.py."""
+    assert set(refresh.PAGES) == set(PAGES)
+    texts = [page.read_text("utf-8") for page in PAGES]
+    for text in texts:
+        assert refresh.with_tables(text) == text
+    shown = re.findall(r"images/evidence/(\w+)\.png", "".join(texts))
+    assert sorted(shown) == sorted(refresh.FIGURES)
+    assert [name for name in shown if not refresh.is_current(name)] == []
 
 
-def test_reference_lists_every_public_name():
+def test_a_changed_result_is_noticed(refresh, monkeypatch, tmp_path):
+    results = shutil.copytree(refresh.evidence_tables.data.RESULTS, tmp_path / "copy")
+    path = results / "tolerance.csv"
+    path.write_text(path.read_text("utf-8").replace(",0.", ",0.0"), "utf-8")
+    monkeypatch.setattr(refresh.evidence_tables.data, "RESULTS", results)
+    text = (ROOT / "docs/evidence/tolerance.md").read_text("utf-8")
+    assert refresh.with_tables(text) != text
+    assert not refresh.is_current("tolerance")
+
+
+def anchors(page):
+    """Return the anchors that GitHub gives a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", x.lower()).replace(" ", "-") for x in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_a_page_reads_as_plain_markdown(page):
+    text = page.read_text("utf-8")
+    assert "```{" not in text
+    prose = re.sub(r"```.*?```", "", text, flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not {"auto_examples", "generated"} & set(target.parts), path
+        assert not anchor or anchor in anchors(target), anchor
+
+
+def test_the_listings_are_whole(refresh):
     page = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert sorted(re.findall(r"^   (\w+)$", page, re.MULTILINE)) == sorted(
+    assert sorted(re.findall(r"^\| \[`(\w+)`", page, re.MULTILINE)) == sorted(
         skquantci.__all__
     )
+    assert sorted(refresh.listings.GALLERY) == [path.name for path in EXAMPLES]

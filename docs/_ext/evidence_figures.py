@@ -213,6 +213,20 @@ def comparison_paired():
     return _misses(frame, "n = {n}, correlation {correlation}", "q = {quantile}")
 
 
+def per_cluster():
+    """False alarms of comparisons of the typical run."""
+    frame = read("per_cluster").rename(columns={"false_alarms": "miss"})
+    row, frame = "{runs_a} and {runs_b} runs", frame.assign(side="either")
+    return _misses(frame, row, "q = {quantile}", "{noise}", what="False alarms")
+
+
+def histogram_lists():
+    """False alarms of comparisons of histograms, as lists and summed."""
+    frame = read("histogram_lists").rename(columns={"false_alarms": "miss"})
+    frame = frame.assign(side="either")
+    return _misses(frame, "{population}", "q = {quantile}", what="False alarms")
+
+
 def false_alarms():
     """How often a threshold's true false alarm rate is above the stated one."""
     frame = read("false_alarms")

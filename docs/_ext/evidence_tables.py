@@ -356,3 +356,93 @@ def i2_limits():
             "Their deviation": "{seed_sd:.1f}%",
         },
     )
+
+
+def table_2_literal():
+    keys = ["population", "method", "nominal"]
+    frame = data.table_2().merge(data.pooled(read("table_2_literal"), keys))
+    headings = {"Interval": "{method}", "Nominal": "{nominal:.2f}"}
+    figures = {
+        "Ours": "{searched:.3f}",
+        "Literal": "{literal:.3f}",
+        "The paper's": "{paper:.3f}",
+    }
+    return _columns(frame, headings | figures)
+
+
+def doubling():
+    worst = _groups(
+        read("per_cluster"), ["runs_a", "runs_b"], found=("doubling_found", "min")
+    )
+    rows, texts = {"": "Doublings found"}, label(worst, "{found:.1%}")
+    return _pivot(
+        worst.astype({"runs_a": str, "runs_b": str}),
+        rows,
+        "{runs_a} and {runs_b} runs",
+        texts,
+    )
+
+
+def histogram_power():
+    frame = read("histogram_lists").query("method == 'list'")
+    texts = label(frame, "{doubling_found:.0%}")
+    return _pivot(frame, {"Doublings found": "{population}"}, "q = {quantile}", texts)
+
+
+def warm_up():
+    frame = read("warm_up")
+    spans = label(frame, " ({least_rows:.0f} to {most_rows:.0f})")
+    texts = [
+        f"{x:.1%}" + span * ("nan" not in span)
+        for x, span in zip(frame.warned, spans, strict=True)
+    ]
+    return _pivot(frame, {"Series": "{population}"}, "Start: {start}", texts)
+
+
+def looks():
+    frame = read("looks")
+    rows = {"Rows": "{rows}", "q": "{quantile}"}
+    table = _pivot(frame, rows, "{looks} looks", label(frame, "{sequential:.1%}"))
+    usual = label(frame.dropna(subset="usual"), "{usual:.1%}")
+    return table.assign(**{"10 looks, without `planned_size`": usual})
+
+
+def looks_smoothed():
+    frame = read("looks_smoothed")
+    texts = label(frame, "{ever_missed:.1%}")
+    return _pivot(frame, {"": "I4 ever missed"}, "q = {quantile}", texts)
+
+
+def sequence():
+    return _columns(
+        read("sequence"),
+        {
+            "q": "{quantile}",
+            "Limits": "{method}",
+            "The low one ever misses": "{low_miss:.2%}",
+            "The high one": "{high_miss:.2%}",
+            "Length": "{length:.2f}×",
+        },
+    )
+
+
+def bands():
+    frame = read("bands").sort_values("n_quantiles", kind="stable")
+    rows = {"Band": "{subject}", "n": "{n:,}"}
+    return _pivot(
+        frame, rows, "{n_quantiles} quantiles", label(frame, "{all_hold:.1%}")
+    )
+
+
+def planning():
+    frame = read("planning")
+    texts = label(frame, "{power:.0%} ({median_size:,.0f})")
+    rows = {"Rows": "{rows}", "Effect": "{rise:.0%}"}
+    return _pivot(frame, rows, "q = {quantile}", texts)
+
+
+def benchmarks(part):
+    frame = pd.read_csv(data.RESULTS / "benchmarks.csv", dtype=str)
+    return _columns(
+        frame[frame.part == part], {"Figure": "{figure}", "Measured": "{measured}"}
+    )

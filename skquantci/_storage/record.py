@@ -3,7 +3,7 @@
 The names in this file, and only those, are the stored format. The working classes and
 their attributes can be renamed or rearranged freely, as long as this file follows.
 A new field needs a default, for the pickles that lack it. Renaming a field, or
-changing its meaning, needs a new format and an upgrade in `stored`.
+changing its meaning, needs an upgrade in `stored`. Either takes a new format number.
 """
 
 from collections.abc import Callable

@@ -25,6 +25,7 @@ from skquantci import (
     QuantileCI,
     QuantileCIWarning,
     SmoothedBootstrapQuantileCI,
+    compare_quantiles,
     quantile_table,
 )
 
@@ -32,12 +33,6 @@ CASES = list(product(("normal", "lognormal"), (0.5, 0.99)))
 THREE = [0.5, 0.9, 0.99]
 LARGE = 10**7
 DISABLED = "NPY_DISABLE_CPU_FEATURES"
-ONE_SEARCH = """
-import time, numpy as np, skquantci as s
-x, start = np.random.default_rng(0).normal(size=100), time.perf_counter()
-s.BandwidthSearchCV(s.IteratedBootstrapTCI(), random_state=0).fit(x)
-print(time.perf_counter() - start)
-"""
 
 
 def data(n, shape="normal"):
@@ -90,11 +85,15 @@ def bootstraps():
     for n in (100, 1000):
         ratios = over_cases(n, double_bootstrap, i4, CASES[::3], least=1)
         tell(f"NumPy double bootstrap / I4, n = {n:,}", *ratios)
-    for n in (1000, 10_000, 100_000):
-        ratios = over_cases(n, scipy_bootstrap, i4, least=1, budget=3)
+    for n in (30, 100, 1000, 10_000, 100_000):
+        cases = CASES if n < 100_000 else CASES[:1]  # where SciPy takes half a minute
+        ratios = over_cases(n, scipy_bootstrap, i4, cases, least=1)
         tell(f"`scipy.stats.bootstrap` / I4, n = {n:,}", *ratios)
     ratios = over_cases(100, scipy_exact, automatic)
     tell("SciPy's `quantile_test` / `QuantileCI`, n = 100", *ratios)
+    other = np.random.default_rng(1).lognormal(size=1000)
+    ratios = over_cases(1000, lambda x, q: compare_quantiles(x, other, q), scipy_exact)
+    tell("`compare_quantiles` / SciPy's `quantile_test`, n = 1,000", *ratios)
 
 
 def numba():
@@ -117,6 +116,14 @@ def large():
         "The same for three quantiles",
         *over_cases(LARGE, automatic, np.quantile, cases),
     )
+    for name, q in (
+        ("the nine deciles", np.arange(1, 10) / 10),
+        ("q = 0.9999", 0.9999),
+    ):
+        tell(
+            f"The same for {name}",
+            *over_cases(LARGE, automatic, np.quantile, [("normal", q)]),
+        )
     x = data(LARGE)
     gappy = np.where(np.random.default_rng(1).random(LARGE) < 0.01, np.nan, x)
     omit = QuantileCI(THREE, nan_policy="omit")
@@ -185,17 +192,9 @@ def search():
     report("search", "I3 search, Monte Carlo / fast engine, n = 15", gain)
     cost = ratio(run(IteratedBootstrapTCI(), 100), partial(i4, data(100), 0.5))
     report("search", "I4 search / one I4 fit, n = 100", cost)
-
-
-def against(folder):
-    """Time the default search beside that of another version, each in its process."""
-
-    def once(**options):
-        command = [sys.executable, "-c", ONE_SEARCH]
-        return float(subprocess.check_output(command, **options))
-
-    ours, theirs = np.median([(once(), once(cwd=folder)) for _ in range(5)], axis=0)
-    report("search", "I4 search, n = 100 / the same in 0.1.0", ours / theirs)
+    peer = partial(scipy_bootstrap, data(1000), 0.5)
+    cost = ratio(run(IteratedBootstrapTCI(), 100), peer, budget=8)
+    report("search", "I4 search, n = 100 / `scipy.stats.bootstrap`, n = 1,000", cost)
 
 
 def jobs():
@@ -220,14 +219,11 @@ def main():
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="*", choices=parts, default=list(parts))
-    parser.add_argument("--released", help="a checkout of 0.1.0, to time the search by")
     args = parser.parse_args()
     warnings.simplefilter("ignore", QuantileCIWarning)
     with threadpool_limits(1):
         for part in args.parts:
             parts[part]()
-    if args.released:
-        against(args.released)
 
 
 if __name__ == "__main__":
