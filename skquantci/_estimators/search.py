@@ -77,7 +77,9 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     data. Each column and quantile gets its own choice.
 
     Smoothed data have no ties. On tied data, ``cv_results_`` describes the limits
-    before ``ties="auto"`` moves them outward.
+    before ``ties="auto"`` moves them outward. Likewise the search judges each interval
+    on its own and at one look, as a few hundred samples could not resolve the far
+    tails of ``planned_size`` or ``simultaneous``. The refit then allows for those.
 
     Parameters
     ----------

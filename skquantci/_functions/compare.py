@@ -10,7 +10,7 @@ from skquantci._estimators.base import settings_of
 from skquantci._inference.comparisons import KINDS, compare
 from skquantci._inference.interval import Interval
 from skquantci._inference.pairing import observe_pair
-from skquantci._inference.runs import check_runs, compare_runs
+from skquantci._inference.runs import RunComparison, check_runs, compare_runs
 from skquantci._inference.wording import describe_level, format_together
 from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_pair
@@ -55,6 +55,8 @@ class ComparisonResult(Stored):
         With ``per_cluster`` they are the numbers of clusters.
     planned_size : float or None
         The size that a sequential interval and p-value were tuned for.
+    n_paired : int
+        With ``per_cluster``, the number of clusters whose label is on both sides.
     """
 
     estimate: Any
@@ -68,6 +70,7 @@ class ComparisonResult(Stored):
     alternative: str
     n_effective: tuple[float, float] | None = None
     planned_size: float | None = None
+    n_paired: int = 0
 
     def __repr__(self) -> str:
         symbol, null = KINDS[self.kind]
@@ -77,11 +80,12 @@ class ComparisonResult(Stored):
         sizes, subject = "n = {} and {}".format(*self.n_samples), "quantiles"
         if self.n_effective and self.method == "per-cluster":
             sizes += ", in {:.0f} and {:.0f} clusters".format(*self.n_effective)
+            sizes += f", {self.n_paired} of them paired" * (self.n_paired > 0)
             subject = "quantiles of the typical run or cluster"
         elif self.n_effective:
             sizes += ", in effect {:.0f} and {:.0f}".format(*self.n_effective)
         if is_sequential:
-            sizes += f", of {self.planned_size:.0f} planned"
+            sizes += f", of {self.planned_size:.0f} planned rows"
         return (
             f"{self.kind.capitalize()} of {self.quantile} {subject}, a {symbol} b "
             f"({sizes})\n"
@@ -240,4 +244,7 @@ def compare_quantiles(
         alternative=alternative,
         n_effective=(sizes[0], sizes[1]) if has_design else None,
         planned_size=settings.planned_size,
+        n_paired=comparison.contrast.n_shared
+        if isinstance(comparison, RunComparison)
+        else 0,
     )

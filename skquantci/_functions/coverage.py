@@ -157,6 +157,9 @@ def coverage_study(
 ) -> CoverageResult:
     """Measure how often an estimator's limits miss a population's quantile.
 
+    The rates are for each quantile on its own, at one look. So limits that are
+    simultaneous or sequential should miss far less often than the nominal rate.
+
     Parameters
     ----------
     estimator : estimator

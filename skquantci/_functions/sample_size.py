@@ -26,12 +26,14 @@ from skquantci._input.parameters import (
 )
 from skquantci._input.units import Unit
 from skquantci._math.adjustment import Adjustment
-from skquantci._math.curves import closed_sides
+from skquantci._math.curves import SIDES, closed_sides
+from skquantci._math.dependence.row_design import N_BLOCKS
 from skquantci._math.ranks.binomial import samples_needed
-from skquantci._math.sample import quantile_rank
-from skquantci._warnings import DependenceWarning, Note, issue
+from skquantci._warnings import DependenceWarning, Note, QuantileCIWarning, issue, warn
 
 _POWER = 0.8
+_MAX_SHRINKING = 1e9  # of the pilot's interval
+_SUSPECT_RATIO = 0.25
 # Fewer tell so little of their own variance that the limits are far wider than planned.
 _MIN_CLUSTERS = 10
 
@@ -87,10 +89,18 @@ def _read_width(effect: Any, half_width: Any, kind: str, unit: Unit) -> float:
             )
         return 2 * (math.atanh(number) if kind == "ratio" else number)
     if kind == "ratio" and number > 0 and number != 1:
+        if number <= _SUSPECT_RATIO:
+            warn(
+                f"effect={value} is a ratio, and so means a fall of {1 - number:.0%}. "
+                f"For a change of {100 * number:g}%, pass {1 + number:g}.",
+                QuantileCIWarning,
+            )
         return abs(math.log(number))
     if kind == "difference" and 0 < abs(number) < math.inf:
         return abs(number)
-    example = "1.05 for a rise of 5%" if kind == "ratio" else "5 for 5 ms"
+    example = (
+        "1.05 for a rise of 5%" if kind == "ratio" else "5 ms, in the type of the pilot"
+    )
     raise ValueError(
         f"effect={value} is no {kind} that any sample could detect. Pass the smallest "
         f"change that matters, other than zero change, such as {example}."
@@ -139,8 +149,9 @@ def required_sample_size(
 ) -> int:
     """Estimate from a pilot how much data an effect, or a precision, takes.
 
-    The answer is as uncertain as the pilot's own interval, and often off by a third
-    for a quantile with only twenty rows beyond it. It serves for every method.
+    The answer is as uncertain as the pilot's own interval, and can be off by a factor
+    of two with few rows beyond the quantile, or few clusters. It serves for every
+    method.
 
     Parameters
     ----------
@@ -172,7 +183,8 @@ def required_sample_size(
     -------
     int
         The rows for each sample or, if the pilot has clusters or is a list of
-        histograms, the number of those. It is never too few for finite limits.
+        histograms, the number of those. However large the effect, it is enough for
+        finite limits: with clusters, on most samples.
 
     Examples
     --------
@@ -203,23 +215,26 @@ def required_sample_size(
     )
     rows = read_rows(pilot, len(column.values), facts, settings.is_serial)
     found = observe(settings, column, rows)
-    limits = solve(settings, found, quantile)
-    sample = found.near(quantile)
-    step = limits.solution.is_tied * sample.step_at(quantile_rank(sample.n, quantile))
-    plan = Pilot(limits, kind == "ratio", step)
+    plan = Pilot.of(found, solve(settings, found, quantile), kind == "ratio")
     plan.check()
 
     if half_width is None:
-        needed, shown = plan.score_to_detect(max(tails), power), plan.score_for(width)
-        growth = (needed / shown) ** 2 + plan.spare_growth
+        needed, spare = plan.score_to_detect(max(tails), power), plan.spare_growth
+        shown = plan.score_for(width, SIDES, n_samples=2)
     else:
-        shown = plan.score_for(width, TESTED_SIDES[alternative])
-        growth = (ndtri(min(max(tails), 0.5)) / shown) ** 2
-    growth = max(growth, plan.least_growth(tails))
+        needed, spare = -float(ndtri(min(max(tails), 0.5))), 0.0
+        shown = plan.score_for(width, TESTED_SIDES[alternative], n_samples=1)
+    if needed > _MAX_SHRINKING * shown:
+        raise ValueError(
+            "No sample could be large enough for so small an effect or half_width. "
+            "Check that it is in the unit of the pilot."
+        )
+    growth = max((needed / shown) ** 2 + spare, plan.least_growth(tails))
     if found.context.doubt:
         issue([Note(DependenceWarning, found.context.doubt)])
     if column.buckets is not None and column.buckets.ndim > 1:
-        count = len(column.buckets)
-    elif (count := found.context.n_clusters or 0) == 0:
-        return math.ceil(growth * found.context.n)
-    return max(math.ceil(growth * count), _MIN_CLUSTERS)
+        least = N_BLOCKS if settings.is_serial else _MIN_CLUSTERS
+        return max(math.ceil(growth * len(column.buckets)), least)
+    if count := found.context.n_clusters:
+        return max(math.ceil(growth * count), _MIN_CLUSTERS)
+    return math.ceil(growth * found.context.n)

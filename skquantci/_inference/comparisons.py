@@ -5,6 +5,7 @@ module adds what the user sees: the result's type, the p-value and the notes.
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -170,7 +171,8 @@ def _contrast(settings: Settings, pair: Pair, quantile: float) -> Difference | N
         for extreme in each.sample.extremes
     )
     first, second = map(_exactly, both) if is_large else both
-    if pair.kind == "ratio" and second.estimate == 0:
+    # The zero bucket of an exponential histogram ends at the least float.
+    if pair.kind == "ratio" and abs(second.estimate) <= sys.float_info.min:
         message = (
             f"The sample's {quantile} quantile of {second.context.label} is zero, so "
             "the ratio is undefined. Use kind='difference'."

@@ -97,20 +97,18 @@ def series_doubt(observations: Observations, quantiles: Sequence[float]) -> str 
     return None
 
 
-def warm_up_doubt(observations: Observations, column: Column) -> str | None:
+def warm_up_doubt(design: RowDesign, label: str, omit_nan: bool) -> str | None:
     """Describe a series, or several, whose first part differs from the rest."""
-    design, sample = observations.design, observations.sample
-    if not isinstance(design, RowDesign):
-        design = RowDesign(present_values(column, sample), sample)
     if design.n < 2 or not (found := find_warm_up(design)):
         return None
     length, side = found
     noun = "rows" if design.steps is None else "histograms"
     each = " of each run" * (design.clusters is not None)
+    if design.steps is None and (omit_nan or design.counts is not None):
+        each += " (not counting any that are missing, or have a weight of zero)"
     return (
         "The start of the series differs from the rest: about the first "
         f"{length} {noun}{each} are {'higher' if side == HIGH else 'lower'} in "
-        f"{observations.context.label}. They are still in the sample, and distort the "
-        "interval. If that is a warm-up, and no spell that could come again, drop them "
-        "and fit again."
+        f"{label}. They are still in the sample, and distort the interval. If this is "
+        "a warm-up that will not recur, drop them and fit again."
     )

@@ -66,7 +66,10 @@ class _Wording:
 
     def _cure(self) -> str:
         context = self.limits.context
-        if context.cure:
+        own_tail = self.limits.adjustment.tail(self.tail)
+        if context.cure and context.n >= samples_needed(
+            self.limits.quantile, own_tail, self.side
+        ):
             return context.cure
         cure = f"Collect more {context.more}"
         if (count := context.n_clusters) is not None:

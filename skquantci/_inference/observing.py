@@ -28,6 +28,7 @@ from skquantci._input.observations import (
     check_finite,
     check_within,
     design_of,
+    present_values,
     read_support,
     sort_column,
 )
@@ -178,7 +179,11 @@ def observe(
     elif is_checked and rows.counts is None and not (found.design or found.histogram):
         doubt = order_doubt(found, column, settings.quantiles)
     # A warm-up is often the cause of those doubts, and has a cure of its own.
-    is_series = settings.is_serial or (doubt and not (found.design or found.events))
-    if is_series and (warm_up := warm_up_doubt(found, column)):
+    series = found.design if settings.is_serial else None
+    if doubt and not (found.design or found.events):
+        series = RowDesign(present_values(column, found.sample), found.sample)
+    if isinstance(series, RowDesign) and (
+        warm_up := warm_up_doubt(series, column.label, settings.omit_nan)
+    ):
         return found.with_context(doubt=warm_up, cure="Drop the start that differs.")
     return found.with_context(doubt=doubt) if doubt else found

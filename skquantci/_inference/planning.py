@@ -7,14 +7,17 @@ the wanted width. Its limits already allow for clusters, series, weights and cen
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 from scipy.special import ndtri
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.pvalues import least_tail
+from skquantci._input.observations import Observations
 from skquantci._math.contrasts.tied_levels import circle_tails
 from skquantci._math.curves import SIDES, Tails, closed_sides
 from skquantci._math.ranks.binomial import samples_needed
+from skquantci._math.sample import quantile_rank
 
 # A narrower interval spans too few of the pilot's values to be read. Its width is then
 # taken in proportion to the score, from the 95% interval's.
@@ -24,13 +27,28 @@ _REFERENCE_TAIL = 0.025
 _SPARE_BEYOND = 2
 
 
+def _step(found: Observations, limits: Limits) -> float:
+    sample = found.near(limits.quantile)
+    rank = quantile_rank(sample.n, limits.quantile)
+    if found.histogram is None:
+        return float(limits.solution.is_tied * sample.step_at(rank))
+    edges = found.histogram.values
+    after = edges.searchsorted(sample.at(rank), "right")
+    return float(edges[min(after, len(edges) - 1)] - sample.at(rank))
+
+
 @dataclass(frozen=True)
 class Pilot:
-    """A pilot's limits as plain numbers, and the step between its values if tied."""
+    """A pilot's limits, and how much of a width its ties or buckets take up."""
 
     limits: Limits
     is_ratio: bool  # widths are then between logarithms
-    step: float
+    step: float  # between tied values, or the width of the quantile's bucket
+    is_bucketed: bool
+
+    @classmethod
+    def of(cls, found: Observations, limits: Limits, is_ratio: bool) -> Self:
+        return cls(limits, is_ratio, _step(found, limits), found.histogram is not None)
 
     def width(self, tail: float, sides: tuple[int, ...] = SIDES) -> float:
         """Return an interval's width or, for one side, twice that side's."""
@@ -72,10 +90,12 @@ class Pilot:
                 "a ratio. Use kind='difference'."
             )
 
-    def score_for(self, width: float, sides: tuple[int, ...] = SIDES) -> float:
+    def score_for(self, width: float, sides: tuple[int, ...], n_samples: int) -> float:
         """Return the greatest score at which the interval is shorter than a width."""
         # The rounding of a limit does not shrink as the sample grows.
         step = self.step / (float(self.limits.estimate) if self.is_ratio else 1)
+        if self.is_bucketed:  # each sample's quantile may lie anywhere in its bucket
+            step *= n_samples
         reference, room = (
             self.width(_REFERENCE_TAIL, sides),
             max(width - step, width / 1e6),
@@ -109,8 +129,11 @@ class Pilot:
 
     def least_growth(self, tails: Tails) -> float:
         """Return the least multiple of the pilot that gives finite limits."""
-        limits = self.limits
-        return max(
-            samples_needed(limits.quantile, tail, side) / limits.effective(side).size
-            for tail, side in closed_sides(tails)
-        )
+        limits, growth = self.limits, 0.0
+        for tail, side in closed_sides(tails):
+            effective = limits.effective(side)
+            needed = samples_needed(limits.quantile, effective.tail(tail), side)
+            # Fewer clusters tell less of their own variance, and are worth less each.
+            spare = 1 if math.isinf(effective.degrees) else 2
+            growth = max(growth, spare * needed / effective.size)
+        return growth

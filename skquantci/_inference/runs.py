@@ -5,12 +5,13 @@ run's own p95 is one plain observation, and Student's t needs only a few of thos
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from skquantci._inference.comparisons import Comparison, nothing_to_compare
+from skquantci._inference.doubts import warm_up_doubt
 from skquantci._inference.pairing import Pair
 from skquantci._inference.settings import Settings
 from skquantci._input.facts import Facts
@@ -21,6 +22,7 @@ from skquantci._math.batch import equal_stretches
 from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.contrasts.welch import MeanDifference
 from skquantci._math.curves import Tails
+from skquantci._math.dependence.order import is_arranged
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.estimates import estimate_rank, sample_quantile
 from skquantci._math.sample import Sample, quantile_rank
@@ -62,11 +64,16 @@ class _Runs(NamedTuple):
     sizes: Integers
     values: Floats  # of shape (3, clusters): the least, the estimate and the most
     rounding: float
+    origin: int  # from which the values are measured, so that huge integers stay exact
 
 
-def _read_runs(found: Observations, quantile: float, method: str, origin: int) -> _Runs:
+def _read_runs(found: Observations, quantile: float, method: str, kind: str) -> _Runs:
     design, histogram = cast(RowDesign, found.design), found.histogram
     (runs, labels), rows = design.labels, design.values
+    origin = 0
+    if kind == "difference" and found.is_wide:
+        middle = found.sample.winsorised().quantile(quantile)
+        origin = int(middle) if math.isfinite(middle) else 0
     if histogram:  # its design holds the numbers of the buckets
         edges = (histogram.values - origin).astype(float)
     elif found.is_wide:
@@ -86,7 +93,7 @@ def _read_runs(found: Observations, quantile: float, method: str, origin: int) -
         else:
             values.append((sample_quantile(sample, quantile, method),) * 3)
     rounding = found.sample.step_at(quantile_rank(found.sample.n, quantile))
-    return _Runs(labels, np.array(sizes), np.transpose(values), rounding)
+    return _Runs(labels, np.array(sizes), np.transpose(values), rounding, origin)
 
 
 def _length_notes(
@@ -157,23 +164,22 @@ def _obstacle(both: list[_Runs], kind: str, quantile: float, label: str) -> Note
             "that end."
         )
         return Note(CensoringWarning, message)
-    if kind == "ratio" and (values[1].min() <= 0 or values.min() < 0):
+    if kind == "ratio" and values.min() <= 0:
         message = (
-            f"The {quantile:.12g} quantile of a run of {label} is zero or negative, "
-            "and a ratio of runs takes logarithms. Use kind='difference'."
+            f"The {quantile:.12g} quantile of a run of {label} may be zero or "
+            "negative, and a ratio of runs takes logarithms. Use kind='difference'."
         )
         return Note(InsufficientSampleWarning, message)
     return None
 
 
-def _contrast(pair: Pair, both: list[_Runs]) -> tuple[MeanDifference, float]:
+def _contrast(pair: Pair, both: list[_Runs]) -> tuple[MeanDifference, Number]:
     """Return the limits and the estimate."""
     a, b = (runs.values for runs in both)
     rounding = max(runs.rounding for runs in both)
     if is_ratio := pair.kind == "ratio":
         rounding = max(runs.rounding / runs.values[1].mean() for runs in both)
-        with np.errstate(divide="ignore"):  # a bucket may start at zero
-            a, b = np.log(a), np.log(b)
+        a, b = np.log(a), np.log(b)
     _, here, there = np.intersect1d(both[0].labels, both[1].labels, return_indices=True)
     if any(each.histogram for each in pair.samples):  # a place in a list is no label
         here = there = here[:0]
@@ -181,7 +187,8 @@ def _contrast(pair: Pair, both: list[_Runs]) -> tuple[MeanDifference, float]:
     contrast = MeanDifference.of(
         a[1], b[1], (here, there), (low, high), rounding, is_ratio
     )
-    return contrast, math.exp(middle) if is_ratio else middle
+    contrast = replace(contrast, offset=both[0].origin - both[1].origin)
+    return contrast, contrast.restored(middle)
 
 
 def _spread_notes(
@@ -204,6 +211,23 @@ def _spread_notes(
     return [Note(ConstantDataWarning, message)]
 
 
+def _warm_up_notes(settings: Settings, pair: Pair) -> list[Note]:
+    """Note a warm-up. No other doubt about the rows bears on a run's quantile."""
+    doubts = [each.context.doubt for each in pair.samples if each.context.cure]
+    if settings.dependence == "check":  # a run's rows usually come in the order of time
+        designs = {
+            x.context.label: cast(RowDesign, x.design)
+            for x in pair.samples
+            if not x.histogram
+        }
+        doubts = [
+            warm_up_doubt(x, label, settings.omit_nan)
+            for label, x in designs.items()
+            if not is_arranged(x.values)
+        ]
+    return [Note(DependenceWarning, doubt) for doubt in doubts if doubt]
+
+
 def compare_runs(
     settings: Settings, pair: Pair, quantile: float
 ) -> RunComparison | Note:
@@ -215,20 +239,14 @@ def compare_runs(
         f"{first.context.label} and {second.context.label}",
         settings.estimate_method,
     )
-    origin = 0
-    if pair.kind == "difference" and first.is_wide and second.is_wide:
-        middle = second.sample.winsorised().quantile(quantile)
-        origin = int(middle) if math.isfinite(middle) else 0
-    both = [_read_runs(each, quantile, method, origin) for each in pair.samples]
+    both = [_read_runs(each, quantile, method, pair.kind) for each in pair.samples]
     if note := _obstacle(both, pair.kind, quantile, label):
         return note
 
     contrast, estimate = _contrast(pair, both)
     notes = _length_notes(both, quantile, method, label)
     notes += _spread_notes(both, contrast, label)
-    # Of the doubts about the rows, only a warm-up bears on the runs' own quantiles.
-    contexts = (each.context for each in pair.samples)
-    notes += [Note(DependenceWarning, str(x.doubt)) for x in contexts if x.cure]
+    notes += _warm_up_notes(settings, pair)
     unit, counts = pair.result_unit(estimate), [float(len(x.sizes)) for x in both]
     adjustment = pair.adjustment(settings)
     return RunComparison(

@@ -86,6 +86,13 @@ def read_dataset(
     like: Sequence[Unit] = (),
 ) -> Dataset:
     """Read an estimator's input from memory. ``like`` is as in `read_columns`."""
+    for name, fact in facts.given.items():
+        if isinstance(fact, str):
+            raise TypeError(
+                f"{name} needs one entry per row; got {fact!r}. Only the tables and "
+                f"lazy frames take the name of a column: pass {name}=frame[{fact!r}], "
+                "and leave that column out of X."
+            )
     source: Any
     if may_be_histogram and is_bucketed(X):
         column = read_sample(X, "X")

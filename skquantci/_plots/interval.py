@@ -316,7 +316,12 @@ class IntervalDisplay:
 
     def _is_band(self, quantiles: Floats) -> bool:
         if not isinstance(self.band, str):
-            return check_flag("band", self.band)
+            if check_flag("band", self.band) and len(set(quantiles)) < 2:
+                raise ValueError(
+                    "band=True joins the limits of several quantiles, and there is "
+                    "one. Fit more quantiles, or leave out band."
+                )
+            return bool(self.band)
         check_option("band", self.band, ("auto",))
         n_labels = 1 if self.labels is None else len(set(self.labels))
         return len(set(quantiles)) >= _MIN_BAND and n_labels <= _MAX_BANDS

@@ -75,7 +75,8 @@ def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
     rows = zip(*(key_texts(frame.get_column(key)) for key in keys), strict=True)
     is_comparison = "pvalue" in frame.columns
     title = "Against the baseline" if is_comparison else "Confidence intervals"
-    if promise := describe_promise(*(name in frame.columns for name in _PROMISES)):
+    last = frame.columns[frame.columns.index("high") :]  # a key may have any name
+    if promise := describe_promise(*(name in last for name in _PROMISES)):
         title += f" ({promise.strip()})"
     if "method" in frame.columns and "per-cluster" in frame["method"].to_list():
         title += ", for the typical run"

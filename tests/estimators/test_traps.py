@@ -166,3 +166,10 @@ def test_the_detector_routes_the_training_rows_of_what_is_requested(method):
     assert len(used) + alarm.n_calibration_ == 600
     assert (clusters == USER[used.astype(int)]).all()
     assert (extra == X[used.astype(int)]).all()
+
+
+def test_the_name_of_a_column_in_memory_says_what_to_pass():
+    frame = pd.DataFrame({"ms": np.arange(60.0), "user": list("abcdefghij") * 6})
+    with pytest.raises(TypeError, match=r"pass clusters=frame\['user'\]"):
+        QuantileCI().fit(frame, clusters="user")
+    assert QuantileCI().fit(frame["ms"], clusters=frame["user"]).n_samples_ == 60

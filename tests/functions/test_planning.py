@@ -8,10 +8,13 @@ from scipy import stats
 from skquantci import (
     DependenceWarning,
     Histogram,
+    OrderStatisticQuantileCI,
     QuantileCI,
+    QuantileCIWarning,
     min_sample_size,
     required_sample_size,
 )
+from tests.cases import assert_rate, quietly
 
 # A pilot with no sampling error, in an order that passes for chance.
 NORMAL = np.random.default_rng(0).permutation(
@@ -77,6 +80,20 @@ def test_a_huge_effect_still_needs_finite_limits():
     assert required_sample_size(NORMAL, 0.99, effect=1e9) >= min_sample_size(0.99)
 
 
+@quietly
+def test_the_least_clusters_mostly_give_finite_limits(rng):
+    user = np.arange(6000) // 10
+    X = rng.normal(size=(600, 101))[user] + rng.normal(0, 0.5, (6000, 101))
+    n = 10 * required_sample_size(X[:, 0], 0.9, half_width=5, clusters=user)
+    ranks = OrderStatisticQuantileCI(0.9).fit(X[:n, 1:], clusters=user[:n])
+    assert_rate(np.isfinite(ranks.interval_).all(axis=0).mean(), 100, least=0.8)
+
+
+def test_a_share_given_as_a_ratio_warns():
+    with pytest.warns(QuantileCIWarning, match=r"fall of 95%.*pass 1\.05"):
+        required_sample_size(NORMAL + 9, 0.5, effect=0.05, kind="ratio")
+
+
 def test_a_dependent_pilot_warns():
     with pytest.warns(DependenceWarning):
         required_sample_size(np.convolve(NORMAL, np.ones(9)), 0.5, effect=1)
@@ -94,6 +111,9 @@ def test_a_dependent_pilot_warns():
         (NORMAL, 0.5, {"half_width": 1, "power": 0.9}, "power belongs to a comparison"),
         (NORMAL, 0.5, {"effect": 1, "power": 0.01}, "false alarm"),
         (NORMAL[:100], 0.99, {"effect": 1}, "too small to reach.*takes 368.*Collect"),
+        (NORMAL, 0.5, {"effect": 1e-200}, "No sample could be large enough"),
+        (Histogram([0, 5000, 0], [0, 10, 20, 30]), 0.5, {"half_width": 4}, "one step"),
+        (Histogram([900, 600, 800], [9, 10, 20, 21]), 0.5, {"effect": 15}, "one step"),
         (np.ones(100), 0.5, {"effect": 1}, "no spread"),
         (NORMAL.round(), 0.69, {"effect": 0.5}, "less than one step"),
         (

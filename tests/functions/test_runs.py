@@ -73,6 +73,7 @@ def test_it_is_welchs_test_or_the_paired_one(kind, alternative, method, is_paire
     assert found.pvalue == pytest.approx(test.pvalue)
     assert found.estimate == pytest.approx(back(x.mean() - y.mean()))
     assert found.n_effective == (5, 5)
+    assert ("5 of them paired" in repr(found)) == is_paired
     assert "typical run" in repr(pickle.loads(pickle.dumps(found)))
 
 
@@ -248,6 +249,9 @@ def test_a_warm_up_in_every_run_or_in_histograms(rng):
         <= rows_to_drop(lambda: by_run(a, b, dependence="serial"), "rows of each")
         <= 130
     )
+    assert 100 <= rows_to_drop(lambda: by_run(a, b), "rows of each") <= 130
+    by_run(a, b, dependence="independent")
+    by_run(-np.sort(-a), b)  # sorted rows show no order of time
     steps = (
         rng.lognormal(0, 0.3, (60, 500)) * np.where(np.arange(60) < 5, 3, 1)[:, None]
     )
@@ -263,3 +267,35 @@ def test_a_trend_or_one_outlier_is_no_warm_up(rng):
     with pytest.warns(DependenceWarning, match="has a trend"):
         serial.fit(series(rng) + np.linspace(0, 3, 5000))
     serial.fit(np.r_[1e6, series(rng)])
+
+
+def test_huge_integers_that_lie_far_apart(rng):
+    a, b = (runs(rng, 4, 1000).astype(int) for _ in "ab")
+    low, high = by_run(a, b).interval
+    assert by_run(a + 2**62, b).interval == (
+        2**62 + int(low // 1),
+        2**62 + int(high // 1) + 1,
+    )
+
+
+def test_a_ratio_to_the_zero_bucket_is_refused():
+    some, zeros = (
+        Histogram.from_exponential(0, 3, [100, 200], zero_count=n) for n in (0, 500)
+    )
+    with pytest.raises(ValueError, match="may be zero"):
+        compare_quantiles(
+            [some] * 3, [some, some, zeros], 0.5, kind="ratio", per_cluster=True
+        )
+    with pytest.raises(ValueError, match="is zero"):
+        compare_quantiles(some, zeros, 0.5, kind="ratio")
+
+
+def test_a_warm_up_among_huge_missing_or_too_few_values(rng):
+    x = series(rng, 2000) * np.where(np.arange(2000) < 300, 9, 1)
+    serial = QuantileCI(dependence="serial", nan_policy="omit")
+    assert 300 <= rows_to_drop(lambda: serial.fit((x * 20).astype(int) + 2**62)) <= 330
+    x[::2] = np.nan
+    assert 150 <= rows_to_drop(lambda: serial.fit(x), r"rows \(not counting") <= 170
+    with pytest.warns(QuantileCIWarning) as caught:
+        make("exact", 0.99, dependence="serial").fit(x[261:501:2])
+    assert "Collect more" in " ".join(str(each.message) for each in caught)

@@ -40,6 +40,8 @@ def test_a_fit_against_the_quantile_and_around_the_data(rng):
     few = QuantileCI([0.4, 0.6]).fit(x)
     assert not drawn(IntervalDisplay.from_estimator, few).bands_
     assert drawn(IntervalDisplay.from_estimator, few, band=True).bands_
+    with pytest.raises(ValueError, match="there is one"):
+        drawn(IntervalDisplay.from_estimator, QuantileCI().fit(x), band=True)
     with pytest.raises(ValueError, match="band must be"):
         drawn(IntervalDisplay.from_estimator, few, band="yes")
 

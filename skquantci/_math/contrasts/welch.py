@@ -7,7 +7,8 @@ shared this is Welch's (1947) test, and with all shared it is the paired one.
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from fractions import Fraction
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import stdtrit
@@ -28,7 +29,9 @@ class MeanDifference:
     ends: tuple[float, float]
     error: float
     degrees: float
+    n_shared: int
     is_logarithmic: bool  # the limits are then those of a ratio
+    offset: int = 0  # a part of the difference that floats would round
 
     @classmethod
     def of(
@@ -65,14 +68,18 @@ class MeanDifference:
             degrees = min(degrees, _degrees(variances, each))
         least = if_alike.sum() * (rounding / unit) ** 2 / 12
         error = unit * math.sqrt(max(variances.sum(), least))
-        return cls(ends, float(error), degrees, is_logarithmic)
+        return cls(ends, float(error), degrees, n_shared, is_logarithmic)
 
-    def limit(self, tail: float, side: int) -> float:
+    def limit(self, tail: float, side: int) -> Any:
         if not tail or not self.error:
             return side * math.inf
         margin = -float(stdtrit(self.degrees, max(tail, 1e-100))) * self.error
-        limit = self.ends[side == HIGH] + side * margin
-        if not self.is_logarithmic:
-            return limit
-        with np.errstate(over="ignore"):
-            return float(np.exp(limit))
+        return self.restored(self.ends[side == HIGH] + side * margin)
+
+    def restored(self, difference: float) -> Any:
+        """Turn a difference of the means into the ratio or difference asked for."""
+        if self.is_logarithmic:
+            with np.errstate(over="ignore"):
+                return float(np.exp(difference))
+        is_exact = self.offset and math.isfinite(difference)
+        return self.offset + Fraction(difference) if is_exact else difference

@@ -49,7 +49,13 @@ def _batch_means(design: RowDesign) -> tuple[Floats, Floats, Integers]:
     """Return each batch's mean score and mean value, and the place where it starts."""
     rows, places = _positions(design)
     counts = np.ones(len(rows)) if design.counts is None else design.counts[rows]
-    values, codes = np.unique(design.values[rows].astype(float), return_inverse=True)
+    values, codes = np.unique(design.values[rows], return_inverse=True)
+    if (
+        values.dtype.kind in "iuO"
+        and abs(origin := values.item(len(values) // 2)) < math.inf
+    ):
+        values = values.astype(object) - origin  # or floats could round huge integers
+    values = values.astype(float)
     totals = np.bincount(codes, counts)
     scores = ndtri((totals.cumsum() - totals / 2) / totals.sum())
     finite = values[np.isfinite(values)]  # the others are censored
