@@ -25,7 +25,7 @@ from skquantci._input.parameters import (
     check_tails,
     doubt_level,
 )
-from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
+from skquantci._math.adjustment import NO_ADJUSTMENT, POWER_FOR_PAIRS, Adjustment
 from skquantci._math.curves import Tails
 from skquantci._math.estimates import DEFAULT_ESTIMATE, ESTIMATES
 from skquantci._parallel import SERIAL, Workers
@@ -100,7 +100,9 @@ class Settings:
             progress = size / self.planned_size
         # The quantiles' correlations are known for one look at independent rows.
         if progress is None and not any(each.design or each.events for each in samples):
-            return Adjustment(count, band)
+            return Adjustment(
+                count, band, power=POWER_FOR_PAIRS if len(samples) > 1 else 1
+            )
         return Adjustment(count * max(len(band), 1), progress=progress)
 
     @classmethod

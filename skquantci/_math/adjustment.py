@@ -16,6 +16,10 @@ from scipy.special import log_ndtr, ndtr, ndtri, owens_t
 
 # This makes a 95% interval shortest at the planned size, where z is then 3.04.
 _RHO = 0.12
+# The limits of a difference carry the noise of both samples' spacings, and so stray
+# apart more than one sample's do. With a power of 1, a band of 99 held only 92% of the
+# time.
+POWER_FOR_PAIRS = 3
 # The scores of the tails 1 - 1e-15 and 1e-300.
 _LEAST_SCORE, _GREATEST_SCORE = -7.94, 37.0470962993612
 
@@ -32,7 +36,9 @@ def _log_miss_over_looks(score: float, progress: float) -> float:
     return math.log1p(progress / _RHO) / 2 - mixture
 
 
-def _log_miss_over_band(score: float, quantiles: tuple[float, ...]) -> float:
+def _log_miss_over_band(
+    score: float, quantiles: tuple[float, ...], power: int
+) -> float:
     """Return the log of the chance that any of some ascending quantiles' limits misses.
 
     Their scores form a Brownian bridge. It is beyond z at the first quantile, or
@@ -42,7 +48,7 @@ def _log_miss_over_band(score: float, quantiles: tuple[float, ...]) -> float:
     on one side since the band's start, which falls as one over the root of its steps.
     """
     odds = np.array(quantiles) / (1 - np.array(quantiles))
-    correlations = np.sqrt(odds[:-1] / odds[1:])
+    correlations = np.sqrt(odds[:-1] / odds[1:]) ** power
     steps = np.sqrt((1 - correlations) / (1 + correlations))
     level = max(score, 1.0)  # below which more crossings would seem to be fewer
     sizes = level * steps
@@ -66,11 +72,12 @@ class Adjustment:
     count: int = 1
     band: tuple[float, ...] = ()
     progress: float | None = None  # the sample's size over the planned one
+    power: int = 1  # to which a band's correlations are raised, to weaken them
 
     def _log_miss(self, score: float) -> float:
         if self.progress is not None:
             return _log_miss_over_looks(score, self.progress)
-        return _log_miss_over_band(score, self.band)
+        return _log_miss_over_band(score, self.band, self.power)
 
     @property
     def _is_plain(self) -> bool:

@@ -106,7 +106,7 @@ KINDS = {
         n_clusters="context.n_clusters",
         cure="context.cure",
     ),
-    "adjustment": _kind(Adjustment, "count band progress"),
+    "adjustment": _kind(Adjustment, "count band progress power"),
     "interval": _kind(Interval, "low high"),
     "censoring": _kind(Censoring, "points reach cliff"),
     "ruler": _kind(Ruler, "marks values"),

@@ -187,7 +187,7 @@ def test_comparisons(rng):
     assert (table.low[0], table.pvalue[0]) == (found.interval.low, found.pvalue)
     assert table.sequential.all()
     table = comparison_table(frame, "x", GRID[3:-3], simultaneous=True, **arms)
-    level = level_of(Adjustment(2, tuple(GRID[3:-3].round(9))))
+    level = level_of(Adjustment(2, tuple(GRID[3:-3].round(9)), power=3))
     plain = comparison_table(frame, "x", GRID[3:-3], confidence_level=level, **arms)
     np.testing.assert_allclose(table[["low", "high"]], plain[["low", "high"]])
     assert (table.pvalue < 0.05).equals(table.low > 0)

@@ -228,7 +228,7 @@ STUDIES = (
     Study(sequence, grid(quantile=(0.5, 0.99), planned=[2000]), trials=1),
     Study(
         bands,
-        grid(subject=["QuantileCI"], n=[200], n_quantiles=(3, 19))
+        grid(subject=["QuantileCI", "difference"], n=[200], n_quantiles=(3, 19))
         + grid(subject=["QuantileCI", "difference"], n=[1000], n_quantiles=(3, 19, 99))
         + grid(subject=["clusters of 20"], n=(1000, 4000), n_quantiles=(3, 19))
         + grid(subject=["I4"], n=[1000], n_quantiles=(3, 9)),

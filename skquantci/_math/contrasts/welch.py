@@ -62,7 +62,7 @@ class MeanDifference:
         each = np.array([len(x) - 1.0 for x, _, _ in parts])
 
         # Three runs beside ten often seem to vary less by chance. Welch's rule then
-        # credits them with the degrees of the ten, and gives 8% of false alarms.
+        # credits them with the degrees of the ten, and gives up to 8% of false alarms.
         degrees = _degrees(if_alike, each)
         if variances.any():
             degrees = min(degrees, _degrees(variances, each))
