@@ -71,8 +71,13 @@ def with_tables(text):
 
 def fingerprint(figure):
     """Digest the points that a figure shows, which no renderer or font changes."""
-    points = [x.get_offsets() for x in figure.findobj(PathCollection)]
-    return hashlib.sha256(np.float32(np.vstack(points)).tobytes()).hexdigest()
+    drawn = (x for ax in figure.axes for x in ax.collections)
+    groups = (
+        np.float32(x.get_offsets()).tolist()
+        for x in drawn
+        if isinstance(x, PathCollection)
+    )
+    return hashlib.sha256(repr([*map(sorted, groups)]).encode()).hexdigest()
 
 
 def save(figure, path, dpi, **notes):

@@ -40,7 +40,7 @@ def length_ratios(frame, method, keys):
 def pooled(frame, keys):
     """Average the blocks of each cell. They all have the same number of trials."""
     groups = frame.drop(columns=["block", "seed"]).groupby(keys, sort=False)
-    return groups.mean().assign(trials=groups.trials.sum()).reset_index()
+    return groups.mean().round(9).assign(trials=groups.trials.sum()).reset_index()
 
 
 def paired_error(difference, disagree, trials):

@@ -20,7 +20,8 @@ def _pivot(frame, rows, column, texts):
 
 
 def _groups(frame, keys, **figures):
-    return frame.groupby(keys, sort=False).agg(**figures).reset_index()
+    # The last bit of a mean depends on pandas' release, and must not tip a rounding.
+    return frame.groupby(keys, sort=False).agg(**figures).round(9).reset_index()
 
 
 def _ratio(value):

@@ -14,7 +14,7 @@ import numpy as np
 
 from skquantci._input.column import Column
 from skquantci._input.containers import is_bucketed, read_columns
-from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
+from skquantci._input.facts import LABELS, NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.groups import Groups
 from skquantci._input.histograms import read_sample
 from skquantci._input.units import Unit
@@ -89,9 +89,9 @@ def read_dataset(
     for name, fact in facts.given.items():
         if isinstance(fact, str):
             raise TypeError(
-                f"{name} needs one entry per row; got {fact!r}. Only the tables and "
-                f"lazy frames take the name of a column: pass {name}=frame[{fact!r}], "
-                "and leave that column out of X."
+                f"{name} needs one {'label' if name in LABELS else 'entry'} per row; "
+                f"got {fact!r}. Only the tables and lazy frames take the name of a "
+                f"column: pass {name}=frame[{fact!r}], and leave that column out of X."
             )
     source: Any
     if may_be_histogram and is_bucketed(X):

@@ -161,7 +161,7 @@ def _from_categories(labels: list[Any], codes: NDArray[Any], label: str) -> Colu
     return Column(codes, unit, label)
 
 
-def _native_type(series: nw.Series[Any]) -> Any:
+def native_type(series: nw.Series[Any]) -> Any:
     native = series.to_native()
     return native.type if series.implementation.is_pyarrow() else native.dtype
 
@@ -170,7 +170,7 @@ def _from_series(series: nw.Series[Any], label: str) -> Column:
     dtype = series.dtype
     if dtype.is_nested():
         raise not_numbers(label, f"{dtype} values")
-    if dtype == nw.Unknown and "month_day_nano" in str(_native_type(series)):
+    if dtype == nw.Unknown and "month_day_nano" in str(native_type(series)):
         raise not_numbers(label, "intervals of the calendar, which have no one length")
     if dtype.is_float():
         return read_array(np.asarray(series.to_numpy()), label)

@@ -25,7 +25,7 @@ from skquantci._input.groups import Groups
 from skquantci._input.labels import missing_labels
 from skquantci._input.times import read_time_array
 from skquantci._input.units import MAX_EXACT_INTEGER
-from skquantci._input.values import check_rounding
+from skquantci._input.values import check_rounding, native_type
 from skquantci._lazy import source as special
 from skquantci._lazy.bins import Bins, Figures, Splitter, read_figures
 from skquantci._lazy.engines import Engine
@@ -134,7 +134,9 @@ def _count_in_bins(source: Source) -> tuple[nw.DataFrame[Any], Figures]:
 def _check_decimals(source: Source, bins: list[Bins]) -> None:
     """Refuse decimals of which floats would round most together, as in memory."""
     for index, series in enumerate(source.sources):
-        if not isinstance(series.dtype, nw.Decimal) or series.dtype.precision <= 15:
+        kind = native_type(series)  # whose digits older narwhals does not tell
+        kind = getattr(kind, "pyarrow_dtype", kind)
+        if series.dtype != nw.Decimal or kind.precision <= 15:
             continue
         own = [each.figures for each in bins[index :: len(source.columns)]]
         low, high, rows = (
@@ -142,7 +144,7 @@ def _check_decimals(source: Source, bins: list[Bins]) -> None:
         )
         # It takes a scan to be sure, so first see if floats are too few for the rows.
         steps = np.spacing(np.maximum(abs(low), abs(high)))
-        is_coarse = (steps > 10.0**-series.dtype.scale).any()
+        is_coarse = (steps > 10.0**-kind.scale).any()
         if is_coarse and 2 * (1 + (high - low) / steps).sum() < rows.sum():
             n_decimals, n_floats = source.count_distinct(index)
             check_rounding(n_decimals, n_floats, source.columns[index].label)

@@ -85,6 +85,8 @@ def _marked(frame: nw.LazyFrame[Any], name: str, dtype: Any) -> nw.LazyFrame[Any
     frame = frame.with_columns(missing=_is_missing(name, own))
     if own.is_float() or own == nw.Decimal:
         values = nw.when("missing").then(zero).otherwise(nw.col(name).cast(dtype))
+    elif own in (nw.Categorical, nw.Enum):  # of numbers, among which 0 need not be
+        values = nw.col(name).cast(dtype).fill_null(0)
     else:
         values = nw.col(name).fill_null(False if own == nw.Boolean else 0).cast(dtype)
     frame = frame.with_columns(x=values)
@@ -143,8 +145,8 @@ class Source:
         query = nw.from_native(self.native).select(
             own=x.n_unique(), floats=x.cast(nw.Float64).n_unique()
         )
-        own, floats = self.scan(query, "counting distinct decimals").row(0)
-        return own, floats
+        ((own, floats),) = self.scan(query, "counting distinct decimals").rows()
+        return int(own), int(floats)
 
     def _by_row(self, frame: nw.LazyFrame[Any], *step: Any) -> nw.LazyFrame[Any]:
         return nw.from_native(self.engine.by_row(frame.to_native(), *step))

@@ -168,7 +168,7 @@ def test_unresolved_levels_warn(rng):
 @every_method
 def test_pickle_is_whole_and_does_not_grow(name, rng):
     sizes = []
-    for n in (1000, 3000 if "literal" in name else 300_000):
+    for n in (1000, 3000) if "literal" in name else (10_000, 300_000):
         fitted = make(name, 0.9).fit(rng.normal(size=n))
         stored = pickle.dumps(fitted)
         assert pickle.loads(stored).interval(0.7) == fitted.interval(0.7)

@@ -1,6 +1,8 @@
 """Each engine's types and settings give the result in memory, or are refused."""
 
 import uuid
+import warnings
+from contextlib import ExitStack
 from decimal import Decimal
 
 import dask
@@ -151,21 +153,28 @@ def test_duckdb(sql, connection):
     check(make, DUCKDB[sql])
 
 
-def query(columns, *settings):
-    own = duckdb.connect()
-    for setting in settings:
-        own.execute(setting)
-    return own.sql(f"SELECT {columns} FROM range(300) r(i)")
+@pytest.fixture
+def query():
+    """Make relations, and keep their connections open as long as the test runs."""
+    with ExitStack() as stack:
+
+        def make(columns, *settings):
+            own = stack.enter_context(duckdb.connect())
+            for setting in settings:
+                own.execute(setting)
+            return own.sql(f"SELECT {columns} FROM range(300) r(i)")
+
+        yield make
 
 
-def test_duckdb_locked_down():
+def test_duckdb_locked_down(query):
     columns = "exp(i * 7919 % 1009 / 1e5) x, i % 2 k, i % 40 u, x > 1.01 late"
     options = {"by": "k", "clusters": "u", "right_censored": "late"}
     found = figures(query(columns, "SET enable_external_access = false"), **options)
     np.testing.assert_allclose(found, figures(query(columns).df(), **options))
 
 
-def test_duckdb_enums_keep_their_order():
+def test_duckdb_enums_keep_their_order(query):
     rows = query("i x, ['low', 'mid', 'high'][i % 3 + 1]::ENUM('low', 'mid', 'high') k")
     table = quantile_table(rows, "x", 0.5, by="k")
     assert table["k"].to_pylist() == ["low", "mid", "high"]
@@ -177,7 +186,7 @@ def test_duckdb_enums_keep_their_order():
     ("names", "collation"),
     [("'eu', 'EU', 'us'", "NOCASE"), ("'e', 'é', 'u'", "NOACCENT")],
 )
-def test_duckdb_collations_that_merge_texts(names, collation, role):
+def test_duckdb_collations_that_merge_texts(names, collation, role, query):
     rows = query(f"i x, [{names}][i % 3 + 1] COLLATE {collation} k")
     with pytest.raises(ValueError, match="'k' has a collation"):
         figures(rows, **{role: "k"})
@@ -186,7 +195,7 @@ def test_duckdb_collations_that_merge_texts(names, collation, role):
 
 @pytest.mark.parametrize("kind", ["DATE", "TIMESTAMP", "TIMESTAMP_NS", "TIMESTAMPTZ"])
 @pytest.mark.parametrize("sign", ["", "-"])
-def test_duckdb_infinite_times(kind, sign):
+def test_duckdb_infinite_times(kind, sign, query):
     day = f"(DATE '2024-01-01' + i::INT)::{kind}"
     rows = query(f"if(i < 20, '{sign}infinity'::{kind}, {day}) x, i, i < 20 far")
     with pytest.raises(ValueError, match="contains infinity"):
@@ -205,7 +214,7 @@ def test_duckdb_infinite_times(kind, sign):
         ("1700000000::DECIMAL(28, 9) + i * 0.000000001", "round most of them"),
     ],
 )
-def test_decimals_that_floats_would_round(sql, message):
+def test_decimals_that_floats_would_round(sql, message, query):
     with pytest.raises((TypeError, ValueError), match=message):
         figures(query(f"{sql} x"))
     assert figures(query("(i % 2 + 1.5)::DECIMAL(38, 20) x")) == [(300, 1.5, 1.5, 2.5)]
@@ -213,7 +222,9 @@ def test_decimals_that_floats_would_round(sql, message):
 
 @pytest.fixture
 def in_dask():
-    with dask.config.set(scheduler="synchronous"):
+    with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
+        # The cluster of the other tests may still be running.
+        warnings.filterwarnings("ignore", "Running on a single-machine scheduler")
         yield lambda frame: dd.from_pandas(frame.rename_axis("bin"), npartitions=2)
 
 
@@ -242,6 +253,8 @@ def test_dask_partitions_of_another_type_than_is_declared(in_dask):
 def test_dask_ordered_categories(labels, in_dask):
     frame = pd.DataFrame({"x": pd.Categorical.from_codes(ROW % 7 % 3, labels, True)})
     assert figures(in_dask(frame)) == figures(frame)
+    gaps, omit = frame.mask(np.c_[ROW % 5 == 0]), {"nan_policy": "omit"}
+    assert figures(in_dask(gaps), **omit) == figures(gaps, **omit)
     unknown = in_dask(frame).assign(x=lambda f: f.x.cat.as_unknown())
     with pytest.raises(TypeError, match="set_categories"):
         figures(unknown)

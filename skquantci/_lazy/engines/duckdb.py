@@ -62,8 +62,12 @@ class DuckDB(Engine):
         tests = (f"coalesce(k, '{a}') = '{b}'" for a, b in LOOKALIKES)
         if not any(null.project(", ".join(tests)).fetchall()[0]):
             return False
-        counts = f"count(DISTINCT {name}) < count(DISTINCT encode({name}))"
-        return bool(frame.aggregate(counts).fetchall()[0][0])
+        # In DuckDB 1.4.0, count(DISTINCT ...) ignores the collation.
+        merged, exact = (
+            frame.project(text).distinct().aggregate("count(*)").fetchall()[0][0]
+            for text in (name, f"encode({name})")
+        )
+        return bool(merged < exact)
 
     def ticks(self, frame: Any, name: str, unit: Unit) -> Any:
         if unit.labels:
