@@ -109,7 +109,7 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
     ) -> tuple[dict[str, Any], list[Note]]:
         """Return every fitted attribute, and what the user must be told."""
         fitted = solved.compact()
-        told = fitted.report(fitted.tails)
+        told = fitted.report(solved.tails)
         attributes = {
             "_fitted": fitted,
             "interval_": Interval(told.low, told.high),

@@ -72,7 +72,7 @@ class Fitted:
     def quantiles(self) -> list[float]:
         return [row[0].quantile for row in self.parts]
 
-    @property
+    @cached_property
     def tails(self) -> Tails:
         return check_tails(self.confidence_level, self.alternative)
 

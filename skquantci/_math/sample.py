@@ -167,7 +167,9 @@ class Excerpt(Sample):
     def at(self, ranks: int | Integers) -> Any:
         known, values = self.last_ranks, self.values
         index = known.searchsorted(ranks)
-        if not for_any((known[index] != ranks) & (values[index - 1] != values[index])):
+        if for_any(is_unknown := known[index] != ranks):
+            is_unknown &= values[index - 1] != values[index]
+        if not for_any(is_unknown):
             return pick(values, index)
         if isinstance(ranks, np.ndarray):
             return np.interp(ranks, known, values.astype(float, copy=False))

@@ -121,7 +121,7 @@ def _rank_effect(values: NDArray[Any]) -> Any:
     scores, mean, deviation = _rank_distances(n)
     # Equal values are ranked in a fixed, shuffled order, so that ties show nothing.
     shuffle, ranks = _shuffle(n), np.empty(values.shape, np.intp)
-    np.put_along_axis(ranks, shuffle[values[..., shuffle].argsort()], range(n), -1)
+    np.put_along_axis(ranks, shuffle[values[..., shuffle].argsort()], np.arange(n), -1)
     distances = abs(ranks[..., 1:] - ranks[..., :-1])
     fires = scores[distances].sum(axis=-1) < mean - _MAX_RANK_SCORE * deviation
     if not for_any(fires):
