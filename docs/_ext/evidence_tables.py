@@ -375,7 +375,7 @@ def doubling():
     worst = _groups(
         read("per_cluster"), ["runs_a", "runs_b"], found=("doubling_found", "min")
     )
-    rows, texts = {"": "Doublings found"}, label(worst, "{found:.1%}")
+    rows, texts = {"": "Doublings found"}, label(worst, "{found:.2%}")
     return _pivot(
         worst.astype({"runs_a": str, "runs_b": str}),
         rows,

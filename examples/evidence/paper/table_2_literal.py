@@ -3,7 +3,7 @@
 This is section 3 for I1 and I3 to the letter, with none of the package's code, on the
 samples of table_2.py. It shares draws between the candidates, and skips the search
 where they all cover or all miss. The package's Monte Carlo engine does neither, and
-would take a day.
+is too slow for so many samples.
 """
 
 import numpy as np
