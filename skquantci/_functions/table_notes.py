@@ -32,10 +32,11 @@ _TROUBLES = {
 
 def promises_of(settings: Settings) -> tuple[str, ...]:
     """Name the columns that mark a table's limits as more than plain ones."""
-    is_sequential = settings.planned_size is not None
-    return ("sequential",) * is_sequential + (
-        "simultaneous",
-    ) * settings.is_simultaneous
+    holds = {
+        "sequential": settings.planned_size is not None,
+        "simultaneous": settings.is_simultaneous,
+    }
+    return tuple(name for name in holds if holds[name])
 
 
 def warn_once(

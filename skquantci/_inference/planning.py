@@ -96,10 +96,8 @@ class Pilot:
         step = self.step / (float(self.limits.estimate) if self.is_ratio else 1)
         if self.is_bucketed:  # each sample's quantile may lie anywhere in its bucket
             step *= n_samples
-        reference, room = (
-            self.width(_REFERENCE_TAIL, sides),
-            max(width - step, width / 1e6),
-        )
+        reference = self.width(_REFERENCE_TAIL, sides)
+        room = max(width - step, width / 1e6)
         if reference < room:
             tail = least_tail(lambda own: room - self.width(own, sides), 0.0)
             return -float(ndtri(tail))

@@ -100,10 +100,8 @@ def _length_notes(
     both: list[_Runs], quantile: float, method: str, label: str
 ) -> list[Note]:
     """Note runs that are too short, or whose lengths set their quantiles apart."""
-    sizes, beyond = (
-        np.hstack([runs.sizes for runs in both]),
-        min(quantile, 1 - quantile),
-    )
+    sizes = np.hstack([runs.sizes for runs in both])
+    beyond = min(quantile, 1 - quantile)
     needed, messages = math.ceil(_MIN_BEYOND / beyond - 1e-6), []
     if n_short := np.count_nonzero(sizes < needed):
         messages.append(
@@ -235,10 +233,8 @@ def compare_runs(
     if note := nothing_to_compare(pair):
         return note
     first, second = pair.samples
-    label, method = (
-        f"{first.context.label} and {second.context.label}",
-        settings.estimate_method,
-    )
+    label = f"{first.context.label} and {second.context.label}"
+    method = settings.estimate_method
     both = [_read_runs(each, quantile, method, pair.kind) for each in pair.samples]
     if note := _obstacle(both, pair.kind, quantile, label):
         return note

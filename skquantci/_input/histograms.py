@@ -49,10 +49,8 @@ def _common_edges(
 ) -> list[Number]:
     uses = Counter(edge for edges in lists for edge in edges)
     every = sorted(uses)
-    places, is_kept = (
-        {edge: i for i, edge in enumerate(every)},
-        np.ones(len(every), bool),
-    )
+    places = {edge: i for i, edge in enumerate(every)}
+    is_kept = np.ones(len(every), bool)
     for each, edges in zip(histograms, lists, strict=True):
         own = np.array([places[edge] for edge in edges])
         is_crossed = np.diff(own) > 1

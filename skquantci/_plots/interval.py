@@ -24,9 +24,7 @@ from skquantci._plots.canvas import (
 from skquantci._plots.coefficients import coefficient_arguments
 from skquantci._plots.distribution import draw_distribution
 from skquantci._plots.fitted import fitted_arguments
-from skquantci._plots.tables import (
-    table_arguments,
-)
+from skquantci._plots.tables import table_arguments
 from skquantci._plots.value_axis import ValueAxis, Values
 
 # Fewer quantiles than this each get a colour and a bar of their own.

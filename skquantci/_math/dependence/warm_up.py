@@ -120,7 +120,6 @@ def find_warm_up(design: RowDesign) -> tuple[int, int] | None:
             and differs(start, rest)
             and not (4 * cut > len(means) and _has_trend(rest))
         ):
-            return _rounded_up(
-                int(starts[cut])
-            ), HIGH if start.mean() > rest.mean() else LOW
+            side = HIGH if start.mean() > rest.mean() else LOW
+            return _rounded_up(int(starts[cut])), side
     return None
