@@ -196,14 +196,11 @@ class QuantileThresholdDetector(
 
         models = {"detector": clone(self.detector)}
         routed = route_to_fit(self, models, clusters, params)
-        held_out, rows = fit_and_hold_out(
-            models, routed, X, y, labels, n_held_out, seed
-        )
-        scores = _read_scores(models["detector"], held_out)
+        held_out = fit_and_hold_out(models, routed, X, y, labels, n_held_out, seed)
+        scores = _read_scores(models["detector"], held_out.X)
 
-        own_labels = None if labels is None else labels[rows]
         limit, achieved, notes, shortage = calibrate(
-            scores, own_labels, rate, tail, LOW
+            scores, held_out.labels, rate, tail, LOW
         )
         if limit == -math.inf:
             count = np.isneginf(scores).sum()
@@ -221,10 +218,8 @@ class QuantileThresholdDetector(
         issue(notes)
 
         validate_data(self, X, skip_check_array=True)
-        self.detector_, self.offset_ = (
-            models["detector"],
-            _just_below(limit, scores.dtype),
-        )
+        self.detector_ = models["detector"]
+        self.offset_ = _just_below(limit, scores.dtype)
         self.n_calibration_, self.achieved_level_ = len(scores), achieved
         return self
 

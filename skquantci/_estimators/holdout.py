@@ -130,6 +130,14 @@ def _take(X: Any, rows: Integers) -> Any:
     return _safe_indexing(*indexable(X), rows)
 
 
+class HeldOut(NamedTuple):
+    """The rows that no model has seen."""
+
+    X: Any
+    rows: Integers | slice  # their places in the input
+    labels: Integers | None
+
+
 def fit_and_hold_out(
     models: Mapping[str, Any],
     params: Mapping[str, Mapping[str, Any]],
@@ -138,13 +146,13 @@ def fit_and_hold_out(
     labels: Integers | None,
     n_held_out: int,
     seed: int,
-) -> tuple[Any, Any]:
-    """Fit the models that ``params`` names. Return the rest of X, and which rows it is.
+) -> HeldOut:
+    """Fit the models that ``params`` names on some rows, and return the others.
 
     A parameter that has an entry for each row is split along with them.
     """
     if not params:
-        return X, slice(None)
+        return HeldOut(X, slice(None), labels)
     arrays, n_rows = indexable(X) if y is None else indexable(X, y), count_rows(X)
     if labels is None:
         every = np.arange(n_rows)
@@ -163,7 +171,9 @@ def fit_and_hold_out(
         # Each gets its own copy of the rows, which it may be set to overwrite.
         rows = (_take(each, training) for each in arrays)
         models[name].fit(*rows, **{key: part(value) for key, value in own.items()})
-    return _take(arrays[0], rest), rest
+    return HeldOut(
+        _take(arrays[0], rest), rest, None if labels is None else labels[rest]
+    )
 
 
 def router_of(owner: Any, callers: Iterable[str], **models: Any) -> MetadataRouter:

@@ -244,14 +244,12 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         routed = route_to_fit(self, models, clusters, params)
 
         fitted = dict.fromkeys(_MODELS) | {k: clone(v) for k, v in models.items()}
-        held_out, rows = fit_and_hold_out(
-            fitted, routed, X, target, labels, n_held_out, seed
-        )
-        low, high = _edges(fitted, self.alternative, held_out)
-        scores = np.maximum(low - target[rows], target[rows] - high)
-        own_labels = None if labels is None else labels[rows]
+        held_out = fit_and_hold_out(fitted, routed, X, target, labels, n_held_out, seed)
+        low, high = _edges(fitted, self.alternative, held_out.X)
+        actual = target[held_out.rows]
+        scores = np.maximum(low - actual, actual - high)
         margin, _, notes, shortage = calibrate(
-            scores, own_labels, coverage, tail, HIGH, settings
+            scores, held_out.labels, coverage, tail, HIGH, settings
         )
         if shortage:
             message = (

@@ -13,10 +13,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from skquantci._input.units import Number
-from skquantci._math.curves import HIGH, LOW, SIDES, Tails
+from skquantci._math.curves import GREATEST_SCORE, HIGH, LEAST_SCORE, LOW, SIDES, Tails
 
-# The normal scores of the tails 1e-300 and 1 - 1e-15, and of one in between.
-_LEAST_SCORE, _USUAL_SCORE, _GREATEST_SCORE = -37.0470962993612, -4.0, 7.94
+_USUAL_SCORE = -4.0  # the search looks above this normal score first
 _HUGE = 1e300
 # The limits that can exclude a value, for each alternative.
 TESTED_SIDES = {"two-sided": SIDES, "less": (HIGH,), "greater": (LOW,)}
@@ -29,9 +28,7 @@ class Invertible(Protocol):
     def resolved(self, tail: float, value: Number, side: int) -> float: ...
 
 
-def least_tail(
-    margin: Callable[[float], Number], top: float = _GREATEST_SCORE
-) -> float:
+def least_tail(margin: Callable[[float], Number], top: float = GREATEST_SCORE) -> float:
     """Return the least tail from which on a margin is positive, or 1 if it never is.
 
     No tail beyond the normal score ``top`` is tried. A limit is nearly straight in
@@ -50,8 +47,8 @@ def least_tail(
 
     if at(_USUAL_SCORE) < 0:
         brentq(at, _USUAL_SCORE, top, xtol=1e-14, maxiter=500)
-    elif at(_LEAST_SCORE) < 0:
-        brentq(at, _LEAST_SCORE, _USUAL_SCORE, xtol=1e-14, maxiter=500)
+    elif at(LEAST_SCORE) < 0:
+        brentq(at, LEAST_SCORE, _USUAL_SCORE, xtol=1e-14, maxiter=500)
     return float(ndtr(min(score for score, own in seen.items() if own > 0)))
 
 

@@ -14,14 +14,14 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr, ndtri, owens_t
 
+from skquantci._math.curves import GREATEST_SCORE, LEAST_SCORE
+
 # This makes a 95% interval shortest at the planned size, where z is then 3.04.
 _RHO = 0.12
 # The limits of a difference carry the noise of both samples' spacings, and so stray
 # apart more than one sample's do. With a power of 1, a band of 99 held only 92% of the
 # time.
 POWER_FOR_PAIRS = 3
-# The scores of the tails 1 - 1e-15 and 1e-300.
-_LEAST_SCORE, _GREATEST_SCORE = -7.94, 37.0470962993612
 
 
 def _log_miss_over_looks(score: float, progress: float) -> float:
@@ -92,7 +92,7 @@ class Adjustment:
     def users_tail(self, tail: float) -> float:
         """Invert `tail`."""
         if not self._is_plain and tail:
-            score = min(max(-float(ndtri(tail)), _LEAST_SCORE), _GREATEST_SCORE)
+            score = -min(max(float(ndtri(tail)), LEAST_SCORE), GREATEST_SCORE)
             tail = math.exp(self._log_miss(score))
         return min(self.count * tail, 1.0)
 
@@ -102,11 +102,12 @@ def _solve_tail(adjustment: Adjustment, log_miss: float) -> float:
     def excess(score: float) -> float:
         return adjustment._log_miss(score) - log_miss
 
-    if excess(_GREATEST_SCORE) >= 0:
-        return float(ndtr(-_GREATEST_SCORE))
-    if excess(_LEAST_SCORE) <= 0:
-        return float(ndtr(-_LEAST_SCORE))
-    return float(ndtr(-brentq(excess, _LEAST_SCORE, _GREATEST_SCORE, xtol=1e-14)))
+    # A limit is read at minus the score of its tail.
+    if excess(-LEAST_SCORE) >= 0:
+        return float(ndtr(LEAST_SCORE))
+    if excess(-GREATEST_SCORE) <= 0:
+        return float(ndtr(GREATEST_SCORE))
+    return float(ndtr(-brentq(excess, -GREATEST_SCORE, -LEAST_SCORE, xtol=1e-14)))
 
 
 NO_ADJUSTMENT = Adjustment()

@@ -20,6 +20,9 @@ SIDES = (LOW, HIGH)
 # The chance of a miss below and above. An open side has 0.
 Tails = tuple[float, float]
 
+# The normal scores of the tails 1e-300 and 1 - 1e-15, between which any tail is sought.
+LEAST_SCORE, GREATEST_SCORE = -37.0470962993612, 7.94
+
 # Far in a tail, a bootstrap limit rests on the shape of the smoothed sample more than
 # on the data. One at the first of these tails or less is trusted only if it lies as far
 # out as the exact rank limit at the second, which holds for any distribution.
