@@ -62,15 +62,21 @@ _SHARED = {
     scale : {"local", "global"} or float, default="local"
         The unit of the bandwidths. "local" is the slope of the normal-scores
         plot at the quantile, and "global" is ``min(sd, IQR / 1.349)``. Both are
-        held to three times the slope among the nearest values, and where those
-        thin out sharply, as between two modes or a timer's noisy ticks, the limits
-        are exact rank limits.
-        A number is in data units, with neither guard: 1.0 is the paper's setting.
+        held to three times the slope among the nearest values. A number is in data
+        units, and turns off ``gaps`` too: 1.0 is the paper's setting.
+    """,
+    "gaps": """
+    gaps : {"auto", "ignore"}, default="auto"
+        With "auto", exact rank limits replace the method's own where the values near
+        the quantile show a gap, as between two modes, or come in bunches, as a timer's
+        noisy ticks do. ``method_`` is then "exact". Chance does that to some smooth
+        samples too, most often in a heavy tail. "ignore" keeps the method's limits.
     """,
     "kernel": """
     kernel : str, default="triangular"
         "triangular", "epanechnikov", "biweight" or "triweight". All have the
-        variance of ``1 - abs(x)`` on [-1, 1], so they smooth equally much.
+        variance of ``1 - abs(x)`` on [-1, 1], so they smooth equally much. The
+        theory needs a bounded kernel, and "triweight" is nearest to a Gaussian one.
     """,
     "studentizing": """
     studentizing_kernel : str, default=None

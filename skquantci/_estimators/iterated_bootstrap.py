@@ -18,6 +18,9 @@ class IteratedBootstrapTCI(BootstrapEstimator):
     finds the level at which the inner one covers as often as asked. Each
     bandwidth is ``factor * scale * n ** -exponent``.
 
+    Where the sample shows ties or a gap, exact rank limits take their place, and
+    ``method_`` says so. See ``ties`` and ``gaps``.
+
     Parameters
     ----------
     $settings
@@ -36,6 +39,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         Its factor.
     $studentizing
     $scale
+    $gaps
     $engine
     n_resamples : int, default=1500
         The number of outer resamples.
@@ -96,6 +100,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         studentizing_exponent: float | None = None,
         studentizing_factor: float = 1.0,
         scale: str | float = "local",
+        gaps: str = "auto",
         warp: str | None = None,
         engine: str = "auto",
         n_resamples: int = 1500,
@@ -124,6 +129,7 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         self.studentizing_exponent = studentizing_exponent
         self.studentizing_factor = studentizing_factor
         self.scale = scale
+        self.gaps = gaps
         self.warp = warp
         self.engine = engine
         self.n_resamples = n_resamples

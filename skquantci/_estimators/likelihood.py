@@ -10,11 +10,12 @@ from skquantci._inference.methods.likelihood import LikelihoodMethod
 from skquantci._inference.settings import Settings
 from skquantci._input.parameters import (
     check_exponent,
+    check_gaps,
+    check_kernel,
     check_option,
     check_positive,
     check_scale,
 )
-from skquantci._math.smoothing.kernels import KERNELS
 from skquantci._math.smoothing.likelihood import CORRECTIONS
 
 
@@ -38,6 +39,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         Its factor.
     $scale
         Here "local" is never more than "global".
+    $gaps
 
     Attributes
     ----------
@@ -71,6 +73,7 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         exponent: float | None = None,
         factor: float = 1.0,
         scale: str | float = "local",
+        gaps: str = "auto",
     ) -> None:
         self.quantile = quantile
         self.confidence_level = confidence_level
@@ -87,13 +90,15 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         self.exponent = exponent
         self.factor = factor
         self.scale = scale
+        self.gaps = gaps
 
     def _settings(self) -> Settings:
         method = LikelihoodMethod(
             check_option("method", self.method, CORRECTIONS),
-            KERNELS[check_option("kernel", self.kernel, KERNELS)],
+            check_kernel("kernel", self.kernel),
             check_scale(self.scale),
             0.5 if self.exponent is None else check_exponent("exponent", self.exponent),
             check_positive("factor", self.factor),
+            check_gaps(self.gaps, self.scale),
         )
         return Settings.checked(self, method)

@@ -76,10 +76,10 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     whose limits miss it most nearly as often as they should is refitted to the
     data. Each column and quantile gets its own choice.
 
-    Smoothed data have no ties. On tied data, ``cv_results_`` describes the limits
-    before ``ties="auto"`` moves them outward. Likewise the search judges each interval
-    on its own and at one look, as a few hundred samples could not resolve the far
-    tails of ``planned_size`` or ``simultaneous``. The refit then allows for those.
+    Smoothed data have no ties or gaps, so ``cv_results_`` describes the limits before
+    the estimator's ``ties`` or ``gaps`` can replace them. Likewise the search judges
+    each interval on its own and at one look, as a few hundred samples could not resolve
+    the far tails of ``planned_size`` or ``simultaneous``. The refit follows all four.
 
     Parameters
     ----------

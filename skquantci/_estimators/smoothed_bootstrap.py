@@ -15,6 +15,9 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
     These are the intervals I1, I3 and I1-kappa of Ho and Lee (2005). Each
     bandwidth is ``factor * scale * n ** -exponent``.
 
+    Where the sample shows ties or a gap, exact rank limits take their place, and
+    ``method_`` says so. See ``ties`` and ``gaps``.
+
     Parameters
     ----------
     $settings
@@ -36,6 +39,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
     estimate_factor : float, default=1.0
         Its factor.
     $scale
+    $gaps
     $engine
     n_resamples : int, default=1000
         The number of resamples. The fast engine needs none, except for
@@ -94,6 +98,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         estimate_exponent: float | None = None,
         estimate_factor: float = 1.0,
         scale: str | float = "local",
+        gaps: str = "auto",
         warp: str | None = None,
         engine: str = "auto",
         n_resamples: int = 1000,
@@ -121,6 +126,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         self.estimate_exponent = estimate_exponent
         self.estimate_factor = estimate_factor
         self.scale = scale
+        self.gaps = gaps
         self.warp = warp
         self.engine = engine
         self.n_resamples = n_resamples

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skquantci._math.smoothing.kernels import KERNELS, Kernel
 from skquantci._parallel import Workers
 from skquantci._warnings import QuantileCIWarning, warn
 
@@ -114,6 +115,23 @@ def check_scale(value: Any) -> str | float:
             f"scale must be 'local', 'global' or a positive number; got {value!r}."
         )
     return value
+
+
+def check_gaps(gaps: Any, scale: Any) -> bool:
+    """Tell if gaps are guarded against. A numeric scale asks for the plain method."""
+    is_asked = check_option("gaps", gaps, ("auto", "ignore")) == "auto"
+    return is_asked and isinstance(scale, str)
+
+
+def check_kernel(name: str, value: Any) -> Kernel:
+    if isinstance(value, str) and value.lower() in ("gaussian", "gauss", "normal"):
+        raise ValueError(
+            f"{name}={value!r} is not offered. The theorems on these intervals' "
+            "coverage assume a kernel that is zero outside a bounded range, so that "
+            "only the values near the quantile have a say, and a Gaussian one never "
+            f"is. Use {name}='triweight', which is nearest to it in shape."
+        )
+    return KERNELS[check_option(name, value, KERNELS)]
 
 
 def check_tails(confidence_level: Any, alternative: Any) -> tuple[float, float]:

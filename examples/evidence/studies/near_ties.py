@@ -1,4 +1,4 @@
-"""Do nearly tied values upset the smoothing methods, and what does the guard cost?
+"""Do nearly tied values upset the smoothing methods?
 
 The values are lognormal latencies near 7, rounded to a tick, with normal noise of some
 share of that tick. Intervals are 90% two-sided.
@@ -8,13 +8,8 @@ import dependent_populations as drawn
 import numpy as np
 from dependence import fit, misses, samples
 from estimators import ESTIMATORS, coverage
-from populations import CONTINUOUS
 from runner import Study, grid, main
 from scipy import optimize, stats
-
-from skquantci._math.sample import Sample
-from skquantci._math.smoothing.gaps import gap_matters
-from skquantci._math.smoothing.spikes import has_spikes
 
 METHODS = ("I1", "I2", "I3", "I4", "I1κ", "likelihood")
 SIZES, QUANTILES = (30, 200, 1000, 5000), (0.1, 0.5, 0.9, 0.95)
@@ -64,20 +59,8 @@ def near_ties_clustered(trials, seed, method, tick):
         yield {"quantile": q, **misses(np.array(limits)[..., i], ticks.ppf(q))}
 
 
-def near_ties_smooth(trials, seed, population, n):
-    """Measure how often the guard for spikes, and no other, takes over smooth data."""
-    rng = np.random.default_rng(seed)
-    values = np.sort(CONTINUOUS[population].rvs(size=(trials, n), random_state=rng))
-    for q in QUANTILES:
-        taken = [
-            has_spikes(x, q) and not gap_matters(x, q) for x in map(Sample, values)
-        ]
-        yield {"quantile": q, "guarded": np.mean(taken)}
-
-
 CELLS = grid(method=METHODS, tick=(0.25, 1.0, 3.0), noise=(0.01, 0.1), n=SIZES)
 STUDIES = (
-    Study(near_ties_smooth, grid(population=CONTINUOUS, n=SIZES), trials=1000),
     Study(near_ties, CELLS, trials=600),
     Study(
         near_ties_clustered,

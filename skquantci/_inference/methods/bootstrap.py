@@ -7,6 +7,8 @@ from skquantci._inference.methods.base import Method
 from skquantci._input.parameters import (
     check_count,
     check_exponent,
+    check_gaps,
+    check_kernel,
     check_option,
     check_positive,
     check_scale,
@@ -15,11 +17,10 @@ from skquantci._math.bootstrap.costs import fit_seconds, is_literal, literal_dra
 from skquantci._math.bootstrap.curve import bootstrap_curve
 from skquantci._math.bootstrap.scheme import ORDERS, Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
-from skquantci._math.curves import Solution
+from skquantci._math.curves import Curve, Solution
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.gaps import guard_gaps
-from skquantci._math.smoothing.kernels import KERNELS
 from skquantci._math.smoothing.warps import WARPS
 from skquantci._parallel import Workers
 from skquantci._warnings import BandwidthWarning, Note
@@ -45,18 +46,17 @@ def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
             factors[step] = factor
             exponents[step] = order.default if exponent is None else exponent
 
-    kernel = check_option("kernel", parameters["kernel"], KERNELS)
-    studentizing_kernel = check_option(
-        "studentizing_kernel", parameters["studentizing_kernel"], (None, *KERNELS)
-    )
+    kernel = studentizing_kernel = check_kernel("kernel", parameters["kernel"])
+    if (own := parameters["studentizing_kernel"]) is not None:
+        studentizing_kernel = check_kernel("studentizing_kernel", own)
     n_resamples, n_inner_resamples = (
         check_count(count, parameters.get(count, 2), least=2, most=MAX_RESAMPLES)
         for count in ("n_resamples", "n_inner_resamples")
     )
     return Bootstrap(
         name,
-        KERNELS[kernel],
-        KERNELS[studentizing_kernel or kernel],
+        kernel,
+        studentizing_kernel,
         exponents,
         factors,
         check_scale(parameters["scale"]),
@@ -64,6 +64,7 @@ def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
         n_resamples,
         n_inner_resamples,
         check_option("engine", parameters["engine"], ("auto", "monte-carlo")),
+        check_gaps(parameters["gaps"], parameters["scale"]),
     )
 
 
@@ -139,8 +140,10 @@ class BootstrapMethod(Method):
             exact = RankCurve(sample, quantile, "exact")
             return Solution(exact, estimate, scale=0.0, bandwidths=zeros)
         standard = Standardized.fit(sample, quantile, settings)
-        own = bootstrap_curve(standard, settings, seed, workers)
-        curve = guard_gaps(own, sample, standard.warped, quantile, settings.scale)
+        curve: Curve
+        curve = own = bootstrap_curve(standard, settings, seed, workers)
+        if settings.guards_gaps:
+            curve = guard_gaps(own, sample, standard.warped, quantile)
         if "estimate" in settings.exponents and curve is own:
             estimate = float(own.warp.inverse(own.centre))
         scale = standard.units.scale

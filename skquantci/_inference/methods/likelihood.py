@@ -22,6 +22,7 @@ class LikelihoodMethod(Method):
     scale: str | float
     exponent: float
     factor: float
+    guards_gaps: bool
 
     def seconds(self, n: int) -> float:
         return 5e-3
@@ -45,6 +46,7 @@ class LikelihoodMethod(Method):
             curve = likelihood_curve(
                 sample, quantile, self.kernel, bandwidth, self.correction
             )
-            curve = guard_gaps(curve, sample, sample, quantile, self.scale)
+            if self.guards_gaps:
+                curve = guard_gaps(curve, sample, sample, quantile)
         estimate, bandwidths = sample.quantile(quantile), {"estimate": bandwidth}
         return Solution(curve, estimate, scale=scale, bandwidths=bandwidths)

@@ -117,6 +117,7 @@ class Bootstrap:
     n_resamples: int
     n_inner_resamples: int
     engine: str
+    guards_gaps: bool
 
     def bandwidths(self, n: int) -> dict[str, float]:
         """Return the bandwidths, in units of the scale."""

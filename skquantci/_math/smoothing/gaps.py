@@ -28,6 +28,10 @@ _MIN_BLOCK = 6  # ranks
 # A gap steepens the sample by this factor, and by this many standard errors. With
 # a higher bar, I3 misses over 7% between modes that are only five times apart.
 _MIN_STEEPENING, _MIN_STANDARD_ERRORS = 2, 2.8
+# A tail may be as heavy as a Pareto law whose quantiles grow with this power. With a
+# lower one, about an eighth of some lognormal samples count as having a gap. With a
+# higher one, I4 misses more often on a few dozen of them.
+_TAIL_POWER = 0.45
 
 
 def block_layouts(n: int, quantile: float) -> Iterator[tuple[Integers, int]]:
@@ -59,18 +63,24 @@ def nearby_blocks(sample: Sample, quantile: float) -> tuple[Integers, int, Float
     return starts[rises > 0], length, rises[rises > 0]
 
 
-def gap_matters(sample: Sample, quantile: float) -> bool:
-    """Tell if the values near the limits thin out far faster than a tail does.
+def _log_slopes(rises: Floats, depths: Integers, length: int) -> Floats:
+    """Return the blocks' slopes against a power tail, from their outer ends' depths."""
+    scores = depths**-_TAIL_POWER - (depths + length) ** -_TAIL_POWER
+    return np.asarray(np.log(rises) - np.log(scores))
 
-    Slopes are taken against exponential scores, once upward and once downward.
-    Under a log-concave density they never grow, and under most others slowly.
+
+def gap_matters(sample: Sample, quantile: float) -> bool:
+    """Tell if the values near the limits thin out far faster than a heavy tail does.
+
+    Slopes are taken against the quantiles of a power tail, once upward and once
+    downward. In any tail that is no heavier they never grow, but for chance.
     The answer does not depend on the level, so that intervals nest.
     """
     starts, length, rises = nearby_blocks(sample, quantile)
     if len(rises) < 2:
         return False
-    upward = np.log(rises) - np.log(np.log1p(length / (sample.n + 1 - starts - length)))
-    downward = np.log(rises) - np.log(np.log1p(length / starts))
+    upward = _log_slopes(rises, sample.n + 1 - starts - length, length)
+    downward = _log_slopes(rises, starts, length)
     growth = max(
         (log_slopes - np.minimum.accumulate(log_slopes)).max()
         for log_slopes in (upward, downward[::-1])
@@ -106,13 +116,8 @@ class GapSafeCurve(TieSafeCurve):
         return min(reach, self.curve.resolution(side))
 
 
-def guard_gaps(
-    curve: Curve, sample: Sample, warped: Sample, quantile: float, scale: str | float
-) -> Curve:
+def guard_gaps(curve: Curve, sample: Sample, warped: Sample, quantile: float) -> Curve:
     """Return the curve, made safe if the sample that it smoothed has gaps or spikes."""
-    # A numeric scale asks for the paper's interval as it stands.
-    if not isinstance(scale, str):
-        return curve
     exact = RankCurve(sample, quantile, "exact")
     if has_spikes(warped, quantile):
         model = ExtrapolatingCurve.fit(sample, quantile).model

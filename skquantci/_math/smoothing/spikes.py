@@ -16,17 +16,22 @@ from scipy.special import chdtrc, ndtri
 from skquantci._math.arrays import Integers
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
-# Single spacings show sharp spikes. Longer steps, measured in deviations of the
-# quantile's rank, show those that are wide and hold many values.
-_STEPS_IN_DEVIATIONS = (0, 0.1, 0.3, 0.9)
+# Rises are taken over these many deviations of the quantile's rank. Without the first,
+# fine ticks go unseen, and without the second, wide spikes that hold many values do.
+_STEPS_IN_DEVIATIONS = (0.3, 0.9)
 # The rises are taken in stretches, each of which has a mean and a trend of its own.
 _STRETCH, _MAX_STRETCHES, _MIN_RISES = 15, 6, 8
-# The log of a smooth density may wander about that trend with this variance.
+# The log of a smooth density may wander about that trend with this variance. Without
+# that, large samples show their density's curve, which is then taken for spikes.
 _WANDERING = 0.03
-_LONE_RISE = 5  # times the next largest
-# The level of each step's test. examples/evidence/studies/near_ties.py measures how
-# many smooth samples are taken for spiky ones.
-_LEVEL = 0.03
+# A stretch's trend takes a degree of freedom. It is fitted by least squares and not by
+# likelihood, which gives back this much at a step of 1. Without it the test fires on
+# more smooth samples than its level says.
+_DEGREES_RETURNED = 0.6
+# A rise that is this many times the next largest is left out. Otherwise one far gap or
+# outlier passes for spikes, and replaces limits that it has no bearing on.
+_LONE_RISE = 5
+_LEVEL = 0.03  # of each step's test
 
 
 def rise_layouts(n: int, quantile: float) -> dict[int, Integers]:
@@ -45,7 +50,6 @@ def rise_layouts(n: int, quantile: float) -> dict[int, Integers]:
 def _chance_if_smooth(sample: Sample, starts: Integers, step: int) -> float:
     """Return the p-value of Bartlett's test. Equal values are left to the tie rule."""
     rises = sample.at(starts + step) - sample.at(starts)
-    # One rise that dwarfs all others is an outlier or a gap, and no sign of spikes.
     second = np.sort(rises, axis=None)[-2]
     rises = np.where(rises > _LONE_RISE * second, 0, rises)
     sizes = (rises > 0).sum(axis=1, keepdims=True)
@@ -66,8 +70,8 @@ def _chance_if_smooth(sample: Sample, starts: Integers, step: int) -> float:
     unevenness = np.log(total(np.exp(np.minimum(logs, 500))) / sizes)
     correction = (1 + (sizes + 1) / (6 * step * sizes)) * (1 + _WANDERING * step)
     statistic = (2 * step * sizes * unevenness / correction).sum()
-    # The line takes a degree of freedom, and gives some back by being least squares.
-    return float(chdtrc((sizes - 2 + 0.6 / step).sum(), max(statistic, 0)))
+    degrees = (sizes - 2 + _DEGREES_RETURNED / step).sum()
+    return float(chdtrc(degrees, max(statistic, 0)))
 
 
 def has_spikes(sample: Sample, quantile: float) -> bool:
