@@ -4,6 +4,7 @@ This is the only place that tells rows in memory from those of a lazy frame.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -11,30 +12,32 @@ from typing import Any
 import numpy as np
 
 from skquantci._inference import batching
-from skquantci._inference.comparisons import compare
+from skquantci._inference.comparisons import Incomparable, compare
 from skquantci._inference.limits import Limits
-from skquantci._inference.observing import check_enough, observe
+from skquantci._inference.observing import observe
 from skquantci._inference.pairing import Pair
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import ranks_needed, solve
+from skquantci._input.containers import unwrap
 from skquantci._input.dataset import Dataset, read_dataset
 from skquantci._input.facts import Facts
 from skquantci._input.frames import names_of, read_frame, read_names, read_roles
 from skquantci._input.observations import Context, Observations
+from skquantci._input.requirements import check_enough
+from skquantci._input.variants import ABSENT, Matches
 from skquantci._lazy.engines import engine_of
 from skquantci._lazy.fetching import fetch_ranks, observe_lazy
 from skquantci._lazy.first_scan import LazyDataset, read_lazy
 from skquantci._math.arrays import Integers
 from skquantci._math.sample import Sample
 from skquantci._parallel import Workers
-from skquantci._warnings import Note
 
 _SECONDS_TO_SORT_A_VALUE = 2e-8
 
 
 def read_input(X: Any, facts: Facts, settings: Settings) -> Dataset:
     """Read an estimator's input. In a lazy frame, the facts name some columns."""
-    if (engine := engine_of(X)) is None:
+    if (engine := engine_of(X := unwrap(X))) is None:
         return read_dataset(
             X, facts, is_serial=settings.is_serial, may_be_histogram=True
         )
@@ -55,7 +58,7 @@ def read_table(
     workers: Workers,
 ) -> Dataset:
     """Read a table's frame. ``keys`` has the arguments that name its key columns."""
-    engine = engine_of(frame)
+    engine = engine_of(frame := unwrap(frame))
     known = engine.names(frame) if engine else names_of(frame)
     roles = read_roles(known, columns, keys, facts, outputs)
     if engine:
@@ -110,7 +113,7 @@ def get_ranks(
 
     samples = observe_lazy(settings, data)
     for each in () if is_table else samples:
-        check_enough(settings, each)
+        check_enough(each, settings.method.min_samples)
     return fetch_ranks(settings, data, samples, request)
 
 
@@ -120,20 +123,21 @@ def solve_all(settings: Settings, samples: list[Observations]) -> list[list[Limi
 
 
 def get_pairs(
-    settings: Settings, data: Dataset, matches: Sequence[Sequence[int]], kind: str
+    settings: Settings, data: Dataset, matches: Matches, kind: str
 ) -> list[Pair]:
-    """Do as `get_ranks` for pairs of places. A place on its own has no baseline."""
+    """Do as `get_ranks` for pairs of samples. One that is absent has no values."""
 
     def pair_up(samples: list[Observations]) -> list[Pair]:
         pairs = []
-        for places in matches:
-            own, column = (
-                samples[places[0]],
-                data.columns[places[0] % len(data.columns)],
-            )
-            nothing = Observations(Sample(np.empty(0)), Context("its baseline", 0))
-            both = own, samples[places[1]] if len(places) > 1 else nothing
-            pairs.append(Pair.of(both, kind, own.context.unit, column.is_whole))
+        for index, places in enumerate(matches.places):
+            column, both = data.columns[index % len(data.columns)], []
+            for place, prefix in zip(places, ("", "the baseline of "), strict=True):
+                if place == ABSENT:
+                    context = Context(prefix + matches.labels[index], 0, column.unit)
+                    both.append(Observations(Sample(np.empty(0)), context))
+                else:
+                    both.append(samples[place])
+            pairs.append(Pair.of(both, kind, both[0].context.unit, column.is_whole))
         return pairs
 
     if not isinstance(data, LazyDataset):
@@ -145,14 +149,19 @@ def get_pairs(
         # The levels at which a comparison reads its samples depend on their values,
         # so each round compares what is known so far, and asks for the ranks there.
         ranks = {place: np.empty(0, np.int64) for place in range(len(samples))}
-        for pair, quantile in product(pair_up(samples), settings.quantiles):
-            found = compare(settings, pair, quantile)
-            tails = () if isinstance(found, Note) else found.tails_read(settings)
+        pairs = pair_up(samples)
+        own = settings.among(sum(pair.has_values for pair in pairs))
+        for pair, quantile in product(pairs, settings.quantiles):
+            tails: set[float] = set()
+            with suppress(Incomparable):
+                tails = compare(own, pair, quantile).tails_read(own)
             for each in pair.samples:
                 needed = ranks_needed(settings.unadjusted, each, quantile, tails)
                 ranks[each.context.place] = np.append(ranks[each.context.place], needed)
         return ranks
 
-    samples = observe_lazy(settings, data, [each for each in matches if len(each) > 1])
+    samples = observe_lazy(
+        settings, data, [x for x in matches.places if ABSENT not in x]
+    )
     # The next round's levels lie near this one's, and a margin saves a scan for them.
     return pair_up(fetch_ranks(settings, data, samples, request, margin=1))

@@ -52,12 +52,14 @@ class Note(NamedTuple):
     """A warning that is not issued yet, so that it can cross between processes.
 
     ``places`` numbers the sample that it is about. If it is an array, the message is
-    about the first of those samples, and the others have one like it.
+    about the first of those samples, and the others have one like it. Notes of one
+    category and ``kind`` differ only in their sample and its numbers.
     """
 
     category: type[QuantileCIWarning]
     message: str
     places: Any = 0
+    kind: str = ""
 
 
 def warn(message: str, category: type[QuantileCIWarning]) -> None:
@@ -73,17 +75,17 @@ def in_order(notes: Iterable[Note]) -> list[Note]:
     return sorted(notes, key=lambda note: np.ravel(note.places)[0])
 
 
-def digest(notes: Iterable[Note]) -> dict[type[QuantileCIWarning], dict[str, int]]:
+def _digest(notes: Iterable[Note]) -> dict[type[QuantileCIWarning], dict[str, int]]:
     """List each category's distinct messages, and how many each stands for."""
     messages: dict[type[QuantileCIWarning], dict[str, int]] = {}
-    for category, message, places in notes:
-        messages.setdefault(category, {})[message] = np.size(places)
+    for note in notes:
+        messages.setdefault(note.category, {})[note.message] = np.size(note.places)
     return messages
 
 
 def issue(notes: Iterable[Note]) -> None:
     """Issue one warning for each category among the notes."""
-    for category, counts in digest(notes).items():
+    for category, counts in _digest(notes).items():
         lines = list(counts)[:MAX_LISTED]
         if more := sum(counts.values()) - len(lines):
             lines.append(f"... and {more} more like these.")

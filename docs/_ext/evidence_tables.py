@@ -99,12 +99,37 @@ def near_ties_clustered():
     return _pivot(worst, {"Tick": "{tick:g}"}, "{method}", label(worst, "{miss:.1%}"))
 
 
-def near_ties_smooth():
-    means = _groups(
-        read("near_ties_smooth"), ["population", "n"], share=("guarded", "mean")
+def gap_guard_replaced():
+    frame = read("gap_guard").query("method == 'I4' and gaps == 'auto'")
+    spans = _groups(
+        frame, ["population", "n"], least=("replaced", "min"), most=("replaced", "max")
     )
-    rows = {"Population": "{population}"}
-    return _pivot(means, rows, "n = {n}", label(means, "{share:.1%}"))
+    texts = label(spans, "{least:.0%} to {most:.0%}")
+    return _pivot(spans, {"Population": "{population}"}, "n = {n}", texts)
+
+
+def gap_guard_effect():
+    frame = read("gap_guard")
+    frame["miss"] = frame[["low_miss", "high_miss"]].max(axis=1)
+    keys = ["method", "population", "n", "quantile"]
+    on, off = (frame[frame.gaps == gaps] for gaps in ("auto", "ignore"))
+    both = on.merge(off, on=keys, suffixes=("", "_off"))
+    both["ratio"] = both.median_length / both.median_length_off
+    both["size"] = np.where(both.n <= 30, "15 or 30", "50 to 1000")
+    worst = _groups(
+        both,
+        ["method", "population", "size"],
+        on=("miss", "max"),
+        off=("miss_off", "max"),
+        span=("ratio", _span),
+    )
+    headings = {"Interval": "{method}", "Population": "{population}", "n": "{size}"}
+    figures = {
+        "Worst miss, guard on": "{on:.1%}",
+        "Guard off": "{off:.1%}",
+        "Length, on over off": "{span}",
+    }
+    return _columns(worst, headings | figures)
 
 
 def giants():
@@ -400,6 +425,12 @@ def warm_up():
     return _pivot(frame, {"Series": "{population}"}, "Start: {start}", texts)
 
 
+def short_runs():
+    frame = read("short_runs")
+    rows = {"Runs a side": "{runs} of {rows} values", "Correlation": "{correlation}"}
+    return _pivot(frame, rows, "First value: {start}", label(frame, "{warned:.2%}"))
+
+
 def looks():
     frame = read("looks")
     rows = {"Rows": "{rows}", "q": "{quantile}"}
@@ -440,6 +471,22 @@ def planning():
     texts = label(frame, "{power:.0%} ({median_size:,.0f})")
     rows = {"Rows": "{rows}", "Effect": "{rise:.0%}"}
     return _pivot(frame, rows, "q = {quantile}", texts)
+
+
+def planning_tied():
+    frame = read("planning_tied")
+    return _columns(
+        frame.assign(spread=[f"{x:.2f}" if x > 0 else "" for x in frame.spread]),
+        {
+            "Values": "Median {median}, sigma {sigma}",
+            "q": "{quantile}",
+            "Effect": "{steps}",
+            "Median plan": "{median_size:,.0f}",
+            "Power": "{power:.0%}",
+            "Warned": "{warned:.0%}",
+            "Spread": "{spread}",
+        },
+    )
 
 
 def benchmarks(part):

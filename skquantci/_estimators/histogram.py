@@ -10,7 +10,7 @@ from skquantci._input.buckets import place_counts, place_totals, read_edges
 from skquantci._input.containers import Bucketed, read_value
 from skquantci._input.exponential import exponential_buckets
 from skquantci._input.facts import check_total
-from skquantci._input.histograms import align, typed_edges
+from skquantci._input.histograms import align, is_finer, typed_edges
 from skquantci._input.observations import MAX_MAGNITUDE
 from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.arrays import Integers
@@ -122,7 +122,8 @@ class Histogram(Stored, Bucketed):
             The edges, in any order. They may be text, such as "0.25" and "+Inf".
             The largest must have counted every value.
         lowest : scalar, default=-inf
-            The lower edge of the first bucket: 0, for latencies.
+            The lower edge of the first bucket: 0, for latencies. If the first of
+            ``upper_edges`` is 0 too, the first two buckets become one.
 
         Returns
         -------
@@ -146,6 +147,10 @@ class Histogram(Stored, Bucketed):
                 "the counters. For counts by bucket, use Histogram(counts, edges)."
             )
         lowest = read_value(lowest, column.unit, "lowest")
+        if lowest == numbers[order[0]] and len(each) > 1 and not (lowest and each[0]):
+            # The first bucket has no width, and the next may hold zeros on its edge.
+            each = np.diff(totals[order][1:], prepend=0)
+            return cls._of(each, sorted(numbers), column.unit)
         if not lowest < numbers[order[0]]:
             raise ValueError(
                 f"lowest must lie below the first edge, {edges[0]}. Lower it, or leave "
@@ -177,9 +182,11 @@ class Histogram(Stored, Bucketed):
         scale : int
             The resolution, from -10 to 20.
         offset : int
-            The index of the first of ``counts``.
-        counts : array-like of shape (n_buckets,)
-            The counts of consecutive buckets, with a 0 for each empty one.
+            The index of the lowest bucket in ``counts``.
+        counts : array-like of shape (n_buckets,), or mapping
+            The counts of consecutive buckets, with a 0 for each empty one. A mapping's
+            keys or a series' index may give each count's bucket instead, in either
+            numbering and any order. Numbers may be text, as in JSON.
         zero_count : int, default=0
             How many values lie within ``zero_threshold`` of zero.
         zero_threshold : float, default=0.0
@@ -191,7 +198,8 @@ class Histogram(Stored, Bucketed):
         -------
         Histogram
             The buckets in ascending order. Any two such histograms can be merged, at
-            the coarser of their scales.
+            the coarser of their scales. Buckets that end past 1e300 become one open
+            bucket.
 
         Examples
         --------
@@ -214,13 +222,20 @@ class Histogram(Stored, Bucketed):
     def __sub__(self, other: Any) -> Self:
         if not isinstance(other, Histogram):
             return NotImplemented
-        (later, earlier), edges, unit = align([self, other])
+        counts, edges, unit = align([self, other])
+        later, earlier = counts.toarray()
         if (fell := later < earlier).any():
             raise ValueError(
                 f"The count of the bucket above {unit.decode(edges[fell.argmax()])} "
                 "fell from one reading to the next, so the counters were reset between "
                 "them, or the two are the wrong way round. Take the earlier from the "
                 "later or, after a reset, use the later reading as it is."
+            )
+        if self._is_sparse and is_finer(self, other):
+            raise ValueError(
+                "The later reading has finer buckets than the earlier one. Running "
+                "counters only ever merge their buckets, so these were reset between "
+                "the readings. Use the later reading as it is."
             )
         is_sparse = self._is_sparse and other._is_sparse
         return self._of(later - earlier, edges, unit, is_sparse)

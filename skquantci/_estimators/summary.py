@@ -15,6 +15,7 @@ from skquantci._inference.wording import (
     describe_methods,
     explain_methods,
     explain_promise,
+    explain_replacement,
     format_results,
     format_together,
 )
@@ -38,8 +39,9 @@ class Summary(Stored):
     rows : tuple of tuple of str
         The cells.
     notes : tuple of str
-        What each method in the table means. A notebook and the interactive prompt
-        show these lines under it, and ``print`` gives the table alone.
+        What each method in the table means, and why one replaced another. A notebook
+        and the interactive prompt show these lines under it, and ``print`` gives the
+        table alone.
     """
 
     title: str
@@ -109,14 +111,16 @@ def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
         for row in fitted.rows
     ]
     has_design = any(cell.solution.n_effective is not None for _, cell in cells)
-    rows, used = [], []
+    rows, used, replaced = [], [], []
     for name, cell in cells[:most]:
         low, high = ends = cell.interval(fitted.tails)
         sizes = [str(cell.context.n)] + [f"{cell.size:.0f}"] * has_design
         texts = *format_results(cell, ends), describe_methods(low.method, high.method)
         rows.append((name, f"{cell.quantile:.12g}", *sizes, *texts))
         used += [low.method, high.method]
+        replaced += explain_replacement(cell, ends)
     notes = _rows_left_out(len(cells) - len(rows)) + explain_methods(used)
+    notes += dict.fromkeys(replaced)
     notes += explain_promise(fitted.planned_size, fitted.is_simultaneous)
     sizes = ["n"] + ["n_effective"] * has_design
     header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")

@@ -7,16 +7,17 @@ import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import KINDS, compare
+from skquantci._inference.comparisons import KINDS, Incomparable, compare
 from skquantci._inference.interval import Interval
 from skquantci._inference.pairing import observe_pair
-from skquantci._inference.runs import RunComparison, check_runs, compare_runs
+from skquantci._inference.runs import RunComparison, compare_runs
 from skquantci._inference.wording import describe_level, format_together
 from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_pair
 from skquantci._input.parameters import check_flag, check_option
+from skquantci._input.requirements import check_runs
 from skquantci._storage.stored import Stored
-from skquantci._warnings import Note, issue
+from skquantci._warnings import issue
 
 _RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 
@@ -225,9 +226,12 @@ def compare_quantiles(
     (quantile,) = settings.quantiles
     if per_cluster:
         check_runs(facts, pair.has_runs)
-    comparison = (compare_runs if per_cluster else compare)(settings, pair, quantile)
-    if isinstance(comparison, Note):
-        raise ValueError(comparison.message)
+    try:
+        comparison = (compare_runs if per_cluster else compare)(
+            settings, pair, quantile
+        )
+    except Incomparable as error:
+        raise ValueError(str(error)) from None
     (first, second), unit, sizes = pair.samples, comparison.unit, comparison.sizes
     has_design = any(each.design or each.events for each in pair.samples)
     interval, pvalue, notes = comparison.report(settings)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import chain, product
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,23 +11,21 @@ from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
 from skquantci._functions.table_notes import promises_of, warn_once
 from skquantci._functions.table_output import build_frame, difference_values
-from skquantci._inference.comparisons import KINDS, compare
-from skquantci._inference.pairing import Pair, common_unit
-from skquantci._inference.runs import check_runs, compare_runs
+from skquantci._inference.comparisons import KINDS, Incomparable, compare
+from skquantci._inference.pairing import Pair
+from skquantci._inference.runs import compare_runs
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
-from skquantci._input.dataset import Dataset
 from skquantci._input.facts import Facts
-from skquantci._input.groups import Groups
-from skquantci._input.labels import key_codes
 from skquantci._input.parameters import (
     check_flag,
     check_option,
     check_quantiles,
     check_workers,
 )
+from skquantci._input.requirements import check_runs, common_unit
 from skquantci._input.units import Number, Unit
-from skquantci._input.values import is_missing
+from skquantci._input.variants import match_variants
 from skquantci._lazy.engines import engine_of
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
@@ -74,16 +72,17 @@ def _compare_one(
 ) -> _Row:
     """Return a row, which has no limits if there is nothing to compare."""
     sizes = [each.sample.n for each in pair.samples]
-    found = (compare_runs if per_cluster else compare)(settings, pair, quantile)
-    if isinstance(found, Note):
+    try:
+        found = (compare_runs if per_cluster else compare)(settings, pair, quantile)
+    except Incomparable as error:
         effective = [
             float(each.context.n_clusters or 0)
             if per_cluster
             else solve(settings, each, quantile).size
             for each in pair.samples
         ]
-        method = "censored" if found.category is CensoringWarning else "unbounded"
-        return _Row(sizes, effective, pair.result_unit(0), [found], method=method)
+        method = "censored" if error.note.category is CensoringWarning else "unbounded"
+        return _Row(sizes, effective, pair.result_unit(0), [error.note], method=method)
     interval, pvalue, notes = found.report(settings)
     results = found.estimate, interval, pvalue, found.method(notes)
     return _Row(sizes, found.sizes, found.unit, notes, *results)
@@ -95,27 +94,6 @@ def _compare_block(
     return [
         _compare_one(settings, per_cluster, *each)
         for each in product(pairs, settings.quantiles)
-    ]
-
-
-def _match_samples(data: Dataset, baseline: Any) -> list[list[int]]:
-    """Return the place of each variant's sample, and of its baseline if it has one."""
-    keys, width = cast(Groups, data.groups).keys, len(data.columns)
-    variants = keys[-1].to_list()
-    is_baseline = [not is_missing(each) and each == baseline for each in variants]
-    if not any(is_baseline) or all(is_baseline):
-        listed = ", ".join(map(repr, list(dict.fromkeys(variants))[:10]))
-        raise ValueError(
-            f"baseline={baseline!r} must be one of two or more values of the column "
-            f"{keys[-1].name!r}, which has {listed}."
-        )
-    outer = np.broadcast_to(key_codes(keys[:-1]), len(variants)).tolist()
-    bases = {outer[index]: [index] for index in np.flatnonzero(is_baseline).tolist()}
-    return [
-        [group * width + column for group in (index, *bases.get(key, []))]
-        for index, key in enumerate(outer)
-        if not is_baseline[index]
-        for column in range(width)
     ]
 
 
@@ -148,8 +126,9 @@ def comparison_table(
     """Compare each variant of an experiment with the baseline.
 
     Each row is what `compare_quantiles` gives for one variant (a) against the
-    baseline (b) of its group. A row that has nothing to compare stays, with a
-    missing estimate and no limits, and one warning covers the whole table.
+    baseline (b) of its group. Every variant has a row in every group. If either side
+    has no values there, the row has a missing estimate and no limits, and costs the
+    others no power. One warning covers the whole table.
 
     Parameters
     ----------
@@ -244,11 +223,11 @@ def comparison_table(
         settings=settings,
         workers=check_workers(1, verbose, "comparison_table"),
     )
-    matches = _match_samples(data, baseline)
+    matches = match_variants(data, baseline)
     for column in data.columns:
         common_unit(column, column, kind)  # which refuses what cannot be compared
-    settings = settings.among(len(matches))
     pairs = get_pairs(settings, data, matches, kind)
+    settings = settings.among(sum(pair.has_values for pair in pairs))
     size = math.ceil(len(pairs) / _N_BLOCKS)
     tasks = [
         (settings, per_cluster, pairs[i : i + size]) for i in range(0, len(pairs), size)
@@ -258,11 +237,14 @@ def comparison_table(
 
     has_design |= any(each.events for pair in pairs for each in pair.samples)
     source, units = data.sources[0], [row.unit for row in found]
-    places = np.repeat([match[0] for match in matches], len(settings.quantiles))
+    places = np.arange(len(pairs)).repeat(len(settings.quantiles))
     sizes, effective = (np.array([row[i] for row in found]).T for i in (0, 1))
     pvalues = np.array([row.pvalue for row in found])
+    adjusted, is_tested = pvalues.copy(), sizes.all(axis=0)
+    if not simultaneous:
+        adjusted[is_tested] = holm(pvalues[is_tested])
     table = {
-        **data.keys_of(places),
+        **matches.labels.keys_of(places),
         "column": [data.names[index] for index in places % len(data.names)],
         "quantile": np.tile(settings.quantiles, len(pairs)),
         "n": sizes[0],
@@ -272,12 +254,15 @@ def comparison_table(
         "low": difference_values([r.interval[0] for r in found], units, source, LOW),
         "high": difference_values([r.interval[1] for r in found], units, source, HIGH),
         "pvalue": pvalues,
-        "adjusted_pvalue": pvalues if simultaneous else holm(pvalues),
+        "adjusted_pvalue": adjusted,
         "method": [row.method for row in found],
         **dict.fromkeys(promises_of(settings), np.ones(len(found), bool)),
     }
     is_typed = any(unit.kind != "number" for unit in units)
     is_null = is_typed and not source.implementation.is_pandas_like()
     notes = [n._replace(places=i) for i, row in enumerate(found) for n in row.notes]
-    warn_once(notes, len(found), not sizes.all(), is_null)
-    return build_frame(source, table)
+    warn_once(notes, matches.labels, places, not sizes.all(), is_null)
+    result = build_frame(source, table)
+    if source.implementation.is_pandas_like():
+        result.attrs["kind"] = kind  # for a plot to name
+    return result

@@ -3,19 +3,17 @@
 import math
 from typing import Any
 
-from scipy.special import ndtri
-
 from skquantci._estimators.base import settings_of
 from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
 from skquantci._inference.comparisons import KINDS
+from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.observing import observe
-from skquantci._inference.pairing import common_unit
-from skquantci._inference.planning import Pilot
-from skquantci._inference.pvalues import TESTED_SIDES
+from skquantci._inference.planning import Goal, Pilot
 from skquantci._inference.solving import solve
 from skquantci._input.containers import read_value
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.histograms import read_sample
+from skquantci._input.observations import sort_column
 from skquantci._input.parameters import (
     check_flag,
     check_number,
@@ -24,15 +22,15 @@ from skquantci._input.parameters import (
     check_tails,
     doubt_level,
 )
+from skquantci._input.requirements import common_unit
 from skquantci._input.units import Unit
 from skquantci._math.adjustment import Adjustment
-from skquantci._math.curves import SIDES, closed_sides
+from skquantci._math.curves import closed_sides
 from skquantci._math.dependence.row_design import N_BLOCKS
 from skquantci._math.ranks.binomial import samples_needed
-from skquantci._warnings import DependenceWarning, Note, QuantileCIWarning, issue, warn
+from skquantci._warnings import QuantileCIWarning, issue, warn
 
 _POWER = 0.8
-_MAX_SHRINKING = 1e9  # of the pilot's interval
 _SUSPECT_RATIO = 0.25
 # Fewer tell so little of their own variance that the limits are far wider than planned.
 _MIN_CLUSTERS = 10
@@ -151,7 +149,8 @@ def required_sample_size(
 
     The answer is as uncertain as the pilot's own interval, and can be off by a factor
     of two with few rows beyond the quantile, or few clusters. It serves for every
-    method.
+    method. On tied values the effect acts before they are rounded, and a warning says
+    if the pilot leaves the answer in doubt by over a factor of two.
 
     Parameters
     ----------
@@ -215,26 +214,16 @@ def required_sample_size(
     )
     rows = read_rows(pilot, len(column.values), facts, settings.is_serial)
     found = observe(settings, column, rows)
-    plan = Pilot.of(found, solve(settings, found, quantile), kind == "ratio")
-    plan.check()
-
-    if half_width is None:
-        needed, spare = plan.score_to_detect(max(tails), power), plan.spare_growth
-        shown = plan.score_for(width, SIDES, n_samples=2)
-    else:
-        needed, spare = -float(ndtri(min(max(tails), 0.5))), 0.0
-        shown = plan.score_for(width, TESTED_SIDES[alternative], n_samples=1)
-    if needed > _MAX_SHRINKING * shown:
-        raise ValueError(
-            "No sample could be large enough for so small an effect or half_width. "
-            "Check that it is in the unit of the pilot."
-        )
-    growth = max((needed / shown) ** 2 + spare, plan.least_growth(tails))
+    if found.windows:  # a plan reads the values far from the quantile too
+        found = found._replace(sample=sort_column(column, None, True), windows=None)
+    goal = Goal(width, kind == "ratio", tails, power if half_width is None else None)
+    growth, notes = Pilot(found, solve(settings, found, quantile), goal).growth()
     if found.context.doubt:
-        issue([Note(DependenceWarning, found.context.doubt)])
+        notes.append(doubt_note(found.context.doubt, column.label))
+    issue(notes)
     if column.buckets is not None and column.buckets.ndim > 1:
         least = N_BLOCKS if settings.is_serial else _MIN_CLUSTERS
-        return max(math.ceil(growth * len(column.buckets)), least)
+        return max(math.ceil(growth * column.buckets.shape[0]), least)
     if count := found.context.n_clusters:
         return max(math.ceil(growth * count), _MIN_CLUSTERS)
     return math.ceil(growth * found.context.n)

@@ -175,8 +175,9 @@ def quantile_table(
     units, source = rows(told.unit).tolist(), data.sources[0]
     has_design |= any(each.events for each in samples)
     methods = rows(told.low_method).tolist(), rows(told.high_method).tolist()
+    places = np.arange(len(data)).repeat(len(quantiles))
     table = {
-        **data.keys_of(np.arange(len(data)).repeat(len(quantiles))),
+        **data.labels.keys_of(places),
         "column": [name for name in data.names for _ in quantiles] * data.n_groups,
         "quantile": np.tile(quantiles, len(data)),
         "n": rows(told.n),
@@ -194,5 +195,5 @@ def quantile_table(
     ]
     is_typed = not kinds_of(units) <= {"number", "ordinal"}
     is_null = is_typed and not source.implementation.is_pandas_like()
-    warn_once(notes, len(units), not told.n.all(), is_null)
+    warn_once(notes, data.labels, places, not told.n.all(), is_null)
     return build_frame(source, table)

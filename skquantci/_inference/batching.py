@@ -11,11 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from skquantci._inference.doubts import levels_to_check
-from skquantci._inference.observing import support_of
 from skquantci._inference.settings import Settings
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import NO_FACTS
-from skquantci._input.observations import MAX_MAGNITUDE, Context, Observations
+from skquantci._input.observations import (
+    MAX_MAGNITUDE,
+    Context,
+    Observations,
+    read_support,
+)
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.batch import Batch, equal_stretches, rows_from
 from skquantci._math.blocks import blocks, keep_scratch_memory
@@ -88,7 +92,7 @@ def observe_batches(settings: Settings, data: Dataset) -> Iterator[Observations]
     labels = data.labels
     for columns in _alike_columns(data):
         unit = data.columns[columns[0]].unit
-        support = support_of(settings, data.columns[columns[0]])
+        support = read_support(settings.support, unit)
         low, high = np.clip(support, -MAX_MAGNITUDE, MAX_MAGNITUDE)
         values, starts, sizes, places = _end_to_end(data, columns, settings.omit_nan)
         by_size = sizes.argsort(kind="stable")

@@ -22,17 +22,30 @@ from skquantci._input.units import MAX_EXACT_INTEGER, Number, Unit
 from skquantci._math.adjustment import Adjustment
 from skquantci._math.contrasts.combination import Difference, Ratio
 from skquantci._math.curves import SIDES, Tails, closed_sides
-from skquantci._math.estimates import DEFAULT_ESTIMATE
 from skquantci._warnings import (
     CensoringWarning,
     ExtrapolationWarning,
     InsufficientSampleWarning,
     Note,
+    QuantileCIWarning,
 )
 
 # Each kind's symbol, and its value where the quantiles are equal.
 KINDS = {"difference": ("-", 0), "ratio": ("/", 1)}
 _NEGLIGIBLE = 1e-9
+
+
+class Incomparable(ValueError):
+    """Two samples have no contrast. A table keeps their row, and warns in its place."""
+
+    def __init__(
+        self,
+        message: str,
+        kind: str,
+        category: type[QuantileCIWarning] = InsufficientSampleWarning,
+    ) -> None:
+        super().__init__(message)
+        self.note = Note(category, message, kind=kind)
 
 
 @dataclass(frozen=True)
@@ -127,7 +140,7 @@ class PooledComparison(Comparison):
                     "zero at this level, so the ratio is unbounded. Use "
                     "kind='difference', or collect more data."
                 )
-                notes.insert(0, Note(InsufficientSampleWarning, message))
+                notes.insert(0, Note(InsufficientSampleWarning, message, kind="zero"))
             for limits, part in zip(self.pair, contrast.parts(tail, side), strict=True):
                 end = limits.read(*part)
                 notes += limit_notes(
@@ -146,7 +159,9 @@ class PooledComparison(Comparison):
         )
         for category in (InsufficientSampleWarning, ExtrapolationWarning):
             for index in [i for i, n in enumerate(notes) if n.category is category][:1]:
-                notes[index] = Note(category, notes[index].message + offer)
+                notes[index] = notes[index]._replace(
+                    message=notes[index].message + offer
+                )
         return notes
 
     def tails_read(self, settings: Settings) -> set[float]:
@@ -163,69 +178,60 @@ def _exactly(limits: Limits) -> Limits:
     return replace(limits, ruler=ruler, estimate=estimate)
 
 
-def _contrast(settings: Settings, pair: Pair, quantile: float) -> Difference | Note:
-    both = [solve(settings, each, quantile) for each in pair.samples]
+def _contrast(pair: Pair, both: list[Limits]) -> Difference:
+    """Join two samples' limits, around the estimates that they hold."""
     is_large = any(
         each.is_wide or MAX_EXACT_INTEGER / 2 < abs(extreme) < math.inf
         for each in pair.samples
         for extreme in each.sample.extremes
     )
     first, second = map(_exactly, both) if is_large else both
+    quantile = first.quantile
     # The zero bucket of an exponential histogram ends at the least float.
     if pair.kind == "ratio" and abs(second.estimate) <= sys.float_info.min:
         message = (
             f"The sample's {quantile} quantile of {second.context.label} is zero, so "
             "the ratio is undefined. Use kind='difference'."
         )
-        return Note(InsufficientSampleWarning, message)
+        raise Incomparable(message, "zero")
     if math.isinf(first.estimate) and math.isinf(second.estimate):
         message = (
             f"Censoring hides the {quantile} quantile of both {first.context.label} "
             f"and {second.context.label}. Compare a quantile that lies further from "
             "the censored end."
         )
-        return Note(CensoringWarning, message)
-
+        raise Incomparable(message, "hidden", CensoringWarning)
     is_tied = any(each.solution.is_tied or each.solution.is_constant for each in both)
-    correlation = 0.0 if is_tied else pair.correlation(quantile)
     if pair.kind == "difference":
-        return Difference(first, second, is_tied, correlation)
+        return Difference(first, second, is_tied)
     first, second = (  # a non-detect is as low as its sample's sign allows
         replace(x, estimate=x.context.support[0]) if x.estimate == -math.inf else x
         for x in (first, second)
     )
-    return Ratio(first, second, is_tied, correlation)
+    return Ratio(first, second, is_tied)
 
 
-def nothing_to_compare(pair: Pair) -> Note | None:
-    if all(each.sample.n for each in pair.samples):
-        return None
-    label = pair.samples[0].context.label
-    message = f"{label} has no values to compare, or its baseline has none."
-    return Note(InsufficientSampleWarning, message)
+def check_comparable(pair: Pair) -> None:
+    if empty := [each.context.label for each in pair.samples if not each.sample.n]:
+        raise Incomparable(f"There are no values to compare in {empty[0]}.", "empty")
 
 
-def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison | Note:
-    """Compare a quantile of two samples, or say why there is nothing to estimate."""
-    if note := nothing_to_compare(pair):
-        return note
+def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison:
+    """Compare a quantile of two samples, or raise `Incomparable`."""
+    check_comparable(pair)
+    both = [solve(settings.unadjusted, each, quantile) for each in pair.samples]
     # The user's estimate_method sets the estimate, and leaves the limits alone.
-    each = settings.unadjusted
-    plain = replace(each, estimate_method=DEFAULT_ESTIMATE)
-    contrast = own = _contrast(plain, pair, quantile)
-    if isinstance(contrast, Note):
-        return contrast
-    if settings.estimate_method != DEFAULT_ESTIMATE:
-        own = _contrast(each, pair, quantile)
-    if isinstance(own, Note):
-        return own
-    unit = pair.result_unit(own.estimate)
+    contrast = _contrast(pair, [x.with_estimate(x.solution.estimate) for x in both])
+    estimate = _contrast(pair, both).estimate
+    if not contrast.is_tied:
+        contrast = replace(contrast, correlation=pair.correlation(quantile))
+    unit = pair.result_unit(estimate)
     return PooledComparison(
         contrast,
         unit,
-        unit.round(own.estimate, 0),
+        unit.round(estimate, 0),
         pair.adjustment(settings),
         pair.kind,
-        [cast(Limits, limits).size for limits in (contrast.a, contrast.b)],
+        [limits.size for limits in both],
         pair.has_runs,
     )

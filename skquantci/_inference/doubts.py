@@ -1,7 +1,8 @@
-"""Saying why rows may be more dependent than the user has allowed for.
+"""Finding why rows may be more dependent than the user has allowed for.
 
-The tests themselves are in `_math.dependence`. A doubt never changes a limit: it is
-kept with the sample, and becomes a warning whenever one of its limits is read.
+The tests themselves are in `_math.dependence`, and the words in `doubt_notes`. A doubt
+never changes a limit: it is kept with the sample, and becomes a warning whenever one of
+its limits is read.
 """
 
 import math
@@ -9,8 +10,8 @@ from collections.abc import Sequence
 from typing import cast
 
 from skquantci._input.column import Column
-from skquantci._input.observations import Observations, present_values
-from skquantci._math.curves import HIGH
+from skquantci._input.facts import Rows
+from skquantci._input.observations import Doubt, Observations, present_values
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.giants import giants_lean
 from skquantci._math.dependence.order import is_arranged, order_effect
@@ -28,8 +29,8 @@ def levels_to_check(quantiles: Sequence[float]) -> list[float]:
 
 def order_doubt(
     observations: Observations, column: Column, quantiles: Sequence[float]
-) -> str | None:
-    """Describe an order that independent rows would hardly ever come in."""
+) -> Doubt | None:
+    """Find an order that independent rows would hardly ever come in."""
     sample = observations.sample
     if not sample.n:
         return None
@@ -44,71 +45,62 @@ def order_doubt(
     level, effect = order_effect(values, thresholds, sample.extremes[1])
     if effect == 1 or is_arranged(values):
         return None
-    cure = (
-        "Pass clusters if rows belong together (a user, a day), or set "
-        "dependence='serial' if they are a series."
+    # Dependence shows best at the median, but its size there tells of no other level.
+    figures = (
+        {"quantile": level, "factor": math.sqrt(effect)} if level in quantiles else {}
     )
-    if observations.events:
-        cure = (
-            "With censoring among the observed values, no method here allows for that: "
-            "keep one row of each group that belongs together."
-        )
-    return (
-        f"The rows of {column.label} do not look independent: neighbours are alike, so "
-        f"an interval for the {level:.12g} quantile is about {math.sqrt(effect):.1f} "
-        f"times too short, or more. {cure} If you only arranged independent rows, set "
-        "dependence='independent'."
-    )
+    return Doubt("order", figures | {"is_censored": bool(observations.events)})
 
 
-def cluster_doubt(observations: Observations) -> str | None:
-    """Describe clusters of which the largest differ from the rest."""
+def cluster_doubt(observations: Observations) -> Doubt | None:
+    """Find clusters of which the largest differ from the rest."""
     design = cast(Design, observations.design)
     if design.n_independent < 2 or not (side := giants_lean(design)):
         return None
-    return (
-        f"A few of the {design.n_independent:.0f} clusters hold much of "
-        f"{observations.context.label}, and larger clusters tend to have "
-        f"{'higher' if side == HIGH else 'lower'} values. The sample may lack the very "
-        "largest, so a limit can miss two or three times as often as it should. "
-        "Collect more clusters or, to ask about the typical cluster, keep no more than "
-        "a few rows of each."
-    )
+    return Doubt("giants", {"count": design.n_independent, "side": side})
 
 
-def series_doubt(observations: Observations, quantiles: Sequence[float]) -> str | None:
-    """Describe a series that cannot be cut into independent blocks."""
-    design, label = cast(RowDesign, observations.design), observations.context.label
+def series_doubt(design: RowDesign, quantiles: Sequence[float]) -> Doubt | None:
+    """Find a series that cannot be cut into independent blocks."""
     if design.n < 2:
         return None
     faults = {series_fault(design, q) for q in {min(quantiles), max(quantiles)}}
-    if "trend" in faults:
-        return (
-            f"The series in {label} has a trend, or is sorted, so it has no one "
-            "quantile for the interval to cover. Keep the rows in the order of time, "
-            "and cut off a warm-up or fit each period apart."
-        )
-    if "short" in faults:
-        return (
-            f"The series in {label} is too short for its dependence, so the interval "
-            "may be too short. Collect a longer series, or independent ones as "
-            "clusters."
-        )
-    return None
+    return next((Doubt(x) for x in ("trend", "short series") if x in faults), None)
 
 
-def warm_up_doubt(design: RowDesign, label: str, omit_nan: bool) -> str | None:
-    """Describe a series, or several, whose first part differs from the rest."""
+def warm_up_doubt(design: RowDesign, omit_nan: bool) -> Doubt | None:
+    """Find a series, or several, whose first part differs from the rest."""
     if design.n < 2 or not (found := find_warm_up(design)):
         return None
-    length, side = found
-    noun = "rows" if design.steps is None else "histograms"
-    each = " of each run" * (design.clusters is not None)
-    if design.steps is None and (omit_nan or design.counts is not None):
-        each += " (not counting any that are missing, or have a weight of zero)"
-    return (
-        "The start of the series differs from the rest: about the first "
-        f"{length} {noun}{each} are {'higher' if side == HIGH else 'lower'} in "
-        f"{label}. They are still in the sample, and distort the interval. If this is "
-        "a warm-up that will not recur, drop them and fit again."
-    )
+    figures = {
+        "length": found[0],
+        "side": found[1],
+        "has_runs": design.clusters is not None,
+        "has_steps": design.steps is not None,
+        "may_skip_rows": omit_nan or design.counts is not None,
+    }
+    return Doubt("warm-up", figures)
+
+
+def find_doubt(
+    found: Observations,
+    column: Column,
+    rows: Rows,
+    quantiles: Sequence[float],
+    dependence: str,
+    omit_nan: bool,
+) -> Doubt | None:
+    """Run whichever check suits the way that a column's rows were drawn."""
+    if dependence == "serial":
+        series = cast(RowDesign, found.design)
+        # A warm-up is often the cause of the other doubts, and has a cure of its own.
+        return warm_up_doubt(series, omit_nan) or series_doubt(series, quantiles)
+    if found.design:
+        return cluster_doubt(found)
+    if dependence != "check" or rows.counts is not None or found.histogram:
+        return None
+    doubt = order_doubt(found, column, quantiles)
+    if doubt and not found.events:
+        series = RowDesign(present_values(column, found.sample), found.sample)
+        return warm_up_doubt(series, omit_nan) or doubt
+    return doubt

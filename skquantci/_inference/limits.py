@@ -16,7 +16,7 @@ from skquantci._input.observations import Context
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Number
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
-from skquantci._math.arrays import maximum, minimum, pick, where
+from skquantci._math.arrays import for_any, maximum, minimum, pick, where
 from skquantci._math.curves import FAR_TAIL, HIGH, LOW, Effective, End, Solution, Tails
 from skquantci._math.ranks.binomial import locate, miss_chance
 
@@ -56,6 +56,15 @@ class Limits:
             method = where(limit != own, "support", method)
             method = where(abs(own) == math.inf, "unbounded", method)
         return End(unit.round(limit, side), method, doubt)
+
+    def with_estimate(self, estimate: Any) -> "Limits":
+        """Take an estimate in the curve's floats, and hold it in the data's terms."""
+        if for_any(abs(estimate) < math.inf):  # it is neither missing nor censored
+            low, high = self.context.support
+            estimate = self.ruler.exact(estimate) if self.ruler else estimate
+            estimate = self.context.unit.round(minimum(maximum(estimate, low), high), 0)
+        parts = self.solution, self.context, self.ruler, self.adjustment
+        return Limits(self.quantile, estimate, *parts)
 
     def limit(self, tail: float, side: int) -> Number:
         return self.read(tail, side).value

@@ -12,9 +12,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.limits import Limits
-from skquantci._inference.wording import format_point
-from skquantci._input.observations import Censoring
+from skquantci._inference.wording import count_draws, format_point, what_to_collect
+from skquantci._input.observations import Censoring, Doubt
 from skquantci._input.units import Number
 from skquantci._math.arrays import for_any, pick
 from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails
@@ -30,6 +31,9 @@ from skquantci._warnings import (
     InsufficientSampleWarning,
     Note,
 )
+
+# Where durations, shares and percentages end. A limit that passes one may be absurd.
+_BOUNDS = (0, 1, 100)
 
 
 def _size_needed(limits: Limits, tail: float, side: int) -> int:
@@ -62,21 +66,21 @@ class _Wording:
 
     @property
     def _lower(self) -> str:
-        return "Trust it no further." if self.is_pvalue else "Lower confidence_level."
+        if self.is_pvalue:
+            return "The true p-value may be smaller, but the method cannot show it."
+        return "Lower confidence_level."
 
     def _cure(self) -> str:
         context = self.limits.context
         own_tail = self.limits.adjustment.tail(self.tail)
-        if context.cure and context.n >= samples_needed(
+        is_warm_up = context.doubt and context.doubt.kind == "warm-up"
+        if is_warm_up and context.n >= samples_needed(
             self.limits.quantile, own_tail, self.side
         ):
-            return context.cure
-        cure = f"Collect more {context.more}"
-        if (count := context.n_clusters) is not None:
-            noun = (
-                "cluster" if (count, context.more) == (1, "clusters") else context.more
-            )
-            cure = f"The rows are from {count} {noun}. {cure}"
+            return "Drop the start that differs."
+        cure = f"Collect more {what_to_collect(context)}"
+        if context.n_clusters is not None:
+            cure = f"The rows are from {count_draws(context)}. {cure}"
         cure += "." if self.is_pvalue else ", or lower confidence_level."
         if not self.is_users_level:
             return cure
@@ -104,7 +108,7 @@ class _Wording:
         digits = 6 - min(math.floor(math.log10(1 - reach or 1)) + 4, 0)
         room = (
             f"The {last} quantile that can be estimated is {reach:.{digits}g}, and an "
-            "interval needs room inside that."
+            "interval needs a quantile further from the censored end."
         )
         if reach == (side == HIGH):
             room = "Too few of the rows out there were observed to give a limit."
@@ -143,7 +147,8 @@ class _Wording:
         )
 
     def dependent(self) -> str:
-        return str(self.limits.context.doubt)
+        context = self.limits.context
+        return doubt_note(cast(Doubt, context.doubt), context.label).message
 
     def past_cliff(self) -> str:
         context: Any = self.limits.context
@@ -174,7 +179,15 @@ class _Wording:
                 ". Tied values hide how the tail goes on, so it can miss twice as "
                 "often as it should"
             )
-        return f"{self._limit} {risk}. {self._cure()}"
+        message = f"{self._limit} {risk}. {self._cure()}"
+        low, high = sorted((self.limits.estimate, self.end.value))
+        is_open = math.isinf(self.limits.context.support[self.side == HIGH])
+        if is_open and self.is_users_level and any(low <= x <= high for x in _BOUNDS):
+            message += (
+                " If the values have a bound, as a probability or a duration has, pass "
+                "it as the estimator's support, and no limit will cross it."
+            )
+        return message
 
 
 def limit_notes(
@@ -230,7 +243,10 @@ def limit_notes(
                         own, tail, side, own_end, is_users_level, hypothesis is not None
                     )
                 )
-                notes.append(Note(category, message, places))
+                kind = word.__name__
+                if word is _Wording.dependent:
+                    kind = cast(Doubt, context.doubt).kind
+                notes.append(Note(category, message, places, kind))
     return notes
 
 
@@ -266,6 +282,8 @@ def pvalue_notes(notes: Iterable[Note]) -> list[Note]:
     """Restate the notes on the limit that decided a p-value."""
     opening = "The p-value rests on a limit at its own level. "
     return [
-        Note(kind, text if kind is ConstantDataWarning else opening + text, places)
-        for kind, text, places in notes
+        x
+        if x.category is ConstantDataWarning
+        else x._replace(message=opening + x.message)
+        for x in notes
     ]

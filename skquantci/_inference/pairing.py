@@ -10,32 +10,11 @@ from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Observations, design_of
+from skquantci._input.requirements import check_pairable, common_unit
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
 from skquantci._math.adjustment import Adjustment
 from skquantci._math.dependence.correlation import correlation_of
 from skquantci._math.dependence.design import Design
-
-
-def common_unit(a: Column, b: Column, kind: str) -> Unit:
-    """Return the unit in which to hold both samples."""
-    for column in (a, b):
-        if column.unit.labels:
-            raise TypeError(
-                f"{column.label} holds ordered categories, which have no {kind}. "
-                "Compare their intervals in quantile_table, or pass their codes."
-            )
-    if a.unit.noun != b.unit.noun:
-        raise TypeError(
-            f"{a.label} holds {a.unit.noun} and {b.label} holds {b.unit.noun}, which "
-            "cannot be compared. Convert one of them."
-        )
-    if kind == "ratio" and a.unit.kind == "datetime":
-        raise TypeError(
-            "Datetimes have no zero, and so no ratio. Use kind='difference', or "
-            "subtract a start time to get durations."
-        )
-    is_finer = b.unit.width < a.unit.width or a.unit.length_of(b.unit, b.label) < 1
-    return b.unit if is_finer else a.unit
 
 
 def _unrounded(observations: Observations, kind: str) -> Observations:
@@ -83,6 +62,11 @@ class Pair:
         return correlation_of(a, b, quantile, is_paired=bool(self.paired))
 
     @property
+    def has_values(self) -> bool:
+        """Tell if there is anything to test, and so a chance of a false alarm."""
+        return all(each.sample.n for each in self.samples)
+
+    @property
     def has_runs(self) -> bool:
         """Tell if both samples have clusters, and neither has strata or weights."""
         return all(
@@ -128,11 +112,7 @@ def observe_pair(
     parts = [(c.in_finer(unit), own) for c, own in zip(columns, rows, strict=True)]
     samples, paired = [observe(settings, *part) for part in parts], None
     if is_paired:
-        if any(each.events for each in samples):
-            raise ValueError(
-                "paired=True has no sound method with censoring among the observed "
-                "values. Censor every row beyond the innermost bound."
-            )
+        check_pairable(samples)
         paired = [
             each.design or design_of(column, each.sample, own, is_serial=False)
             for each, (column, own) in zip(samples, parts, strict=True)

@@ -3,63 +3,85 @@
 A sample k times as large has, at the normal score z, about the limits that the pilot
 has at z / sqrt(k). So the plan is to find the score at which the pilot's interval has
 the wanted width. Its limits already allow for clusters, series, weights and censoring.
+
+Tied and bucketed limits move in steps, and do not shrink like that. They are planned by
+`_math.contrasts.steps`, from the pilot's share of each value.
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
+import numpy as np
 from scipy.special import ndtri
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.pvalues import least_tail
+from skquantci._inference.wording import what_to_collect
 from skquantci._input.observations import Observations
-from skquantci._math.contrasts.tied_levels import circle_tails
-from skquantci._math.curves import SIDES, Tails, closed_sides
+from skquantci._math.arrays import Floats
+from skquantci._math.contrasts.steps import Steps, angle, normal_scores
+from skquantci._math.curves import SIDES, Effective, Tails, closed_sides
 from skquantci._math.ranks.binomial import samples_needed
-from skquantci._math.sample import quantile_rank
+from skquantci._math.ranks.ties import ties_matter
+from skquantci._warnings import InsufficientSampleWarning, Note
 
 # A narrower interval spans too few of the pilot's values to be read. Its width is then
 # taken in proportion to the score, from the 95% interval's.
 _REFERENCE_TAIL = 0.025
 # A test gets this many more independent rows beyond the quantile than the normal law
-# asks.
+# asks. They make up for the noise in its limits, which costs power in a far tail.
 _SPARE_BEYOND = 2
+# The multiples of the pilot that are tried, 1% apart.
+_GROWTHS = np.geomspace(1e-12, 1e18, 7000)
+_MIN_DEGREES = 9  # no plan has fewer than ten clusters
+_MAX_DISAGREEMENT = 2  # between the plans at the two ends of the pilot's own error
 
 
-def _step(found: Observations, limits: Limits) -> float:
-    sample = found.near(limits.quantile)
-    rank = quantile_rank(sample.n, limits.quantile)
-    if found.histogram is None:
-        return float(limits.solution.is_tied * sample.step_at(rank))
-    edges = found.histogram.values
-    after = edges.searchsorted(sample.at(rank), "right")
-    return float(edges[min(after, len(edges) - 1)] - sample.at(rank))
+class Goal(NamedTuple):
+    """What to plan for. For a ratio, widths are between logarithms."""
+
+    width: float  # the effect, or twice the half-width
+    is_ratio: bool
+    tails: Tails
+    power: float | None  # None plans one quantile's interval
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The sides whose limits count towards the width."""
+        return SIDES if self.power else tuple(x for _, x in closed_sides(self.tails))
+
+
+def _steps_of(found: Observations) -> Steps:
+    if histogram := found.histogram:
+        shares = np.append(0, histogram.buckets.cumsum()) / found.sample.n
+        return Steps(histogram.values.astype(float), shares)
+    values, shares = found.distribution()
+    if shares[-1] < 1 - 1e-9:  # the rest is censored
+        values, shares = np.append(values, math.inf), np.append(shares, 1)
+    return Steps.of_values(values.astype(float), shares)
 
 
 @dataclass(frozen=True)
 class Pilot:
-    """A pilot's limits, and how much of a width its ties or buckets take up."""
+    """A fully sorted pilot with its limits, and the goal."""
 
+    found: Observations
     limits: Limits
-    is_ratio: bool  # widths are then between logarithms
-    step: float  # between tied values, or the width of the quantile's bucket
-    is_bucketed: bool
+    goal: Goal
 
-    @classmethod
-    def of(cls, found: Observations, limits: Limits, is_ratio: bool) -> Self:
-        return cls(limits, is_ratio, _step(found, limits), found.histogram is not None)
-
-    def width(self, tail: float, sides: tuple[int, ...] = SIDES) -> float:
+    def _width(self, tail: float) -> float:
         """Return an interval's width or, for one side, twice that side's."""
+        sides = self.goal.sides
         ends = [self.limits.limit(tail, side) for side in sides]
         low, high = sorted([*ends, self.limits.estimate][:2])
-        if math.isinf(low) or math.isinf(high) or (self.is_ratio and low <= 0):
+        if math.isinf(low) or math.isinf(high) or (self.goal.is_ratio and low <= 0):
             return math.inf
-        width = math.log(high / low) if self.is_ratio else float(high - low)
+        width = math.log(high / low) if self.goal.is_ratio else float(high - low)
         return 2 * width / len(sides)
 
-    def check(self) -> None:
+    def _check(self) -> None:
         """Refuse a pilot that does not show how the values spread at the quantile."""
         limits, label = self.limits, self.limits.context.label
         subject = f"{limits.quantile:.12g} quantile of {label}"
@@ -77,61 +99,124 @@ class Pilot:
                     f"The pilot is too small to reach the {subject}: that takes "
                     f"{samples_needed(limits.quantile, tail, side)} independent rows, "
                     f"and it is worth {limits.effective(side).size}. Collect more "
-                    f"{limits.context.more}, or plan for a quantile nearer the median."
+                    f"{what_to_collect(limits.context)}, or plan for a quantile nearer "
+                    "the median."
                 )
         if limits.solution.is_constant:
             raise ValueError(
                 f"All values of {label} are equal, so it shows no spread to plan by. "
-                "Measure more finely, or collect a larger pilot."
+                "Collect a larger pilot or, if they are rounded, keep more digits."
             )
-        if self.is_ratio and ends[0].value <= 0:
+        if self.goal.is_ratio and ends[0].value <= 0:
             raise ValueError(
                 f"The {subject} may be zero or negative, so no size is sure to settle "
                 "a ratio. Use kind='difference'."
             )
 
-    def score_for(self, width: float, sides: tuple[int, ...], n_samples: int) -> float:
-        """Return the greatest score at which the interval is shorter than a width."""
-        # The rounding of a limit does not shrink as the sample grows.
-        step = self.step / (float(self.limits.estimate) if self.is_ratio else 1)
-        if self.is_bucketed:  # each sample's quantile may lie anywhere in its bucket
-            step *= n_samples
-        reference = self.width(_REFERENCE_TAIL, sides)
-        room = max(width - step, width / 1e6)
-        if reference < room:
-            tail = least_tail(lambda own: room - self.width(own, sides), 0.0)
-            return -float(ndtri(tail))
-        if width <= step:
-            raise ValueError(
-                f"The values of {self.limits.context.label} are tied or bucketed in "
-                "steps as large as what is asked for, and no size is sure to resolve "
-                "less than one step. Measure more finely, or ask for a larger effect "
-                "or half_width."
-            )
-        return -float(ndtri(_REFERENCE_TAIL)) * room / reference
-
-    def score_to_detect(self, tail: float, power: float) -> float:
-        """Return the score at which two samples' limits just part, with some chance."""
-        if self.limits.solution.is_tied:  # which are combined on a wider circle
-            score = math.hypot(*ndtri(circle_tails(tail)[0]))
-        else:
-            score = -float(ndtri(tail))
-        return (score + float(ndtri(power))) / math.sqrt(2)
-
     @property
-    def spare_growth(self) -> float:
-        """The multiple of the pilot that makes up for the noise in a test's limits."""
-        quantile = self.limits.quantile
-        size = min(self.limits.effective(side).size for side in SIDES)
-        return float(_SPARE_BEYOND / min(quantile, 1 - quantile) / size)
+    def _size(self) -> float:
+        """The number of independent rows that the pilot is worth."""
+        if self.found.events:
+            return float(self.limits.size)
+        return float(min(self.limits.effective(side).size for side in SIDES))
 
-    def least_growth(self, tails: Tails) -> float:
+    def _smooth_growth(self) -> float:
+        """Return the multiple of the pilot that meets the goal, if nothing is tied."""
+        width, _, tails, power = self.goal
+        needed = -float(ndtri(min(max(tails), 0.5)))
+        if power:
+            needed = float(ndtri(power) - ndtri(max(tails))) / math.sqrt(2)
+        if (reference := self._width(_REFERENCE_TAIL)) < width:
+            shown = -ndtri(least_tail(lambda own: width - self._width(own), 0.0))
+        else:
+            shown = -ndtri(_REFERENCE_TAIL) * width / reference
+        if needed > math.sqrt(_GROWTHS[-1]) * shown:
+            raise ValueError(
+                "No sample could be large enough for so small an effect or half_width. "
+                "Check that it is in the unit of the pilot."
+            )
+        return float(needed / shown) ** 2
+
+    def _stepped_growth(self, steps: Steps, errors: Floats) -> float:
+        """Do the same for steps, on average over some errors in the pilot's shares."""
+        width, is_ratio, tails, power = self.goal
+        size, degrees = self._size, min(self.limits.effective(x).degrees for x in SIDES)
+        angles = angle(self.limits.quantile) + errors / (2 * math.sqrt(size))
+
+        def suffices(growth: float) -> bool:
+            planned = max(growth * degrees, _MIN_DEGREES)
+            tail = Effective(growth * size, planned).tail(max(tails))
+            if power:
+                return (
+                    steps.power(angles, growth * size, tail, width, is_ratio) >= power
+                )
+            own = steps.mean_width(
+                angles, growth * size, tail, self.goal.sides, is_ratio
+            )
+            return own <= width
+
+        first = int(_GROWTHS.searchsorted(1 / size))
+        index = bisect_left(_GROWTHS, True, first, key=suffices)
+        return float(_GROWTHS[index]) if index < len(_GROWTHS) else math.inf
+
+    def _fits_in_buckets(self, steps: Steps) -> bool:
+        """Tell if the width is no more than the buckets that the quantiles lie in."""
+        index = steps.shares.searchsorted(self.limits.quantile)
+        low, high = steps.edges[index - 1 : index + 1]
+        bucket = math.log(high / low) if self.goal.is_ratio else high - low
+        return bool(self.goal.width <= bucket * (2 if self.goal.power else 1))
+
+    def _plan_steps(self) -> tuple[float, list[Note]]:
+        steps, label = _steps_of(self.found), self.limits.context.label
+        growth = self._stepped_growth(steps, normal_scores(41))
+        if math.isinf(growth) or (
+            self.found.histogram and self._fits_in_buckets(steps)
+        ):
+            raise ValueError(
+                f"The values of {label} are tied or bucketed in steps as large as what "
+                "is asked for, and no size is sure to resolve less than one step. Ask "
+                "for a larger effect or half_width or, if the values are rounded, keep "
+                "more digits."
+            )
+        each = [self._stepped_growth(steps, x) for x in normal_scores(15)[:, None]]
+        if max(each) <= _MAX_DISAGREEMENT * min(each):
+            return growth, []
+        least, most = min(each) / growth, max(each) / growth
+        worst = f"{most:.2g} times" if most < math.inf else "no size may do"
+        message = (
+            f"The values of {label} are tied or bucketed, so the size depends on how "
+            f"near its {self.limits.quantile:.12g} quantile lies to a step between "
+            f"values, which this pilot cannot tell. At best it takes {least:.2g} times "
+            f"this plan, and at worst {worst}. Collect a larger pilot, or ask for a "
+            "larger effect or half_width."
+        )
+        return growth, [Note(InsufficientSampleWarning, message)]
+
+    def _least_growth(self) -> float:
         """Return the least multiple of the pilot that gives finite limits."""
         limits, growth = self.limits, 0.0
-        for tail, side in closed_sides(tails):
+        for tail, side in closed_sides(self.goal.tails):
             effective = limits.effective(side)
             needed = samples_needed(limits.quantile, effective.tail(tail), side)
             # Fewer clusters tell less of their own variance, and are worth less each.
             spare = 1 if math.isinf(effective.degrees) else 2
             growth = max(growth, spare * needed / effective.size)
         return growth
+
+    def growth(self) -> tuple[float, list[Note]]:
+        """Return the multiple of the pilot that meets the goal, and any notes on it."""
+        self._check()
+        quantile, is_stepped = self.limits.quantile, self.limits.solution.is_tied
+        growth, notes = 0.0, list[Note]()
+        if not is_stepped:
+            growth = self._smooth_growth()
+            # Ties that are too short to matter in the pilot may do in a larger sample.
+            is_stepped = not self.found.events and ties_matter(
+                self.found.sample, quantile, max(growth, 1)
+            )
+        if is_stepped:
+            growth, notes = self._plan_steps()
+        if self.goal.power:
+            size = min(self.limits.effective(side).size for side in SIDES)
+            growth += _SPARE_BEYOND / min(quantile, 1 - quantile) / size
+        return max(growth, self._least_growth()), notes

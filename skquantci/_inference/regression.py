@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self, cast
 
 import numpy as np
 
-from skquantci._inference.observing import observe
+from skquantci._inference.doubt_notes import doubt_note
+from skquantci._inference.doubts import find_doubt
 from skquantci._inference.pvalues import TESTED_SIDES, least_tail
 from skquantci._inference.settings import Settings
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
+from skquantci._input.observations import Doubt, observe_sorted, sort_column
 from skquantci._input.regression import Training
 from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
@@ -23,12 +25,11 @@ from skquantci._math.regression.plane import Plane
 from skquantci._math.regression.screening import fit_plane
 from skquantci._warnings import (
     ConstantDataWarning,
-    DependenceWarning,
     InsufficientSampleWarning,
     Note,
 )
 
-INTERCEPT = "intercept"
+INTERCEPT, _RESIDUALS = "intercept", "the residuals"
 # With fewer rows beyond the quantile for each coefficient, limits miss too often.
 _MIN_BEYOND = 4
 _MAX_NAMES = 8
@@ -44,13 +45,15 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _observe(
-    settings: Settings, residuals: Floats, rows: Rows
-) -> tuple[RowDesign | None, str | None]:
+    residuals: Floats, rows: Rows, quantile: float, dependence: str
+) -> tuple[RowDesign | None, Doubt | None]:
     """Return the rows' design, and any doubt of it, as for one quantile."""
-    if rows.counts is not None and not (rows.has_design or settings.is_serial):
-        return None, None
-    found = observe(settings, Column(residuals, NUMBER, "the residuals"), rows)
-    return cast(RowDesign | None, found.design), found.context.doubt
+    column, is_serial = Column(residuals, NUMBER, _RESIDUALS), dependence == "serial"
+    found = observe_sorted(
+        column, sort_column(column, rows.counts, False), rows, is_serial
+    )
+    doubt = find_doubt(found, column, rows, [quantile], dependence, omit_nan=False)
+    return cast(RowDesign | None, found.design), doubt
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Regression:
     n: int
     size: float  # Kish's count of the rows
     is_constant: bool
-    doubts: list[str]
+    doubts: list[Doubt]
 
     @classmethod
     def fit(
@@ -83,8 +86,8 @@ class Regression:
         planes, limits, doubts = [], [], []
         for quantile in settings.quantiles:
             point, basis = fit_plane(data.table, quantile)
-            own = replace(settings, quantiles=(quantile,))
-            design, doubt = _observe(own, data.table.y - data.table.z @ point, rows)
+            residuals = data.table.y - data.table.z @ point
+            design, doubt = _observe(residuals, rows, quantile, settings.dependence)
             plane, found = add_limits(
                 data, quantile, point, basis, design, settings.tails, settings.workers
             )
@@ -191,7 +194,7 @@ class Regression:
 
     def doubt_notes(self) -> list[Note]:
         """Return the notes that hold for every limit and every p-value."""
-        notes = [Note(DependenceWarning, doubt) for doubt in self.doubts]
+        notes = [doubt_note(doubt, _RESIDUALS) for doubt in self.doubts]
         for plane in self.planes:
             count, beyond = len(plane.point), min(plane.quantile, 1 - plane.quantile)
             if count > 1 and self.size * beyond < _MIN_BEYOND * count * (1 - 1e-9):

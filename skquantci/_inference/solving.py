@@ -15,7 +15,7 @@ from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.settings import Settings
 from skquantci._input.observations import Observations
 from skquantci._input.ruler import as_floats
-from skquantci._math.arrays import Floats, Integers, for_any, maximum, minimum, where
+from skquantci._math.arrays import Floats, Integers, for_any, where
 from skquantci._math.censoring.buckets import BucketCurve, bucket_numbers
 from skquantci._math.censoring.survival import Events, product_limit
 from skquantci._math.curves import (
@@ -83,8 +83,9 @@ def _solve_dependent(
     if design.n_independent < 2:
         return Solution(UnboundedCurve(), estimate, n_effective=1.0)
     n_effective, sizes = effective_sizes(design, quantile)
-    if design.shares is not None:
-        # A heavy row repeats in an effective sample, but is no tie.
+    if design.is_survey:
+        # An effective sample repeats a heavy row, or any row if strata make it larger
+        # than the real one. Neither is a tie.
         is_tied = settings.guard_ties and ties_matter(sample, (rank - 0.5) / sample.n)
         settings = replace(settings, guard_ties=is_tied)
 
@@ -174,12 +175,9 @@ def solve(settings: Settings, observations: Observations, quantile: float) -> Li
     estimate = solution.estimate
     if settings.estimate_method != DEFAULT_ESTIMATE and for_any(sample.n):
         estimate = sample_quantile(sample, quantile, settings.estimate_method)
-    if for_any(abs(estimate) < math.inf):  # it is neither missing nor censored
-        estimate = ruler.exact(estimate) if ruler else estimate
-        estimate = minimum(maximum(estimate, context.support[0]), context.support[1])
-        estimate = context.unit.round(estimate, 0)
     adjustment = settings.adjustment([observations])
-    return Limits(quantile, estimate, solution, context, ruler, adjustment)
+    limits = Limits(quantile, estimate, solution, context, ruler, adjustment)
+    return limits.with_estimate(estimate)
 
 
 def ranks_needed(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skquantci._inference.limits import Limits
+from skquantci._input.observations import Context
 from skquantci._math.curves import HIGH, LOW, SIDES, End
 
 _INTERPOLATED = "interpolated between two sorted values, assuming no distribution"
@@ -38,6 +39,30 @@ def explain_methods(methods: list[str]) -> list[str]:
     """Return a line on each distinct method, other than "open"."""
     used = dict.fromkeys(methods)
     return [f"{name}: {_MEANINGS[name]}." for name in used if name in _MEANINGS]
+
+
+def what_to_collect(context: Context) -> str:
+    return "data" if context.draws == "rows" else context.draws
+
+
+def count_draws(context: Context) -> str:
+    """Say how many clusters, series or histograms a sample has."""
+    is_one = context.n_clusters == 1 and context.draws != "series"
+    return f"{context.n_clusters} {context.draws[:-1] if is_one else context.draws}"
+
+
+def explain_replacement(limits: Limits, ends: tuple[End, End]) -> list[str]:
+    """Say why a smoothing method's own limits were not used, if they were not."""
+    methods = {end.method for end in ends}
+    if not (limits.solution.bandwidths and methods & {"exact", "extrapolated"}):
+        return []
+    cause, option = "a gap or tight bunches", "gaps"
+    if limits.solution.is_tied:
+        cause, option = "ties", "ties"
+    return [
+        f"Rank limits replaced the method's own where the values show {cause}, which "
+        f"mislead smoothing. To keep its own, pass {option}='ignore'."
+    ]
 
 
 def format_point(value: Any) -> str:

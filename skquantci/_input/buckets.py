@@ -16,7 +16,7 @@ import numpy as np
 from skquantci._input.column import Column
 from skquantci._input.containers import read_flat, read_value, read_values
 from skquantci._input.facts import check_total, read_numbers, whole_numbers
-from skquantci._input.units import Number, Unit
+from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.arrays import Integers
 
 # pandas rounds the ends of its intervals to three decimals, and widens the first by a
@@ -30,8 +30,22 @@ def _listed(items: Any) -> Any:
     return list(items) if is_view else items
 
 
+def from_text(value: Any, name: str) -> Any:
+    """Read a number that is written as text, as exporters' JSON has them."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return int(value) if value.isdecimal() else float(value)
+    except ValueError:
+        raise ValueError(f"{name} must hold numbers; got {value!r}.") from None
+
+
 def read_counts(counts: Any) -> Integers:
     counts = _listed(counts.values() if isinstance(counts, Mapping) else counts)
+    if getattr(getattr(counts, "dtype", None), "kind", "O") not in "biuf":
+        items = read_values(counts, "counts")
+        if items.ndim == 1 and any(isinstance(item, str) for item in items):
+            counts = [from_text(item, "counts") for item in items]
     column = read_numbers(counts, "counts")
     whole = whole_numbers(column)
     if not np.isfinite(whole).all() or (whole < 0).any():
@@ -82,6 +96,11 @@ def _in_unit(labels: Any, unit: Unit) -> list[Number] | None:
         numbers = [read_value(x, unit, "a label") for x in plain]
         return None if any(map(math.isnan, numbers)) else numbers
     return None
+
+
+def numeric_labels(counts: Any) -> list[Number] | None:
+    """Return the index or the keys of some counts, if they are numbers."""
+    return _in_unit(_labels(counts), NUMBER)
 
 
 def _ends(labels: list[Any], unit: Unit) -> list[list[Number]] | None:

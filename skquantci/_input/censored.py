@@ -7,7 +7,7 @@ table of `Events` instead.
 
 import math
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ from skquantci._input.observations import (
     sort_column,
 )
 from skquantci._input.units import Number
-from skquantci._math.arrays import Booleans, Integers
+from skquantci._math.arrays import Booleans
 from skquantci._math.censoring.buckets import bucket_numbers
 from skquantci._math.censoring.survival import Events
 from skquantci._math.curves import HIGH, LOW
@@ -150,10 +150,11 @@ def read_censored(
     return Observations(sample, context, design, events), column
 
 
-def _design_of_list(parts: Integers, is_serial: bool) -> RowDesign:
+def _design_of_list(column: Column, is_serial: bool) -> RowDesign:
     """Take each bucket of each histogram as a row, whose value is its number."""
-    histograms, buckets = parts.nonzero()
-    rows = buckets.astype(float), bucket_numbers(parts.sum(axis=0)), parts[parts > 0]
+    parts = column.buckets.tocoo()
+    histograms, buckets = (each.astype(np.int64) for each in parts.coords)
+    rows = buckets.astype(float), bucket_numbers(column.bucket_totals), parts.data
     if is_serial:
         return RowDesign(*rows, is_serial=True, steps=histograms)
     return RowDesign(*rows, clusters=histograms)
@@ -166,14 +167,14 @@ def read_buckets(
 
     Its sample has the lower edges, and an open end censors.
     """
-    parts = cast(Integers, column.buckets)
-    if is_serial and parts.ndim == 1:
+    is_list = column.buckets.ndim > 1
+    if is_serial and not is_list:
         raise ValueError(
             "dependence='serial' needs the order of the rows, and a Histogram has "
             "none. Pass the values themselves, or a list with a Histogram for each "
             "period."
         )
-    counts = np.atleast_2d(parts).sum(axis=0)
+    counts = column.bucket_totals
     held = np.flatnonzero(counts)
     if not len(held):
         raise ValueError(f"{column.label} is an empty Histogram. Pass one with counts.")
@@ -197,9 +198,9 @@ def read_buckets(
     )
     sample = Sample(values[held], counts[held].cumsum())
     context = Context(column.label, n, column.unit, support, censoring)
-    design = _design_of_list(parts, is_serial) if parts.ndim > 1 else None
+    design = _design_of_list(column, is_serial) if is_list else None
     if design:
         n_clusters = None if is_serial else len(design.labels[1])
-        context = context._replace(more="histograms", n_clusters=n_clusters)
+        context = context._replace(draws="histograms", n_clusters=n_clusters)
     total = replace(column, values=values, buckets=counts)
     return Observations(sample, context, design, histogram=total)

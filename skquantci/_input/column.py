@@ -20,14 +20,15 @@ class Column:
 
     A *wide* column has integers that a float would round. It marks its missing
     rows in ``missing``; any other has NaN there. A histogram is a column of edges,
-    with the counts between them in ``buckets``. For a list, that has a row for each.
+    with the counts between them in ``buckets``. For a list, that is a sparse array
+    with a row for each.
     """
 
     values: NDArray[Any]
     unit: Unit
     label: str  # how messages refer to it
     missing: Booleans | None = None
-    buckets: Integers | None = None
+    buckets: Any = None
 
     @classmethod
     def of_integers(cls, values: NDArray[Any], unit: Unit, label: str) -> Self:
@@ -52,6 +53,11 @@ class Column:
     @property
     def is_whole(self) -> bool:
         return self.is_wide or self.values.dtype.kind in "iu"
+
+    @property
+    def bucket_totals(self) -> Integers:
+        """A histogram's counts, or their sums over a list."""
+        return self.buckets if self.buckets.ndim == 1 else self.buckets.sum(axis=0)
 
     def find_missing(self) -> Booleans:
         return np.isnan(self.values) if self.missing is None else self.missing

@@ -64,6 +64,13 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
         )
 
 
+def unwrap(X: Any) -> Any:
+    """Return the frame or series that narwhals has wrapped, and all else as it is."""
+    return (
+        X.to_native() if isinstance(X, nw.DataFrame | nw.LazyFrame | nw.Series) else X
+    )
+
+
 def column_names(frame: Any) -> list[Any]:
     """Return the names of a pandas or Arrow frame, which alone may repeat."""
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
@@ -75,6 +82,7 @@ def wrap_frame(X: Any, name: str) -> Any:
     """Return a frame or a series in narwhals' form, and anything else as it is."""
     if isinstance(X, np.ndarray | list):
         return X
+    X = unwrap(X)
     pandas, arrow = map(sys.modules.get, ("pandas", "pyarrow"))
     if pandas and isinstance(X, pandas.Index | pandas.api.extensions.ExtensionArray):
         X = pandas.Series(X)

@@ -13,7 +13,7 @@ import narwhals as nw
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.containers import is_bucketed, read_columns
+from skquantci._input.containers import is_bucketed, read_columns, unwrap
 from skquantci._input.facts import LABELS, NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.groups import Groups
 from skquantci._input.histograms import read_sample
@@ -23,7 +23,7 @@ from skquantci._math.arrays import Integers
 
 @dataclass(frozen=True)
 class Labels:
-    """How messages refer to the sample at each place. Few are ever looked up."""
+    """How messages and tables refer to the sample at each place."""
 
     columns: list[str]
     groups: Groups | None
@@ -33,6 +33,11 @@ class Labels:
         return self.columns[column] + (
             self.groups.describe(group) if self.groups else ""
         )
+
+    def keys_of(self, places: Integers) -> dict[Any, nw.Series[Any]]:
+        """Return the key columns, with an entry for each of some samples."""
+        keys = self.groups.keys if self.groups else []
+        return {key.name: key[places // len(self.columns)] for key in keys}
 
 
 @dataclass(frozen=True)
@@ -52,11 +57,6 @@ class Dataset:
     @property
     def n_groups(self) -> int:
         return len(self.groups) if self.groups else 1
-
-    def keys_of(self, places: Integers) -> dict[Any, nw.Series[Any]]:
-        """Return the key columns, with an entry for each of some samples."""
-        keys = self.groups.keys if self.groups else []
-        return {key.name: key[places // len(self.columns)] for key in keys}
 
     @property
     def group_sizes(self) -> Integers:
@@ -101,7 +101,7 @@ def read_dataset(
         columns, names, source = read_columns(X, "X", like)
     table, was_flat = source, len(source.shape) == 1
     if isinstance(source, nw.DataFrame):
-        table = X
+        table = unwrap(X)
     elif was_flat:
         is_named = names != [0]
         table = (

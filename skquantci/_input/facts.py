@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skquantci._input.column import Column
-from skquantci._input.containers import is_bucketed, read_flat
+from skquantci._input.containers import is_bucketed, read_flat, unwrap
 from skquantci._input.labels import label_codes, labels_of
 from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Booleans, Floats, Integers
@@ -75,6 +75,7 @@ NO_FACTS = Rows()
 
 def check_alignment(X: Any, fact: Any, name: str) -> None:
     """Refuse a pandas object whose index is that of the data in another order."""
+    X, fact = unwrap(X), unwrap(fact)
     if (
         not hasattr(X, "iloc")
         or not hasattr(fact, "iloc")

@@ -32,6 +32,11 @@ class Groups:
         edges = np.concatenate(([0], sizes[sizes > 0].cumsum()))
         return cls(order, edges, [key[order[edges[:-1]]] for key in keys])
 
+    @classmethod
+    def of_keys(cls, keys: list[nw.Series[Any]], n_groups: int) -> Self:
+        """Return groups that are known by their keys alone."""
+        return cls(np.arange(n_groups), np.arange(n_groups + 1), keys)
+
     def __len__(self) -> int:
         return len(self.edges) - 1
 

@@ -11,12 +11,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from skquantci._input.column import Column
 from skquantci._input.containers import Bucketed, is_bucketed, read_flat
 from skquantci._input.facts import check_total
 from skquantci._input.units import Number, Unit, decode_all
-from skquantci._math.arrays import Integers
 
 
 def typed_edges(numbers: list[Number], unit: Unit) -> Any:
@@ -31,9 +31,9 @@ def _in_one_unit(columns: list[Column]) -> tuple[list[list[Number]], Unit]:
     """Return lists of edges, in which those that are the same are equal."""
     finest = columns[0]
     for each in columns[1:]:
-        is_finer = each.unit.width < finest.unit.width
-        is_finer |= finest.unit.length_of(each.unit, "edges") < 1
-        finest = each if is_finer or each.is_wide > finest.is_wide else finest
+        is_best = each.unit.width < finest.unit.width
+        is_best |= finest.unit.length_of(each.unit, "edges") < 1
+        finest = each if is_best or each.is_wide > finest.is_wide else finest
     lists = [each.in_finer(finest.unit).to_list() for each in columns]
     if finest.unit.kind == "number":  # 3 * 0.1 is 0.30000000000000004, and means 0.3
         known: dict[str, float] = {}
@@ -72,27 +72,43 @@ def _common_edges(
     return kept
 
 
-def align(histograms: Sequence[Bucketed]) -> tuple[Integers, list[Number], Unit]:
-    """Return a row of counts for each histogram, and the edges of their buckets."""
-    first = histograms[0].edges
+def align(histograms: Sequence[Bucketed]) -> tuple[csr_array, list[Number], Unit]:
+    """Return a row of counts for each histogram, and the edges of their buckets.
+
+    The rows are sparse, since each histogram may have buckets that no other has.
+    """
+    first, held = histograms[0].edges, [np.flatnonzero(x.counts) for x in histograms]
     if all(
         x.edges.dtype == first.dtype and np.array_equal(x.edges, first)
         for x in histograms
     ):
         column = read_flat(first, "edges")
-        return (
-            np.array([each.counts for each in histograms]),
-            column.to_list(),
-            column.unit,
-        )
-    lists, unit = _in_one_unit([read_flat(each.edges, "edges") for each in histograms])
-    edges = _common_edges(histograms, lists)
-    counts = np.zeros((len(histograms), len(edges) - 1), np.int64)
-    for row, each, own in zip(counts, histograms, lists, strict=True):
-        held = np.flatnonzero(each.counts)
-        places = np.array([bisect_right(edges, own[i]) - 1 for i in held], np.intp)
-        np.add.at(row, places, each.counts[held])
-    return counts, edges, unit
+        places, edges, unit = held, column.to_list(), column.unit
+    else:
+        lists, unit = _in_one_unit([read_flat(x.edges, "edges") for x in histograms])
+        edges = _common_edges(histograms, lists)
+        places = [
+            np.array([bisect_right(edges, own[i]) - 1 for i in buckets], np.intp)
+            for own, buckets in zip(lists, held, strict=True)
+        ]
+    counts = np.concatenate([x.counts[x.counts > 0] for x in histograms])
+    rows = np.arange(len(held)).repeat([*map(len, held)])
+    shape = len(held), len(edges) - 1
+    return csr_array((counts, (rows, np.concatenate(places))), shape), edges, unit
+
+
+def is_finer(later: Bucketed, earlier: Bucketed) -> bool:
+    """Tell if one histogram has values in a mere part of another's filled bucket."""
+    own, theirs = _in_one_unit([read_flat(x.edges, "edges") for x in (later, earlier)])[
+        0
+    ]
+    for bucket in np.flatnonzero(later.counts):
+        place = bisect_right(theirs, own[bucket]) - 1
+        if 0 <= place < len(earlier.counts) and earlier.counts[place]:
+            part, whole = own[bucket : bucket + 2], theirs[place : place + 2]
+            if part[1] <= whole[1] and part != whole:
+                return True
+    return False
 
 
 def read_sample(X: Any, name: str) -> Column:
@@ -108,5 +124,5 @@ def read_sample(X: Any, name: str) -> Column:
             "every item a Histogram."
         )
     counts, edges, unit = align(histograms)
-    check_total(counts.sum(dtype=float), "counts")
+    check_total(counts.data.sum(dtype=float), "counts")
     return replace(read_flat(typed_edges(edges, unit), name), buckets=counts)

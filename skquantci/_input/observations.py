@@ -48,6 +48,13 @@ class Censoring:
         return 0 if self.points[hidden == HIGH] is None else hidden
 
 
+class Doubt(NamedTuple):
+    """Why rows may not be as independent as was said: a kind, and its numbers."""
+
+    kind: str  # "order", "giants", "trend", "short series" or "warm-up"
+    figures: Mapping[str, Any] = {}
+
+
 class Context(NamedTuple):
     """What a sample's limits must know of it, to be worded and put into its type.
 
@@ -59,11 +66,10 @@ class Context(NamedTuple):
     unit: Unit = NUMBER
     support: tuple[Number, Number] = (-math.inf, math.inf)
     censoring: Censoring | None = None
-    doubt: str | None = None  # why the rows may not be as independent as was said
-    more: str = "data"  # what to collect more of
+    doubt: Doubt | None = None
+    draws: str = "rows"  # what was sampled: or "clusters", "series" or "histograms"
     place: Any = 0  # among the samples of the input
-    n_clusters: int | None = None  # or of series, if ``more`` says so
-    cure: str | None = None  # what to do in place of collecting more
+    n_clusters: int | None = None  # how many of those, unless they are rows
 
     def allows(self, value: Number) -> bool:
         return bool(self.support[0] <= value <= self.support[1])
@@ -96,6 +102,20 @@ class Observations(NamedTuple):
     def near(self, quantile: float) -> Any:
         return self.windows.get(quantile, self.sample) if self.windows else self.sample
 
+    def distribution(self) -> tuple[NDArray[Any], Floats]:
+        """Return the sorted values, and the population's share at or below each."""
+        sample, events = self.sample, self.events
+        if events is None:
+            shares = self.design.shares if self.design else None
+            return (
+                sample.values,
+                sample.weights.cumsum() / sample.n if shares is None else shares,
+            )
+        values = sample.values[events.places]
+        if events.side == LOW:
+            return values[::-1], np.append(1, events.survival[:-1])[::-1]
+        return values, 1 - events.survival
+
     def with_context(self, **changes: Any) -> "Observations":
         return self._replace(context=self.context._replace(**changes))
 
@@ -115,6 +135,24 @@ def design_of(column: Column, sample: Sample, rows: Rows, is_serial: bool) -> Ro
         values, rows = values[kept], rows.take(kept)
     facts = rows.counts, rows.weights, rows.clusters, rows.strata
     return RowDesign(values, sample, *facts, is_serial)
+
+
+def observe_sorted(
+    column: Column,
+    sample: Sample,
+    rows: Rows,
+    is_serial: bool,
+    support: tuple[Number, Number] = (-math.inf, math.inf),
+) -> Observations:
+    """Check a column's sorted values, and put the design of its rows beside them."""
+    check_finite(sample, column.label)
+    if sample.n:
+        check_within(sample.extremes, support, column)
+    has_design = rows.has_design or is_serial
+    design = design_of(column, sample, rows, is_serial) if has_design else None
+    return Observations(
+        sample, Context(column.label, sample.n, column.unit, support), design
+    )
 
 
 def _missing_values(label: str, count: int) -> ValueError:
@@ -207,6 +245,8 @@ def read_support(support: tuple[Any, Any], unit: Unit) -> tuple[Number, Number]:
             f"support must be (low, high) with low < high; got {support!r}. "
             "Use -np.inf or np.inf for a side with no bound."
         )
+    if unit.labels:
+        low, high = max(low, 0), min(high, len(unit.labels) - 1)
     if unit.kind == "number":
         return float(low), float(high)
     # Values, and so quantiles, lie on whole ticks.

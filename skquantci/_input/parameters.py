@@ -129,7 +129,8 @@ def check_kernel(name: str, value: Any) -> Kernel:
             f"{name}={value!r} is not offered. The theorems on these intervals' "
             "coverage assume a kernel that is zero outside a bounded range, so that "
             "only the values near the quantile have a say, and a Gaussian one never "
-            f"is. Use {name}='triweight', which is nearest to it in shape."
+            f"is. Of {', '.join(map(repr, KERNELS))}, the nearest to it in shape is "
+            f"{name}='triweight'."
         )
     return KERNELS[check_option(name, value, KERNELS)]
 

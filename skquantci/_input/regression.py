@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import validate_data
 
-from skquantci._input.containers import read_flat, wrap_frame
+from skquantci._input.containers import read_flat, unwrap, wrap_frame
 from skquantci._input.facts import Facts, Rows, check_alignment, read_rows
 from skquantci._math.arrays import Floats
 
@@ -47,7 +47,7 @@ def _check_finite(values: Any, name: str, cure: str) -> None:
 
 def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:
     """Return a 2-D array of floats, or a sparse matrix of rows."""
-    frame = wrap_frame(X, "X")  # which refuses a lazy frame
+    frame = wrap_frame(X := unwrap(X), "X")  # which refuses a lazy frame
     if isinstance(frame, nw.DataFrame):
         times = [
             repr(name) for name, kind in frame.schema.items() if kind.is_temporal()

@@ -31,7 +31,7 @@ def _observe_bins(settings: Settings, data: LazyDataset, place: int) -> Observat
         )
     found = found._replace(sample=data.splitter.bins[place].known_part(found.sample))
     return found.with_context(
-        place=place, more="clusters" if data.has_clusters else "data"
+        place=place, draws="clusters" if data.has_clusters else "rows"
     )
 
 

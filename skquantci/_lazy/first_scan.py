@@ -151,8 +151,16 @@ def _check_decimals(source: Source, bins: list[Bins]) -> None:
 
 
 def _check_keys(found: nw.DataFrame[Any], source: Source, roles: Roles) -> None:
-    """Refuse infinite times as keys. Each is the greatest number of its type."""
+    """Refuse keys that a table cannot hold, or that no later scan would find again."""
     for key, name in zip(source.keys, roles.keys, strict=False):
+        if value := source.engine.foreign_key(
+            source.native, key, found[key].to_native()
+        ):
+            raise ValueError(
+                f"The key {name!r} holds {value}, which a table's column cannot hold. "
+                "Convert it to text."
+            )
+        # An infinite time is the greatest number of its type.
         dtype, times = found.schema[key], found[key].drop_nulls()
         if not (dtype in (nw.Date, nw.Datetime) and times.implementation.is_pyarrow()):
             continue
@@ -209,7 +217,7 @@ def read_lazy(
     return LazyDataset(
         source.columns,
         roles.columns,
-        groups=Groups(np.arange(len(firsts)), np.arange(len(firsts) + 1), named),
+        groups=Groups.of_keys(named, len(firsts)),
         sources=source.sources,
         splitter=Splitter(source, keys, bins, int(figures["rows"].sum())),
         has_clusters="clusters" in roles.facts,

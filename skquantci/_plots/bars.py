@@ -43,8 +43,9 @@ def draw_bars(
     return points, arrows
 
 
-def arrow_key() -> dict[str, Any]:
-    """Return the legend's entry for an arrow."""
+def arrow_key(is_cut: bool) -> dict[str, Any]:
+    """Return the legend's entry for an arrow. ``is_cut`` if one is a finite limit."""
     from matplotlib.lines import Line2D
 
-    return {"infinite limit": Line2D([], [], color=GREY, marker=">", linewidth=1)}
+    label = "limit off the axis" if is_cut else "infinite limit"
+    return {label: Line2D([], [], color=GREY, marker=">", linewidth=1)}

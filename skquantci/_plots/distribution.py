@@ -1,13 +1,12 @@
 """Drawing an empirical distribution function, in a time that does not depend on n."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from skquantci._input.column import Column
 from skquantci._input.observations import Observations
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.curves import LOW
 from skquantci._plots.canvas import GREY, percent
 
 _N_STEPS = 1000
@@ -25,7 +24,7 @@ def _ranks_to_draw(n: int) -> Integers:
 
 def _bucket_steps(column: Column) -> tuple[Any, Floats]:
     """Return points on the lines between a histogram's finite edges."""
-    edges, counts = column.floats(), cast(Integers, column.buckets)
+    edges, counts = column.floats(), column.bucket_totals
     shares = np.concatenate(([0], counts.cumsum())) / counts.sum()
     edges, shares = edges[np.isfinite(edges)], shares[np.isfinite(edges)]
     places = np.linspace(0, len(edges) - 1, max(4 * _N_STEPS, len(edges)))
@@ -38,22 +37,17 @@ def steps_to_draw(observations: Observations) -> tuple[list[Any], Floats]:
     if histogram:
         values, shares = _bucket_steps(histogram)
         return values.tolist(), shares
-    if events:
-        values, shares = sample.values[events.places], 1 - events.survival
-        if events.side == LOW:
-            values, shares = values[::-1], np.append(1, events.survival[:-1])[::-1]
-    else:
-        values, shares = sample.values, design.shares if design else None  # type: ignore[assignment]
-    if shares is None:
-        ranks = np.union1d(
-            _ranks_to_draw(sample.n), np.clip(sample.observed_ranks, 1, sample.n)
-        )
-        values, shares = sample.at(ranks), ranks / sample.n
-    else:
+    if events or (design and design.is_weighted):
+        values, shares = observations.distribution()
         # A large step must show, whatever its rank.
         steps = shares.searchsorted(np.linspace(0, shares[-1], _N_STEPS))
         places = np.union1d(_ranks_to_draw(len(values)) - 1, steps)
         values, shares = values[places], shares[places]
+    else:
+        ranks = np.union1d(
+            _ranks_to_draw(sample.n), np.clip(sample.observed_ranks, 1, sample.n)
+        )
+        values, shares = sample.at(ranks), ranks / sample.n
     is_observed = np.isfinite(values.astype(float))
     if not is_observed.any():
         raise ValueError(

@@ -3,9 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.features import read_like_fit
@@ -15,7 +13,6 @@ from skquantci._inference.settings import Settings
 from skquantci._input.containers import is_bucketed
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.histograms import read_sample
-from skquantci._math.arrays import Integers
 from skquantci._plots.distribution import steps_to_draw
 
 
@@ -47,8 +44,7 @@ def fitted_arguments(
             )
         if is_bucketed(X):
             data = read_sample(X, "X")
-            total = np.atleast_2d(cast(Integers, data.buckets)).sum(axis=0)
-            data = replace(data, buckets=total)
+            data = replace(data, buckets=data.bucket_totals)
         else:
             data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
         settings = Settings.exact((), fitted.omit_nan, is_serial=False)

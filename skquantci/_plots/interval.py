@@ -25,7 +25,7 @@ from skquantci._plots.coefficients import coefficient_arguments
 from skquantci._plots.distribution import draw_distribution
 from skquantci._plots.fitted import fitted_arguments
 from skquantci._plots.tables import table_arguments
-from skquantci._plots.value_axis import ValueAxis, Values
+from skquantci._plots.value_axis import ValueAxis, Values, cut_far_limits
 
 # Fewer quantiles than this each get a colour and a bar of their own.
 _MIN_BAND, _MAX_BANDS = 10, 10
@@ -38,6 +38,7 @@ class IntervalDisplay:
 
     Make one with `from_estimator` or `from_table`. A dot marks each estimate, and
     an infinite limit is an arrow to the edge of the plot, or takes a band there.
+    So is a finite one that lies so far out that it would flatten all the others.
 
     Parameters
     ----------
@@ -75,7 +76,7 @@ class IntervalDisplay:
     points_ : list of matplotlib Line2D
         The estimates, for each quantile in ascending order.
     arrows_ : list of matplotlib Annotation
-        The infinite limits, unless they are in a band.
+        The limits that run off the axis, unless they are in a band.
     bands_ : list of matplotlib PolyCollection
         The bands, if there are any.
 
@@ -215,7 +216,8 @@ class IntervalDisplay:
             The columns before ``column`` are the group's keys.
         reference : float, None or "auto", default="auto"
             Where to draw a line. For comparisons "auto" takes 0 or 1, whichever
-            the p-values test, and draws none if the table does not show which.
+            the p-values test. If a polars or Arrow table does not show which, pass it:
+            the axis then says whether it has differences or ratios.
         band : bool or "auto", default="auto"
             As in `from_estimator`. Each group or variant gets a band.
         ax : matplotlib Axes, default=None
@@ -229,8 +231,11 @@ class IntervalDisplay:
         check_axes(ax)
         return cls(**table_arguments(table, reference), band=band).plot(ax)
 
-    def _read(self) -> tuple[ValueAxis, Floats, Floats]:
-        """Return the axis, rows of (low, estimate, high) on it, and the quantiles."""
+    def _read(self) -> tuple[ValueAxis, Floats, Floats, bool]:
+        """Return the axis, rows of (low, estimate, high) on it, and the quantiles.
+
+        The last tells if a finite limit runs off the axis.
+        """
         quantiles = np.array(check_quantiles(self.quantile))
         parts = [
             Values.read(getattr(self, n), n, self.categories)
@@ -242,13 +247,22 @@ class IntervalDisplay:
                 "estimate, low, high, quantile and labels differ in length. Pass one "
                 "of each per interval."
             )
+        parts, is_cut = cut_far_limits(parts, self._context())
         axis = ValueAxis.fit(parts)
         ends = np.column_stack([axis.place(part) for part in parts])
         missing = np.isnan(ends[:, ::2])
         if missing.any() and not axis.unit.is_time:
             raise ValueError("A limit is missing. Use -inf or inf where there is none.")
         ends[:, ::2] = np.where(missing, [-math.inf, math.inf], ends[:, ::2])
-        return axis, ends, quantiles
+        return axis, ends, quantiles, is_cut
+
+    def _context(self) -> Floats:
+        """Return the values that are drawn beside the intervals."""
+        given = {} if self.reference is None else {"reference": [self.reference]}
+        if self.distribution is not None:
+            given["distribution"] = self.distribution[0]
+        found = (Values.read(x, name, self.categories) for name, x in given.items())
+        return np.concatenate([[], *(each.floats for each in found)])
 
     def plot(self, ax: Any = None, *, probability_scale: str = "auto") -> Self:
         """Draw the intervals.
@@ -270,7 +284,7 @@ class IntervalDisplay:
         check_option(
             "probability_scale", probability_scale, ("auto", "linear", "logit")
         )
-        axis, ends, quantiles = self._read()
+        axis, ends, quantiles, is_cut = self._read()
         is_band, self.line_, entries = self._is_band(quantiles), None, {}
         self.points_: list[Any] = []
         self.arrows_: list[Any] = []
@@ -303,6 +317,7 @@ class IntervalDisplay:
             entries["limits"] = self.bands_[0]
         else:
             entries |= self._draw_bars(ax, ends, quantiles, heights)
+            entries |= arrow_key(is_cut) if self.arrows_ else {}
         if entries:
             add_legend(ax, entries, **place)
         if reference is not None:
@@ -336,7 +351,7 @@ class IntervalDisplay:
             self.arrows_ += arrows
             if self.labels is not None or self.distribution is not None:
                 entries[f"{quantile} quantile"] = points
-        return entries | (arrow_key() if self.arrows_ else {})
+        return entries
 
     def _plot_bands(
         self,

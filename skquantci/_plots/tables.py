@@ -6,13 +6,19 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
+from skquantci._inference.comparisons import KINDS
 from skquantci._inference.wording import describe_promise
+from skquantci._input.containers import unwrap
 from skquantci._input.parameters import check_option
 from skquantci._math.curves import HIGH, LOW
 from skquantci._plots.value_axis import Values
 
 _NEEDED = ("column", "quantile", "estimate", "low", "high")
 _PROMISES = ("sequential", "simultaneous")
+_CONTRASTS: dict[Any, str] = {
+    0: ", less the baseline",
+    1: ", as a ratio to the baseline",
+}
 
 
 def key_texts(series: nw.Series[Any]) -> list[str]:
@@ -30,11 +36,14 @@ def limit_column(series: nw.Series[Any], infinity: float) -> Any:
     return series.to_native()
 
 
-def tested_value(frame: nw.DataFrame[Any]) -> int | None:
-    """Tell a table of differences (0) from one of ratios (1), if its rows do.
+def tested_value(frame: nw.DataFrame[Any]) -> float | None:
+    """Tell a table of differences (0) from one of ratios (1), if anything does.
 
-    An interval leaves the tested value out where its p-value is under 1 - level.
+    A pandas table knows its kind. In any other, an interval leaves the tested value
+    out where its p-value is under 1 - level.
     """
+    if (kind := getattr(frame.to_native(), "attrs", {}).get("kind")) in KINDS:
+        return KINDS[kind][1]
     low, high = (
         Values.read(limit_column(frame[name], side * math.inf), name)
         for name, side in (("low", LOW), ("high", HIGH))
@@ -54,7 +63,7 @@ def tested_value(frame: nw.DataFrame[Any]) -> int | None:
 
 def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
     """Return the arguments of `IntervalDisplay` for a table's rows."""
-    if any(getattr(getattr(table, "index", None), "names", ())):
+    if any(getattr(getattr(table := unwrap(table), "index", None), "names", ())):
         table = table.reset_index()  # pandas, with keys in its index
     frame = nw.from_native(table, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
@@ -80,16 +89,22 @@ def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
         title += f" ({promise.strip()})"
     if "method" in frame.columns and "per-cluster" in frame["method"].to_list():
         title += ", for the typical run"
+    value_name, tested = "Value" if several else names[0], None
+    if is_comparison:
+        tested = tested_value(frame)
+        if tested is None and isinstance(reference, int | float):
+            tested = reference
+        value_name += _CONTRASTS.get(tested, "")
     if isinstance(reference, str):
         check_option("reference", reference, ("auto",))
-        reference = tested_value(frame) if is_comparison else None
+        reference = tested
     return {
         "estimate": frame["estimate"].to_native(),
         "low": limit_column(frame["low"], -math.inf),
         "high": limit_column(frame["high"], math.inf),
         "quantile": frame["quantile"].to_numpy(),
         "labels": [", ".join(row) for row in rows] or None,
-        "value_name": "Value" if several else names[0],
+        "value_name": value_name,
         "label_name": ", ".join(map(str, keys)) or "Quantile",
         "title": title,
         "reference": reference,

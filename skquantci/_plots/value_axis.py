@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import narwhals as nw
@@ -15,6 +15,9 @@ from skquantci._math.arrays import Floats
 from skquantci._plots.canvas import LITERAL
 
 _SECONDS = {"days": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6}
+# One limit may stretch the axis this many times. Beyond that, the other intervals would
+# be hardly longer than their dots are wide.
+_MAX_STRETCH = 8
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,30 @@ class Values:
             floats = floats * ratio.numerator / ratio.denominator
         floats[list(infinite)] = list(infinite.values())
         return cls(floats, unit if unit.is_time or np.isfinite(floats).any() else None)
+
+
+def cut_far_limits(parts: list[Values], context: Floats) -> tuple[list[Values], bool]:
+    """Make infinite the limits that would squeeze all else into a corner.
+
+    ``parts`` are the low limits, the estimates and the high limits. "All else" is the
+    estimates, the ``context`` and a typical interval. Also tells if any limit is cut.
+    """
+    low, estimate, high = (part.floats for part in parts)
+    with np.errstate(invalid="ignore"):  # inf - inf
+        margins = np.append(estimate - low, high - estimate)
+    margins = np.sort(margins[np.isfinite(margins) & (margins > 0)])
+    if not len(margins):
+        return parts, False
+    shown = np.append(estimate, context)
+    shown = shown[np.isfinite(shown)]
+    room = _MAX_STRETCH * (np.ptp(shown) + 2 * margins[(len(margins) - 1) // 2])
+    is_far = low < shown.min() - room, high > shown.max() + room
+    cut = [
+        replace(parts[0], floats=np.where(is_far[0], -math.inf, low)),
+        parts[1],
+        replace(parts[2], floats=np.where(is_far[1], math.inf, high)),
+    ]
+    return cut, bool((np.isfinite([low, high]) & is_far).any())
 
 
 @dataclass(frozen=True)

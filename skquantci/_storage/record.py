@@ -14,7 +14,7 @@ from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
 from skquantci._inference.regression import Regression
-from skquantci._input.observations import Censoring, Context
+from skquantci._input.observations import Censoring, Context, Doubt
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Unit
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
@@ -102,12 +102,12 @@ KINDS = {
         support="context.support",
         censoring="context.censoring",
         doubt="context.doubt",
-        more="context.more",
+        draws="context.draws",
         n_clusters="context.n_clusters",
-        cure="context.cure",
     ),
     "adjustment": _kind(Adjustment, "count band progress power"),
     "interval": _kind(Interval, "low high"),
+    "doubt": _kind(Doubt, "kind figures"),
     "censoring": _kind(Censoring, "points reach cliff"),
     "ruler": _kind(Ruler, "marks values"),
     "unit": _kind(Unit, "kind tick flavour zone labels width is_graded"),

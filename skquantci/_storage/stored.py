@@ -7,12 +7,11 @@ formats are upgraded as they are opened.
 import inspect
 from typing import Any
 
+from skquantci._storage import format_3
 from skquantci._storage.old_modules import format_1
 from skquantci._storage.plain import from_plain, to_plain
 
-# Format 3 only adds fields and kinds, so format 2 needs no upgrade. Its number makes
-# 0.2.0 refuse what it would misread, such as sequential limits.
-FORMAT = 3
+FORMAT = 4
 _VERSION = "_skquantci_format"
 
 
@@ -34,6 +33,8 @@ class Stored:
             )
         if version == 1:
             state = format_1().upgrade(state)
+        if version <= 3:
+            state = format_3.upgrade(state)
         # A parameter that is newer than the state takes its default.
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:

@@ -11,6 +11,7 @@ from skquantci import (
     OrderStatisticQuantileCI,
     QuantileCI,
     QuantileCIWarning,
+    compare_quantiles,
     min_sample_size,
     required_sample_size,
 )
@@ -127,3 +128,53 @@ def test_a_dependent_pilot_warns():
 def test_bad_input(pilot, quantile, options, message):
     with pytest.raises(ValueError, match=message):
         required_sample_size(pilot, quantile, **options)
+
+
+def whole(rng, size, median=3):
+    return rng.lognormal(np.log(median), 0.4, size).round()
+
+
+@pytest.mark.parametrize(
+    ("median", "quantile", "effect"), [(3, 0.5, 1), (3, 0.9, 2), (20, 0.5, 3)]
+)
+def test_tied_pilots_agree_and_give_the_power(median, quantile, effect, rng):
+    plans = [
+        required_sample_size(x, quantile, effect=effect)
+        for x in whole(rng, (4, 20_000), median)
+    ]
+    assert max(plans) < 2 * min(plans)
+    a, b = whole(rng, (2, 120, plans[0]), median)
+    found = [
+        compare_quantiles(x + effect, y, quantile).pvalue
+        for x, y in zip(a, b, strict=True)
+    ]
+    assert_rate(np.mean(np.less(found, 0.05)), 120, least=0.75, most=0.9)
+
+
+def test_a_plan_on_ties_follows_the_effect_but_not_its_direction(rng):
+    pilot = whole(rng, 20_000, 20)
+    plans = [required_sample_size(pilot, 0.5, effect=x) for x in (2, 3, 6, -6)]
+    assert plans[0] > 2 * plans[1] > 4 * plans[2] == 4 * plans[3]
+
+
+def test_a_quantile_near_a_step_warns(rng):
+    pilot = rng.permutation(np.repeat([1, 2, 3, 4], [2000, 3060, 3000, 1940]))
+    with pytest.warns(QuantileCIWarning, match="cannot tell.*larger pilot"):
+        required_sample_size(pilot, 0.5, effect=1)
+
+
+@quietly
+def test_a_tied_half_width_is_reached_on_average(rng):
+    for half_width in (0.05, 0.4):
+        n = required_sample_size(whole(rng, 20_000), 0.5, half_width=half_width)
+        low, high = QuantileCI().fit(whole(rng, (n, 1000))).interval_
+        assert np.mean(high - low) / 2 == pytest.approx(half_width, rel=0.3)
+
+
+def test_ties_with_weights_censoring_and_many_rows(rng):
+    pilot = whole(rng, 20_000)
+    expected = pytest.approx(required_sample_size(pilot, 0.5, effect=1), rel=0.15)
+    is_lost = (pilot > 4) & (rng.random(20_000) < 0.5)
+    for facts in ({"survey_weight": np.ones(20_000)}, {"right_censored": is_lost}):
+        assert required_sample_size(pilot, 0.5, effect=1, **facts) == expected
+    assert required_sample_size(whole(rng, 2_000_000), 0.5, effect=1) == expected

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -165,8 +166,8 @@ def test_short_and_unequal_runs_warn(rng):
 
 def test_runs_that_agree_exactly_give_no_certainty(rng):
     a = rng.choice([4, 5, 6], (3, 200), p=[0.5, 0.49, 0.01])
-    with pytest.warns(ConstantDataWarning, match="rounding alone"):
-        assert 0.005 < by_run(a + 1, a).pvalue < 0.05
+    # Before rounding, the two quantiles may have been 5.51 and 5.49.
+    assert by_run(a + 1, a).interval.low < 0 < by_run(a + 2, a).interval.low
     with pytest.warns(ConstantDataWarning, match="unbounded"):
         assert by_run(0 * a + 6, 0 * a + 5).pvalue == 1
 
@@ -299,3 +300,70 @@ def test_a_warm_up_among_huge_missing_or_too_few_values(rng):
     with pytest.warns(QuantileCIWarning) as caught:
         make("exact", 0.99, dependence="serial").fit(x[261:501:2])
     assert "Collect more" in " ".join(str(each.message) for each in caught)
+
+
+def short_runs(rng, count, size):
+    return runs(rng, count, size=size), runs(rng, count, size=size)
+
+
+def medians(a, b, **options):
+    clusters = labels(a), labels(b, len(a))
+    return compare_quantiles(
+        a.ravel(), b.ravel(), 0.5, clusters=clusters, per_cluster=True, **options
+    )
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_no_run_is_too_short_for_a_median(size, rng):
+    assert np.isfinite(medians(*short_runs(rng, 20, size)).interval).all()
+
+
+def test_a_row_more_or_less_is_lost_in_the_noise_between_runs(rng):
+    levels = rng.lognormal(0, 0.1, (2, 300, 1))
+    medians(runs(rng, 300, levels[0], 172), runs(rng, 300, levels[1], 173))
+
+
+def test_the_cure_for_an_even_and_an_odd_length(rng):
+    a, b = rng.normal(size=(400, 4)), rng.normal(size=(400, 5))
+    with pytest.warns(InsufficientSampleWarning, match="4 and 5.*median_unbiased"):
+        assert medians(a, b).pvalue < 0.001
+    assert medians(a, b, estimate_method="median_unbiased").pvalue > 0.01
+
+
+@pytest.mark.parametrize(("size", "start"), [(3, 1), (10, 3), (15, 2)])
+@pytest.mark.parametrize("factor", [4, 1 / 4])
+def test_a_warm_up_that_short_runs_share(size, start, factor, rng):
+    a, b = short_runs(rng, 20, size)
+    a[:, :start] *= factor
+    side = "higher" if factor > 1 else "lower"
+    with pytest.warns(DependenceWarning, match=f"first {start} rows.* {side} in a"):
+        medians(a, b)
+    medians(a[:, start:], b[:, start:])
+
+
+def test_runs_that_were_each_sorted_have_no_warm_up(rng):
+    medians(*map(np.sort, short_runs(rng, 20, 5)))
+
+
+def test_a_sound_suite_gives_no_warning(rng):
+    index = pd.MultiIndex.from_product([range(100), [*"ab"], range(20), range(3)])
+    frame = index.to_frame(index=False, name=["name", "side", "run", "row"])
+    frame["x"] = runs(rng, 4000, size=3).ravel()
+    how = {"by": "name", "clusters": ["side", "run"], "per_cluster": True}
+    table = comparison_table(frame, "x", 0.5, variant="side", baseline="a", **how)
+    assert_rate(np.mean(table["pvalue"] < 0.05), 100, most=0.05)
+
+
+@pytest.mark.parametrize("tick", [1, 0.001])
+@pytest.mark.parametrize("kind", ["ratio", "difference"])
+@pytest.mark.parametrize("count", [5, 40])
+def test_rounding_that_all_runs_share(count, kind, tick, rng):
+    a, b = rng.normal([[[12.6]], [[12.4]]], 0.3, (2, count, 200)).round() * tick
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        low, high = medians(a, b, kind=kind).interval
+    assert low < (12.6 / 12.4 if kind == "ratio" else 0.2 * tick) < high
+    assert ["more digits" in str(x.message) for x in caught] == [True]
+
+
+def test_counts_are_not_told_to_keep_more_digits(rng):
+    assert medians(*rng.poisson(4.2, (2, 20, 500))).pvalue == 1

@@ -287,3 +287,42 @@ def test_spark_types(spark_engine):
 def test_a_table_of_wide_integers_can_be_drawn(form):
     table = quantile_table(form({"ns": 17 * 10**17 + ROW**5}), "ns", [0.5, 0.9999])
     assert IntervalDisplay.from_table(table, ax=Figure().subplots()).points_
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "md5_number((i % 3)::VARCHAR)",
+        "['00:00:00', '24:00:00'][i % 2 + 1]::TIME",
+    ],
+)
+def test_duckdb_keys_that_arrow_cannot_hold(key, query):
+    with pytest.raises(ValueError, match=r"The key 'k' holds.*Convert it to text"):
+        quantile_table(query(f"i x, {key} k"), "x", 0.5, by="k")
+    table = quantile_table(query(f"i x, {key}::VARCHAR k"), "x", 0.5, by="k")
+    assert sum(table["n"].to_pylist()) == 300
+
+
+def test_dask_columns_named_by_tuples(rng):
+    import dask.dataframe as dd
+
+    frame = pd.DataFrame({("a", "x"): rng.random(800), ("a", "k"): [0, 1] * 400})
+    found, expected = (
+        quantile_table(each, [("a", "x")], 0.5, by=("a", "k"))
+        for each in (dd.from_pandas(frame, npartitions=2), frame)
+    )
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame, pl.LazyFrame])
+def test_frames_that_narwhals_has_wrapped(library, rng):
+    native = library({"x": rng.random(800), "k": [0, 1] * 400})
+    wrapped = nw.from_native(native)
+    found, expected = (quantile_table(x, "x", 0.5, by="k") for x in (wrapped, native))
+    assert found.equals(expected)
+    found, expected = (
+        QuantileCI().fit(x, clusters=None)
+        for x in (wrapped.drop("k"), wrapped.drop("k").to_native())
+    )
+    assert found.interval_ == expected.interval_
+    assert found.feature_names_in_ == ["x"]

@@ -21,6 +21,7 @@ from skquantci import (
     OrderStatisticQuantileCI,
     QuantileCI,
     SmoothedBootstrapQuantileCI,
+    comparison_table,
     coverage_study,
     quantile_table,
 )
@@ -292,3 +293,43 @@ def test_tables_with_huge_integers_or_keys_in_the_index():
     ):
         labels = IntervalDisplay.from_table(table).ax_.get_yticklabels()
         assert [label.get_text().split(",")[0] for label in labels] == ["big", "small"]
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize(
+    ("kind", "words"), [("ratio", "ratio"), ("difference", "less")]
+)
+def test_the_axis_names_the_contrast(library, kind, words, rng):
+    frame = {
+        "x": rng.lognormal(np.repeat([3, 5], 300)),
+        "arm": ["a"] * 300 + ["b"] * 300,
+    }
+    found = comparison_table(
+        library(frame), "x", 0.5, variant="arm", baseline="a", kind=kind
+    )
+    # All of this interval lies above both 0 and 1, so only pandas can know its kind.
+    reference = "auto" if library is pd.DataFrame else int(kind == "ratio")
+    display = IntervalDisplay.from_table(found, reference=reference)
+    assert words in display.ax_.get_xlabel()
+    assert display.reference == (kind == "ratio")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("is_one_sided", [False, True])
+def test_a_far_limit_runs_off_the_axis(sign, is_one_sided):
+    near = [-np.inf] * 3 if is_one_sided else [12, 20, 21]
+    ends = sign * np.array([near, [175, 23, 24], [2.5e8, 26, 28]])[::sign]
+    display = IntervalDisplay(
+        low=ends[0], estimate=ends[1], high=ends[2], quantile=[0.9] * 3
+    ).plot()
+    assert np.abs(display.ax_.get_xlim()).max() < 300
+    assert len(display.arrows_) == 1 + 3 * is_one_sided
+    assert display.ax_.get_legend().texts[-1].get_text() == "limit off the axis"
+
+
+def test_a_far_limit_sets_no_unit_of_time():
+    low, estimate, high = np.array([[5, 6], [7, 8], [9, 10**9]], "m8[ms]")
+    display = IntervalDisplay(
+        low=low, estimate=estimate, high=high, quantile=[0.5, 0.9]
+    ).plot()
+    assert display.ax_.get_xlabel() == "Value (ms)"

@@ -132,7 +132,30 @@ def warm_up(trials, seed, population, start):
     yield {"warned": len(told) / trials, "least_rows": low, "most_rows": high}
 
 
+def short_runs(trials, seed, runs, rows, correlation):
+    """Count any warning on medians, with and without a first value 10% slower."""
+    rng, labels = np.random.default_rng(seed), np.arange(runs).repeat(rows)
+    options = {"clusters": (labels, labels + runs), "per_cluster": True}
+    for start, factor, count in (("as usual", 1, trials), ("10% slower", 1.1, trials // 10)):
+        shocks = rng.normal(0, 0.02, (count, 2, runs, rows))
+        shocks[..., 1:] *= np.sqrt(1 - correlation**2)
+        logs = lfilter([1], [1, -correlation], shocks)
+        values = np.exp(logs + rng.normal(0, 0.02, (count, 2, runs, 1)))
+        values[..., 0] *= factor
+        warned = []
+        for a, b in values.reshape(count, 2, -1):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                compare_quantiles(a, b, 0.5, kind="ratio", **options)
+            warned.append(bool(caught))
+        yield {"start": start, "warned": np.mean(warned)}
+
+
 STUDIES = (
+    Study(
+        short_runs,
+        grid(runs=(5, 10, 20), rows=(3, 10), correlation=(0, 0.9)),
+        trials=4000,
+    ),
     Study(
         per_cluster,
         [

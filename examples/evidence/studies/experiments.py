@@ -5,7 +5,7 @@ import warnings
 import dependent_populations as drawn
 import numpy as np
 from runner import Study, grid, main
-from scipy.special import betainc, betaln, ndtri
+from scipy.special import betainc, betaln, ndtr, ndtri
 
 import skquantci as sq
 from skquantci._estimators.base import settings_of
@@ -218,7 +218,47 @@ def planning(trials, seed, rows, quantile, rise):
     }
 
 
+def planning_tied(trials, seed, median, sigma, quantile, steps):
+    """Plan from 20,000 whole numbers for a shift by some steps, and run that plan.
+
+    "spread" is the 95th percentile of the plans with no warning, over the 5th.
+    """
+    rng, values = np.random.default_rng(seed), np.arange(5000)
+    shares = np.diff(ndtr(np.log((values + 0.5) / median) / sigma), prepend=0)
+    shares[-1] += 1 - shares.sum()
+    sizes, warned, found = [], [], []
+    for pilot in rng.multinomial(20_000, shares, trials):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            n = sq.required_sample_size(
+                values, quantile, effect=steps, sample_weight=pilot
+            )
+            sizes.append(n)
+            warned.append(bool(caught))
+            counts = tuple(rng.multinomial(n, shares, 2))
+            test = sq.compare_quantiles(
+                values + steps, values, quantile, sample_weight=counts
+            )
+        found.append(test.pvalue < 0.05)
+    quiet = np.array(sizes)[~np.array(warned)]
+    yield {
+        "power": np.mean(found),
+        "median_size": np.median(sizes),
+        "warned": np.mean(warned),
+        "spread": np.divide(*np.quantile(quiet, [0.95, 0.05])) if len(quiet) else "",
+    }
+
+
 STUDIES = (
+    Study(
+        planning_tied,
+        [
+            {"median": median, "sigma": sigma, "quantile": quantile, "steps": steps}
+            for median, sigma in ((3, 0.4), (12, 0.5), (15, 1.2))
+            for quantile in (0.5, 0.9, 0.99)
+            for steps in (1, 3)
+        ],
+        trials=400,
+    ),
     Study(
         looks,
         grid(rows=("independent", "tied", "clustered"), quantile=(0.5, 0.99)),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from narwhals import dependencies
 
+from skquantci._input.containers import unwrap
 from skquantci._lazy.engines.base import Engine
 from skquantci._lazy.engines.dask import Dask
 from skquantci._lazy.engines.duckdb import DuckDB
@@ -16,6 +17,7 @@ def engine_of(frame: Any) -> Engine | None:
     """Return the engine of a lazy frame, and None for anything else."""
     if isinstance(frame, np.ndarray | list):
         return None
+    frame = unwrap(frame)
     if dependencies.is_polars_lazyframe(frame):
         return Polars()
     if dependencies.is_duckdb_relation(frame):

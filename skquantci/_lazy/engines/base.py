@@ -27,6 +27,10 @@ class Engine:
         """Name a column's type, if its values would not survive the trip out."""
         return None
 
+    def foreign_key(self, frame: Any, name: str, found: Any) -> str | None:
+        """Name a value that did not survive the trip out, among the keys ``found``."""
+        return None
+
     def merges_texts(self, frame: Any, name: str) -> bool:
         """Tell if a collation makes some different texts of a column count as equal.
 

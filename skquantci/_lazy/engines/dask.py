@@ -21,7 +21,7 @@ class Dask(Engine):
         used = frame[list(dict.fromkeys(names[i] for i in positions.values()))]
         # A column may be named twice, and its name may be one of the new ones.
         places = {name: f"_{i}" for i, name in enumerate(used.columns)}
-        used = used.rename(columns=places)
+        used.columns = list(places.values())  # rename cannot take tuples
         new = {name: used[places[names[i]]] for name, i in positions.items()}
         return used.assign(**new)[list(positions)]
 

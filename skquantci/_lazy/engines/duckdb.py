@@ -54,6 +54,21 @@ class DuckDB(Engine):
         kind = _type_of(frame, name)
         return None if kind.id in _PORTABLE else str(kind)
 
+    def foreign_key(self, frame: Any, name: str, found: Any) -> str | None:
+        kind, arrow = _type_of(frame, name).id, sys.modules["pyarrow"]
+        keys = found.drop_null()
+        # Arrow has no unsigned integers of 128 bits, and its day ends before midnight.
+        if kind == "uhugeint" and any(key < 0 for key in keys.to_pylist()):
+            return "an integer of 2**127 or more"
+        if kind in ("time", "time_ns"):
+            day = 86_400 / tick_ratio(keys.type.unit, "s")
+            return (
+                "the time 24:00"
+                if day in keys.cast(arrow.int64()).to_pylist()
+                else None
+            )
+        return None
+
     def merges_texts(self, frame: Any, name: str) -> bool:
         if not str(_type_of(frame, name)).startswith("VARCHAR"):
             return False

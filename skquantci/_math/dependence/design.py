@@ -46,6 +46,10 @@ class Design:
         return None
 
     @property
+    def is_weighted(self) -> bool:
+        return False
+
+    @property
     def is_survey(self) -> bool:
         """Tell if there are strata or weights."""
         return False

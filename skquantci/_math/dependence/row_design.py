@@ -76,6 +76,10 @@ class RowDesign(Design):
     steps: Integers | None = None
 
     @property
+    def is_weighted(self) -> bool:
+        return self.weights is not None
+
+    @property
     def is_survey(self) -> bool:
         return self.strata is not None or self.weights is not None
 

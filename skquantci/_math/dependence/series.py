@@ -18,14 +18,14 @@ _MAX_BLOCK_CORRELATION, _MAX_TREND_SCORE = 0.45, 3.7
 
 
 def series_fault(design: RowDesign, quantile: float) -> str | None:
-    """Return "trend", or "short" for a series that is too short for its dependence."""
+    """Return "trend", or "short series" if it is too short for its dependence."""
     runs, names = design.labels
     blocks = design.blocks(_N_BLOCKS, runs)
     run = cast(Integers, blocks.strata)
     least = _N_BLOCKS // 2 if design.steps is None else N_BLOCKS - 2
     if (n_free := len(run) - len(names) - 1) < least:
         # Many series carry the variance themselves, but a few rows show nothing.
-        return "short" if len(names) < N_BLOCKS else None
+        return "short series" if len(names) < N_BLOCKS else None
 
     def centred(terms: Floats) -> Floats:
         return np.asarray(terms - (np.bincount(run, terms) / np.bincount(run))[run])
@@ -43,5 +43,5 @@ def series_fault(design: RowDesign, quantile: float) -> str | None:
         if slope**2 * (time @ time) > _MAX_TREND_SCORE**2 * noise:
             return "trend"
         if lag > _MAX_BLOCK_CORRELATION:
-            doubt = "short"
+            doubt = "short series"
     return doubt

@@ -7,12 +7,16 @@ only if its mean is far from those of equally long stretches of the rest.
 
 Ranks cannot tell a start that is a hundred times slower from a slow period. So the
 values themselves are cut in the same way, and there the start must dwarf all the rest.
+
+Short runs have too few batches for either. But if there are many, each is an
+independent witness of whether its first values rank above its others.
 """
 
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
+from scipy.stats import rankdata
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import HIGH, LOW
@@ -23,6 +27,9 @@ _N_STRETCHES = 16
 _MIN_DWARFING = 3  # batches, of which fewer could be outliers
 # examples/evidence/studies/benchmark_runs.py measures how often chance passes these.
 _MIN_SCORE, _MAX_TREND_SCORE = 5.0, 3.7
+# A suite of a hundred benchmarks makes hundreds of these tests, so chance must pass one
+# only a few times in 100,000.
+_MIN_RANK_SCORE, _RUNS_TAIL = 4.2, 1e-5
 
 
 def _positions(design: RowDesign) -> tuple[Integers, Integers]:
@@ -101,6 +108,28 @@ def _has_trend(means: Floats) -> bool:
     return bool(explained > _MAX_TREND_SCORE**2 * noise)
 
 
+def _shared_start(design: RowDesign) -> tuple[int, int] | None:
+    """Do as `find_warm_up` for short runs, from the ranks within each."""
+    rows, places = _positions(design)
+    runs = np.unique(design.values[rows], return_inverse=True)[1]
+    runs = runs.reshape(-1, places.max() + 1)
+    n_runs, length = runs.shape
+    if min(n_runs, length) < 2 or (np.diff(runs) >= 0).all():  # or each was sorted
+        return None
+    ranks = rankdata(runs, axis=1) - (length + 1) / 2
+    cuts = np.arange(1, length // 2 + 1)
+    sums = ranks.cumsum(axis=1)[:, : len(cuts)]
+    totals = sums.sum(axis=0)
+    # Wilcoxon's variance holds if a run's values are in random order. If neighbours
+    # are alike it is too small, so Student's test over the runs must agree.
+    if_random = (ranks**2).sum() * cuts * (length - cuts) / (length * (length - 1))
+    best = (totals**2 / if_random).argmax()
+    seen = n_runs * sums[:, best].var(ddof=1) * stdtrit(n_runs - 1, _RUNS_TAIL) ** 2
+    if totals[best] ** 2 <= max(_MIN_RANK_SCORE**2 * if_random[best], seen):
+        return None
+    return int(cuts[best]), HIGH if totals[best] > 0 else LOW
+
+
 def _rounded_up(length: int) -> int:
     """Round to two digits."""
     unit = int(10 ** max(len(str(length)) - 2, 0))
@@ -111,7 +140,8 @@ def find_warm_up(design: RowDesign) -> tuple[int, int] | None:
     """Return about how many rows or steps to drop, and the side on which they lie."""
     scores, values, starts = _batch_means(design)
     if len(scores) < _MIN_BATCHES:
-        return None
+        has_runs = design.clusters is not None and design.counts is None
+        return _shared_start(design) if has_runs else None
     for means, differs in ((values, _dwarfs), (scores, _stands_out)):
         start, rest = np.split(means, [cut := _best_cut(means)])
         # A trend makes any long start differ, and has a warning of its own.

@@ -55,7 +55,7 @@ def tie_ranks(sample: Sample, quantile: float) -> Integers:
     return np.append(np.arange(first, last, step), last)
 
 
-def _has_long_runs(sample: Any, quantile: float) -> Any:
+def _has_long_runs(sample: Any, quantile: float, growth: float) -> Any:
     first, last, shortest = _window(sample, quantile)
     ranks = sample.ranks_between(first, last)
     values = sample.at(ranks)
@@ -66,16 +66,17 @@ def _has_long_runs(sample: Any, quantile: float) -> Any:
     longest, n_repeats = (repeats - before_run).max(axis=0) + 1, repeats[-1]
     is_common = n_repeats >= _MIN_REPEATED_SHARE * (last - first + 1)
     is_real = (n_repeats >= _MIN_REPEATS) & ((longest >= _MIN_RUN) | is_common)
-    matters = is_real & (longest >= shortest)
+    matters = is_real & (longest * math.sqrt(growth) >= shortest)
     return matters if matters.ndim else bool(matters)
 
 
-def ties_matter(sample: Any, quantile: float) -> Any:
+def ties_matter(sample: Any, quantile: float, growth: float = 1) -> Any:
     """Tell if some value near the limits repeats enough to move their coverage.
 
-    The answer does not depend on the level, so that intervals nest.
+    The answer does not depend on the level, so that intervals nest. With ``growth``, it
+    is for a sample so many times as large.
     """
-    rule = partial(_has_long_runs, quantile=quantile)
+    rule = partial(_has_long_runs, quantile=quantile, growth=growth)
     return apply_where(sample.may_have_ties, rule, sample, False)
 
 

@@ -1,0 +1,95 @@
+"""The words for each kind of doubt about how rows were drawn."""
+
+from collections.abc import Callable
+
+from skquantci._input.observations import Doubt
+from skquantci._math.curves import HIGH
+from skquantci._warnings import DependenceWarning, Note
+
+_IF_SORTED = (
+    "Sorting has this effect too. If independent rows were sorted by their values, or "
+    "by something that goes with those, set dependence='independent'."
+)
+
+
+def _order(
+    label: str, is_censored: bool, quantile: float | None = None, factor: float = 1
+) -> str:
+    effect = "the interval may be too short"
+    if quantile is not None:
+        effect = (
+            f"an interval for the {quantile:.12g} quantile is about {factor:.1f} times "
+            "too short, or more"
+        )
+    cure = (
+        "Pass clusters if rows belong together (a user, a day), or set "
+        "dependence='serial' if they are a series in the order of time."
+    )
+    if is_censored:
+        cure = (
+            "With censoring among the observed values, no method here allows for that: "
+            "keep one row of each group that belongs together."
+        )
+    return (
+        f"The rows of {label} do not look independent: neighbours are alike, so "
+        f"{effect}. {cure} {_IF_SORTED}"
+    )
+
+
+def _giants(label: str, count: float, side: int) -> str:
+    return (
+        f"A few of the {count:.0f} clusters hold much of {label}, and larger clusters "
+        f"tend to have {'higher' if side == HIGH else 'lower'} values. The sample may "
+        "lack the very largest, so a limit can miss two or three times as often as it "
+        "should. Collect more clusters or, to ask about the typical cluster, keep no "
+        "more than a few rows of each."
+    )
+
+
+def _trend(label: str) -> str:
+    return (
+        f"The series in {label} has a trend, so it has no one quantile for the "
+        "interval to cover. Keep the rows in the order of time, and cut off a warm-up "
+        f"or fit each period apart. {_IF_SORTED}"
+    )
+
+
+def _short_series(label: str) -> str:
+    return (
+        f"The series in {label} is too short for its dependence, so the interval may "
+        "be too short. Collect a longer series, or independent ones as clusters."
+    )
+
+
+def _warm_up(
+    label: str,
+    length: int,
+    side: int,
+    has_runs: bool,
+    has_steps: bool,
+    may_skip_rows: bool,
+) -> str:
+    rows = ("histograms" if has_steps else "rows") + " of each run" * has_runs
+    if may_skip_rows and not has_steps:
+        rows += " (not counting any that are missing, or have a weight of zero)"
+    return (
+        f"The start of the series differs from the rest: about the first {length} "
+        f"{rows} are {'higher' if side == HIGH else 'lower'} in {label}. They are "
+        "still in the sample, and distort the interval. If this is a warm-up that will "
+        "not recur, drop them and fit again."
+    )
+
+
+_WORDINGS: dict[str, Callable[..., str]] = {
+    "order": _order,
+    "giants": _giants,
+    "trend": _trend,
+    "short series": _short_series,
+    "warm-up": _warm_up,
+}
+
+
+def doubt_note(doubt: Doubt, label: str) -> Note:
+    """Word a doubt. One from a pickle of format 2 or 3 has only its text."""
+    text = doubt.figures.get("text") or _WORDINGS[doubt.kind](label, **doubt.figures)
+    return Note(DependenceWarning, text, kind=doubt.kind)

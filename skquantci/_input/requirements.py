@@ -1,0 +1,106 @@
+"""What a method, an estimate or a comparison requires of its samples."""
+
+from skquantci._input.column import Column
+from skquantci._input.facts import Facts
+from skquantci._input.observations import Observations
+from skquantci._input.units import Unit
+from skquantci._math.estimates import DEFAULT_ESTIMATE, PICKING_ESTIMATES
+
+
+def check_smoothable(column: Column, is_censored: bool) -> None:
+    """Refuse the kinds of data that only a rank rule can take."""
+    contents = {
+        "ordered categories": column.unit.labels,
+        "the buckets of a Histogram": column.buckets is not None,
+        "censored rows": is_censored,
+    }
+    for content in (name for name, is_held in contents.items() if is_held):
+        raise TypeError(
+            f"{column.label} holds {content}, which cannot be smoothed. Use QuantileCI "
+            "or OrderStatisticQuantileCI."
+        )
+
+
+def check_estimate(method: str, found: Observations) -> None:
+    """Refuse an ``estimate_method`` that a sample does not define."""
+    only = (DEFAULT_ESTIMATE,)
+    causes = (
+        ("ordered categories", found.context.unit.labels, PICKING_ESTIMATES),
+        ("survey_weight", found.design and found.design.is_weighted, only),
+        ("a Histogram", found.histogram, only),
+        ("censoring among the observed values", found.events, only),
+    )
+    for cause, applies, options in causes:
+        if applies and method not in options:
+            raise ValueError(
+                f"estimate_method={method!r} is not defined with {cause}. Use "
+                f"{' or '.join(map(repr, options))}."
+            )
+
+
+def check_enough(observations: Observations, least: int) -> None:
+    """Refuse a sample that is too small to solve. A table keeps such a row instead."""
+    label, n = observations.context.label, observations.context.n
+    if n < least:
+        cure = "Collect more data" + (", or use QuantileCI." if n else ".")
+        raise ValueError(
+            f"{label} is too short: it has {n} sample(s) that are not missing, and "
+            f"the method needs {least} or more. {cure}"
+        )
+    if observations.design and observations.design.n_independent < 2:
+        if observations.histogram:
+            raise ValueError(
+                f"{label} has values in only one histogram, which says nothing of how "
+                "histograms differ. Collect more or, if its values are independent, "
+                "pass it on its own."
+            )
+        raise ValueError(
+            f"{label} has values in only one cluster or row, which says nothing of "
+            "how they differ. Collect more of them."
+        )
+
+
+def common_unit(a: Column, b: Column, kind: str) -> Unit:
+    """Return the unit in which to hold both samples."""
+    for column in (a, b):
+        if column.unit.labels:
+            raise TypeError(
+                f"{column.label} holds ordered categories, which have no {kind}. "
+                "Compare their intervals in quantile_table, or pass their codes."
+            )
+    if a.unit.noun != b.unit.noun:
+        raise TypeError(
+            f"{a.label} holds {a.unit.noun} and {b.label} holds {b.unit.noun}, which "
+            "cannot be compared. Convert one of them."
+        )
+    if kind == "ratio" and a.unit.kind == "datetime":
+        raise TypeError(
+            "Datetimes have no zero, and so no ratio. Use kind='difference', or "
+            "subtract a start time to get durations."
+        )
+    is_finer = b.unit.width < a.unit.width or a.unit.length_of(b.unit, b.label) < 1
+    return b.unit if is_finer else a.unit
+
+
+def check_runs(facts: Facts, has_runs: bool) -> None:
+    """Refuse ``per_cluster=True`` for rows that do not come in plain clusters."""
+    for name in ("strata", "survey_weight"):
+        if name in facts.given:
+            raise ValueError(
+                f"per_cluster=True counts every cluster once, and so takes no {name}. "
+                "Leave out one or the other."
+            )
+    if not has_runs:
+        raise ValueError(
+            "per_cluster=True compares runs, and so needs to know them on both sides. "
+            "Pass clusters, with a label for each row's run, or lists that have one "
+            "Histogram for each run and no dependence='serial'."
+        )
+
+
+def check_pairable(samples: list[Observations]) -> None:
+    if any(each.events for each in samples):
+        raise ValueError(
+            "paired=True has no sound method with censoring among the observed "
+            "values. Censor every row beyond the innermost bound."
+        )

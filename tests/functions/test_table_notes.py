@@ -1,0 +1,87 @@
+"""A table keeps every row, and says each thing about them once."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from skquantci import (
+    DependenceWarning,
+    ExtrapolationWarning,
+    InsufficientSampleWarning,
+    QuantileCI,
+    comparison_table,
+    quantile_table,
+)
+
+
+@pytest.fixture
+def suite(rng):
+    index = pd.MultiIndex.from_product([[*"abc"], ["new", "newer", "old"], range(200)])
+    frame = index.to_frame(index=False, name=["name", "side", "row"])
+    return frame.assign(x=rng.lognormal(0.2 * (frame.side != "old"), 0.5))
+
+
+@pytest.mark.parametrize("simultaneous", [False, True])
+@pytest.mark.parametrize(
+    "library", [pd.DataFrame, lambda x: pl.from_pandas(x).lazy()], ids=["eager", "lazy"]
+)
+@pytest.mark.parametrize("lost", [["new"], ["old"], ["new", "newer"], ["new", "old"]])
+@pytest.mark.parametrize("is_nan", [False, True])
+def test_a_side_that_is_missing(is_nan, lost, library, simultaneous, suite):
+    def table(frame):
+        how = {"variant": "side", "baseline": "old", "by": "name", "nan_policy": "omit"}
+        found = comparison_table(
+            library(frame), "x", 0.5, simultaneous=simultaneous, **how
+        )
+        return found if isinstance(found, pd.DataFrame) else found.to_pandas()
+
+    is_lost = (suite.name == "b") & suite.side.isin(lost)
+    with pytest.warns(InsufficientSampleWarning, match="no values.*name='b'"):
+        found = table(
+            suite.assign(x=suite.x.mask(is_lost)) if is_nan else suite[~is_lost]
+        )
+    assert [*zip(found.name, found.side, strict=True)] == [
+        (name, side) for name in "abc" for side in ("new", "newer")
+    ]
+    assert found.high[2] == np.inf
+    assert found.estimate.isna()[2]
+    if lost != ["new"]:  # the others are then as if there were no such group
+        others = table(suite[suite.name != "b"])
+        for name in ("low", "high", "adjusted_pvalue"):
+            assert found[name][found.name != "b"].tolist() == others[name].tolist()
+
+
+def test_like_warnings_are_worded_once_with_their_groups(suite):
+    with pytest.warns(ExtrapolationWarning) as caught:
+        quantile_table(suite[suite.row < 50], "x", [0.01, 0.99], by="name")
+    message = str(caught[0].message)
+    assert message.count("is extrapolated") == 1
+    assert all(f"name={name!r}" in message for name in "abc")
+
+
+def test_a_table_that_was_roughly_sorted_is_told_so(suite, rng):
+    frame = suite.iloc[np.argsort(suite.x + rng.normal(0, 0.1, len(suite)))]
+    how = {"variant": "side", "baseline": "old"}
+    with pytest.warns(DependenceWarning, match="sorted.*dependence='independent'"):
+        comparison_table(frame, "x", 0.5, **how)
+    found = comparison_table(frame, "x", 0.5, dependence="independent", **how)
+    assert found.equals(
+        comparison_table(suite.sample(frac=1, random_state=0), "x", 0.5, **how)
+    )
+
+
+def test_a_warning_names_no_quantile_that_was_not_asked_for(rng):
+    bulk = np.convolve(rng.normal(size=5000), np.ones(9), "same")
+    x = np.where(rng.random(5000) < 0.05, rng.exponential(100, 5000), bulk)
+    with pytest.warns(DependenceWarning) as caught:
+        QuantileCI(0.99).fit(x)
+    assert "0.5" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize("quantile", [0.01, 0.99])
+def test_a_probability_extrapolated_past_its_bound_is_told_of_support(quantile):
+    x = np.random.default_rng(0).random(50)
+    with pytest.warns(ExtrapolationWarning, match="support"):
+        QuantileCI(quantile).fit(x)
+    assert "support" in QuantileCI(quantile, support=(0, 1)).fit(x).method_
