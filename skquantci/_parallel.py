@@ -14,35 +14,13 @@ from skquantci._math.blocks import run_serially
 # Shorter work would not win back the cost of sending it to other processes.
 _MIN_PARALLEL_SECONDS = 0.4
 _N_REPORTS = 10
-_CANCEL_SECONDS = 5
 
 
 class _Abandoned(Exception):
     """Nobody will read the remaining results."""
 
 
-def _cancel_on_dask(backend: Any) -> None:
-    """Cancel a stopped call's tasks, if the back end is Dask's.
-
-    joblib only stops waiting for them. They would still run, and their results
-    would stay on the cluster until the client closes.
-    """
-    if not hasattr(backend, "waiting_futures"):
-        return
-
-    async def cancel() -> None:
-        futures = list(backend._results)
-        await backend.client.cancel(futures, asynchronous=True)
-        # joblib's collector holds the last result until it is woken, and then ends.
-        async with backend.waiting_futures.condition:
-            backend.waiting_futures.condition.notify_all()
-
-    # Neither a lost cluster nor a change inside joblib may hide the original error.
-    with suppress(Exception):
-        backend.client.sync(cancel, callback_timeout=_CANCEL_SECONDS)
-
-
-def _stream(parallel: Parallel, tasks: Iterator[Any], backend: Any) -> Iterator[Any]:
+def _stream(parallel: Parallel, tasks: Iterator[Any]) -> Iterator[Any]:
     """Yield the results, and stop the work if anything ends the loop early."""
     results = None
     try:
@@ -54,7 +32,6 @@ def _stream(parallel: Parallel, tasks: Iterator[Any], backend: Any) -> Iterator[
         if isinstance(results, Generator):
             with suppress(_Abandoned):
                 results.throw(_Abandoned())
-        _cancel_on_dask(backend)
         raise
 
 
@@ -110,7 +87,7 @@ class Workers:
             self.n_jobs, return_as="generator" if streams else "list", **hints
         )
         tasks = (delayed(function)(*task) for task in arguments)
-        return _stream(parallel, tasks, None if self.threads else backend)
+        return _stream(parallel, tasks)
 
 
 SERIAL = Workers()

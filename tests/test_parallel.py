@@ -1,6 +1,5 @@
 """The same work in this process, in threads, in processes and on a Dask cluster."""
 
-import gc
 import os
 import pickle
 import re
@@ -123,11 +122,6 @@ def is_gone(pid):
     with suppress(psutil.NoSuchProcess):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     return True
-
-
-def holds_nothing(client):
-    gc.collect()
-    return not any(client.has_what().values())
 
 
 @pytest.fixture(scope="module")
@@ -333,7 +327,7 @@ def _ctrl_c():
 @pytest.mark.skipif(sys.platform == "win32", reason="SIGINT would end the process")
 @pytest.mark.usefixtures("_ctrl_c")
 @pytest.mark.parametrize("error", [ArithmeticError, KeyboardInterrupt])
-def test_a_stopped_fit_leaves_nothing_behind(error, backend, spy, request):
+def test_a_stopped_fit_drops_its_remaining_work(error, backend, spy, request):
     estimator = make_search("monte-carlo", 1000, n_jobs=2)
     state, spy.before = pickle.dumps(estimator), sabotage(spy, error)
     with joblib.parallel_config(backend=backend):
@@ -353,8 +347,6 @@ def test_a_stopped_fit_leaves_nothing_behind(error, backend, spy, request):
 
         spy.before = lambda: None
         np.testing.assert_equal(study(SMALL, n_jobs=2), study(SMALL, n_jobs=1))
-    if backend == "dask":
-        wait_until(partial(holds_nothing, client))
 
 
 def test_a_failed_refit_keeps_the_earlier_fit(spy):

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import narwhals as nw
 import numpy as np
 from sklearn import get_config
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import train_test_split
-from sklearn.utils import _safe_indexing, get_tags, indexable
+from sklearn.utils import get_tags, indexable
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
@@ -127,7 +128,16 @@ class Need(NamedTuple):
 
 
 def _take(X: Any, rows: Integers) -> Any:
-    return _safe_indexing(*indexable(X), rows)
+    """Return some rows of a frame, an array, a sparse matrix or a list."""
+    (X,) = indexable(X)
+    if hasattr(X, "iloc"):
+        return X.take(rows)
+    if isinstance(
+        frame := nw.from_native(X, allow_series=True, pass_through=True),
+        nw.DataFrame | nw.Series,
+    ):
+        return frame[rows].to_native()
+    return X[rows] if hasattr(X, "shape") else [X[row] for row in rows]
 
 
 class HeldOut(NamedTuple):

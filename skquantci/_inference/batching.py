@@ -22,7 +22,7 @@ from skquantci._input.observations import (
 )
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.batch import Batch, equal_stretches, rows_from
-from skquantci._math.blocks import blocks, keep_scratch_memory
+from skquantci._math.blocks import blocks
 from skquantci._math.dependence.order import is_arranged, order_effect, rows_read
 
 # Fewer samples, or longer ones, are as quick one by one.
@@ -88,7 +88,6 @@ def observe_batches(settings: Settings, data: Dataset) -> Iterator[Observations]
         < MIN_SAMPLES
     ):
         return
-    keep_scratch_memory()
     labels = data.labels
     for columns in _alike_columns(data):
         unit = data.columns[columns[0]].unit

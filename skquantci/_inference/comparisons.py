@@ -120,9 +120,9 @@ class PooledComparison(Comparison):
         # Extrapolating a p-value that is negligible already would only add a warning.
         if tail >= _NEGLIGIBLE:
             return tail
-        reach = least_tail(lambda own: self.contrast.is_within_samples(own, side))
-        reach = self.adjustment.users_tail(reach)
-        return max(tail, reach) if reach < _NEGLIGIBLE else tail
+        least = least_tail(lambda own: self.contrast.is_within_samples(own, side))
+        least = self.adjustment.users_tail(least)
+        return max(tail, least) if least < _NEGLIGIBLE else tail
 
     def notes(self, tails: Tails, hypothesis: Number = None) -> list[Note]:
         contrast, (_, second) = self.contrast, self.pair

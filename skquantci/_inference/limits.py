@@ -8,7 +8,6 @@ rule that set it. Intervals, p-values and comparisons all read their limits here
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,14 @@ from skquantci._input.observations import Context
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Number
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
-from skquantci._math.arrays import for_any, maximum, minimum, pick, where
+from skquantci._math.arrays import (
+    Numbers,
+    for_any,
+    maximum,
+    minimum,
+    pick,
+    where,
+)
 from skquantci._math.curves import FAR_TAIL, HIGH, LOW, Effective, End, Solution, Tails
 from skquantci._math.ranks.binomial import locate, miss_chance
 
@@ -57,7 +63,7 @@ class Limits:
             method = where(abs(own) == math.inf, "unbounded", method)
         return End(unit.round(limit, side), method, doubt)
 
-    def with_estimate(self, estimate: Any) -> "Limits":
+    def with_estimate(self, estimate: Numbers) -> "Limits":
         """Take an estimate in the curve's floats, and hold it in the data's terms."""
         if for_any(abs(estimate) < math.inf):  # it is neither missing nor censored
             low, high = self.context.support
@@ -73,7 +79,7 @@ class Limits:
         return self.read(tails[0], LOW), self.read(tails[1], HIGH)
 
     @property
-    def size(self) -> Any:
+    def size(self) -> Numbers:
         """The number of independent rows that would tell as much."""
         n_effective = self.solution.n_effective
         return 1.0 * self.context.n if n_effective is None else float(n_effective)
@@ -96,7 +102,7 @@ class Limits:
     def _users_tail(self, rank_tail: float, side: int) -> float:
         return self.adjustment.users_tail(self.effective(side).users_tail(rank_tail))
 
-    def reach(self, side: int) -> float:
+    def least_tail_in_reach(self, side: int) -> float:
         """Return the least tail whose limit lies within the sample."""
         size = self.effective(side).size
         return self._users_tail(miss_chance(size, self.quantile, 1, side), side)
@@ -118,7 +124,7 @@ class Limits:
         if not self.context.allows(value):
             return tail  # the support rules it out, whatever the method
         # However often one value repeats, a limit needs enough of them.
-        least = self.solution.is_constant * self.reach(side)
+        least = self.solution.is_constant * self.least_tail_in_reach(side)
         resolution = self.adjustment.users_tail(self.solution.curve.resolution(side))
         return float(max(tail, resolution, least))
 

@@ -8,7 +8,7 @@ and never worded.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from skquantci._inference.limits import Limits
 from skquantci._inference.wording import count_draws, format_point, what_to_collect
 from skquantci._input.observations import Censoring, Doubt
 from skquantci._input.units import Number
-from skquantci._math.arrays import for_any, pick
+from skquantci._math.arrays import Flags, Numbers, for_any, pick
 from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._warnings import (
@@ -103,14 +103,14 @@ class _Wording:
         point = context.unit.decode(context.censoring.points[side == HIGH])
         beyond, last = ("above", "highest") if side == HIGH else ("below", "lowest")
         verb = "is estimated" if side * self.limits.estimate == math.inf else "may lie"
-        reach = context.censoring.reach[side == HIGH]
+        furthest = context.censoring.estimable[side == HIGH]
         # A share that is nearly 1 gets the digits that tell it from 1.
-        digits = 6 - min(math.floor(math.log10(1 - reach or 1)) + 4, 0)
+        digits = 6 - min(math.floor(math.log10(1 - furthest or 1)) + 4, 0)
         room = (
-            f"The {last} quantile that can be estimated is {reach:.{digits}g}, and an "
-            "interval needs a quantile further from the censored end."
+            f"The {last} quantile that can be estimated is {furthest:.{digits}g}, and "
+            "an interval needs a quantile further from the censored end."
         )
-        if reach == (side == HIGH):
+        if furthest == (side == HIGH):
             room = "Too few of the rows out there were observed to give a limit."
         return (
             f"The {self._quantile} {verb} {beyond} {format_point(point)}, where "
@@ -151,9 +151,10 @@ class _Wording:
         return doubt_note(cast(Doubt, context.doubt), context.label).message
 
     def past_cliff(self) -> str:
-        context: Any = self.limits.context
+        context = self.limits.context
+        _, point = cast(Censoring, context.censoring).cliff or (0, 0)
         return (
-            f"Past {context.unit.decode(context.censoring.cliff[1])}, nearly all rows "
+            f"Past {context.unit.decode(point)}, nearly all rows "
             f"of {context.label} are censored at once, and the few that are not speak "
             "for them all. If that is a timeout or a detection limit, censor the few "
             "beyond it too."
@@ -251,8 +252,8 @@ def limit_notes(
 
 
 def _samples_to_word(
-    limits: Limits, end: End, holds: Any
-) -> list[tuple[Limits, End, Any]]:
+    limits: Limits, end: End, holds: Flags
+) -> list[tuple[Limits, End, Numbers]]:
     """Return the first few samples that a note holds for. The last takes the rest."""
     places = limits.context.place
     if not isinstance(places, np.ndarray):

@@ -6,10 +6,9 @@ is found here, before any long work.
 """
 
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skquantci._inference.doubts import find_doubt
 from skquantci._inference.settings import Settings
@@ -23,7 +22,7 @@ from skquantci._input.observations import (
     sort_column,
 )
 from skquantci._input.requirements import check_enough, check_estimate, check_smoothable
-from skquantci._math.arrays import Integers
+from skquantci._math.arrays import Integers, Values
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.estimates import DEFAULT_ESTIMATE
 from skquantci._math.sample import Sample
@@ -39,7 +38,7 @@ def _ranks_to_pick(settings: Settings, n: int) -> Integers:
     return np.concatenate(ranks).clip(1, n)
 
 
-def _select(settings: Settings, values: NDArray[Any]) -> dict[float, Sample] | None:
+def _select(settings: Settings, values: Values) -> dict[float, Sample] | None:
     """Return a sample for each quantile without a full sort, if that is quicker."""
     method, quantiles, n = settings.method, settings.quantiles, len(values)
     if n < windows.MIN_SIZE or not quantiles:

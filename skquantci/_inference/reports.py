@@ -7,6 +7,7 @@ import numpy as np
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.notes import interval_notes
+from skquantci._math.arrays import Numbers
 from skquantci._math.curves import Tails
 from skquantci._warnings import in_order
 
@@ -14,12 +15,12 @@ from skquantci._warnings import in_order
 class Report(NamedTuple):
     """All that is told of an interval. For a batch, most fields are arrays."""
 
-    place: Any
-    n: Any
-    size: Any  # the effective one
-    estimate: Any
-    low: Any
-    high: Any
+    place: Numbers
+    n: Numbers
+    size: Numbers  # the effective one
+    estimate: Numbers
+    low: Numbers
+    high: Numbers
     low_method: Any
     high_method: Any
     unit: Any

@@ -123,7 +123,8 @@ def _unequal_run_notes(
     pair: Pair, both: list[_Runs], quantile: float, method: str, label: str
 ) -> list[Note]:
     """Note runs whose lengths alone set their quantiles apart, beside their noise."""
-    bias = abs(np.subtract(*(_mean_level(x.sizes, quantile, method) for x in both)))
+    levels = [_mean_level(runs.sizes, quantile, method) for runs in both]
+    bias = abs(levels[0] - levels[1])
     spread = quantile * (1 - quantile)
     of_rows = sum(np.mean(spread / x.sizes) / len(x.sizes) for x in both)
     if bias <= _MAX_BIAS * math.sqrt(of_rows):

@@ -32,7 +32,9 @@ class Censoring:
     """What censoring hides, below and above."""
 
     points: tuple[Number, Number]  # beyond which values are hidden, or None
-    reach: tuple[float, float]  # the lowest and highest quantile that have an estimate
+    estimable: tuple[
+        float, float
+    ]  # the lowest and highest quantile that have an estimate
     # A side, and the value beyond which nearly all the rows left are censored at once.
     cliff: tuple[int, Number] | None = None
 

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from typing import Any, Self, cast
 
@@ -20,13 +21,15 @@ from skquantci._input.units import Number
 from skquantci._lazy.bins import Splitter
 from skquantci._lazy.source import LEFT, RIGHT, changed
 from skquantci._math.arrays import Floats
+from skquantci._math.dependence.clusters import Jackknife
 from skquantci._math.dependence.design import (
     Design,
     Moments,
-    independent_moments,
     leaning_terms,
+    moments_of,
     score_values,
 )
+from skquantci._math.dependence.variance import spread_of
 from skquantci._math.sample import Sample
 
 
@@ -70,11 +73,11 @@ class SummedDesign(Design):
         _, shares, scores = self.split(level)
         powers = [shares / float(self.n) ** power for power in range(3)]
         squares, cubes = self.powers[level]
-        return independent_moments(scores, powers, self.n)._replace(
-            variance=squares / self._regrowth,
-            third=cubes / self._regrowth**1.5,
-            degrees=self.degrees,
+        seen = Jackknife(
+            squares / self._regrowth, cubes / self._regrowth**1.5, self.degrees
         )
+        spread = partial(spread_of, {"independent": seen}, lambda known: known)
+        return moments_of(scores, powers, self.n, spread)
 
     def leaning(self) -> list[float]:
         return self.leanings[0.5]

@@ -12,7 +12,7 @@ integers and fractions in which times are held.
 import math
 from collections.abc import Callable
 from functools import lru_cache, wraps
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,14 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
+# A checker cannot follow code that takes both forms, so these names are for the reader.
+Numbers: TypeAlias = Any  # one number, or an array of them
+Flags: TypeAlias = Any  # one truth value, or an array of them
+Sorted: TypeAlias = Any  # a `Sample`, or a `Batch` of them
+Values = NDArray[Any]  # floats, or the integers of a column that floats would round
 
 
-def where(condition: Any, then: Any, otherwise: Any) -> Any:
+def where(condition: Flags, then: Any, otherwise: Any) -> Any:
     """Choose between two values for each sample. Text is held in object arrays."""
     if not isinstance(condition, np.ndarray):
         return then if condition else otherwise
@@ -34,23 +39,23 @@ def where(condition: Any, then: Any, otherwise: Any) -> Any:
     return np.where(condition, *choices)
 
 
-def maximum(a: Any, b: Any) -> Any:
+def maximum(a: Numbers, b: Numbers) -> Numbers:
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.maximum(a, b)
     return b if b > a else a
 
 
-def minimum(a: Any, b: Any) -> Any:
+def minimum(a: Numbers, b: Numbers) -> Numbers:
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.minimum(a, b)
     return b if b < a else a
 
 
-def ceil(x: Any) -> Any:
+def ceil(x: Numbers) -> Numbers:
     return np.ceil(x).astype(np.int64) if isinstance(x, np.ndarray) else math.ceil(x)
 
 
-def for_any(condition: Any) -> bool:
+def for_any(condition: Flags) -> bool:
     """Tell if a condition holds for one sample or more."""
     return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
@@ -63,7 +68,7 @@ def pick(values: Any, chosen: Any) -> Any:
 
 
 def apply_where(
-    mask: Any, rule: Callable[[Any], Any], record: Any, otherwise: Any
+    mask: Flags, rule: Callable[[Any], Any], record: Any, otherwise: Any
 ) -> Any:
     """Apply a rule to the samples that a mask marks, and give the rest ``otherwise``.
 
@@ -87,7 +92,7 @@ def for_each_size(function: Callable[..., Any]) -> Callable[..., Any]:
     cached = lru_cache(maxsize=8192)(function)
 
     @wraps(function)
-    def for_all(n: Any, *arguments: Any) -> Any:
+    def for_all(n: Numbers, *arguments: Any) -> Any:
         if not isinstance(n, np.ndarray):
             return cached(n, *arguments)
         is_used = np.bincount(n) > 0

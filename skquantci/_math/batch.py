@@ -14,7 +14,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skquantci._math.arrays import Booleans, Floats, Integers
+from skquantci._math.arrays import (
+    Booleans,
+    Floats,
+    Integers,
+    Numbers,
+)
 from skquantci._math.sample import Excerpt, RankChoice, Sample, quantile_rank
 
 
@@ -83,18 +88,18 @@ class Batch:
         first, last = repeats.searchsorted([self.offsets, self.offsets + self.n - 1])
         return np.asarray(first < last)
 
-    def at(self, ranks: int | Integers) -> Any:
+    def at(self, ranks: int | Integers) -> Numbers:
         return self.pool.at(self.offsets + ranks)
 
-    def beyond(self, ranks: int | Integers, side: int) -> Any:
+    def beyond(self, ranks: int | Integers, side: int) -> Numbers:
         return self.pool.beyond(self.offsets + ranks, side)
 
-    def quantile(self, quantile: float) -> Any:
+    def quantile(self, quantile: float) -> Numbers:
         return self.at(quantile_rank(self.n, quantile))
 
     def count_below(
         self, values: Floats, side: Literal["left", "right"] = "left"
-    ) -> Any:
+    ) -> Numbers:
         """Count the values below each sample's own one, by bisection."""
         is_below = np.less if side == "left" else np.less_equal
         counts = np.zeros_like(self.n)

@@ -35,7 +35,7 @@ def block_generator(seed: int, block: range, stream: int = 0) -> np.random.Gener
 
 @cache
 def keep_scratch_memory() -> None:
-    """Let one block of work reuse the memory of the last, which saves up to a third.
+    """Let one block of resamples reuse the memory of the last, which saves time.
 
     glibc returns free memory to the system unless it is under twice the largest
     array that was ever freed. This one is never touched, and so costs nothing.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from skquantci._math.arrays import pick
+from skquantci._math.arrays import Flags, Numbers, pick
 
 LOW, HIGH = -1, 1
 SIDES = (LOW, HIGH)
@@ -37,7 +37,7 @@ def closed_sides(tails: Tails) -> list[tuple[float, int]]:
 class End(NamedTuple):
     """One end of an interval: the limit, and the name of the rule that gave it."""
 
-    value: Any  # a float, until it is put into the unit of the data
+    value: Numbers  # a float, until it is put into the unit of the data
     method: Any
     doubt: str | None = None  # what the method has to warn of at this level
 
@@ -50,7 +50,7 @@ class Effective:
     as a t interval does, by being read at a smaller tail than the user asked for.
     """
 
-    size: Any
+    size: Numbers
     degrees: float = math.inf
 
     def tail(self, tail: float) -> float:
@@ -97,7 +97,7 @@ class Curve:
         """Return the curve in bounded size, unchanged at ``tails``."""
         return self
 
-    def take(self, chosen: Any) -> "Curve":
+    def take(self, chosen: Numbers) -> "Curve":
         """Return the curve of some samples of a batch. Only rank curves have any."""
         raise NotImplementedError
 
@@ -124,9 +124,9 @@ class Solution(NamedTuple):
     """What was found for one quantile, in the floats that the mathematics works on."""
 
     curve: Curve
-    estimate: Any
-    is_constant: Any = False
-    is_tied: Any = False
+    estimate: Numbers
+    is_constant: Flags = False
+    is_tied: Flags = False
     n_effective: float | None = None  # None for a simple random sample
     # What the smoothing methods chose, and how a search's candidates did.
     scale: float | None = None

@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from skquantci._math.arrays import for_each_size, where
+from skquantci._math.arrays import (
+    for_each_size,
+    where,
+)
 from skquantci._math.sample import quantile_rank
 
 DEFAULT_ESTIMATE = "inverted_cdf"

@@ -9,34 +9,43 @@ ranks that a method asks for gives the limits of the whole sample.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
-from skquantci._math.arrays import Floats, Integers, ceil, for_any, maximum, pick
+from skquantci._math.arrays import (
+    Floats,
+    Integers,
+    Numbers,
+    Sorted,
+    ceil,
+    for_any,
+    maximum,
+    pick,
+)
 
 # Chooses ranks from a sample's size, and its first and last rank that is not censored.
 RankChoice = Callable[[int, int, int], Integers]
 
 
-def quantile_rank(n: Any, quantile: float) -> Any:
+def quantile_rank(n: Numbers, quantile: float) -> Numbers:
     """Return ceil(n q), the rank of the sample quantile."""
     # 100 * 0.07 is 7.000000000000001 in floating point, and means rank 7.
     # The error of 1 - 29 / 30 is that of 1, however small the result.
     return maximum(1, ceil(n * (quantile - min(4e-16, quantile * 1e-9))))
 
 
-def rank_deviation(n: Any, quantile: float) -> Any:
+def rank_deviation(n: Numbers, quantile: float) -> Numbers:
     """Return the standard deviation of the count of values below the quantile."""
     return (n * quantile * (1 - quantile)) ** 0.5
 
 
-def quartile_ranks(n: Any) -> tuple[Any, Any]:
+def quartile_ranks(n: Numbers) -> tuple[Numbers, Numbers]:
     quarter = (n + 3) // 4
     return quarter, n + 1 - quarter
 
 
-def quartile_scale(sample: Any) -> Any:
+def quartile_scale(sample: Sorted) -> Numbers:
     """Return IQR / 1.349: sigma for normal data, and 0 if half the values are equal."""
     low, high = map(sample.at, quartile_ranks(sample.n))
     return (high - low) / 1.349
@@ -74,7 +83,7 @@ class Sample:
         return len(self.values) if self.last_ranks is None else int(self.last_ranks[-1])
 
     @property
-    def counts(self) -> Any:
+    def counts(self) -> Numbers:
         return None if self.last_ranks is None else np.diff(self.last_ranks, prepend=0)
 
     @property
@@ -83,7 +92,7 @@ class Sample:
         return np.ones(self.n) if counts is None else counts.astype(float)
 
     @property
-    def extremes(self) -> list[Any]:
+    def extremes(self) -> list[Numbers]:
         """The least and the greatest value, as Python's own numbers."""
         return [self.values.item(0), self.values.item(-1)]
 
@@ -99,21 +108,23 @@ class Sample:
             return 1, self.n
         return self.count_below(-math.inf, "right") + 1, self.count_below(math.inf)
 
-    def at(self, ranks: int | Integers) -> Any:
+    def at(self, ranks: int | Integers) -> Numbers:
         """Return the order statistics X(rank): for one rank, as a Python number."""
         ends = self.last_ranks
         return pick(
             self.values, ranks - 1 if ends is None else ends.searchsorted(ranks)
         )
 
-    def beyond(self, ranks: int | Integers, side: int) -> Any:
+    def beyond(self, ranks: int | Integers, side: int) -> Numbers:
         """Return X(rank) or, if that is not known, a value further towards a side."""
         return self.at(ranks)
 
-    def quantile(self, quantile: float) -> Any:
+    def quantile(self, quantile: float) -> Numbers:
         return self.at(quantile_rank(self.n, quantile))
 
-    def count_below(self, value: Any, side: Literal["left", "right"] = "left") -> int:
+    def count_below(
+        self, value: Numbers, side: Literal["left", "right"] = "left"
+    ) -> int:
         """Return how many values lie below one or, with "right", at or below it."""
         index, ranks = self.values.searchsorted(value, side), self.last_ranks
         return int(ranks[index - 1] if index and ranks is not None else index)
@@ -164,7 +175,7 @@ class Excerpt(Sample):
         middles = (self.last_ranks[1:] + self.last_ranks[:-1]) / 2
         return np.diff(middles, prepend=0.5, append=self.n + 0.5)
 
-    def at(self, ranks: int | Integers) -> Any:
+    def at(self, ranks: int | Integers) -> Numbers:
         known, values = self.last_ranks, self.values
         index = known.searchsorted(ranks)
         if for_any(is_unknown := known[index] != ranks):
@@ -176,7 +187,7 @@ class Excerpt(Sample):
         around = slice(index - 1, index + 1)
         return float(np.interp(ranks, known[around], values[around].astype(float)))
 
-    def beyond(self, ranks: int | Integers, side: int) -> Any:
+    def beyond(self, ranks: int | Integers, side: int) -> Numbers:
         if side < 0:
             return pick(self.values, self.last_ranks.searchsorted(ranks, "right") - 1)
         return pick(self.values, self.last_ranks.searchsorted(ranks))

@@ -24,7 +24,7 @@ _SUBJECTS = {"both": "the interval", "low": "the low limit", "high": "the high l
 
 
 def _error_bars(coverage: Floats, n_trials: int) -> Floats:
-    """Return the reach of 95% Wilson intervals, which have a width even at 100%."""
+    """Return the margins of 95% Wilson intervals, which have a width even at 100%."""
     tests = [binomtest(round(share * n_trials), n_trials) for share in coverage]
     ends = np.array([test.proportion_ci(method="wilson") for test in tests])
     return np.abs(ends.T - coverage)

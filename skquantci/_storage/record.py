@@ -108,7 +108,7 @@ KINDS = {
     "adjustment": _kind(Adjustment, "count band progress power"),
     "interval": _kind(Interval, "low high"),
     "doubt": _kind(Doubt, "kind figures"),
-    "censoring": _kind(Censoring, "points reach cliff"),
+    "censoring": _kind(Censoring, "points cliff", reach="estimable"),
     "ruler": _kind(Ruler, "marks values"),
     "unit": _kind(Unit, "kind tick flavour zone labels width is_graded"),
     # A regression.

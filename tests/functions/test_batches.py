@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 
-from skquantci import OrderStatisticQuantileCI, QuantileCI, _steps, quantile_table
+from skquantci import OrderStatisticQuantileCI, QuantileCI, quantile_table
 from skquantci._inference import batching
 
 SHAPES = {
@@ -117,17 +117,6 @@ def test_groups(shape, estimator, n, seed):
         )
     )
     assert quick.equals(plain)
-
-
-@pytest.mark.filterwarnings("ignore::skquantci.QuantileCIWarning")
-@pytest.mark.parametrize("shape", ["normal", "rounded", "ratings", "two modes"])
-def test_ordinary_samples_do_not_go_one_by_one(shape, rng, monkeypatch):
-    X, solve, calls = SHAPES[shape](rng, (50, 2000)), _steps.solve, []
-    monkeypatch.setattr(_steps, "solve", lambda *a: calls.append(1) or solve(*a))
-    QuantileCI([0.5, 0.99]).fit(X)
-    frame = pd.DataFrame({"x": X.ravel(), "key": np.tile(np.arange(2000), 50)})
-    quantile_table(frame, "x", [0.5, 0.99], by="key")
-    assert 0 < len(calls) < 20  # of 8000 cells
 
 
 @pytest.mark.parametrize(

@@ -214,8 +214,28 @@ def jobs():
         report("search", f"{name}, `n_jobs=1` / `n_jobs=2`", gain)
 
 
+def shortcuts():
+    """Time I4 with and without each short cut. Memory's state needs a fresh process."""
+
+    def alone(n, change="pass"):
+        script = (
+            "from speed import *; from skquantci._math.bootstrap import fast; "
+            f"from skquantci._math.selection import bins; {change}; "
+            f"threadpool_limits(1); print(*seconds(partial(i4, data({n}), 0.5)))"
+        )
+        here, command = os.path.dirname(__file__), [sys.executable, "-c", script]
+        return float(subprocess.check_output(command, cwd=here))
+
+    for label, n, change in (
+        ("a full sort / picking by bins, n = 10⁷", LARGE, "bins.MIN_SIZE = np.inf"),
+        ("fresh / reused memory, n = 1,000", 1000, "fast.keep_scratch_memory = int"),
+    ):
+        ratios = [alone(n, change) / alone(n) for _ in range(3)]
+        report("shortcuts", f"I4 with {label}", *ratios)
+
+
 def main():
-    every = bootstraps, numba, large, plain, shapes, growth, search, jobs
+    every = bootstraps, numba, large, plain, shapes, growth, search, jobs, shortcuts
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="*", choices=parts, default=list(parts))

@@ -136,7 +136,10 @@ def short_runs(trials, seed, runs, rows, correlation):
     """Count any warning on medians, with and without a first value 10% slower."""
     rng, labels = np.random.default_rng(seed), np.arange(runs).repeat(rows)
     options = {"clusters": (labels, labels + runs), "per_cluster": True}
-    for start, factor, count in (("as usual", 1, trials), ("10% slower", 1.1, trials // 10)):
+    for start, factor, count in (
+        ("as usual", 1, trials),
+        ("10% slower", 1.1, trials // 10),
+    ):
         shocks = rng.normal(0, 0.02, (count, 2, runs, rows))
         shocks[..., 1:] *= np.sqrt(1 - correlation**2)
         logs = lfilter([1], [1, -correlation], shocks)

@@ -84,7 +84,7 @@ def bootstrap_curve(
             sample, scheme, settings.n_resamples, settings.n_inner_resamples, seed, run
         )
     else:
-        data = standard.sketch(scheme.reach)
+        data = standard.sketch(scheme.radius)
         points, weights = data.points, data.weights
         root, calibration = fast.bootstrap(
             data, scheme, settings.n_resamples, seed, run

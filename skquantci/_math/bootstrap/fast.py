@@ -31,7 +31,7 @@ def smooth_inner(sketch: Sketch, scheme: Scheme, resolution: int) -> Smoothed:
         scheme.kernel,
         scheme.inner,
         resolution=resolution,
-        lookaround=scheme.studentizing_reach,
+        lookaround=scheme.studentizing_radius,
     )
 
 
@@ -41,7 +41,7 @@ def resample_statistics(resamples: Sketch, scheme: Scheme) -> tuple[Floats, Floa
         return scheme.statistics(
             resamples.points, resamples.weights, resamples.quantiles
         )
-    # The smoothed quantile lies within one reach of the plain one.
+    # The smoothed quantile lies within one radius of the plain one.
     near = resamples.drawn_in(2.5 * scheme.kernel.radius * scheme.estimate)
     smoothed = smooth(near, scheme.kernel, scheme.estimate, resolution=16)
     return smoothed.quantile(scheme.quantile)[:, 0], np.ones(len(near.points))

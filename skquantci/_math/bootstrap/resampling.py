@@ -43,13 +43,13 @@ def plan_ranks(
     wander = math.sqrt(levels) * (5 * deviation + 8)
     distance = max(
         d.kernel.radius * (d.estimate + 1.25 * d.inner + (levels - 1) * d.outer)
-        + d.studentizing_reach
+        + d.studentizing_radius
         for d in schemes
     )
     ends = parent.quantile(np.clip((rank + np.array([-wander, wander])) / n, 0, 1))[0]
     below = rank - n * parent.cdf(ends[:1] - distance).item()
     above = n * parent.cdf(ends[1:] + distance).item() - rank
-    reach = (max(below, wander), max(above, wander))
+    radius = (max(below, wander), max(above, wander))
 
     narrowest = min(d.studentizing or d.estimate or d.inner for d in schemes)
     smoothing = min(d.inner for d in schemes)
@@ -58,8 +58,8 @@ def plan_ranks(
         rank,
         resolution=_RESOLUTION,
         finest=ranks_within(narrowest) / 8,
-        coarsest=max(ranks_within(smoothing) / 4, max(reach) / _MAX_EVEN_STEPS),
-        reach=reach,
+        coarsest=max(ranks_within(smoothing) / 4, max(radius) / _MAX_EVEN_STEPS),
+        radius=radius,
     )
 
 

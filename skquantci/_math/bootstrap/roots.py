@@ -13,12 +13,11 @@ What remains is an integral over U.
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skquantci._math.arrays import Booleans, Floats
+from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.bootstrap.resampling import stretch_scores
 from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.smoothed import Smoothed
@@ -70,10 +69,10 @@ def _neighbour_sum(
 ) -> _NeighbourSum:
     n_bands = refinement * min(3, math.ceil(2.5 * scheme.studentizing / scheme.inner))
     moments = _band_moments(scheme.studentizing_kernel, n_bands)
-    band = scheme.studentizing_reach / (n_bands * smoothed.step)
+    band = scheme.studentizing_radius / (n_bands * smoothed.step)
     middle = smoothed.height_at(places)
 
-    log_empty: Any = 0.0
+    log_empty: Numbers = 0.0
     mean = variance = third = log_empty
     sides = ((-1, scheme.rank - 1, u), (1, scheme.n - scheme.rank, 1 - u))
     for side, count, share in sides:
@@ -112,9 +111,20 @@ def _mean_normal_cdf(scores: Floats) -> Floats:
 
 
 class RootTails:
-    """The upper or the lower tail of each row's law, as ``upward`` says.
+    """The inner bootstrap's distribution function at one root, for each outer sample.
 
-    It serves all schemes that differ in their Studentizing alone.
+    This is the paper's prepivoting: its starred G (section 2.3) or K (section 2.5),
+    read at the outer sample's own root.
+    A row of ``smoothed`` is one outer sample, smoothed at eta.
+
+    Write D for the distance of the resampled quantile Y from the row's own quantile.
+    The Studentized root is D S, where S >= 1. So it exceeds a size t only if Y lies on
+    the root's side, as ``upward`` says, and S - 1 > t / D - 1. Its tail is therefore
+
+        the integral over U, on that side, of P(S - 1 > t / D(U) - 1 | U).
+
+    `__init__` lays out the nodes of that integral. They serve all schemes that differ
+    in their Studentizing alone. `scores` works out the integrand, and adds it up.
     """
 
     def __init__(self, smoothed: Smoothed, scheme: Scheme, upward: Booleans) -> None:
@@ -123,33 +133,38 @@ class RootTails:
         self.centre = smoothed.quantile(scheme.quantile)
         if not scheme.studentizing:
             return
-        # Only resampled quantiles on the root's side of the centre can exceed it.
+        # The nodes are normal scores of U. They run from where U = q, and so D = 0, out
+        # to the low end (row 0) and to the high end (row 1).
         start, side = order.score(scheme.quantile), upward.astype(np.intp)
         nodes = start + (np.array([[-MAX_SCORE], [MAX_SCORE]]) - start) * _NODES
         tails = ndtr(np.array([[1], [-1]]) * np.hstack(([[start]] * 2, nodes)))
-        # From here on a row is a node, so that neighbouring nodes are whole rows.
+        # Each outer sample takes the nodes of its own side. From here on axis 0 runs
+        # over the nodes, and axis 1 over the samples. ``chances`` has the chance that U
+        # falls before the first node, between each two, and past the last.
         self.chances = -np.diff(tails, append=0).T.take(side, axis=1)
         self.u = order.at(nodes).T.take(side, axis=1)
-        places = smoothed.place_of(self.u.T)
-        distances = np.abs(smoothed.value_at(places) - self.centre)
+        places = smoothed.place_of(self.u.T)  # of Y, on the row's grid
+        distances = np.abs(smoothed.value_at(places) - self.centre)  # D
         self.places = np.ascontiguousarray(places.T)
         self.distances = np.maximum(distances.T, _TINY, order="C")
         self.widths = np.maximum(np.diff(self.distances, axis=0), _TINY)
 
     def scores(self, scheme: Scheme, roots: Floats) -> Floats:
-        """Return the score of P(root <= ``roots[i]``) under each row i."""
-        if not scheme.studentizing:
+        """Return the normal score of P(root <= ``roots[i]``) under each row i."""
+        if not scheme.studentizing:  # Y <= centre + t if U is under G there
             return self.order.score(self.smoothed.cdf(self.centre[:, 0] + roots))
         neighbours = _neighbour_sum(self.smoothed, scheme, self.places, self.u, 1)
-
-        # The chance of exceeding the root, averaged between nodes: for large n it
-        # is nearly a step, which its values at the nodes alone would misplace.
         size, chances = np.abs(roots), self.chances
+        # If Y has neighbours, the integrand at a node is the normal law at this score.
         scores = (-neighbours.score(size / self.distances - 1)).clip(-1e4, 1e4)
+        # For large n it is nearly a step, which its values at the nodes would misplace.
+        # So it is averaged over each stretch between two, where the score is straight.
+        # With no neighbours S = 1, and that is the share of the stretch where D > t.
         if_empty = ((self.distances[1:] - size) / self.widths).clip(0, 1)
         otherwise = np.maximum(_mean_normal_cdf(scores), if_empty)
         empty = (neighbours.empty[1:] + neighbours.empty[:-1]) / 2
         exceeds = otherwise + empty * (if_empty - otherwise)
+        # The two outer stretches take the integrand's nearest value.
         beyond = np.einsum("ij,ij->j", exceeds, chances[1:-1])
         beyond += chances[0] * ndtr(scores[0]) + chances[-1] * exceeds[-1]
         return (1 - 2 * self.upward) * to_score(beyond.clip(0, 1))

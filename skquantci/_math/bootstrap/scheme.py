@@ -74,14 +74,14 @@ class Scheme:
         return bool(self.outer or self.estimate)
 
     @property
-    def studentizing_reach(self) -> float:
+    def studentizing_radius(self) -> float:
         return self.studentizing_kernel.radius * self.studentizing
 
     @property
-    def reach(self) -> float:
+    def radius(self) -> float:
         """How far from a resampled quantile a value can still have a say."""
         smoothing = self.kernel.radius * (self.inner + self.outer + self.estimate)
-        return 2 * smoothing + self.studentizing_reach
+        return 2 * smoothing + self.studentizing_radius
 
     def statistics(
         self, points: Floats, weights: Floats, plain: Floats

@@ -31,6 +31,6 @@ class Standardized:
     def sample(self) -> Sample:
         return self.warped.map(self.units.forward)
 
-    def sketch(self, reach: float) -> Sketch:
-        sketch = sketch_sample(self.warped, self.quantile, reach * self.units.scale)
+    def sketch(self, radius: float) -> Sketch:
+        sketch = sketch_sample(self.warped, self.quantile, radius * self.units.scale)
         return Sketch(self.units.forward(sketch.points), sketch.selection)

@@ -14,13 +14,12 @@ are alive at 36 months, the median lies beyond 36, however early the last death 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc, betaincc, ndtr
 
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Floats, Integers, Numbers
 from skquantci._math.curves import HIGH, SIDES, Curve, End
 from skquantci._math.ranks.binomial import USUAL_TAILS, samples_needed
 from skquantci._math.ranks.ties import ties_matter
@@ -59,7 +58,7 @@ class Events(NamedTuple):
         return cls(side, places[::-1] - 1, counts[::-1], before[::-1], sample.n)
 
     @property
-    def survival(self) -> NDArray[Any]:
+    def survival(self) -> Numbers:
         """The share of the population beyond each value, on the censored side."""
         return np.cumprod(1 - self.counts / self.at_risk)
 
@@ -131,7 +130,7 @@ class StepCurve(Curve):
         return replace(self, values=values, chances=chances)
 
 
-def _beta_moments(a: Floats, b: Any) -> Floats:
+def _beta_moments(a: Floats, b: Numbers) -> Floats:
     """Return log E[X] and log(E[X^2] / E[X]^2), which add up over a product."""
     return np.stack((-np.log1p(b / a), np.log1p(b / (a * (a + b + 1)))))
 

@@ -41,12 +41,12 @@ class Operand(Protocol):
     def read(self, tail: float, side: int) -> End: ...
     def limit(self, tail: float, side: int) -> float: ...
     def effective(self, side: int) -> Effective: ...
-    def reach(self, side: int) -> float: ...
+    def least_tail_in_reach(self, side: int) -> float: ...
 
 
-def _reach(limits: Operand, side: int) -> float:
+def _least_tail(limits: Operand, side: int) -> float:
     """Return the least tail whose limit lies within the sample, safe from rounding."""
-    return limits.reach(side) * (
+    return limits.least_tail_in_reach(side) * (
         1 + 1e-12 if math.isinf(limits.effective(side).degrees) else 1 + 1e-6
     )
 
@@ -78,15 +78,15 @@ class Difference:
     def tails_read(self, tail: float) -> set[float]:
         """Return every tail at which the limits at ``tail`` read a or b."""
         pairs = (pair for side in SIDES for pair in self._pairs(tail, side))
-        reaches = (
-            _reach(limits, side) for limits in (self.a, self.b) for side in SIDES
+        least = (
+            _least_tail(limits, side) for limits in (self.a, self.b) for side in SIDES
         )
-        return {tail, 0.5, _REFERENCE_TAIL, *reaches, *chain.from_iterable(pairs)}
+        return {tail, 0.5, _REFERENCE_TAIL, *least, *chain.from_iterable(pairs)}
 
     def is_within_samples(self, tail: float, side: int) -> bool:
         """Tell if ranks reach both of the limits that are combined."""
         pairs = zip((self.a, self.b), self.parts(tail, side), strict=True)
-        return all(own >= _reach(limits, end) for limits, (own, end) in pairs)
+        return all(own >= _least_tail(limits, end) for limits, (own, end) in pairs)
 
     def _sides(self, side: int) -> tuple[int, int]:
         """Return the sides of a and b that push the estimate towards ``side``."""
@@ -106,7 +106,7 @@ class Difference:
         # A sample that can bound its own quantile at this level is not asked for
         # more than its extreme value.
         a_least, b_least = (
-            min(tail, _reach(limits, own_side))
+            min(tail, _least_tail(limits, own_side))
             for limits, own_side in zip(
                 (self.a, self.b), self._sides(side), strict=True
             )
@@ -117,7 +117,7 @@ class Difference:
         """Estimate a standard error, on one side because the two may differ."""
         tail = _REFERENCE_TAIL
         if limits.read(tail, side).method == "unbounded":
-            tail = _reach(limits, side)
+            tail = _least_tail(limits, side)
         limit, centre = limits.limit(tail, side), limits.limit(0.5, side)
         if tail > _MAX_REFERENCE_TAIL or math.isinf(limit):
             return math.inf

@@ -6,16 +6,15 @@ variance. Without the divisor, a few large clusters would make it too small.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Floats, Integers, Numbers, Values
 
 
-def renumber(labels: NDArray[Any]) -> tuple[Integers, NDArray[Any]]:
+def renumber(labels: Values) -> tuple[Integers, Values]:
     """Return labels that run from 0 without gaps, and the old label of each."""
     least = int(labels.min())
     if int(labels.max()) - least > 4 * len(labels):
@@ -33,7 +32,7 @@ def renumber(labels: NDArray[Any]) -> tuple[Integers, NDArray[Any]]:
     return (labels if is_used.all() else (is_used.cumsum() - 1)[labels]), old
 
 
-def cut_into_blocks(runs: Integers, counts: Any, n_blocks: int) -> Integers:
+def cut_into_blocks(runs: Integers, counts: Numbers, n_blocks: int) -> Integers:
     """Cut independent runs into about ``n_blocks`` stretches in all, in order."""
     counts = np.broadcast_to(counts, runs.shape).astype(float)
     order, lengths = runs.argsort(kind="stable"), np.bincount(runs, counts)
@@ -45,21 +44,31 @@ def cut_into_blocks(runs: Integers, counts: Any, n_blocks: int) -> Integers:
     return renumber(blocks.astype(np.int64))[0]  # large counts leave some empty
 
 
+class Jackknife(NamedTuple):
+    """What some clusters show of a sum of scores."""
+
+    variance: Numbers
+    third: Numbers  # its third moment
+    degrees: Numbers
+
+
 @dataclass(frozen=True)
 class Clusters:
     """Groups of rows, independent of one another.
 
     An entry stands for ``copies`` equal clusters, each with its share of the weight.
+    The clusters lie along the last axis of an array, and a regression's contrasts along
+    the first.
     """
 
     of_row: Integers
-    row_shares: Any  # what each row adds to one copy: an array, or one for all
+    row_shares: Numbers  # what each row adds to one copy: an array, or one for all
     shares: Floats
     strata: Integers | None
-    copies: Any = 1.0
+    copies: Numbers = 1.0
 
     @classmethod
-    def of(cls, labels: Integers, row_shares: Any, strata: Integers | None) -> Self:
+    def of(cls, labels: Integers, row_shares: Numbers, strata: Integers | None) -> Self:
         shares = _sum_by(labels, row_shares, slice(None), 0)
         own = None
         if strata is not None:
@@ -71,21 +80,19 @@ class Clusters:
         """Return each cluster's share of the weight, counting some rows only."""
         return _sum_by(self.of_row, self.row_shares, rows, len(self.shares))
 
-    def _by_stratum(self, terms: Any) -> NDArray[Any]:
-        terms = np.broadcast_to(self.copies * terms, self.shares.shape)
-        return (
-            terms.sum(keepdims=True)
-            if self.strata is None
-            else np.bincount(self.strata, terms)
-        )
+    def _by_stratum(self, terms: Floats) -> Numbers:
+        terms = self.copies * terms
+        if self.strata is None:
+            return terms.sum(axis=-1, keepdims=True)
+        return np.apply_along_axis(partial(np.bincount, self.strata), -1, terms)
 
     def _spread_out(self, by_stratum: Floats) -> Floats:
-        return by_stratum if self.strata is None else by_stratum[self.strata]
+        return by_stratum if self.strata is None else by_stratum[..., self.strata]
 
     @cached_property
     def sizes(self) -> Floats:
         """The number of clusters in each stratum."""
-        return self._by_stratum(1.0)
+        return self._by_stratum(np.ones(self.shares.shape[-1]))
 
     def _centred(self, terms: Floats) -> Floats:
         return terms - self._spread_out(self._by_stratum(terms) / self.sizes)
@@ -100,18 +107,25 @@ class Clusters:
         """Return terms whose squares add up to the jackknife variance of a mean."""
         return self._centred(sums) * self._jackknife_factors
 
-    def total(self, terms: Floats) -> float:
-        return float((self.copies * terms).sum())
+    def total(self, terms: Floats) -> Numbers:
+        found = (self.copies * terms).sum(axis=-1)
+        return found if found.ndim else float(found)
 
     @cached_property
-    def degrees(self) -> float:
+    def degrees(self) -> Numbers:
         """Kish's count of clusters less one, joined over strata by Satterthwaite."""
         squares = np.maximum(self._by_stratum(self.shares**2), 1e-150)
         each = np.maximum(self._by_stratum(self.shares) ** 2 / squares - 1, 1)
-        return float(squares.sum() ** 2 / (squares**2 / each).sum())
+        found = squares.sum(axis=-1) ** 2 / (squares**2 / each).sum(axis=-1)
+        return found if found.ndim else float(found)
+
+    def jackknife(self, sums: Floats) -> Jackknife:
+        terms = self.influences(sums)
+        squares = terms * terms
+        return Jackknife(self.total(squares), self.total(squares * terms), self.degrees)
 
 
-def _sum_by(labels: Integers, terms: Any, rows: Any, size: int) -> NDArray[Any]:
+def _sum_by(labels: Integers, terms: Numbers, rows: Any, size: int) -> Numbers:
     if np.ndim(terms):
         return np.bincount(labels[rows], terms[rows], size).astype(float, copy=False)
     return np.bincount(labels[rows], minlength=size) * float(terms)

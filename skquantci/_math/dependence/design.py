@@ -6,29 +6,23 @@ variance and the skew of that mean: the `Moments`. A `Design` is whatever can te
 them, from rows in memory or from the sums that an engine sends back.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skquantci._math.arrays import Floats
+from skquantci._math.dependence.variance import Spread
 from skquantci._math.sample import Sample, quantile_rank
 
 
 class Moments(NamedTuple):
     """What a design does to the centred indicators at one level."""
 
-    spread: float  # their weighted mean square
+    square: float  # their weighted mean square
     cube: float  # and mean cube
-    plain: float  # the variance of their mean, were the rows independent
-    plain_skew: float
-    floor: float  # the same, with what strata gain
-    variance: float  # the variance of their mean over the clusters
-    third: float  # and its third moment
-    degrees: float
-    # The variance and degrees of freedom from whole series, where there are several.
-    between: tuple[float, float] = (0.0, math.inf)
+    plain_skew: float  # that of their mean, were the rows independent
+    mean: Spread  # of their mean, under the design
 
 
 class Design:
@@ -107,14 +101,20 @@ def score_values(level: float, outer: float, equal: float) -> Floats:
     return sign * (np.array([1, part, 0]) - outer - part * equal)
 
 
-def independent_moments(scores: Floats, powers: Sequence[Floats], n: int) -> Moments:
-    """Return the moments of independent rows, taken as clusters of one.
+def moments_of(
+    scores: Floats,
+    powers: Sequence[Floats],
+    n: int,
+    spread: Callable[[float], Spread],
+) -> Moments:
+    """Join what independent rows would give with the ``spread`` under a design.
 
     ``powers`` has, for each score, the sums of its rows' weights to the powers 1 to 3.
+    ``spread`` takes the variance of independent rows.
     """
     bessel = n / (n - 1)
     plain = bessel * float(powers[1] @ scores**2)
     third = bessel**1.5 * float(powers[2] @ scores**3)
-    spread, cube = (float(powers[0] @ scores**power) for power in (2, 3))
+    square, cube = (float(powers[0] @ scores**power) for power in (2, 3))
     skew = third / plain**1.5 if plain**1.5 else 0.0
-    return Moments(spread, cube, plain, skew, plain, plain, third, n - 1)
+    return Moments(square, cube, skew, spread(plain))

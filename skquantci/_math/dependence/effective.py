@@ -5,39 +5,54 @@ The *effective size* is the n at which that equals the variance under the design
 in Woodruff (1952) and Korn and Graubard (1998). The sorted sample is thinned evenly
 to that size, and any method for independent rows then runs on it unchanged. Each
 side has a size of its own, because the design's skew moves the two limits apart.
+
+That plain size misses far too often where a few clusters hold the tail. Each correction
+below says what fails without it, and docs/evidence/corrections.md has the figures.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Floats, Integers, Values
 from skquantci._math.curves import HIGH, SIDES, Curve, Effective, End
-from skquantci._math.dependence.design import Design
+from skquantci._math.dependence.design import Design, Moments
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.ranks.extrapolation import MIN_SAMPLES
 from skquantci._math.sample import Excerpt, Sample
 
-# A sample that lacks the bad cluster has both a low quantile and a small variance.
-# So the limit on the tail's side also reads the design this many half-widths nearer
-# the median. The other limit reads it about where that limit itself lies.
-_FAR_SIDE_WIDTHS, _NEAR_SIDE_WIDTHS, _ERRORS_IN_WIDTH = 4, 1, 1.645
-# Edgeworth's term for a t statistic stretches one side by about 1 + 0.7 skew at any
-# usual level, and shrinks the other. The samples that miss show only part of their
-# population's skew, so the slope is about twice that. Those with the most skew hold
-# a giant cluster and do not miss, hence the bound on the factor.
-_SKEW_SLOPE, _MAX_SKEW_FACTOR = 1.5, 2.0
+# A sample that lacks the bad cluster has both a low quantile and a small variance. So
+# the limit on the tail's side also reads the design this many half-widths nearer the
+# median, where more clusters have a say. Without that it misses up to four times too
+# often.
+_FAR_SIDE_WIDTHS = 4
+# The other limit reads it about where that limit itself lies, since the variance there
+# is the one that it needs. Without that it misses twice too often on few clusters.
+_NEAR_SIDE_WIDTHS = 1
+_ERRORS_IN_WIDTH = 1.645  # of a 90% interval, whatever the level, so that they nest
+# Edgeworth's term moves a t statistic's quantile z by (2 z^2 + 1) / 6 times the skew.
+# At any usual level that stretches one side by about 1 + 0.7 skew, and shrinks the
+# other. The samples that miss show only part of their population's skew, so the slope
+# is about twice that. Without it, the limit on the tail's side misses too often.
+_SKEW_SLOPE = 1.5
+# The samples with the most skew hold a giant cluster, and do not miss. Without this
+# bound their intervals are several times as long, or open.
+_MAX_SKEW_FACTOR = 2.0
 # Where sizes are more unequal than this, one giant sets the skew by chance. So skew may
-# then lengthen a side, but does not shorten the other.
+# then lengthen a side, but not shorten the other, which would miss more often.
 _MAX_INEQUALITY = 2
-# Skew alone must not make a limit infinite: it leaves this many rows expected beyond
-# the quantile, which is what extrapolation needs at the usual levels.
+# Skew leaves this many rows expected beyond the quantile, and `MIN_SAMPLES` in all,
+# which is what extrapolation needs. Without them it makes many limits infinite.
 _MIN_BEYOND = 0.5
+# The ranks' binomial law has a skew of its own. But it knows its variance, which here
+# is estimated from the same skewed sums, so it is credited only with the skew of
+# sqrt(size * n) rows. Skew falls as one over the root of their number, hence this
+# power. Full credit misses too often under weights.
+_CREDIT_POWER = 0.25
 
 
 class Worth(NamedTuple):
@@ -50,36 +65,58 @@ class Worth(NamedTuple):
     binomial_skew: float = 0.0  # of the mean score of `size` independent rows
     variance: float = 0.0
 
-    def excess_skew(self, side: int, n: int) -> float:
-        """Return the skew towards ``side`` that the ranks' binomial law leaves out."""
-        skew, binomial = side * self.skew, side * self.binomial_skew
-        if skew < 0:
-            return min(skew - min(binomial, 0), 0)
-        # That law knows its variance, which here is estimated from the same skewed
-        # sums. So it is credited only with the skew of sqrt(size * n) rows. Skew falls
-        # as one over the root of their number, hence the fourth root.
-        return float(max(skew - max(binomial, 0) * min(self.size / n, 1) ** 0.25, 0))
+
+def _steady_skew(found: Moments) -> float:
+    """Take the rows' own skew, as far as the clusters add no variance to theirs.
+
+    The clusters' is then mere noise, which would lengthen the limits of rows that are
+    independent after all.
+    """
+    skew, share = found.mean.skew, found.mean.rows_share
+    return float(skew + share**2 * (found.plain_skew - skew))
 
 
 def worth_of(design: Design, level: float) -> Worth:
     found = design.moments(level)
-    if not found.spread**1.5 * found.floor**1.5 > 0 or design.sample.is_constant:
+    variance, degrees, _, floor, _ = found.mean
+    if not found.square**1.5 * floor**1.5 > 0 or design.sample.is_constant:
         # Equal values show no correlation, so take it to be complete.
         size = design.n if design.degrees > design.n - 1.5 else design.degrees + 1
         return Worth(size, size, math.inf)
-    # A variance under that of independent rows is far more often luck than real.
-    variance, degrees = max(found.variance, found.floor), found.degrees
-    # Where the clusters add little variance, their skew is noise: use the rows'.
-    skew = found.third / variance**1.5
-    skew += (found.floor / variance) ** 2 * (found.plain_skew - skew)
-    if (total := found.between[0]) > variance:
-        # What varies between series beyond their blocks is known from them alone.
-        part = 1 - variance / total
-        variance, degrees = total, 1 / ((1 - part) / degrees + part / found.between[1])
-    spread = found.spread * design.n / (design.n - 1)
-    size = max(round(spread / variance, 6), 1)
-    binomial = found.cube / found.spread**1.5 / math.sqrt(size)
-    return Worth(size, spread / found.floor, degrees, skew, binomial, variance)
+    square = found.square * design.n / (design.n - 1)
+    size = max(round(square / variance, 6), 1)
+    binomial = found.cube / found.square**1.5 / math.sqrt(size)
+    return Worth(size, square / floor, degrees, _steady_skew(found), binomial, variance)
+
+
+def _excess_skew(worth: Worth, side: int, n: int) -> float:
+    """Return the skew towards a side that the ranks' binomial law leaves out.
+
+    Counting all of it would allow for that law's own skew twice: one limit would be too
+    long, and the other would miss too often.
+    """
+    skew, binomial = side * worth.skew, side * worth.binomial_skew
+    if skew < 0:
+        return min(skew - min(binomial, 0), 0)
+    credit = max(binomial, 0) * min(worth.size / n, 1) ** _CREDIT_POWER
+    return float(max(skew - credit, 0))
+
+
+def _skewed_size(size: float, skew: float, beyond: float) -> float:
+    """Return the size at which a limit lies further out by the stretch for its skew.
+
+    ``beyond`` is the share of the population past the quantile, on that side.
+    """
+    # A margin goes with one over the root of the size, hence the 2.
+    bound = math.log(_MAX_SKEW_FACTOR)
+    factor = math.exp(min(max(-2 * _SKEW_SLOPE * skew, -bound), bound))
+    least = max(MIN_SAMPLES, _MIN_BEYOND / beyond)
+    return max(factor * size, min(size, least))
+
+
+def _no_better_than_rows(size: float, both: Sequence[Worth]) -> float:
+    """Let skew shorten no limit past that of independent rows, or it misses more."""
+    return min(size, *(each.size_if_independent for each in both))
 
 
 def inner_levels(quantile: float, size: float) -> list[float]:
@@ -102,15 +139,12 @@ def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effect
     here, n, found = read(quantile), design.n, []
     for side, level in zip(SIDES, inner_levels(quantile, here.size), strict=True):
         both = here, read(level)
-        size = min(each.size for each in both)
-        skew = max(each.excess_skew(side, n) for each in both)
+        skew = max(_excess_skew(each, side, n) for each in both)
         if design.inequality > _MAX_INEQUALITY:
             skew = max(skew, 0)
-        bound = math.log(_MAX_SKEW_FACTOR)
-        factor = math.exp(min(max(-2 * _SKEW_SLOPE * skew, -bound), bound))
         beyond = 1 - quantile if side == HIGH else quantile
-        size = max(factor * size, min(size, max(MIN_SAMPLES, _MIN_BEYOND / beyond)))
-        size = min(size, 2.0**53, *(each.size_if_independent for each in both))
+        size = _skewed_size(min(each.size for each in both), skew, beyond)
+        size = min(_no_better_than_rows(size, both), 2.0**53)  # ranks must stay exact
         # Rank limits do not estimate the variance of n equal rows, so only the noise
         # beyond theirs counts. Clusters of one row then give the plain limits.
         noise = 1 / min(each.degrees for each in both) - 1 / (n - 1)
@@ -132,7 +166,7 @@ def source_ranks(ranks: Integers, size: int, n: int) -> Integers:
     return np.ceil(places - 0.5 - 0.1 / n).astype(np.int64).clip(1, n)
 
 
-def _thinned_ranks(ranks: NDArray[Any], size: int, n: int) -> Integers:
+def _thinned_ranks(ranks: Values, size: int, n: int) -> Integers:
     """Count the effective sample's values up to some ranks: `source_ranks` inverted."""
     last = (ranks + 0.5 + 0.1 / n) * (size + 1) / (n + 1)
     return np.where(ranks < n - 1e-3, np.minimum(last, size), size).astype(np.int64)

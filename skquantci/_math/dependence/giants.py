@@ -4,8 +4,7 @@ If the busiest users are also the slowest, much of the tail belongs to a few gia
 sample that happens to lack them has both a low quantile and a small variance, and no
 estimate from that sample can make up for it. What it can show is the pattern: sizes
 that are very unequal, and a level that goes with the size.
-
-The constants were chosen on other seeds of examples/evidence/studies/dependence.py.
+docs/evidence/corrections.md has what each constant does to the rate of the warning.
 """
 
 import math
@@ -13,16 +12,22 @@ import math
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.effective import worth_of
 
-# Each rule is a least inequality of the sizes, correlation and t statistic.
-_RULES = ((2.6, 0.12, 0.8), (1.5, 0.6, 3))
+# Each rule is a least inequality of the sizes, and a least correlation of size and
+# level. Very unequal sizes need only a weak link, and the second rule finds the samples
+# that lack the giants, and so look more equal. Without their correlations, each warns
+# of many samples in which size tells nothing.
+_RULES = ((2.6, 0.12), (1.5, 0.6))
 # With more clusters than this by Kish's count, a sample has its share of giants.
+# Without this bound, thousands of users would nearly always get the warning.
 _MAX_CLUSTERS = 200
+# Clusters that add less to the variance hardly differ in level, and chance alone then
+# sets the correlation. Without this, independent rows in unequal clusters would warn.
 _MIN_DESIGN_EFFECT = 2
 
 
 def may_have_giants(design: Design) -> bool:
     """Tell from the sizes alone if it is worth reading the clusters' levels."""
-    least = min(inequality for inequality, _, _ in _RULES)
+    least = min(inequality for inequality, _ in _RULES)
     return design.degrees < _MAX_CLUSTERS and design.inequality > least
 
 
@@ -40,8 +45,7 @@ def giants_lean(design: Design) -> int:
         return 0
     correlation = (product - size * level / count) / math.sqrt(spreads)
     matters = any(
-        design.inequality > inequality
-        and abs(correlation) > max(least, score / math.sqrt(count))
-        for inequality, least, score in _RULES
+        design.inequality > inequality and abs(correlation) > least
+        for inequality, least in _RULES
     )
     return int(math.copysign(matters, correlation))

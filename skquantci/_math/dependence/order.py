@@ -14,16 +14,16 @@ sample of a batch.
 import math
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from skquantci._math.arrays import (
     Booleans,
     Floats,
     Integers,
+    Numbers,
+    Values,
     for_any,
     maximum,
     minimum,
@@ -39,14 +39,14 @@ _RANKED_SIZES, _MAX_RANK_SCORE = range(15, 256), 5.0
 _MAX_PIECES = 50  # more sorted pieces are a sawtooth
 
 
-def _count(marks: Booleans) -> Any:
+def _count(marks: Booleans) -> Numbers:
     """Count along the last axis, which for many rows is quickest in packed bits."""
     if marks.ndim == 1:
         return int(np.count_nonzero(marks))
     return np.bitwise_count(np.packbits(marks, axis=-1)).sum(axis=-1, dtype=np.int64)
 
 
-def _neighbours(above: Booleans, share: Any) -> tuple[Any, Any]:
+def _neighbours(above: Booleans, share: Numbers) -> tuple[Numbers, Numbers]:
     """Return the neighbours' correlation, and its deviance from independence."""
     n, both = above.shape[-1], _count(above[..., 1:] & above[..., :-1])
     correlation = (both / (n * share) - share) / (1 - share)
@@ -60,7 +60,7 @@ def _neighbours(above: Booleans, share: Any) -> tuple[Any, Any]:
     return correlation, 2 * may_fire * sum(terms)
 
 
-def _stretches(above: Booleans, share: Any) -> Any:
+def _stretches(above: Booleans, share: Numbers) -> Numbers:
     """Return Pearson's chi-squared for the counts in stretches of whole bytes."""
     n_bytes = above.shape[-1] // N_STRETCHES // 8
     expected = 8 * n_bytes * share
@@ -73,7 +73,7 @@ def _stretches(above: Booleans, share: Any) -> Any:
     return is_normal * (errors * errors).sum(axis=0) / variance
 
 
-def _design_effect(above: Booleans, compares_stretches: bool) -> Any:
+def _design_effect(above: Booleans, compares_stretches: bool) -> Numbers:
     """Return the variance of the indicators' mean over that of independent ones.
 
     It is 1 unless a test fires.
@@ -115,7 +115,7 @@ def _rank_distances(n: int) -> tuple[Floats, float, float]:
     return scores, (n - 1) * mean, math.sqrt(variance)
 
 
-def _rank_effect(values: NDArray[Any]) -> Any:
+def _rank_effect(values: Values) -> Numbers:
     """Return the design effect that closeness in rank shows, or 1 if it is chance."""
     n = values.shape[-1]
     scores, mean, deviation = _rank_distances(n)
@@ -136,7 +136,7 @@ def rows_read(n: Integers) -> Integers:
     return np.where(n < _RANKED_SIZES.stop, n, n // N_STRETCHES * N_STRETCHES)
 
 
-def is_arranged(values: NDArray[Any]) -> bool:
+def is_arranged(values: Values) -> bool:
     """Tell if the values were sorted, or are a table of counts written out."""
     ups = np.count_nonzero(values[1:] > values[:-1])
     downs = np.count_nonzero(values[1:] < values[:-1])
@@ -148,8 +148,8 @@ def is_arranged(values: NDArray[Any]) -> bool:
 
 
 def order_effect(
-    values: NDArray[Any], thresholds: Mapping[float, Any], most: Any
-) -> tuple[Any, Any]:
+    values: Values, thresholds: Mapping[float, Numbers], most: Numbers
+) -> tuple[Numbers, Numbers]:
     """Return the first level at which the order is no chance, and the design effect.
 
     The effect is 1 if there is none. ``thresholds`` has the quantile at each level, or
@@ -161,8 +161,8 @@ def order_effect(
         return 0.5, by_ranks
     stretches = values[..., : N_STRETCHES * length].reshape(*samples, -1, length)
     stretches = stretches[..., : 8 * (32 + length // 256)]
-    first: Any = 0.5
-    effect: Any = 1.0
+    first: Numbers = 0.5
+    effect: Numbers = 1.0
     for level, threshold in thresholds.items():
         if threshold is None:
             few = np.sort(stretches[:, :: 1 + length // 256], axis=None)

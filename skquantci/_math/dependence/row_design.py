@@ -7,29 +7,27 @@ means.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from functools import cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Floats, Integers, Numbers, Values
 from skquantci._math.dependence.clusters import Clusters, cut_into_blocks, renumber
 from skquantci._math.dependence.design import (
     Design,
     Moments,
-    independent_moments,
     leaning_terms,
+    moments_of,
     score_values,
 )
+from skquantci._math.dependence.variance import spread_of
 from skquantci._math.sample import Sample
 
 # Fewer blocks cost independent rows over 20% in length. More are too short for a queue.
 N_BLOCKS = 16
 # A short series of histograms gets fewer blocks, so that each has this many steps.
 _MIN_STEPS, _MIN_BLOCKS = 4, 4
-# Strata that part exactly at a threshold give no variance there, but do beside it.
-MAX_STRATA_GAIN = 2.0
 
 
 class Scores(NamedTuple):
@@ -49,7 +47,7 @@ class Scores(NamedTuple):
         sums += (equal - other) * clusters.shares_in(self.equal)
         return np.asarray(sums + other * clusters.shares)
 
-    def split(self, terms: Any, n_rows: int) -> Floats:
+    def split(self, terms: Numbers, n_rows: int) -> Floats:
         """Sum a term of each row over the outer, the equal and the other rows."""
         terms = np.broadcast_to(terms, n_rows)
         total = terms.sum() if terms.strides[0] else terms[0] * n_rows
@@ -66,7 +64,7 @@ class RowDesign(Design):
     series of histograms has a row for each bucket of each, and ``steps`` tells which.
     """
 
-    values: NDArray[Any]
+    values: Values
     sample: Sample
     counts: Integers | None = None
     weights: Floats | None = None
@@ -84,17 +82,17 @@ class RowDesign(Design):
         return self.strata is not None or self.weights is not None
 
     @cached_property
-    def _weights(self) -> Any:
+    def _weights(self) -> Numbers:
         if self.weights is None:
             return 1 / self.n
         return self.weights / (self.weights * self._counts).sum()
 
     @property
-    def _counts(self) -> Any:
+    def _counts(self) -> Numbers:
         return 1.0 if self.counts is None else self.counts
 
     @cached_property
-    def _masses(self) -> Any:
+    def _masses(self) -> Numbers:
         return self._weights * self._counts
 
     @cached_property
@@ -127,7 +125,7 @@ class RowDesign(Design):
             return None
         strata = renumber(self.strata)[0]
         if self.clusters is None:
-            sizes: Any = np.bincount(strata, self.counts)
+            sizes: Numbers = np.bincount(strata, self.counts)
         else:
             sizes = Clusters.of(self.labels[0], 1, strata).sizes
         # A subset can leave a stratum with one cluster, and so with no variance.
@@ -163,6 +161,16 @@ class RowDesign(Design):
                 n_blocks = min(max(n_steps // _MIN_STEPS, _MIN_BLOCKS), N_BLOCKS)
             return self.blocks(n_blocks, self._strata)
         return self.rows if self.clusters is None else self.labelled
+
+    @property
+    def partitions(self) -> dict[str, Clusters]:
+        """The ways of grouping the rows that `spread_of` reads."""
+        found = {"independent": self.independent}
+        if self._strata is not None:
+            found["rows"] = self.rows
+        if self.is_serial and len(self.labels[1]) > 1:
+            found["series"] = self.labelled
+        return found
 
     @property
     def n_independent(self) -> float:
@@ -215,25 +223,12 @@ class RowDesign(Design):
         return found._replace(values=score_values(level, *shares[:2]))
 
     def moments(self, level: float) -> Moments:
-        scores, clusters = self.scores(level), self.independent
+        scores = self.scores(level)
         powers = [
             scores.split(self._masses * self._weights**power, len(self.values))
             for power in range(3)
         ]
-        found = independent_moments(scores.values, powers, self.n)
-        if self._strata is not None:
-            rows = self.rows
-            within = rows.total(rows.influences(scores.sums(rows)) ** 2)
-            least = found.plain / MAX_STRATA_GAIN
-            found = found._replace(floor=max(min(within, found.plain), least))
-        if self.is_serial and len(self.labels[1]) > 1:
-            runs = self.labelled
-            between = runs.total(runs.influences(scores.sums(runs)) ** 2)
-            found = found._replace(between=(between, runs.degrees))
-        terms = clusters.influences(scores.sums(clusters))
-        squares = terms * terms
-        return found._replace(
-            variance=clusters.total(squares),
-            third=clusters.total(squares * terms),
-            degrees=clusters.degrees,
+        spread = partial(
+            spread_of, self.partitions, lambda part: part.jackknife(scores.sums(part))
         )
+        return moments_of(scores.values, powers, self.n, spread)

@@ -14,13 +14,20 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc, betaincc, ndtri
 
-from skquantci._math.arrays import Integers, for_each_size, maximum, where
+from skquantci._math.arrays import (
+    Integers,
+    Numbers,
+    Sorted,
+    for_each_size,
+    maximum,
+    where,
+)
 from skquantci._math.curves import LOW, SIDES, Curve, End
 from skquantci._math.sample import quantile_rank, rank_deviation
 
@@ -94,7 +101,7 @@ def locate(
     return depth, unused / (unused + odds * excess * depth / (n - depth))
 
 
-def rank_at(n: Any, depth: Any, side: int) -> Any:
+def rank_at(n: Numbers, depth: Numbers, side: int) -> Numbers:
     return depth if side == LOW else n + 1 - depth
 
 
@@ -128,7 +135,7 @@ def kept_ranks(
 class RankCurve(Curve):
     """Limits by one of the `RULES`. They are infinite beyond the sample's reach."""
 
-    sample: Any  # a Sample or a Batch
+    sample: Sorted
     quantile: float
     rule: str
 
@@ -136,7 +143,7 @@ class RankCurve(Curve):
         depth, part = locate(self.sample.n, self.quantile, tail, side, self.rule)
         return End(self.at_depth(depth, part, side), self.rule)
 
-    def at_depth(self, depth: Any, part: Any, side: int) -> Any:
+    def at_depth(self, depth: Numbers, part: Numbers, side: int) -> Numbers:
         """Return the limit that `locate` describes."""
         sample, rank = self.sample, rank_at(self.sample.n, maximum(depth, 1), side)
         if self.rule == "exact":
@@ -155,5 +162,5 @@ class RankCurve(Curve):
         choose = partial(kept_ranks, self.quantile, tuple(tails))
         return replace(self, sample=self.sample.excerpt(choose))
 
-    def take(self, chosen: Any) -> "RankCurve":
+    def take(self, chosen: Numbers) -> "RankCurve":
         return RankCurve(self.sample.take(chosen), self.quantile, self.rule)

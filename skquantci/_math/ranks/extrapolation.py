@@ -14,14 +14,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc
 
 from skquantci._math.arrays import (
+    Flags,
     Integers,
+    Numbers,
+    Sorted,
     apply_where,
     for_any,
     for_each_size,
@@ -112,7 +115,7 @@ def _locate_capped(
     return depth, part
 
 
-def _crosses_gap(sample: Any, depth: Any, side: int) -> Any:
+def _crosses_gap(sample: Sorted, depth: Numbers, side: int) -> Flags:
     """Tell if interpolating inward from a depth would land between two modes.
 
     No quantile lies there, so the limit would miss as often as the inner value.
@@ -134,11 +137,11 @@ def limit_ranks(n: int, quantile: float, tail: float, side: int) -> Integers:
     return np.asarray(rank_at(n, depths.clip(1, n), side))
 
 
-def _base_rank(n: Any, side: int) -> Any:
+def _base_rank(n: Numbers, side: int) -> Numbers:
     return rank_at(n, minimum(1 + _N_SPACINGS, n), side)
 
 
-def _rank_past_extreme(sample: Any, side: int) -> Any:
+def _rank_past_extreme(sample: Sorted, side: int) -> Numbers:
     """Return the rank of the value that is nearest to an extreme, but not equal."""
     least, most = sample.extremes
     if side == HIGH:
@@ -146,7 +149,7 @@ def _rank_past_extreme(sample: Any, side: int) -> Any:
     return minimum(sample.count_below(least, "right") + 1, sample.n)
 
 
-def _anchors(sample: Any, side: int) -> tuple[Any, Any]:
+def _anchors(sample: Sorted, side: int) -> tuple[Numbers, Numbers]:
     """Return the extreme on a side, and the value from which its spread is taken."""
     extreme, rank = sample.extremes[side == HIGH], _base_rank(sample.n, side)
     # Tied extremes have no spread, so the next distinct value gives the step.
@@ -155,7 +158,7 @@ def _anchors(sample: Any, side: int) -> tuple[Any, Any]:
     return extreme, sample.at(rank)
 
 
-def _may_extrapolate(n: Any, quantile: float) -> Any:
+def _may_extrapolate(n: Numbers, quantile: float) -> Flags:
     """Tell if n is enough for a model, yet so few that ranks fail at some level."""
     return (n >= MIN_SAMPLES) & (max(quantile, 1 - quantile) ** n > 0)
 
@@ -172,19 +175,19 @@ def model_ranks(n: int, quantile: float) -> list[int]:
 class TailModel:
     """The warp, and for each side the two values that extrapolation starts from."""
 
-    n: Any
+    n: Numbers
     warp: Warp
-    low: tuple[Any, Any]
-    high: tuple[Any, Any]
+    low: tuple[Numbers, Numbers]
+    high: tuple[Numbers, Numbers]
 
     @classmethod
-    def fit(cls, sample: Any) -> Self:
+    def fit(cls, sample: Sorted) -> Self:
         (least, most), scale = sample.extremes, quartile_scale(sample)
         width = _WIDTH_IN_SCALES * where(scale == 0, most - least, scale)
         warp = Warp("asinh", sample.quantile(0.5), width)
         return cls(sample.n, warp, _anchors(sample, LOW), _anchors(sample, HIGH))
 
-    def limit(self, quantile: float, tail: float, side: int) -> Any:
+    def limit(self, quantile: float, tail: float, side: int) -> Numbers:
         """Extrapolate. The sample must not be constant, and needs over four values."""
         anchors = self.high if side == HIGH else self.low
         extreme, base = map(self.warp.forward, anchors)
@@ -197,7 +200,7 @@ class TailModel:
         limit = where(side * limit <= side * anchors[0], anchors[0], limit)
         return limit if np.ndim(limit) else float(limit)
 
-    def take(self, chosen: Any) -> "TailModel":
+    def take(self, chosen: Numbers) -> "TailModel":
         n, centre, scale, *ends = (
             pick(each, chosen)
             for each in (
@@ -218,10 +221,10 @@ class ExtrapolatingCurve(Curve):
 
     ranks: RankCurve
     model: TailModel | None
-    has_model: Any = True  # in a batch, the samples for which the model holds
+    has_model: Flags = True  # in a batch, the samples for which the model holds
 
     @classmethod
-    def fit(cls, sample: Any, quantile: float) -> Self:
+    def fit(cls, sample: Sorted, quantile: float) -> Self:
         observed = sample.winsorised()
         least, most = observed.extremes
         has_spread = (-math.inf < least) & (least < most)
@@ -254,7 +257,7 @@ class ExtrapolatingCurve(Curve):
     def compact(self, tails: Sequence[float]) -> Self:
         return replace(self, ranks=self.ranks.compact(tails))
 
-    def take(self, chosen: Any) -> "ExtrapolatingCurve":
+    def take(self, chosen: Numbers) -> "ExtrapolatingCurve":
         has_model = pick(self.has_model, chosen)
         model = self.model.take(chosen) if self.model and for_any(has_model) else None
         return ExtrapolatingCurve(self.ranks.take(chosen), model, has_model)

@@ -9,12 +9,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from skquantci._math.arrays import (
+    Flags,
     Integers,
+    Numbers,
+    Sorted,
     apply_where,
     ceil,
     for_any,
@@ -34,15 +37,15 @@ _MIN_REPEATS, _MIN_REPEATED_SHARE = 2, 0.1
 _MIN_RUN_IN_DEVIATIONS = 0.25
 
 
-def _window(sample: Any, quantile: float) -> tuple[Any, Any, Any]:
+def _window(sample: Sorted, quantile: float) -> tuple[Numbers, Numbers, Numbers]:
     """Return the first and last rank to look at, and the shortest run that matters."""
     rank, deviation = (
         quantile_rank(sample.n, quantile),
         rank_deviation(sample.n, quantile),
     )
-    reach, (first, last) = ceil(3 * deviation + 5), sample.observed_ranks
+    radius, (first, last) = ceil(3 * deviation + 5), sample.observed_ranks
     shortest = _MIN_RUN_IN_DEVIATIONS * deviation
-    return maximum(first, rank - reach), minimum(last, rank + reach), shortest
+    return maximum(first, rank - radius), minimum(last, rank + radius), shortest
 
 
 def tie_ranks(sample: Sample, quantile: float) -> Integers:
@@ -55,7 +58,7 @@ def tie_ranks(sample: Sample, quantile: float) -> Integers:
     return np.append(np.arange(first, last, step), last)
 
 
-def _has_long_runs(sample: Any, quantile: float, growth: float) -> Any:
+def _has_long_runs(sample: Sorted, quantile: float, growth: float) -> Flags:
     first, last, shortest = _window(sample, quantile)
     ranks = sample.ranks_between(first, last)
     values = sample.at(ranks)
@@ -70,7 +73,7 @@ def _has_long_runs(sample: Any, quantile: float, growth: float) -> Any:
     return matters if matters.ndim else bool(matters)
 
 
-def ties_matter(sample: Any, quantile: float, growth: float = 1) -> Any:
+def ties_matter(sample: Sorted, quantile: float, growth: float = 1) -> Flags:
     """Tell if some value near the limits repeats enough to move their coverage.
 
     The answer does not depend on the level, so that intervals nest. With ``growth``, it
@@ -86,11 +89,11 @@ class TieSafeCurve(Curve):
 
     curve: Curve
     exact: RankCurve
-    applies: Any = True  # in a batch, the samples that have ties
+    applies: Flags = True  # in a batch, the samples that have ties
 
     @classmethod
     def around(
-        cls, curve: Curve, sample: Any, quantile: float, applies: Any = True
+        cls, curve: Curve, sample: Sorted, quantile: float, applies: Flags = True
     ) -> Self:
         return cls(curve, RankCurve(sample, quantile, "exact"), applies)
 
@@ -121,7 +124,7 @@ class TieSafeCurve(Curve):
             self, curve=self.curve.compact(tails), exact=self.exact.compact(tails)
         )
 
-    def take(self, chosen: Any) -> Curve:
+    def take(self, chosen: Numbers) -> Curve:
         curve, applies = self.curve.take(chosen), pick(self.applies, chosen)
         if not for_any(applies):
             return curve

@@ -128,12 +128,12 @@ def reach_of(scores: RowScores, curved: Curvature, contrasts: Floats) -> Reach:
         spreads = (
             scores.under(design, *x) for x in zip(directions, model, strict=True)
         )
-        variances, thirds, degrees = np.array([*spreads]).T
+        variances, degrees, own_skews, _, _ = np.array([*spreads]).T
         # Equal, independent rows cost nothing, so only the noise beyond theirs counts.
         noise += np.maximum(1 / degrees - 1 / np.maximum(n_rows - 1, 1), 0)
         # The variance that the design adds is estimated from sums with their own skew.
         added = np.maximum(1 - model / variances, 0)
-        leanings = np.outer(SIDES, _SKEW_SLOPE * added * thirds / variances**1.5)
+        leanings = np.outer(SIDES, _SKEW_SLOPE * added * own_skews)
         skews, stretches = (1 - added) * skews, (1 + leanings).clip(1, _MAX_STRETCH)
 
     # The bias is known only roughly, so each side allows for the worst that it may be.

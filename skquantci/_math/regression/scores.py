@@ -7,25 +7,17 @@ themselves must show their variance, by the jackknife over rows, clusters or blo
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from skquantci._math.arrays import Booleans, Floats
 from skquantci._math.blocks import row_blocks
-from skquantci._math.dependence.clusters import Clusters
-from skquantci._math.dependence.row_design import MAX_STRATA_GAIN, RowDesign
+from skquantci._math.dependence.clusters import Clusters, Jackknife
+from skquantci._math.dependence.row_design import RowDesign
+from skquantci._math.dependence.variance import Spread, spread_of
 from skquantci._math.regression.screening import Table
 
 _MAX_COMPARED = 10_000
-
-
-class Spread(NamedTuple):
-    """What a design does to one sum of effects times scores."""
-
-    variance: float
-    third: float  # its third moment
-    degrees: float
 
 
 @dataclass(frozen=True)
@@ -68,7 +60,7 @@ class RowScores:
             seen = sums @ sums.T
         return np.asarray((model + seen) / 2)
 
-    def _jackknife(self, clusters: Clusters, effects: Floats) -> Spread:
+    def _jackknife(self, clusters: Clusters, effects: Floats) -> Jackknife:
         """A cluster's leverage is its share of the squared effects."""
         weighted = clusters.row_shares * effects * self.table.weights.sum()
         sums, squares = (
@@ -78,21 +70,11 @@ class RowScores:
             for each in (self.values, effects)
         )
         own = replace(clusters, shares=squares / clusters.total(squares))
-        terms = own.influences(sums)
-        return Spread(own.total(terms**2), own.total(terms**3), own.degrees)
+        return own.jackknife(sums)
 
     def under(self, design: RowDesign, direction: Floats, model: float) -> Spread:
         """Return the spread of the effects ``z @ direction``, as `worth_of` would."""
         effects = self.table.z @ direction
-        found = self._jackknife(design.independent, effects)
-        if design.is_serial and len(design.labels[1]) > 1:
-            between = self._jackknife(design.labelled, effects)
-            if between.variance > found.variance:
-                part = 1 - found.variance / between.variance
-                noise = (1 - part) / found.degrees + part / between.degrees
-                found = Spread(between.variance, found.third, 1 / noise)
-        floor = model
-        if design.rows.strata is not None:
-            within = self._jackknife(design.rows, effects).variance
-            floor = max(min(within, model), model / MAX_STRATA_GAIN)
-        return found._replace(variance=max(found.variance, floor))
+        return spread_of(
+            design.partitions, lambda x: self._jackknife(x, effects), model
+        )

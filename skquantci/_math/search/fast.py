@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Floats
-from skquantci._math.blocks import Runner, block_generator, blocks, keep_scratch_memory
+from skquantci._math.blocks import Runner, block_generator, blocks
 from skquantci._math.bootstrap.resampling import (
     draw_uniforms,
     independent_scores,
@@ -49,11 +49,11 @@ class _Block:
         scores = independent_scores(rng, len(block))
         points = parent.quantile(draw_uniforms(rng, selections[0], scores))
         truth = parent.quantile(schemes[0].quantile).item()
-        reach = max(scheme.studentizing_reach for scheme in schemes)
+        radius = max(scheme.studentizing_radius for scheme in schemes)
         self.study, self.nested = study, None
         self.n_measured = min(len(block), max(0, _N_MEASURED - block.start))
         self.outermost, self.measured = (
-            Roots(Sketch(rows, selections[0]), truth, reach)
+            Roots(Sketch(rows, selections[0]), truth, radius)
             for rows in (points, points[: self.n_measured])
         )
         if schemes[0].is_sampled:
@@ -89,7 +89,6 @@ def _simulate_block(
     block: range,
 ) -> Floats:
     """Return the misses and the margins of each group's schemes in turn."""
-    keep_scratch_memory()
     shared = _Block(study, parent, selections, [*chain(*groups)], block)
     return np.array(
         [
@@ -123,9 +122,9 @@ def simulate(
         settings.scheme(standard.warped.n, standard.quantile) for settings in candidates
     ]
     nested, total = schemes[0].is_sampled, study.n_outermost
-    reach = 2 * study.kernel.radius * study.bandwidth + max(d.reach for d in schemes)
+    radius = 2 * study.kernel.radius * study.bandwidth + max(d.radius for d in schemes)
     parent = smooth(
-        standard.sketch(reach), study.kernel, study.bandwidth, resolution=64
+        standard.sketch(radius), study.kernel, study.bandwidth, resolution=64
     )
     selections = (
         plan_ranks(parent, schemes, levels=1 + nested),

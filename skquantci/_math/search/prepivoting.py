@@ -1,9 +1,8 @@
 """The roots of many samples under many schemes, with the work that those share."""
 
 from dataclasses import replace
-from typing import Any
 
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Floats, Numbers
 from skquantci._math.bootstrap import fast
 from skquantci._math.bootstrap.roots import RootTails
 from skquantci._math.bootstrap.scheme import Scheme
@@ -14,7 +13,7 @@ from skquantci._math.smoothing.thinning import Sketch
 class Roots:
     """Samples, and the true quantiles of the populations that they came from."""
 
-    def __init__(self, samples: Sketch, truths: Any, lookaround: float) -> None:
+    def __init__(self, samples: Sketch, truths: Numbers, lookaround: float) -> None:
         self.samples, self.truths, self.lookaround = samples, truths, lookaround
         self._statistics: dict[Scheme, tuple[Floats, Floats]] = {}
         self._scores: dict[Scheme, Floats] = {}
@@ -34,7 +33,7 @@ class Roots:
         """Smooth at the inner bandwidth, unless the last candidate did the same."""
         # Room for the other candidates is left only while it costs no resolution.
         shared = min(self.lookaround, MAX_LOOKAROUND * scheme.inner)
-        lookaround = max(shared, scheme.studentizing_reach)
+        lookaround = max(shared, scheme.studentizing_radius)
         key = (scheme.inner, lookaround)
         if self._inner is None or self._inner[0] != key:
             smoothed = smooth(

@@ -7,12 +7,10 @@ give the ranks of the kept values, and show whether the guess was good enough.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Floats, Values
 from skquantci._math.curves import HIGH, LOW
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
@@ -86,7 +84,7 @@ def _plan(pilot: Floats, n: int, quantiles: Sequence[float]) -> list[_Window]:
     return windows if len(windows) <= _MAX_WINDOWS else []
 
 
-def pilot_sample(values: NDArray[Any]) -> tuple[Floats, int]:
+def pilot_sample(values: Values) -> tuple[Floats, int]:
     """Return a sorted subsample, and a guess at how many values are not missing."""
     drawn = np.sort(values[:: round(len(values) ** (1 / 3))].astype(float))
     pilot = drawn[: drawn.searchsorted(np.nan)]
@@ -94,7 +92,7 @@ def pilot_sample(values: NDArray[Any]) -> tuple[Floats, int]:
 
 
 def sort_windows(
-    values: NDArray[Any], quantiles: Sequence[float], omit_nan: bool = False
+    values: Values, quantiles: Sequence[float], omit_nan: bool = False
 ) -> dict[float, Sample] | None:
     """Return, for each quantile, a sample that is exact near it.
 

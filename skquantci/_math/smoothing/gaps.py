@@ -112,8 +112,8 @@ class GapSafeCurve(TieSafeCurve):
         return End(limit, "extrapolated") if side * limit > side * own.value else own
 
     def resolution(self, side: int) -> float:
-        reach = miss_chance(self.exact.sample.n, self.exact.quantile, 1, side)
-        return min(reach, self.curve.resolution(side))
+        least = miss_chance(self.exact.sample.n, self.exact.quantile, 1, side)
+        return min(least, self.curve.resolution(side))
 
 
 def guard_gaps(curve: Curve, sample: Sample, warped: Sample, quantile: float) -> Curve:

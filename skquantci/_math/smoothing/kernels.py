@@ -62,11 +62,11 @@ def smoothed_quantile(
     """
     cumulative = np.cumsum(weights)
     target = quantile * cumulative[-1] * (1 - 1e-14)
-    # Smoothing moves a quantile by no more than the kernel's reach.
+    # Smoothing moves a quantile by no more than the kernel's radius.
     plain = points[:, cumulative.searchsorted(target), None]
-    reach = kernel.radius * bandwidth
+    radius = kernel.radius * bandwidth
     offsets = (points - plain) / bandwidth
-    low, width = np.full_like(plain, -reach), 2 * reach
+    low, width = np.full_like(plain, -radius), 2 * radius
     for _ in range(40):
         width /= 2
         below = kernel.cdf((low + width) / bandwidth - offsets) @ weights < target

@@ -68,7 +68,7 @@ def _log_ratios(g: Floats, weights: Floats) -> Floats:
 def _estimating_values(
     thetas: Floats, points: Floats, weights: Floats, kernel: Kernel
 ) -> tuple[Floats, Floats]:
-    """Return K(theta - X) and its weights, pooling the values out of reach."""
+    """Return K(theta - X) and its weights, pooling the values beyond its radius."""
     starts = points.searchsorted(thetas - kernel.radius)
     width = (points.searchsorted(thetas + kernel.radius) - starts).max()
     starts = np.minimum(starts, len(points) - width)
@@ -114,7 +114,7 @@ def likelihood_curve(
             np.sign(thetas - centre) * np.sqrt(ratios / stretch)
         )
 
-    # The likelihood changes only within reach of the values, so start there, and
+    # The likelihood changes only within a radius of the values, so start there, and
     # then fill in at evenly spaced scores.
     n_anchors = min(len(points), _N_EDGES // 2)
     anchors = points[np.linspace(0, len(points) - 1, n_anchors).astype(int), None]

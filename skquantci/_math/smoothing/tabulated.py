@@ -7,12 +7,12 @@ both tails, and makes most quantile functions nearly straight lines.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import betaincinv, expit, logit, ndtr, ndtri
 
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Floats, Numbers
 
 # Laws are resolved down to tails of 1e-9.
 MAX_SCORE = 6.0
@@ -24,7 +24,7 @@ _MAX_UNTHINNED = 512
 _MAX_POOLED = 2**16
 
 
-def to_score(probability: Any) -> Any:
+def to_score(probability: Numbers) -> Numbers:
     return np.clip(ndtri(probability), -MAX_SCORE, MAX_SCORE)
 
 
@@ -35,7 +35,7 @@ class QuantileFunction:
     scores: Floats
     values: Floats
 
-    def at(self, score: Any) -> Any:
+    def at(self, score: Numbers) -> Numbers:
         return np.interp(score, self.scores, self.values)
 
     def thinned(self) -> Self:
@@ -104,10 +104,10 @@ class UniformOrderStatistic:
 
     logits: QuantileFunction
 
-    def at(self, score: Any) -> Any:
+    def at(self, score: Numbers) -> Numbers:
         return expit(self.logits.at(score))
 
-    def score(self, u: Any) -> Any:
+    def score(self, u: Numbers) -> Numbers:
         return np.interp(logit(u), self.logits.values, self.logits.scores)
 
 

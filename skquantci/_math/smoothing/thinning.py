@@ -33,9 +33,9 @@ def select_ranks(
     resolution: float,
     finest: float = 1,
     coarsest: float = math.inf,
-    reach: tuple[float, float] = (math.inf, math.inf),
+    radius: tuple[float, float] = (math.inf, math.inf),
 ) -> Selection:
-    """Choose ranks around ``rank``, as far as ``reach`` below and above it.
+    """Choose ranks around ``rank``, as far as ``radius`` below and above it.
 
     A step is 1 / ``resolution`` of the distance to ``rank``, held between
     ``finest`` and ``coarsest``. Steps shrink again towards the sample's ends,
@@ -50,7 +50,7 @@ def select_ranks(
             chosen.append(offset)
         return np.array(chosen, dtype=np.int64)
 
-    below, above = offsets(rank - 1, reach[0]), offsets(n - rank, reach[1])
+    below, above = offsets(rank - 1, radius[0]), offsets(n - rank, radius[1])
     ranks = np.concatenate((rank - below[::-1], [rank], rank + above))
     edges = np.concatenate(([0.5], (ranks[1:] + ranks[:-1]) / 2, [n + 0.5]))
     return Selection(n, ranks, np.diff(edges), len(below))
@@ -101,13 +101,13 @@ def sketch_ranks(n: int, quantile: float) -> Integers:
     return np.append(selection.ranks, _wander_ranks(n, quantile))
 
 
-def sketch_sample(sample: Sample, quantile: float, reach: float) -> Sketch:
+def sketch_sample(sample: Sample, quantile: float, radius: float) -> Sketch:
     """Sketch the data in one row.
 
-    Values more than ``reach`` beyond any plausible resampled quantile cannot
+    Values more than ``radius`` beyond any plausible resampled quantile cannot
     matter, and are drawn in to that distance.
     """
     selection = data_selection(sample.n, quantile_rank(sample.n, quantile))
     low, high = map(sample.at, _wander_ranks(sample.n, quantile))
-    points = np.clip(sample.at(selection.ranks), low - reach, high + reach)
+    points = np.clip(sample.at(selection.ranks), low - radius, high + radius)
     return Sketch(points[None], selection)

@@ -1,10 +1,10 @@
 """Increasing maps of the data. A quantile of the image is the image of the quantile."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from skquantci._math.arrays import Numbers
 from skquantci._math.sample import Sample, global_scale
 
 WARPS = (None, "log", "asinh")
@@ -20,14 +20,14 @@ class Warp:
     centre: float = 0.0
     scale: float = 1.0
 
-    def forward(self, x: Any) -> Any:
+    def forward(self, x: Numbers) -> Numbers:
         if self.name == "log":
             return np.log(x)
         with np.errstate(over="ignore"):
             x = np.clip(np.divide(x - self.centre, self.scale), -_FARTHEST, _FARTHEST)
         return x if self.name is None else np.arcsinh(x)
 
-    def inverse(self, y: Any) -> Any:
+    def inverse(self, y: Numbers) -> Numbers:
         with np.errstate(over="ignore"):
             if self.name is not None:
                 y = np.exp(y) if self.name == "log" else np.sinh(y)

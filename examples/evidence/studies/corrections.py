@@ -1,0 +1,198 @@
+"""What fails without each tuned correction?
+
+Every sample is fitted as the library stands, and again with each correction switched
+off in turn. Intervals are 90% two-sided. A row has the limit whose miss rate moves
+most, and the interval whose median length does, each with its own standard error.
+"""
+
+import warnings
+from contextlib import ExitStack
+from functools import cache
+from unittest.mock import patch
+
+import dependence
+import numpy as np
+from dependent_populations import lognormal_clusters
+from mixtures import POPULATIONS as MIXTURES
+from near_ties import Ticks
+from populations import CONTINUOUS
+from runner import Study, grid, main
+
+import skquantci as sq
+from skquantci._estimators.base import settings_of
+from skquantci._inference.observing import observe
+from skquantci._inference.solving import solve
+from skquantci._input.dataset import read_dataset
+from skquantci._input.facts import Facts
+from skquantci._math.dependence.effective import effective_sizes
+from skquantci._math.dependence.giants import giants_lean
+
+EFFECTIVE, VARIANCE = "dependence.effective.", "dependence.variance."
+GIANTS, SPIKES = "dependence.giants.", "smoothing.spikes."
+# What to put in the place of a constant or a function, to switch a correction off.
+FOR_DESIGNS = {
+    "Floor of independent rows": {VARIANCE + "_held_up": lambda x, y: max(x, y / 100)},
+    "Variance between series": {VARIANCE + "_with_series": lambda found, _: found},
+    "Further in, tail's side": {EFFECTIVE + "_FAR_SIDE_WIDTHS": 0},
+    "Further in, other side": {EFFECTIVE + "_NEAR_SIDE_WIDTHS": 0},
+    "Skew": {EFFECTIVE + "_SKEW_SLOPE": 0},
+    "Rows' own skew": {EFFECTIVE + "_steady_skew": lambda found: found.mean.skew},
+    "Credit for binomial skew": {
+        EFFECTIVE + "_excess_skew": lambda x, s, n: s * x.skew
+    },
+    "Only part of that credit": {EFFECTIVE + "_CREDIT_POWER": 0},
+    "Bound on the skew's factor": {EFFECTIVE + "_MAX_SKEW_FACTOR": 1e9},
+    "No shortening if unequal": {EFFECTIVE + "_MAX_INEQUALITY": np.inf},
+    "No better than rows": {EFFECTIVE + "_no_better_than_rows": lambda size, _: size},
+    "Least rows beyond": {EFFECTIVE + "_MIN_BEYOND": 0},
+    "Least rows in all": {EFFECTIVE + "MIN_SAMPLES": 0},
+    "Giants: first rule": {GIANTS + "_RULES": ((1.5, 0.6),)},
+    "Giants: second rule": {GIANTS + "_RULES": ((2.6, 0.12),)},
+    "Giants: first correlation": {GIANTS + "_RULES": ((2.6, 0), (1.5, 0.6))},
+    "Giants: second correlation": {GIANTS + "_RULES": ((2.6, 0.12), (1.5, 0))},
+    "Giants: few clusters only": {GIANTS + "_MAX_CLUSTERS": np.inf},
+    "Giants: least design effect": {GIANTS + "_MIN_DESIGN_EFFECT": 0},
+}
+DESIGNS = dependence.FOR_GIANTS | dependence.SERIES | dependence.WEIGHTS
+DESIGNS |= dependence.INDEPENDENT
+DESIGNS["1500 users, tie 0.5"] = lambda: lognormal_clusters(1500, 0.3, 0.5)
+FOR_SPIKES = {
+    "Short steps": {SPIKES + "_STEPS_IN_DEVIATIONS": (0.9,)},
+    "Long steps": {SPIKES + "_STEPS_IN_DEVIATIONS": (0.3,)},
+    "Wandering density": {SPIKES + "_WANDERING": 0},
+    "Degrees returned": {SPIKES + "_DEGREES_RETURNED": 0},
+    "Lone rise": {SPIKES + "_LONE_RISE": 1e100},
+}
+FOR_SMOOTHING = (
+    {name: CONTINUOUS[name] for name in ("normal", "lognormal", "bimodal")}
+    | {name: MIXTURES[name] for name in ("1% at -9999", "2 modes, 100 times apart")}
+    | {
+        f"Ticks of {tick}, noise {noise}": Ticks(tick, noise)
+        for tick, noise in ((0.05, 0.01), (0.25, 0.1), (1, 0.1), (3, 0.1))
+    }
+)
+
+
+def switched_off(constants):
+    stack = ExitStack()
+    for name, value in constants.items():
+        stack.enter_context(patch(f"skquantci._math.{name}", value))
+    return stack
+
+
+def _rate_change(name, on, off):
+    """Return the rate that moves most, among the columns of two arrays of marks."""
+    rates = on.mean(axis=0), off.mean(axis=0)
+    mean = np.clip(np.mean(rates, axis=0), 0.01, 0.99)
+    errors = np.sqrt(mean * (1 - mean) / len(on))
+    most = (abs(rates[1] - rates[0]) / errors).argmax()
+    figures = rates[0][most], rates[1][most], errors[most]
+    return dict(zip((name, f"{name}_off", f"{name}_error"), figures, strict=True))
+
+
+def _length_change(on, off):
+    """Return the median length that moves most, as a ratio with its relative error."""
+    spread = 0.5 / np.sqrt(len(on))  # of the share of lengths under the median
+    levels = [0.5 - spread, 0.5, 0.5 + spread]
+    (low, on, high), (_, off, _) = (
+        np.quantile(x, levels, axis=0, method="inverted_cdf") for x in (on, off)
+    )
+    with np.errstate(all="ignore"):
+        ratios = np.nan_to_num(off / on, nan=1, posinf=np.inf)
+        errors = np.nan_to_num((high - low) / (2 * on), nan=1).clip(0.005, 1)
+        most = (abs(np.log(ratios)) / errors).argmax()
+    return {"length_ratio": ratios[most], "length_error": errors[most]}
+
+
+def compare(corrections, samples, fit):
+    """Yield a row for each correction.
+
+    ``fit`` takes a sample, and returns its low and high limits less the truth, and
+    marks for what it flagged.
+    """
+    found = {name: [] for name in ("", *corrections)}
+    for sample in samples:
+        for name, fits in found.items():
+            with switched_off(corrections.get(name, {})):
+                fits.append(fit(sample))
+
+    def figures(name):
+        low, high, flagged = map(np.array, zip(*found[name], strict=True))
+        return np.hstack((low > 0, high < 0)), high - low, flagged
+
+    missed, lengths, flagged = figures("")
+    for name in corrections:
+        off = figures(name)
+        yield (
+            {"correction": name}
+            | _rate_change("miss", missed, off[0])
+            | _length_change(lengths, off[1])
+            | _rate_change("flagged", flagged, off[2])
+        )
+
+
+def corrections_designs(trials, seed, population):
+    """Fit QuantileCI. It flags limits that are extrapolated or open, and giants.
+
+    To save time, a sample is read once, and solved once for each pair of sizes.
+    """
+    source, quantiles = DESIGNS[population](), dependence.QUANTILES
+
+    def observed(rows):
+        kind = "serial" if rows.is_serial else "independent"
+        settings = settings_of(sq.QuantileCI(quantiles, dependence=kind))
+        data = read_dataset(rows.values, Facts(**rows.facts), is_serial=rows.is_serial)
+        found = observe(settings, data.columns[0], data.rows)
+        vars(found.design)["scores"] = cache(found.design.scores)
+
+        @cache
+        def ends(quantile, *sizes):
+            return solve(settings, found, quantile).interval((0.05, 0.05))
+
+        return found.design, ends
+
+    truth = np.array([*map(source.quantile, quantiles)])
+
+    def fit(sample):
+        design, ends = sample
+        found = [ends(q, *effective_sizes(design, q)[1]) for q in quantiles]
+        low, high = np.transpose([[end.value for end in x] for x in found]) - truth
+        flags = [
+            any(end.method in methods for end in x)
+            for x in found
+            for methods in (["unbounded"], ["unbounded", "extrapolated"])
+        ]
+        return low, high, [*flags, bool(giants_lean(design))]
+
+    samples = map(observed, dependence.samples(source, trials, seed))
+    return compare(FOR_DESIGNS, samples, fit)
+
+
+def corrections_spikes(trials, seed, population, n):
+    """Fit I3, which leans on the guard most. It flags the limits that it replaces."""
+    source, quantiles = FOR_SMOOTHING[population], (0.5, 0.9)
+    truth = np.array([*map(source.ppf, quantiles)])
+    estimator = sq.SmoothedBootstrapQuantileCI(
+        quantiles, confidence_level=0.9, dependence="independent"
+    )
+
+    def fit(x):
+        with warnings.catch_warnings(action="ignore", category=sq.QuantileCIWarning):
+            low, high = estimator.fit(x).interval_ - truth
+        return low, high, estimator.method_.low == "exact"
+
+    samples = source.rvs((trials, n), random_state=np.random.default_rng(seed))
+    return compare(FOR_SPIKES, samples, fit)
+
+
+STUDIES = (
+    Study(corrections_designs, grid(population=DESIGNS), trials=600),
+    Study(
+        corrections_spikes,
+        grid(population=FOR_SMOOTHING, n=(30, 200, 5000)),
+        trials=500,
+    ),
+)
+
+if __name__ == "__main__":
+    main(__doc__, *STUDIES)
