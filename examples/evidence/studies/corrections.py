@@ -46,15 +46,18 @@ FOR_DESIGNS = {
     "No better than rows": {EFFECTIVE + "_no_better_than_rows": lambda size, _: size},
     "Least rows beyond": {EFFECTIVE + "_MIN_BEYOND": 0},
     "Least rows in all": {EFFECTIVE + "MIN_SAMPLES": 0},
-    "Giants: first rule": {GIANTS + "_RULES": ((1.5, 0.6),)},
-    "Giants: second rule": {GIANTS + "_RULES": ((2.6, 0.12),)},
+    "Giants: first rule": {GIANTS + "_RULES": ((np.inf, 1), (1.5, 0.6))},
+    "Giants: second rule": {GIANTS + "_RULES": ((2.6, 0.12), (np.inf, 1))},
     "Giants: first correlation": {GIANTS + "_RULES": ((2.6, 0), (1.5, 0.6))},
     "Giants: second correlation": {GIANTS + "_RULES": ((2.6, 0.12), (1.5, 0))},
+    "Giants: first score": {GIANTS + "_LEAST_SCORES": (0, 3)},
+    "Giants: second score": {GIANTS + "_LEAST_SCORES": (0.8, 0)},
     "Giants: few clusters only": {GIANTS + "_MAX_CLUSTERS": np.inf},
     "Giants: least design effect": {GIANTS + "_MIN_DESIGN_EFFECT": 0},
 }
 DESIGNS = dependence.FOR_GIANTS | dependence.SERIES | dependence.WEIGHTS
 DESIGNS |= dependence.INDEPENDENT
+DESIGNS["15 users, tie 0"] = lambda: lognormal_clusters(15, 0.3, 0)
 DESIGNS["1500 users, tie 0.5"] = lambda: lognormal_clusters(1500, 0.3, 0.5)
 FOR_SPIKES = {
     "Short steps": {SPIKES + "_STEPS_IN_DEVIATIONS": (0.9,)},

@@ -17,6 +17,9 @@ from skquantci._math.dependence.effective import worth_of
 # that lack the giants, and so look more equal. Without their correlations, each warns
 # of many samples in which size tells nothing.
 _RULES = ((2.6, 0.12), (1.5, 0.6))
+# Each rule's correlation must also be this many standard errors. Otherwise a dozen
+# clusters pass it by chance.
+_LEAST_SCORES = (0.8, 3)
 # With more clusters than this by Kish's count, a sample has its share of giants.
 # Without this bound, thousands of users would nearly always get the warning.
 _MAX_CLUSTERS = 200
@@ -45,7 +48,8 @@ def giants_lean(design: Design) -> int:
         return 0
     correlation = (product - size * level / count) / math.sqrt(spreads)
     matters = any(
-        design.inequality > inequality and abs(correlation) > least
-        for inequality, least in _RULES
+        design.inequality > inequality
+        and abs(correlation) > max(least, score / math.sqrt(count))
+        for (inequality, least), score in zip(_RULES, _LEAST_SCORES, strict=True)
     )
     return int(math.copysign(matters, correlation))
