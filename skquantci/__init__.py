@@ -2,6 +2,7 @@
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.clipper import QuantileClipper
+from skquantci._estimators.contrast import ContrastResult
 from skquantci._estimators.detector import QuantileThresholdDetector
 from skquantci._estimators.histogram import Histogram
 from skquantci._estimators.iterated_bootstrap import IteratedBootstrapTCI
@@ -46,6 +47,7 @@ __all__ = [
     "CensoringWarning",
     "ComparisonResult",
     "ConstantDataWarning",
+    "ContrastResult",
     "CoverageDisplay",
     "CoverageResult",
     "DependenceWarning",

@@ -65,6 +65,11 @@ class Workers:
                 )
             yield result
 
+    def tell(self, news: str) -> None:
+        """Report on work that is not shared out."""
+        if self.verbose:
+            print(f"[{self.label}] {news}", flush=True)
+
     def _results(
         self,
         function: Callable[..., Any],

@@ -324,8 +324,7 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         Returns
         -------
         Summary
-            For display only: it prints as text, and shows as HTML in a notebook.
-            `quantile_table` gives the same figures as a data frame.
+            It prints as text, shows as HTML in a notebook, and exports by ``to_frame``.
         """
         return self._summary(None)
 

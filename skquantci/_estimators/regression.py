@@ -1,7 +1,6 @@
-"""Linear quantile regression, with limits for its coefficients and predictions."""
+"""Linear quantile regression, with limits for its coefficients and their contrasts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +9,29 @@ from sklearn.metrics import d2_pinball_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skquantci._estimators.contrast import ContrastResult
 from skquantci._estimators.features import set_attributes
 from skquantci._estimators.summary import ShowsSummary, Summary, summarise_regression
 from skquantci._inference.interval import Interval
-from skquantci._inference.regression import Regression
-from skquantci._inference.settings import Settings
+from skquantci._inference.regression import METHODS, Regression, Request
+from skquantci._inference.regression_contrasts import (
+    contrast_between,
+    planes_between,
+    pvalue_of_all,
+    testable,
+)
+from skquantci._inference.regression_notes import (
+    coefficient_notes,
+    contrast_notes,
+    general_notes,
+    identity_notes,
+    prediction_notes,
+)
 from skquantci._input.facts import DEPENDENCE, Facts, read_rows
 from skquantci._input.parameters import (
     ALTERNATIVES,
     check_flag,
+    check_number,
     check_option,
     check_quantiles,
     check_tails,
@@ -27,7 +40,9 @@ from skquantci._input.parameters import (
     tails_or_fitted,
 )
 from skquantci._input.regression import read_features, read_target, read_training
+from skquantci._input.terms import read_terms, read_weights
 from skquantci._math.arrays import Floats
+from skquantci._math.curves import Tails
 from skquantci._parallel import Workers
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
@@ -50,13 +65,17 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         As in SciPy, "less" gives ``(-inf, high]`` and "greater" ``[low, inf)``.
     fit_intercept : bool, default=True
         Whether the line has an intercept.
+    method : {"auto", "exact", "one-step"}, default="auto"
+        How a limit is found. "exact" fits the model again for each, which is shortest
+        on small data and safe with ties. "one-step" needs no further fit, and so suits
+        many rows or features. "auto" is exact where that is cheap or matters.
     dependence : {"check", "independent", "serial"}, default="check"
         As in `QuantileCI`. The check reads the order of the residuals.
     n_jobs : int, default=None
         The number of joblib workers that share out the limits. The result does not
         depend on it.
     verbose : int, default=0
-        Print progress over the limits.
+        Print progress over the fit, its limits and its p-values.
 
     Attributes
     ----------
@@ -69,6 +88,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         data cannot support is infinite, and a warning names its column.
     intercept_interval_ : Interval
         The same for ``intercept_``.
+    method_ : {"exact", "one-step"}
+        The method behind all of this fit's limits and p-values.
     n_samples_ : int
         The number of observations used.
     n_features_in_ : int
@@ -83,8 +104,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     Notes
     -----
     A fitted estimator keeps the training rows that lie near each fitted plane, and a
-    sample of the others. That is every row of up to 4000, and about 15,000 of a million
-    rows with ten coefficients.
+    sample of the others. That is every row of up to 4000, or 100 for each coefficient,
+    and about 15,000 of a million rows with ten coefficients.
 
     Examples
     --------
@@ -108,6 +129,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         confidence_level: float = 0.95,
         alternative: str = "two-sided",
         fit_intercept: bool = True,
+        method: str = "auto",
         dependence: str = "check",
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -116,6 +138,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         self.confidence_level = confidence_level
         self.alternative = alternative
         self.fit_intercept = fit_intercept
+        self.method = method
         self.dependence = dependence
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -123,17 +146,17 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     def _workers(self) -> Workers:
         return check_workers(self.n_jobs, self.verbose, type(self).__name__)
 
-    def _settings(self) -> Settings:
-        tails = check_tails(self.confidence_level, self.alternative)
+    def _request(self) -> Request:
+        check_tails(self.confidence_level, self.alternative)
         doubt_level(self.confidence_level)
-        return replace(
-            Settings.exact(check_quantiles(self.quantile), False, False),
-            is_scalar=np.ndim(self.quantile) == 0,
-            confidence_level=self.confidence_level,
-            alternative=self.alternative,
-            tails=tails,
-            dependence=check_option("dependence", self.dependence, DEPENDENCE),
-            workers=self._workers(),
+        return Request(
+            check_quantiles(self.quantile),
+            np.ndim(self.quantile) == 0,
+            self.confidence_level,
+            self.alternative,
+            check_flag("fit_intercept", self.fit_intercept),
+            check_option("method", self.method, METHODS),
+            check_option("dependence", self.dependence, DEPENDENCE),
         )
 
     def fit(
@@ -168,8 +191,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         self
             The fitted estimator. If the fit fails, the estimator is unchanged.
         """
-        settings = self._settings()
-        has_intercept = check_flag("fit_intercept", self.fit_intercept)
+        request, workers = self._request(), self._workers()
         facts = Facts(
             sample_weight,
             clusters,
@@ -183,12 +205,13 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             y,
             facts,
             type(self).__name__,
-            has_intercept=has_intercept,
-            is_serial=settings.is_serial,
+            has_intercept=request.has_intercept,
+            is_serial=request.dependence == "serial",
         )
-        fitted, limits = Regression.fit(training, settings, has_intercept)
-        issue(fitted.limit_notes(limits, settings.tails))
-
+        fitted, limits = Regression.fit(training, request, workers)
+        tails = tails_or_fitted(None, None, fitted)
+        notes = coefficient_notes(fitted, limits, tails, were_asked_for=False)
+        issue(notes + general_notes(fitted))
         parts = fitted.coefficients, limits[:, 0], limits[:, 1]
         intercepts, slopes = zip(*map(fitted.split, parts), strict=True)
         attributes = {
@@ -197,6 +220,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             "intercept_": intercepts[0],
             "interval_": Interval(*slopes[1:]),
             "intercept_interval_": Interval(*intercepts[1:]),
+            "method_": fitted.method,
             "n_samples_": fitted.n,
         }
         set_attributes(self, attributes | training.features)
@@ -207,22 +231,32 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         fitted: Regression = self._fitted
         return fitted
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, return_interval: bool = False) -> Any:
         """Predict the quantile of ``y`` for each row.
 
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The features.
+        return_interval : bool, default=False
+            Whether to return `predict_limits` too. ``Pipeline.predict`` passes this on.
 
         Returns
         -------
-        ndarray of shape (n_samples,) or (n_samples, n_quantiles)
-            The predictions. Where the lines of several quantiles cross, a row's
-            predictions are put in the order of the quantiles.
+        predictions : ndarray of shape (n_samples,) or (n_samples, n_quantiles)
+            Where the lines of several quantiles cross, a row's predictions are put in
+            the order of the quantiles.
+        limits : Interval
+            Only with ``return_interval=True``.
         """
         fitted = self._state()
-        return fitted.shaped(fitted.predict(read_features(self, X, reset=False)))
+        features = read_features(self, X, reset=False)
+        predictions = fitted.shaped(fitted.predict(features))
+        if not check_flag("return_interval", return_interval):
+            return predictions
+        return predictions, self._limits_at(
+            features, tails_or_fitted(None, None, fitted)
+        )
 
     def predict_limits(
         self,
@@ -250,9 +284,12 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """
         fitted = self._state()
         tails = tails_or_fitted(confidence_level, alternative, fitted)
-        features = read_features(self, X, reset=False)
-        limits, notes = fitted.prediction_limits(features, tails, self._workers())
-        issue(notes)
+        return self._limits_at(read_features(self, X, reset=False), tails)
+
+    def _limits_at(self, X: Any, tails: Tails) -> Interval:
+        fitted = self._state()
+        limits, is_identified = fitted.prediction_limits(X, tails, self._workers())
+        issue(prediction_notes(limits, is_identified, tails) + general_notes(fitted))
         return Interval(*map(fitted.shaped, limits))
 
     def interval(
@@ -274,8 +311,9 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """
         fitted = self._state()
         tails = tails_or_fitted(confidence_level, alternative, fitted)
-        limits = fitted.limits(tails, self._workers())
-        issue(fitted.limit_notes(limits, tails))
+        limits = fitted.limits(fitted.term_weights, tails, self._workers())
+        notes = coefficient_notes(fitted, limits, tails, were_asked_for=True)
+        issue(notes + general_notes(fitted))
         return Interval(*(fitted.split(limits[:, side])[1] for side in (0, 1)))
 
     def pvalue(self, value: Any = 0, alternative: str | None = None) -> Floats:
@@ -309,9 +347,107 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             ) from None
         if not np.isfinite(values[:, fitted.has_intercept :]).all():
             raise ValueError("value is missing or infinite. Pass the number to test.")
-        pvalues = fitted.pvalues(values, alternative, self._workers())
-        issue(fitted.identity_notes() + fitted.doubt_notes())
+        pvalues = fitted.pvalues(
+            fitted.term_weights, values, alternative, self._workers()
+        )
+        issue(identity_notes(fitted) + general_notes(fitted))
         return np.asarray(fitted.split(pvalues)[1])
+
+    def contrast(
+        self,
+        weights: Any,
+        *,
+        between: tuple[float, float] | None = None,
+        value: float = 0,
+        confidence_level: float | None = None,
+        alternative: str | None = None,
+    ) -> ContrastResult:
+        """Estimate and test a weighted sum of the coefficients.
+
+        Parameters
+        ----------
+        weights : str, mapping or array-like of shape (n_features,)
+            A feature's name, a mapping from names to weights, or a weight for each
+            feature. A name may also be "intercept", or a position in ``X``.
+        between : (float, float), default=None
+            Two fitted quantiles. The result is then the contrast at the second, less
+            that at the first.
+        value : float, default=0
+            The value that the p-value tests.
+        confidence_level : float, default=None
+            The level. None keeps the fitted one.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            The sides. None keeps the fitted ones.
+
+        Returns
+        -------
+        ContrastResult
+            Its ``estimate``, ``interval`` and ``pvalue``, for each quantile.
+        """
+        fitted, workers = self._state(), self._workers()
+        own = read_weights(fitted.terms, fitted.has_intercept, weights)
+        tails = tails_or_fitted(confidence_level, alternative, fitted)
+        value, alternative = (
+            check_number("value", value),
+            alternative or fitted.alternative,
+        )
+        if between is None:
+            planes, values = fitted.planes, np.full((len(fitted.planes), 1), value)
+            limits = fitted.limits(own[None], tails, workers)[..., 0].T
+            pvalues = fitted.pvalues(own[None], values, alternative, workers)[:, 0]
+            figures = fitted.coefficients @ own, *limits, pvalues
+            estimate, low, high, pvalue = map(fitted.shaped, figures)
+        else:
+            planes = planes_between(fitted, between)
+            estimate, limits, pvalue = contrast_between(
+                planes, own, value, tails, alternative
+            )
+            low, high = limits.tolist()
+        is_identified = fitted.is_identified(own[None]).item()
+        issue(contrast_notes(limits, is_identified, tails) + general_notes(fitted))
+        return ContrastResult(
+            estimate,
+            Interval(low, high),
+            pvalue,
+            tuple(plane.quantile for plane in planes),
+            between is not None,
+            value,
+            confidence_level or fitted.confidence_level,
+            alternative,
+        )
+
+    def joint_pvalue(
+        self, terms: Any = None, *, between: tuple[float, float] | None = None
+    ) -> Any:
+        """Test that some coefficients are all zero, or all equal at two quantiles.
+
+        The test has no sides, whatever ``alternative`` is.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, default=None
+            The features' names, or their positions in ``X``, such as all the dummies
+            of one factor. None stands for all the slopes.
+        between : (float, float), default=None
+            Two fitted quantiles, at which the coefficients are to be equal.
+
+        Returns
+        -------
+        float or ndarray of shape (n_quantiles,)
+            The p-value: one for each quantile of a list, unless ``between`` is given.
+        """
+        fitted = self._state()
+        weights = testable(
+            fitted, read_terms(fitted.terms, fitted.has_intercept, terms)
+        )
+        if between is not None:
+            pvalues = pvalue_of_all(planes_between(fitted, between), weights)
+        else:
+            pvalues = fitted.shaped(
+                np.array([pvalue_of_all([x], weights) for x in fitted.planes])
+            )
+        issue(general_notes(fitted))
+        return pvalues
 
     def score(
         self, X: Any, y: Any, sample_weight: Any = None, *, survey_weight: Any = None
@@ -350,13 +486,13 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         Returns
         -------
         Summary
-            For display only: it prints as text, and shows as HTML in a notebook.
+            It prints as text, shows as HTML in a notebook, and exports by ``to_frame``.
         """
         return self._summary(None)
 
     def _summary(self, most: int | None) -> Summary:
         return summarise_regression(
-            self._state(), self._limits(), type(self).__name__, most
+            self._state(), self._limits(), type(self).__name__, most, self._workers()
         )
 
     def _limits(self) -> Floats:

@@ -1,15 +1,16 @@
 """A small table that prints well in a terminal and in a notebook."""
 
 import html
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.regression import Regression
+from skquantci._inference.regression_notes import coefficient_notes
 from skquantci._inference.wording import (
     describe_level,
     describe_methods,
@@ -19,8 +20,9 @@ from skquantci._inference.wording import (
     format_results,
     format_together,
 )
+from skquantci._input.parameters import check_tails
 from skquantci._math.arrays import Floats
-from skquantci._parallel import SERIAL
+from skquantci._parallel import Workers
 from skquantci._storage.stored import Stored
 
 _MAX_ROWS_SHOWN = 30
@@ -48,6 +50,39 @@ class Summary(Stored):
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     notes: tuple[str, ...] = ()
+    # The numbers behind the cells, by column.
+    _columns: dict[str, list[Any]] | None = field(
+        default=None, init=False, compare=False
+    )
+
+    def _with_numbers(
+        self, names: Sequence[str], rows: Sequence[Sequence[Any]]
+    ) -> Self:
+        columns = map(list, zip(*rows, strict=True))
+        object.__setattr__(self, "_columns", dict(zip(names, columns, strict=True)))
+        return self
+
+    def to_frame(self) -> Any:
+        """Return the table with numbers in place of text, at their full precision.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The same rows and columns. A regression's "p-value" is named "pvalue", as
+            in `comparison_table`. Times and categories keep their own type.
+        """
+        if self._columns is None:
+            raise ValueError(
+                "This Summary holds only text, as those of skquantci 0.3.0 and before "
+                "do. Call the fitted estimator's summary() again."
+            )
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError(
+                "to_frame needs pandas. Install it with: pip install pandas"
+            ) from error
+        return pd.DataFrame(self._columns)
 
     def __repr__(self) -> str:
         return "\n".join([str(self), *self.notes])
@@ -111,12 +146,15 @@ def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
         for row in fitted.rows
     ]
     has_design = any(cell.solution.n_effective is not None for _, cell in cells)
-    rows, used, replaced = [], [], []
+    rows, numbers, used, replaced = [], [], [], []
     for name, cell in cells[:most]:
         low, high = ends = cell.interval(fitted.tails)
         sizes = [str(cell.context.n)] + [f"{cell.size:.0f}"] * has_design
         texts = *format_results(cell, ends), describe_methods(low.method, high.method)
         rows.append((name, f"{cell.quantile:.12g}", *sizes, *texts))
+        figures = map(cell.context.unit.decode, (cell.estimate, low.value, high.value))
+        counts = [cell.context.n] + [cell.size] * has_design
+        numbers.append((name, cell.quantile, *counts, *figures, texts[-1]))
         used += [low.method, high.method]
         replaced += explain_replacement(cell, ends)
     notes = _rows_left_out(len(cells) - len(rows)) + explain_methods(used)
@@ -124,25 +162,34 @@ def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
     notes += explain_promise(fitted.planned_size, fitted.is_simultaneous)
     sizes = ["n"] + ["n_effective"] * has_design
     header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
-    return Summary(f"{title}: {fitted.level}", header, tuple(rows), tuple(notes))
+    summary = Summary(f"{title}: {fitted.level}", header, tuple(rows), tuple(notes))
+    return summary._with_numbers(header, numbers)
 
 
 def summarise_regression(
-    fitted: Regression, limits: Floats, title: str, most: int | None
+    fitted: Regression, limits: Floats, title: str, most: int | None, workers: Workers
 ) -> Summary:
     """Tabulate the coefficients of each quantile in turn, with their ``limits``."""
-    coefficients = fitted.coefficients
-    cells = list(np.ndindex(coefficients.shape))[:most]
-    tested = np.full(coefficients.shape, np.nan)
-    tested.flat[: len(cells)] = 0
-    pvalues, rows = fitted.pvalues(tested, fitted.alternative, SERIAL), []
-    for row, column in cells:
-        figures = [coefficients[row, column], *limits[row, :, column]]
-        texts = *format_together([*map(float, figures)]), f"{pvalues[row, column]:.2g}"
-        rows.append((fitted.terms[column], f"{fitted.quantiles[row]:.12g}", *texts))
+    coefficients, pvalues = fitted.coefficients, fitted.pvalues_of_zero(most, workers)
+    rows, numbers = [], []
+    for row, column in list(np.ndindex(coefficients.shape))[:most]:
+        term, quantile, pvalue = (
+            fitted.terms[column],
+            fitted.quantiles[row],
+            pvalues[row, column],
+        )
+        figures = [*map(float, (coefficients[row, column], *limits[row, :, column]))]
+        rows.append(
+            (term, f"{quantile:.12g}", *format_together(figures), f"{pvalue:.2g}")
+        )
+        numbers.append((term, quantile, *figures, float(pvalue)))
     level = describe_level(fitted.confidence_level, fitted.alternative)
-    header = ("term", "quantile", "estimate", "low", "high", "p-value")
+    header = ("term", "quantile", "estimate", "low", "high")
+    tails = check_tails(fitted.confidence_level, fitted.alternative)
     notes = _rows_left_out(coefficients.size - len(rows))
-    return Summary(
-        f"{title}: {level}, n = {fitted.n}", header, tuple(rows), tuple(notes)
-    )
+    notes += [
+        x.message for x in coefficient_notes(fitted, limits, tails, were_asked_for=True)
+    ]
+    title = f"{title}: {level}, n = {fitted.n}"
+    summary = Summary(title, (*header, "p-value"), tuple(rows), tuple(notes))
+    return summary._with_numbers((*header, "pvalue"), numbers)

@@ -11,15 +11,13 @@ from skquantci._inference.comparisons import KINDS, Incomparable, compare
 from skquantci._inference.interval import Interval
 from skquantci._inference.pairing import observe_pair
 from skquantci._inference.runs import RunComparison, compare_runs
-from skquantci._inference.wording import describe_level, format_together
+from skquantci._inference.wording import RELATIONS, describe_level, format_together
 from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_pair
 from skquantci._input.parameters import check_flag, check_option
 from skquantci._input.requirements import check_runs
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
-
-_RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,7 +90,7 @@ class ComparisonResult(Stored):
             f"({sizes})\n"
             f"estimate: {estimate}\n"
             f"{level}: [{low}, {high}] ({self.method})\n"
-            f"p-value for a {symbol} b {_RELATIONS[self.alternative]} {null}: "
+            f"p-value for a {symbol} b {RELATIONS[self.alternative]} {null}: "
             f"{self.pvalue:.3g}"
         )
 

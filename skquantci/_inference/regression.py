@@ -1,59 +1,108 @@
-"""A fitted quantile regression: its limits, its p-values, and what to warn of."""
+"""A fitted quantile regression, and the limits and p-values of any of its contrasts."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
+from scipy.sparse import issparse
 
-from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.doubts import find_doubt
-from skquantci._inference.pvalues import TESTED_SIDES, least_tail
-from skquantci._inference.settings import Settings
+from skquantci._inference.pvalues import TESTED_SIDES
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Doubt, observe_sorted, sort_column
-from skquantci._input.regression import Training
+from skquantci._input.parameters import check_tails
+from skquantci._input.regression import INTERCEPT, Training
+from skquantci._input.requirements import check_enough
 from skquantci._input.units import NUMBER
-from skquantci._math.arrays import Floats
-from skquantci._math.blocks import Runner
+from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.curves import HIGH, Tails
+from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.row_design import RowDesign
+from skquantci._math.regression import costs
 from skquantci._math.regression.fitting import Prepared, add_limits
-from skquantci._math.regression.plane import Plane
-from skquantci._math.regression.screening import fit_plane
-from skquantci._warnings import (
-    ConstantDataWarning,
-    InsufficientSampleWarning,
-    Note,
-)
+from skquantci._math.regression.plane import Contrasts, Plane
+from skquantci._parallel import Workers
+from skquantci._warnings import QuantileCIWarning, warn
 
-INTERCEPT, _RESIDUALS = "intercept", "the residuals"
-# With fewer rows beyond the quantile for each coefficient, limits miss too often.
-_MIN_BEYOND = 4
-_MAX_NAMES = 8
+METHODS = ("auto", "exact", "one-step")
+RESIDUALS = "the residuals"
 # The gamma law says little about smaller tails, so p-values stop here.
-_LEAST_TAIL = 1e-12
+LEAST_TAIL = 1e-12
+_LONG_SECONDS = 600
+# Contrasts are shared out in tasks of about this length, and rows are made dense in
+# chunks of this many values.
+_TASK_SECONDS, _MIN_IN_TASK, _CHUNK_VALUES = 0.5, 8, 2**22
 
 
-def _listed(names: Sequence[str]) -> str:
-    shown = ["the intercept" if x == INTERCEPT else repr(x) for x in names[:_MAX_NAMES]]
-    return ", ".join(shown) + f" and {len(names) - len(shown)} more" * (
-        len(names) > len(shown)
-    )
+class Request(NamedTuple):
+    """A regression's checked parameters."""
+
+    quantiles: tuple[float, ...]
+    is_scalar: bool  # the quantile was no sequence
+    confidence_level: float
+    alternative: str
+    has_intercept: bool
+    method: str
+    dependence: str
+
+
+def _announce(seconds: float, task: str, cures: Sequence[str]) -> None:
+    """Warn, before it starts, of work that will take long."""
+    if seconds > _LONG_SECONDS:
+        time = (
+            f"{seconds / 60:.0f} minutes"
+            if seconds < 7200
+            else f"{seconds / 3600:.0f} hours"
+        )
+        warn(
+            f"{task} will take roughly {time} on one core. To shorten that, "
+            f"{', or '.join(cures)}. verbose=1 shows its progress.",
+            QuantileCIWarning,
+        )
+
+
+def _announce_fit(shape: tuple[int, int], request: Request) -> None:
+    seconds, cures = costs.plane_seconds(*shape), []
+    if request.method == "exact":
+        seconds += costs.exact_seconds(*shape)
+        cures.append("pass method='one-step'")
+    cures.append("use fewer features, as OneHotEncoder's min_frequency does")
+    task = f"Fitting {shape[1]:,} coefficients to {shape[0]:,} rows"
+    _announce(seconds * len(request.quantiles), task, cures)
 
 
 def _observe(
     residuals: Floats, rows: Rows, quantile: float, dependence: str
-) -> tuple[RowDesign | None, Doubt | None]:
-    """Return the rows' design, and any doubt of it, as for one quantile."""
-    column, is_serial = Column(residuals, NUMBER, _RESIDUALS), dependence == "serial"
-    found = observe_sorted(
-        column, sort_column(column, rows.counts, False), rows, is_serial
-    )
+) -> tuple[dict[str, Clusters], Doubt | None]:
+    """Return the partitions of the rows' design, and any doubt of it."""
+    column, is_serial = Column(residuals, NUMBER, RESIDUALS), dependence == "serial"
+    sample = sort_column(column, rows.counts, omit_nan=False)
+    found = observe_sorted(column, sample, rows, is_serial)
+    check_enough(found, 1)
     doubt = find_doubt(found, column, rows, [quantile], dependence, omit_nan=False)
-    return cast(RowDesign | None, found.design), doubt
+    return cast(RowDesign, found.design).partitions if found.design else {}, doubt
+
+
+def _by_tasks(
+    plane: Plane, job: Callable[..., Floats], workers: Workers, *arrays: Floats
+) -> Floats:
+    """Share out contrasts, and join a job's results for their two sides."""
+    count = len(arrays[0])
+    each = costs.limit_seconds(plane)
+    size = max(int(_TASK_SECONDS / each), _MIN_IN_TASK)
+    tasks = [tuple(x[i : i + size] for x in arrays) for i in range(0, count, size)]
+    return np.hstack([np.empty((2, 0)), *workers(job, tasks, count * each)])
+
+
+def _distinct(rows: Floats) -> tuple[Floats, Numbers]:
+    """Return the distinct rows, and the place of each row among them."""
+    rows = np.ascontiguousarray(rows)
+    whole = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
+    _, firsts, places = np.unique(whole, return_index=True, return_inverse=True)
+    return rows[firsts], places
 
 
 @dataclass(frozen=True)
@@ -70,44 +119,71 @@ class Regression:
     size: float  # Kish's count of the rows
     is_constant: bool
     doubts: list[Doubt]
+    is_tied: bool = False  # many values lie on a plane
 
     @classmethod
     def fit(
-        cls, training: Training, settings: Settings, has_intercept: bool
+        cls, training: Training, request: Request, workers: Workers
     ) -> tuple[Self, Floats]:
-        """Return the fit, and its limits at the settings' level."""
+        """Return the fit, and the limits of its coefficients."""
         X, y, rows, features = training
-        data = Prepared.of(X, y, rows.counts, rows.weights, has_intercept)
+        n, n_terms = len(y), X.shape[1] + request.has_intercept
+        _announce_fit((n, n_terms), request)
+        data = Prepared.of(X, y, rows.counts, rows.weights, request.has_intercept)
         if not len(data.whitening.kept):
             raise ValueError(
                 "Every value of X is zero, so there is nothing to fit. Set "
                 "fit_intercept=True, or pass other features."
             )
+        vertices = []
+        for quantile in request.quantiles:
+            workers.tell(f"fitting the {quantile:.12g} quantile")
+            vertices.append(data.vertex(quantile, workers.tell))
+
+        n = n if rows.counts is None else int(rows.counts.sum())
+        is_tied = any(vertex.scores.is_tied for vertex in vertices)
+        is_exact = request.method == "exact" or (
+            request.method == "auto"
+            and costs.suits_exact(n, n_terms, request.quantiles, is_tied)
+        )
+        tails, weights = (
+            check_tails(request.confidence_level, request.alternative),
+            np.eye(n_terms),
+        )
         planes, limits, doubts = [], [], []
-        for quantile in settings.quantiles:
-            point, basis = fit_plane(data.table, quantile)
-            residuals = data.table.y - data.table.z @ point
-            design, doubt = _observe(residuals, rows, quantile, settings.dependence)
+        for quantile, vertex in zip(request.quantiles, vertices, strict=True):
+            workers.tell(f"finding the limits of the {quantile:.12g} quantile")
+            partitions, doubt = _observe(
+                vertex.residuals, rows, quantile, request.dependence
+            )
             plane, found = add_limits(
-                data, quantile, point, basis, design, settings.tails, settings.workers
+                data, vertex, partitions, tails, is_exact, workers
+            )
+            job = partial(plane.limits, tails=tails, found=found)
+            limits.append(
+                job(weights) if found else _by_tasks(plane, job, workers, weights)
             )
             planes.append(plane)
-            limits.append(found)
             doubts += [doubt] if doubt else []
         names = features.get("feature_names_in_", [f"x{i}" for i in range(X.shape[1])])
         fitted = cls(
             planes,
-            [INTERCEPT] * has_intercept + list(names),
-            has_intercept,
-            settings.is_scalar,
-            settings.confidence_level,
-            settings.alternative,
-            len(y) if rows.counts is None else int(rows.counts.sum()),
+            [INTERCEPT] * request.has_intercept + list(names),
+            request.has_intercept,
+            request.is_scalar,
+            request.confidence_level,
+            request.alternative,
+            n,
             data.size,
             bool(y.min() == y.max()),
             doubts,
+            is_tied,
         )
         return fitted, np.array(limits)
+
+    @property
+    def method(self) -> str:
+        return "exact" if self.planes[0].one_step is None else "one-step"
 
     @property
     def quantiles(self) -> list[float]:
@@ -117,7 +193,15 @@ class Regression:
     def coefficients(self) -> Floats:
         return np.array([plane.coefficients for plane in self.planes])
 
-    def split(self, by_term: Floats) -> tuple[Any, Any]:
+    @property
+    def term_weights(self) -> Floats:
+        """The contrast of each coefficient."""
+        return np.eye(len(self.terms))
+
+    def is_identified(self, weights: Floats) -> Booleans:
+        return Contrasts.of(self.planes[0].whitening, weights).is_identified
+
+    def split(self, by_term: Floats) -> tuple[Numbers, Floats]:
         """Return the intercept's part and the slopes', shaped as the attributes are."""
         slopes = by_term[:, self.has_intercept :].copy()
         intercepts = (
@@ -127,122 +211,76 @@ class Regression:
             (intercepts.item(), slopes[0]) if self.is_scalar else (intercepts, slopes)
         )
 
-    def joined(self, intercepts: Any, slopes: Floats) -> Floats:
+    def joined(self, intercepts: Numbers, slopes: Floats) -> Floats:
         """Undo `split`."""
         both = np.column_stack((np.atleast_1d(intercepts), np.atleast_2d(slopes)))
         return both[:, not self.has_intercept :]
 
-    def shaped(self, by_row: Floats) -> Floats:
+    def shaped(self, by_quantile: Floats) -> Numbers:
         """Drop the last axis, that of the quantiles, if the quantile was a scalar."""
-        return by_row[:, 0] if self.is_scalar else by_row
+        if not self.is_scalar:
+            return by_quantile
+        return by_quantile[:, 0] if by_quantile.ndim > 1 else by_quantile.item()
+
+    def limits(self, weights: Floats, tails: Tails, workers: Workers) -> Floats:
+        """Return an array of shape (quantiles, sides, contrasts)."""
+        jobs = ((plane, partial(plane.limits, tails=tails)) for plane in self.planes)
+        return np.array([_by_tasks(*job, workers, weights) for job in jobs])
+
+    def pvalues(
+        self, weights: Floats, values: Floats, alternative: str, workers: Workers
+    ) -> Floats:
+        """Test a value for each quantile and contrast. NaN asks for no test."""
+        sides = [int(side == HIGH) for side in TESTED_SIDES[alternative]]
+        pvalues = np.full(values.shape, np.nan)
+        for plane, own, row in zip(self.planes, values, pvalues, strict=True):
+            asked = ~np.isnan(own)
+            tails = _by_tasks(
+                plane, plane.excluding_tails, workers, weights[asked], own[asked]
+            )
+            row[asked] = len(sides) * tails[sides].min(axis=0).clip(LEAST_TAIL)
+        return pvalues.clip(max=1)
+
+    @cached_property
+    def _known_pvalues(self) -> Floats:
+        return np.full(self.coefficients.shape, np.nan)
+
+    def pvalues_of_zero(self, count: int | None, workers: Workers) -> Floats:
+        """Test the first ``count`` coefficients, or all, and each only once."""
+        known = self._known_pvalues
+        values = np.where(np.isnan(known), 0, np.nan)
+        values.flat[known.size if count is None else count :] = np.nan
+        found = self.pvalues(self.term_weights, values, self.alternative, workers)
+        return np.asarray(np.fmin(known, found, out=known))
 
     def predict(self, X: Any) -> Floats:
-        heights = self.planes[0].whitening.heights(X, self.coefficients)
-        return self._in_order(heights.T)
-
-    def limits(self, tails: Tails, run: Runner) -> Floats:
-        """Return an array of shape (quantiles, sides, terms)."""
-        return np.array([plane.limits(tails, run) for plane in self.planes])
-
-    def pvalues(self, values: Floats, alternative: str, run: Runner) -> Floats:
-        """Test a value for each quantile and term. NaN asks for no test, and gets 1."""
-        sides = TESTED_SIDES[alternative]
-        pvalues = np.ones(values.shape)
-        for plane, own, row in zip(self.planes, values, pvalues, strict=True):
-            places = np.flatnonzero(~np.isnan(own[plane.identified]))
-            columns = plane.identified[places]
-            forces = plane.forces(places, own[columns], run)
-            for place, column, both in zip(
-                places.tolist(), columns, forces.T, strict=True
-            ):
-                tails = (
-                    _excluding_tail(plane, place, both[int(x == HIGH)], x)
-                    for x in sides
-                )
-                row[column] = min(len(sides) * max(min(tails), _LEAST_TAIL), 1)
-        return pvalues
-
-    def _in_order(self, values: Floats) -> Floats:
-        """Rearrange the last axis, that of the quantiles, so that they never cross."""
+        """Predict each quantile, and put a row's in order where their planes cross."""
+        heights = self.planes[0].whitening.heights(X, self.coefficients).T
         if len(self.planes) == 1:
-            return values
-        return np.sort(values)[..., np.argsort(self.quantiles).argsort()]
+            return heights
+        return np.sort(heights)[:, np.argsort(self.quantiles).argsort()]
 
     def prediction_limits(
-        self, X: Any, tails: Tails, run: Runner
-    ) -> tuple[Floats, list[Note]]:
-        """Return an array of shape (sides, rows, quantiles), and its notes."""
-        found = [plane.prediction_limits(X, tails, run) for plane in self.planes]
-        limits = self._in_order(np.stack([each for each, _ in found], axis=-1))
-        is_identified, notes = found[0][1], []
-        if count := int((~is_identified).sum()):
-            message = (
-                f"The limits of {count} row(s) are infinite, because they break a "
-                "relation between columns that held in the training data, as a new "
-                "category does. Fit on data that have such rows."
+        self, X: Any, tails: Tails, workers: Workers
+    ) -> tuple[Floats, Booleans]:
+        """Return limits of shape (sides, rows, quantiles), and the identified rows."""
+        plane, size = self.planes[0], max(_CHUNK_VALUES // len(self.terms), 1)
+        limits, is_identified = [], []
+        for start in range(0, X.shape[0], size):
+            rows = X[start : start + size]
+            rows, places = _distinct(rows.toarray() if issparse(rows) else rows)
+            if not start and self.method == "exact":
+                count = len(self.planes) * X.shape[0] * len(rows) / len(places)
+                seconds = count * costs.limit_seconds(plane)
+                cures = "pass fewer rows", "fit with method='one-step'"
+                _announce(seconds, f"The limits of {X.shape[0]:,} rows", cures)
+            weights = plane.whitening.weights_of(rows)
+            limits.append(
+                self.limits(weights, tails, workers).transpose(1, 2, 0)[:, places]
             )
-            notes.append(Note(InsufficientSampleWarning, message))
-        is_endless = np.isinf(limits[np.flatnonzero(tails)]).any(axis=(0, 2))
-        if count := int((is_endless & is_identified).sum()):
-            message = (
-                f"A limit is infinite for {count} row(s), because too few training "
-                "rows like them lie beyond the quantile. Collect more data, or lower "
-                "confidence_level."
-            )
-            notes.append(Note(InsufficientSampleWarning, message))
-        return limits, notes + self.doubt_notes()
-
-    def doubt_notes(self) -> list[Note]:
-        """Return the notes that hold for every limit and every p-value."""
-        notes = [doubt_note(doubt, _RESIDUALS) for doubt in self.doubts]
-        for plane in self.planes:
-            count, beyond = len(plane.point), min(plane.quantile, 1 - plane.quantile)
-            if count > 1 and self.size * beyond < _MIN_BEYOND * count * (1 - 1e-9):
-                message = (
-                    f"Only about {self.size * beyond:.2g} rows lie beyond the "
-                    f"{plane.quantile:.12g} quantile, for {count} coefficients, so "
-                    "limits may miss too often. It takes about "
-                    f"{math.ceil(_MIN_BEYOND * count / beyond - 1e-6):,} rows, or "
-                    "fewer features."
-                )
-                notes.append(Note(InsufficientSampleWarning, message))
-        if self.is_constant and self.n > 1:
-            message = (
-                f"All {self.n} values of y are equal, so finite limits have zero "
-                "width. Check that the data were not rounded or filled in."
-            )
-            notes.append(Note(ConstantDataWarning, message))
-        return notes
-
-    def identity_notes(self) -> list[Note]:
-        lost = np.delete(self.terms, self.planes[0].identified).tolist()
-        message = (
-            f"The data cannot identify the coefficients of {_listed(lost)}, whose "
-            "columns are collinear or constant. Their limits are infinite, but "
-            "predictions and their limits are sound. To read the coefficients, drop a "
-            "column, as OneHotEncoder(drop='first') and "
-            "SplineTransformer(include_bias=False) do."
-        )
-        return [Note(InsufficientSampleWarning, message)] if lost else []
-
-    def limit_notes(self, limits: Floats, tails: Tails) -> list[Note]:
-        """Return the notes on the coefficients' limits, as `limits` gives them."""
-        notes = self.identity_notes()
-        for plane, own in zip(self.planes, limits, strict=True):
-            is_endless = np.isinf(own[np.flatnonzero(tails)]).any(axis=0)
-            if names := [self.terms[i] for i in plane.identified if is_endless[i]]:
-                message = (
-                    f"A limit is infinite for {_listed(names)} at the "
-                    f"{plane.quantile:.12g} quantile, because too few of the rows or "
-                    "clusters that set it lie beyond that quantile. Collect more, "
-                    "merge rare categories, or lower confidence_level."
-                )
-                notes.append(Note(InsufficientSampleWarning, message))
-        return notes + self.doubt_notes()
-
-
-def _excluding_tail(plane: Plane, place: int, force: float, side: int) -> float:
-    """Return the least tail whose tilt is too weak to carry a limit to the value."""
-    return least_tail(
-        lambda tail: force - plane.reach.tilts(tail, side, [place]).item()
-    )
+            is_identified.append(self.is_identified(weights)[places])
+        low, high = np.concatenate(limits, axis=1)
+        if max(tails) < 0.5:  # a prediction may have been moved, to keep the order
+            predicted = self.predict(X)
+            low, high = np.minimum(low, predicted), np.maximum(high, predicted)
+        return np.array([low, high]), np.concatenate(is_identified)

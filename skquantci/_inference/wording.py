@@ -10,6 +10,7 @@ from skquantci._inference.limits import Limits
 from skquantci._input.observations import Context
 from skquantci._math.curves import HIGH, LOW, SIDES, End
 
+RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 _INTERPOLATED = "interpolated between two sorted values, assuming no distribution"
 _CORRECTED = "Chen and Hall's smoothed empirical likelihood, with Bartlett's correction"
 _MEANINGS = {

@@ -10,11 +10,13 @@ from sklearn.utils import column_or_1d
 from sklearn.utils.validation import validate_data
 
 from skquantci._input.containers import read_flat, unwrap, wrap_frame
-from skquantci._input.facts import Facts, Rows, check_alignment, read_rows
+from skquantci._input.facts import Facts, Rows, read_rows
 from skquantci._math.arrays import Floats
+from skquantci._warnings import QuantileCIWarning, warn
 
-# The limits take a time that grows with the cube of the coefficients, and a sparse
-# matrix is made dense. Squares of larger values than the last overflow.
+INTERCEPT = "intercept"
+# A fit takes a time that grows with the cube of the coefficients, and a sparse matrix
+# is made dense. Squares of larger values than the last overflow.
 MAX_COEFFICIENTS, MAX_DENSE_VALUES, MAX_VALUE = 2000, 250_000_000, 1e150
 
 
@@ -68,6 +70,36 @@ def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:
     return X
 
 
+def _doubt_index(X: Any, y: Any) -> None:
+    """Warn if y has the index of X in another order. A pipeline may have reset X's."""
+    if hasattr(X, "iloc") and hasattr(y, "iloc") and len(X) == len(y):
+        is_moved = not X.index.equals(y.index) and y.index.isin(X.index).all()
+        if is_moved:
+            warn(
+                "y has the index of X in another order, but rows are matched by "
+                "position. If the index is right, pass y.loc[X.index]. If the "
+                "positions are, as after a step that resets the index, pass "
+                "y.to_numpy().",
+                QuantileCIWarning,
+            )
+
+
+def _doubt_categories(X: Any) -> None:
+    """Warn of categories that are numbers, since they get one slope."""
+    if isinstance(frame := wrap_frame(X, "X"), nw.DataFrame):
+        kinds = frame.schema.items()
+        names = [
+            repr(name) for name, kind in kinds if kind in (nw.Categorical, nw.Enum)
+        ]
+        if names:
+            warn(
+                f"X has categories in {', '.join(names)}, which are taken as numbers, "
+                "with one slope. Encode them with OneHotEncoder(drop='first') or, if "
+                "that is what you want, convert them with astype(float).",
+                QuantileCIWarning,
+            )
+
+
 def read_target(X: Any, y: Any, n_rows: int, owner: str) -> Floats:
     """Return one finite number for each row."""
     if y is None:
@@ -77,7 +109,7 @@ def read_target(X: Any, y: Any, n_rows: int, owner: str) -> Floats:
         raise ValueError(
             f"y has {shape[1]} columns, but {owner} takes one target. Fit one for each."
         )
-    check_alignment(X, y, "y")
+    _doubt_index(X, y)
     column = read_flat(column_or_1d(y, warn=True) if len(shape) == 2 else y, "y")
     if column.unit.kind != "number":
         held = (
@@ -129,6 +161,7 @@ def read_training(
             )
     blank = BaseEstimator()
     features = read_features(blank, X, reset=True)
+    _doubt_categories(X)
     target = read_target(X, y, features.shape[0], owner)
     rows = read_rows(X, len(target), facts, is_serial)
     if rows.counts is not None and not (is_kept := rows.counts > 0).all():

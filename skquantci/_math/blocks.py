@@ -47,3 +47,10 @@ def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Cut a matrix's rows into blocks that fit the processor's cache."""
     size = max(2**16 // max(n_columns, 1), 8 * n_columns, 1)
     return [slice(start, start + size) for start in range(0, n_rows, size)]
+
+
+def contrast_blocks(n_contrasts: int, n_rows: int) -> list[slice]:
+    """Cut contrasts into blocks whose effects on some rows about fit that cache."""
+    # Long rows fit no cache, and are then worth reading for many contrasts at once.
+    size = max(2**16 // max(n_rows, 1), 32 if n_rows < 2**14 else 128)
+    return [slice(start, start + size) for start in range(0, n_contrasts, size)]

@@ -11,7 +11,7 @@ _FILL = {"alpha": 0.25, "linewidth": 0}
 _MAX_MARKED = 25
 
 
-def _mark(ax: Any, points: Floats, quantiles: Floats) -> list[Any]:
+def mark(ax: Any, points: Floats, quantiles: Floats) -> list[Any]:
     """Draw rows of (x, y) as dots, with a line for each quantile."""
     distinct = np.unique(quantiles)
     style = {"marker": "o", "markersize": 3 if len(distinct) <= _MAX_MARKED else 1}
@@ -30,28 +30,35 @@ def draw_band_around(
     low, _, high = ends[order].clip(*view).T
     band = ax.fill_betweenx(quantiles[order], low, high, color="C0", **_FILL)
     ax.set_xlim(view)
-    return _mark(ax, np.column_stack((ends[:, 1], quantiles)), quantiles), [band]
+    return mark(ax, np.column_stack((ends[:, 1], quantiles)), quantiles), [band]
 
 
 def draw_bands(
-    ax: Any, ends: Floats, quantiles: Floats, labels: list[str], reference: float | None
-) -> tuple[list[Any], dict[str, Any]]:
-    """Draw each label's rows against the quantile. Return the dots and the bands."""
-    shown = np.append(ends[np.isfinite(ends)], [] if reference is None else reference)
+    ax: Any,
+    ends: Floats,
+    places: Floats,
+    labels: list[str],
+    reference: float | None,
+    beside: Any = (),
+) -> dict[str, Any]:
+    """Draw each label's rows against their ``places``, and return the bands.
+
+    The view has room for the values ``beside`` them too.
+    """
+    shown = np.r_[
+        ends[np.isfinite(ends)], beside, [] if reference is None else reference
+    ]
     shown = shown if len(shown) else np.zeros(1)
     margin = 0.08 * (np.ptp(shown) or abs(shown[0]) or 1)
     view, bands = (shown.min() - margin, shown.max() + margin), {}
     for index, label in enumerate(dict.fromkeys(labels)):
         rows = np.flatnonzero([each == label for each in labels])
-        rows, colour = rows[quantiles[rows].argsort()], f"C{index}"
+        rows, colour = rows[places[rows].argsort()], f"C{index}"
         low, estimates, high = ends[rows].clip(*view).T
-        ax.plot(quantiles[rows], estimates, color=colour)
-        bands[label] = ax.fill_between(
-            quantiles[rows], low, high, color=colour, **_FILL
-        )
-    points = _mark(ax, np.column_stack((quantiles, ends[:, 1])), quantiles)
+        ax.plot(places[rows], estimates, color=colour)
+        bands[label] = ax.fill_between(places[rows], low, high, color=colour, **_FILL)
     ax.set_ylim(view)
     ax.grid(alpha=0.25)
     if reference is not None:
         ax.axhline(reference, **REFERENCE)
-    return points, bands
+    return bands

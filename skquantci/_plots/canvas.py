@@ -1,5 +1,6 @@
 """Getting axes to draw on, and writing the user's text on them as it is."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,6 +34,15 @@ def axes_or_new(ax: Any, size: tuple[float, float] = (6.4, 4.4)) -> Any:
     if ax is None:
         _, ax = pyplot().subplots(figsize=size, layout="constrained")
     return ax
+
+
+def new_panels(count: int) -> list[Any]:
+    """Return the axes of a new figure, in a grid that is about square."""
+    width = min(count, max(math.ceil(count**0.5), 3))
+    height = math.ceil(count / width)
+    size = 0.6 + 3 * width, 0.6 + 2.4 * height
+    figure = pyplot().figure(figsize=size, layout="constrained")
+    return [figure.add_subplot(height, width, index + 1) for index in range(count)]
 
 
 def label_axes(ax: Any, x: str, y: str, title: str) -> None:

@@ -1,4 +1,4 @@
-"""A regression's coefficients: as a forest plot, or one against the quantile."""
+"""A regression's coefficients: as a forest plot, or each against the quantile."""
 
 from typing import Any
 
@@ -6,21 +6,10 @@ import numpy as np
 
 from skquantci._inference.regression import Regression
 from skquantci._inference.wording import describe_level
+from skquantci._input.terms import find_term
 from skquantci._math.arrays import Floats
 
-
-def _find_term(fitted: Regression, column: Any) -> int:
-    """Find a coefficient by its name, or by its column's position in X."""
-    first = int(fitted.has_intercept)
-    positions = range(len(fitted.terms) - first)
-    for known, start in ((fitted.terms[first:], first), (fitted.terms, 0)):
-        if isinstance(column, str) and column in known:
-            return start + known.index(column)
-    if isinstance(column, int | np.integer) and column in positions:
-        return first + int(column)
-    raise ValueError(
-        f"column must be one of {fitted.terms}, or a position in X; got {column!r}."
-    )
+_MAX_PANELS = 36  # more would be too small to read
 
 
 def coefficient_arguments(
@@ -28,7 +17,11 @@ def coefficient_arguments(
 ) -> dict[str, Any]:
     """Return the arguments of `IntervalDisplay` for one coefficient, or all slopes."""
     chosen = list(range(fitted.has_intercept, len(fitted.terms)))
-    chosen = chosen if column is None else [_find_term(fitted, column)]
+    chosen = (
+        chosen
+        if column is None
+        else [find_term(fitted.terms, fitted.has_intercept, column, "column")]
+    )
     is_band = len(chosen) == 1 and len(fitted.planes) > 1
     title = describe_level(fitted.confidence_level, fitted.alternative)
     title += "s" * (len(chosen) * len(fitted.planes) > 1) + f", n = {fitted.n:,}"
@@ -46,4 +39,5 @@ def coefficient_arguments(
         "title": title,
         "reference": 0.0,
         "band": is_band,
+        "panels": len(fitted.planes) > 1 and 1 < len(chosen) <= _MAX_PANELS,
     }

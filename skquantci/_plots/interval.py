@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.regression import QuantileRegressionCI
 from skquantci._input.facts import Facts
 from skquantci._input.parameters import check_flag, check_option, check_quantiles
 from skquantci._math.arrays import Floats
-from skquantci._plots.bands import draw_band_around, draw_bands
+from skquantci._plots.bands import draw_band_around, draw_bands, mark
 from skquantci._plots.bars import arrow_key, draw_bars
 from skquantci._plots.canvas import (
     LITERAL,
@@ -20,8 +21,10 @@ from skquantci._plots.canvas import (
     axes_or_new,
     check_axes,
     label_axes,
+    new_panels,
 )
 from skquantci._plots.coefficients import coefficient_arguments
+from skquantci._plots.curves import curve_arguments
 from skquantci._plots.distribution import draw_distribution
 from skquantci._plots.fitted import fitted_arguments
 from skquantci._plots.tables import table_arguments
@@ -64,11 +67,19 @@ class IntervalDisplay:
         Whether to join the limits of the quantiles into a band: around the
         distribution, or else one for each label, against the quantile. "auto" does so
         for ten or more quantiles, and up to ten labels.
+    panels : bool, default=False
+        Whether each label gets axes of its own, with a band against the quantile,
+        unless one ``ax`` is given to draw on.
+    positions : array-like of shape (n_intervals,), default=None
+        A number or a time for each interval. Each label and quantile then gets a band
+        against those, whose axis ``label_name`` names.
+    data : pair of array-like, default=None
+        The positions and the values of points to draw behind those bands.
 
     Attributes
     ----------
     ax_ : matplotlib Axes
-        The axes.
+        The axes: with panels, the first of them.
     figure_ : matplotlib Figure
         Their figure.
     line_ : matplotlib Line2D or None
@@ -92,10 +103,13 @@ class IntervalDisplay:
     >>> plt.close(display.figure_)
     """
 
-    # The pickles of 0.1.0 lack these.
+    # Earlier releases' pickles lack these.
     categories: Sequence[Any] | None = None
     reference: float | None = None
     band: bool | str = False
+    panels: bool = False
+    positions: Any = None
+    data: tuple[Any, Any] | None = None
 
     def __init__(
         self,
@@ -112,6 +126,9 @@ class IntervalDisplay:
         categories: Sequence[Any] | None = None,
         reference: float | None = None,
         band: bool | str = False,
+        panels: bool = False,
+        positions: Any = None,
+        data: tuple[Any, Any] | None = None,
     ) -> None:
         self.estimate = estimate
         self.low = low
@@ -125,12 +142,16 @@ class IntervalDisplay:
         self.categories = categories
         self.reference = reference
         self.band = band
+        self.panels = panels
+        self.positions = positions
+        self.data = data
 
     @classmethod
     def from_estimator(
         cls,
         estimator: Any,
         X: Any = None,
+        y: Any = None,
         *,
         column: str | int | None = None,
         sample_weight: Any = None,
@@ -145,12 +166,15 @@ class IntervalDisplay:
 
         Parameters
         ----------
-        estimator : interval estimator or QuantileRegressionCI
-            A fitted one. A regression gives a forest plot of its slopes or, for one
-            ``column`` and several quantiles, that coefficient against the quantile.
+        estimator : interval estimator, QuantileRegressionCI, or a pipeline of that
+            A fitted one. Without ``X``, a regression gives a forest plot of its slopes
+            or, for several quantiles, a panel for each against the quantile.
         X : array-like of shape (n_samples,) or (n_samples, n_features), default=None
             The data, `Histogram` or list of those whose distribution is drawn. None
-            makes a forest plot, or bands against the quantile.
+            makes a forest plot, or bands against the quantile. For a regression it is
+            one feature, across whose range the curves are drawn with their bands.
+        y : array-like of shape (n_samples,), default=None
+            A regression's target, to draw the data behind its curves.
         column : str or int, default=None
             The label of the column to show or, unless labels are integers, its
             position. It is needed if ``X`` has several.
@@ -178,17 +202,19 @@ class IntervalDisplay:
             right_censored=right_censored,
             left_censored=left_censored,
         )
-        if isinstance(estimator, QuantileRegressionCI):
-            if X is not None or facts.given:
+        last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+        if y is not None and (X is None or not isinstance(last, QuantileRegressionCI)):
+            raise ValueError("y is drawn with a regression's X only. Leave it out.")
+        if isinstance(last, QuantileRegressionCI):
+            if facts.given or (X is not None and (column, band) != (None, "auto")):
                 raise ValueError(
-                    "A regression's plot shows its coefficients, and takes no X or "
-                    "facts about rows. Leave them out, or draw predict_limits with "
-                    "fill_between."
+                    "A regression's plot takes no facts about rows, and its curves "
+                    "take no column or band. Leave them out."
                 )
-            arguments = coefficient_arguments(
-                estimator._state(), estimator._limits(), column
-            )
-            arguments |= {} if band == "auto" else {"band": band}
+            if X is not None:
+                return cls(**curve_arguments(estimator, X, y)).plot(ax)
+            arguments = coefficient_arguments(last._state(), last._limits(), column)
+            arguments |= {} if band == "auto" else {"band": band, "panels": False}
             return cls(**arguments).plot(ax, probability_scale=probability_scale)
         if not isinstance(estimator, IntervalEstimator):
             raise TypeError(
@@ -242,10 +268,11 @@ class IntervalDisplay:
             for n in ("low", "estimate", "high")
         ]
         sizes = {len(quantiles), *(len(part.floats) for part in parts)}
-        if len(sizes | {len(quantiles if self.labels is None else self.labels)}) > 1:
+        sizes |= {len(x) for x in (self.labels, self.positions) if x is not None}
+        if len(sizes) > 1:
             raise ValueError(
-                "estimate, low, high, quantile and labels differ in length. Pass one "
-                "of each per interval."
+                "estimate, low, high, quantile, labels and positions differ in length. "
+                "Pass one of each per interval."
             )
         parts, is_cut = cut_far_limits(parts, self._context())
         axis = ValueAxis.fit(parts)
@@ -293,6 +320,10 @@ class IntervalDisplay:
         if self.reference is not None:
             given = Values.read([self.reference], "reference", self.categories)
             (reference,) = axis.place(given)
+        if self.positions is not None:
+            return self._plot_curves(axes_or_new(ax), axis, ends, quantiles, reference)
+        if self.panels and ax is None and self.labels is not None:
+            return self._plot_panels(axis, ends, quantiles, reference)
         if is_band and self.distribution is None:
             return self._plot_bands(axes_or_new(ax), axis, ends, quantiles, reference)
 
@@ -362,12 +393,58 @@ class IntervalDisplay:
         reference: float | None,
     ) -> Self:
         labels = [""] * len(ends) if self.labels is None else [*map(str, self.labels)]
-        self.points_, bands = draw_bands(ax, ends, quantiles, labels, reference)
+        bands = draw_bands(ax, ends, quantiles, labels, reference)
+        self.points_ = mark(ax, np.column_stack((quantiles, ends[:, 1])), quantiles)
         self.bands_ = list(bands.values())
         if self.labels is not None:
             add_legend(ax, bands)
         axis.format(ax.yaxis)
         label_axes(ax, "Quantile", axis.label(self.value_name), self.title)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _plot_panels(
+        self, axis: ValueAxis, ends: Floats, quantiles: Floats, reference: float | None
+    ) -> Self:
+        labels = np.array([*map(str, self.labels or ())])
+        names = list(dict.fromkeys(labels.tolist()))
+        for name, ax in zip(names, new_panels(len(names)), strict=True):
+            own, places = ends[labels == name], quantiles[labels == name]
+            self.bands_ += draw_bands(
+                ax, own, places, [name] * len(own), reference
+            ).values()
+            self.points_ += mark(ax, np.column_stack((places, own[:, 1])), places)
+            axis.format(ax.yaxis)
+            label_axes(ax, "Quantile", axis.label(self.value_name), name)
+        self.figure_, self.ax_ = ax.figure, ax.figure.axes[0]
+        self.figure_.suptitle(self.title, fontsize="medium", **LITERAL)
+        return self
+
+    def _plot_curves(
+        self,
+        ax: Any,
+        axis: ValueAxis,
+        ends: Floats,
+        quantiles: Floats,
+        reference: float | None,
+    ) -> Self:
+        positions = Values.read(self.positions, "positions")
+        across, beside = ValueAxis.fit([positions]), np.empty(0)
+        if self.data is not None:
+            x, y = (Values.read(each, "data") for each in self.data)
+            style = {"color": "0.7", "markersize": 2, "zorder": 0, "rasterized": True}
+            ax.plot(across.place(x), axis.place(y), ".", **style)
+            beside = np.nanquantile(axis.place(y), [0.005, 0.995])  # less any outliers
+        labels = [f"{quantile:.12g} quantile" for quantile in quantiles]
+        if self.labels is not None:
+            labels = [f"{a}, {b}" for a, b in zip(self.labels, labels, strict=True)]
+        bands = draw_bands(ax, ends, across.place(positions), labels, reference, beside)
+        self.bands_ = list(bands.values())
+        add_legend(ax, dict(reversed(bands.items())))
+        across.format(ax.xaxis)
+        axis.format(ax.yaxis)
+        names = across.label(self.label_name), axis.label(self.value_name)
+        label_axes(ax, *names, self.title)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

@@ -1,12 +1,41 @@
-"""Upgrading the plain data of formats 2 and 3, which held warnings as text."""
+"""Upgrading the plain data of formats 2 and 3.
+
+They held warnings as text, and a regression held the laws of only some contrasts.
+"""
 
 from typing import Any
 
-from skquantci._storage.plain import KIND
+import numpy as np
+
+from skquantci._math.regression.borrowed import BorrowedLaws
+from skquantci._math.regression.screening import Table
+from skquantci._math.regression.tilts import Law
+from skquantci._storage.plain import KIND, from_plain, to_plain
 
 
 def _doubt(text: str, kind: str = "text") -> dict[str, Any]:
     return {KIND: "doubt", "kind": kind, "figures": {"text": text}}
+
+
+def _plane(fields: dict[str, Any]) -> dict[str, Any]:
+    contrasts, law = fields.pop("contrasts"), fields.pop("reach")
+    del fields["identified"], fields["covariance"]
+    whitening, near = from_plain([fields["whitening"], fields["near"]])
+    lengths = np.hypot.reduce(contrasts, axis=1, initial=0)
+    stored = Law(
+        law["deviations"] * lengths,
+        law["allowances"] * lengths,
+        np.tile(law["skews"], (2, 1)),
+        law["degrees"],
+        np.zeros(len(lengths)),
+    )
+    z = whitening.whiten(near.X)
+    table = Table(
+        z, near.jittered, near.weights, np.random.default_rng(0).random(len(z))
+    )
+    plane = fields["quantile"], fields["point"], fields["precision"]
+    laws = BorrowedLaws.around(table, *plane, contrasts / lengths[:, None], stored)
+    return fields | {"laws": to_plain(laws)}
 
 
 def upgrade(value: Any) -> Any:
@@ -22,4 +51,8 @@ def upgrade(value: Any) -> Any:
             fields["doubt"] = _doubt(text, "warm-up" if has_cure else "text")
     elif fields.get(KIND) == "regression":
         fields["doubts"] = [*map(_doubt, fields["doubts"])]
+    elif fields.get(KIND) == "plane":
+        return _plane(fields)
+    elif "intercept_interval_" in fields:
+        fields["method_"] = "exact"
     return fields

@@ -26,8 +26,11 @@ from skquantci._math.dependence.effective import EffectiveCurve
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
 from skquantci._math.ranks.ties import TieSafeCurve
+from skquantci._math.regression.borrowed import BorrowedLaws
+from skquantci._math.regression.one_step import OneStep
 from skquantci._math.regression.plane import NearRows, Plane
-from skquantci._math.regression.reach import Reach
+from skquantci._math.regression.scores import ClusterSums
+from skquantci._math.regression.tilts import Law, Laws
 from skquantci._math.regression.whitening import Whitening
 from skquantci._math.sample import Excerpt
 from skquantci._math.smoothing.gaps import GapSafeCurve
@@ -77,6 +80,7 @@ def _limits(
     return Limits(quantile, estimate, solution, Context(**context), ruler, adjustment)
 
 
+_LAWS = "quantile inverse variances leverages counts own_weights partitions is_locked"
 KINDS = {
     "fitted": _kind(
         Fitted,
@@ -115,15 +119,17 @@ KINDS = {
     "regression": _kind(
         Regression,
         "planes terms has_intercept is_scalar confidence_level alternative n size "
-        "is_constant doubts",
+        "is_constant doubts is_tied",
     ),
     "plane": _kind(
-        Plane,
-        "quantile whitening coefficients point near identified contrasts reach "
-        "covariance precision",
+        Plane, "quantile whitening coefficients point near laws precision one_step"
     ),
     "near rows": _kind(NearRows, "X y jittered weights quantile pull"),
-    "reach": _kind(Reach, "deviations allowances skews degrees"),
+    "laws": _kind(Laws, _LAWS),
+    "borrowed laws": _kind(BorrowedLaws, f"{_LAWS} units stored"),
+    "law": _kind(Law, "deviations allowances skews degrees n_beyond"),
+    "cluster sums": _kind(ClusterSums, "sums labels strata copies"),
+    "one step": _kind(OneStep, "rows residuals weights escapes slopes"),
     "whitening": _kind(Whitening, "origin scales kept matrix relations"),
     # The curves.
     "bootstrap": _kind(

@@ -7,11 +7,13 @@ most, and the interval whose median length does, each with its own standard erro
 
 import warnings
 from contextlib import ExitStack
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from unittest.mock import patch
 
 import dependence
 import numpy as np
+import regression
 from dependent_populations import lognormal_clusters
 from mixtures import POPULATIONS as MIXTURES
 from near_ties import Ticks
@@ -26,6 +28,8 @@ from skquantci._input.dataset import read_dataset
 from skquantci._input.facts import Facts
 from skquantci._math.dependence.effective import effective_sizes
 from skquantci._math.dependence.giants import giants_lean
+from skquantci._math.regression.curvature import curvature
+from skquantci._math.regression.fitting import Prepared
 
 EFFECTIVE, VARIANCE = "dependence.effective.", "dependence.variance."
 GIANTS, SPIKES = "dependence.giants.", "smoothing.spikes."
@@ -57,8 +61,46 @@ FOR_DESIGNS = {
 }
 DESIGNS = dependence.FOR_GIANTS | dependence.SERIES | dependence.WEIGHTS
 DESIGNS |= dependence.INDEPENDENT
-DESIGNS["15 users, tie 0"] = lambda: lognormal_clusters(15, 0.3, 0)
+for count in (6, 15):
+    DESIGNS[f"{count} users, tie 0"] = partial(lognormal_clusters, count, 0.3, 0)
 DESIGNS["1500 users, tie 0.5"] = lambda: lognormal_clusters(1500, 0.3, 0.5)
+TILTS, CURVATURE = "regression.tilts.", "regression.curvature."
+FOR_REGRESSION = {
+    "Step": {TILTS + "_STEP": 0, TILTS + "_STEP_IF_ALIKE": 0},
+    "Alike": {TILTS + "_STEP_IF_ALIKE": 0.15},
+    "Variance as seen": {TILTS + "_seen_variance": lambda model, seen: model},
+    "Degrees of unequal spread": {TILTS + "_ROWS_PER_DEGREE": 0},
+    "Least degrees": {TILTS + "_LEAST_DEGREES": 1},
+    "Bias": {TILTS + "_TAIL_BENDS": (1, 1)},
+    "Locked plane": {TILTS + "_LOCKED_STRETCH": 1},
+    "Clusters' skew": {TILTS + "_SKEW_SLOPE": 0},
+    "Max stretch": {TILTS + "_MAX_STRETCH": 1e9},
+    "Bound on the skew": {TILTS + "_MAX_SKEW": 1e9},
+    "Bound on one effect": {TILTS + "_MAX_EFFECT": 1e9},
+    "Rows in the gap": {CURVATURE + "_ROWS_IN_GAP": 0},
+    "Gap nearer the median": {CURVATURE + "_gap_middle": lambda q, *_: q},
+    "Rows near the plane": {CURVATURE + "_ROWS_FOR_HALF": 1e9},
+    "Not those alone": {CURVATURE + "_ROWS_FOR_HALF": 0.01},
+    "Least spread": {CURVATURE + "_LEAST_SPREAD": 0.001},
+}
+REGRESSIONS = [
+    {"population": population, "n": n, "quantile": quantile}
+    for population, n, quantile in (
+        ("normal errors", 50, 0.5),
+        ("unequal spread, skewed", 200, 0.9),
+        ("leverage", 200, 0.9),
+        ("leverage", 1000, 0.99),
+        ("a rare dummy", 50, 0.5),
+        ("a rare dummy", 1000, 0.05),
+        ("nine features", 500, 0.9),
+        ("whole numbers", 1000, 0.05),
+        ("wages", 1000, 0.05),
+        ("diamonds", 1000, 0.05),
+        ("clusters of 20", 1000, 0.9),
+        ("schools", 400, 0.5),
+        ("weighted wages", 1000, 0.9),
+    )
+]
 FOR_SPIKES = {
     "Short steps": {SPIKES + "_STEPS_IN_DEVIATIONS": (0.9,)},
     "Long steps": {SPIKES + "_STEPS_IN_DEVIATIONS": (0.3,)},
@@ -171,6 +213,32 @@ def corrections_designs(trials, seed, population):
     return compare(FOR_DESIGNS, samples, fit)
 
 
+def corrections_regression(trials, seed, population, n, quantile):
+    """Find the exact limits of coefficients and predictions. It flags infinite ones."""
+    source, rng = regression.POPULATIONS[population](), np.random.default_rng(seed)
+    weights = np.array([*regression.contrasts_of(source).values()])
+    truths = weights @ source.truth(quantile)
+
+    def prepared(drawn):
+        fitted = regression.fit(drawn, quantile, method="one-step")[0]._fitted
+        data = Prepared.of(
+            drawn.X, drawn.y, None, drawn.facts.get("survey_weight"), True
+        )
+        return replace(fitted.planes[0], one_step=None), data, cache(data.vertex)
+
+    def fit(sample):
+        plane, data, vertex = sample
+        table, point = vertex(quantile).scores.table, plane.point
+        inverse = np.linalg.inv(curvature(table, quantile, point, data.size).matrix)
+        plane = replace(plane, laws=replace(plane.laws, inverse=inverse))
+        limits = plane.limits(weights, (0.05, 0.05)) - truths
+        low, high = np.where(abs(limits) > 1e-9 * (1 + abs(truths)), limits, 0)
+        return low, high, np.isinf(high - low)
+
+    samples = (prepared(source.draw(rng, n)) for _ in range(trials))
+    return compare(FOR_REGRESSION, samples, fit)
+
+
 def corrections_spikes(trials, seed, population, n):
     """Fit I3, which leans on the guard most. It flags the limits that it replaces."""
     source, quantiles = FOR_SMOOTHING[population], (0.5, 0.9)
@@ -189,6 +257,7 @@ def corrections_spikes(trials, seed, population, n):
 
 
 STUDIES = (
+    Study(corrections_regression, REGRESSIONS, trials=400),
     Study(corrections_designs, grid(population=DESIGNS), trials=600),
     Study(
         corrections_spikes,

@@ -1,39 +1,76 @@
 """Coverage of a quantile regression's 90% limits, beside those of its peers.
 
 The peers need statsmodels, pyfixest, and R with quantreg. Each row of the results is
-one coefficient or one prediction. A peer's limit that is missing counts as infinite.
+one coefficient, prediction or contrast.
+A peer's limit that is missing counts as infinite.
 """
 
 import io
 import subprocess
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from regression_populations import DEPENDENT, INDEPENDENT
+from regression_populations import AWKWARD, DEPENDENT, INDEPENDENT
 from runner import Study, main
 
 from skquantci import DependenceWarning, QuantileRegressionCI
+from skquantci._inference.regression_notes import general_notes
+from skquantci._math.regression.costs import suits_exact
 
-POPULATIONS = INDEPENDENT | DEPENDENT
+POPULATIONS = INDEPENDENT | AWKWARD | DEPENDENT
 
 
-def ours(drawn, quantile, rows=()):
-    """Return the low and the high limits, and whether a warning doubted them all."""
+def fit(drawn, quantile, **options):
+    """Return our fit, and whether a warning doubted all of its limits."""
     dependence = "serial" if drawn.is_serial else "independent"
-    model = QuantileRegressionCI(quantile, confidence_level=0.9, dependence=dependence)
+    model = QuantileRegressionCI(
+        quantile, confidence_level=0.9, dependence=dependence, **options
+    )
     with warnings.catch_warnings(record=True, action="always") as caught:
         model.fit(drawn.X, drawn.y, **drawn.facts)
-        parts = [np.reshape(model.intercept_interval_, (2, 1)), model.interval_]
-        parts += [model.predict_limits(rows)] if rows else []
     # The warning that one limit is infinite excuses no other.
     is_doubted = any(
         each.category is DependenceWarning or "may miss too often" in str(each.message)
         for each in caught
     )
-    return np.hstack(parts), is_doubted
+    return model, is_doubted
+
+
+def contrasts_of(source):
+    """Return weights by name: coefficients, predictions, and one difference of two.
+
+    Of a hundred dummies it takes the first, the middle one and the last.
+    """
+    eye = np.eye(len(source.rows[0]) + 1)
+    chosen = (
+        range(len(eye)) if len(eye) < 20 else [0, 1, 2, 3, len(eye) // 2, len(eye) - 1]
+    )
+    found = {f"coefficient {i}": eye[i] for i in chosen}
+    found |= {f"prediction {i}": np.append(1, x) for i, x in enumerate(source.rows)}
+    return found | {"contrast": eye[-1] - eye[-2]}
+
+
+def by_both_methods(drawn, quantile, weights):
+    """Return each method's limits, whether they were doubted, and the default's name.
+
+    A fit that kept every row serves the exact method too, which saves solving for all
+    of a hundred dummies. All public methods read their limits as this does.
+    """
+    model, is_doubted = fit(drawn, quantile, method="one-step")
+    fitted, found = model._fitted, {}
+    exact = replace(fitted, planes=[replace(fitted.planes[0], one_step=None)])
+    if len(exact.planes[0].near.y) < len(drawn.y):
+        exact = fit(drawn, quantile, method="exact")[0]._fitted
+    doubts = [note.message for note in general_notes(exact)]
+    is_exact_doubted = bool(exact.doubts) or "may miss too often" in " ".join(doubts)
+    for own, doubted in ((exact, is_exact_doubted), (fitted, is_doubted)):
+        found[own.method] = own.planes[0].limits(weights, (0.05, 0.05)), doubted
+    is_exact = suits_exact(fitted.n, len(fitted.terms), [quantile], fitted.is_tied)
+    return found, "exact" if is_exact else "one-step"
 
 
 def as_frame(drawn):
@@ -105,32 +142,41 @@ def _draw(population, n, trials, seed):
 
 def regression(trials, seed, population, n, quantile):
     source, samples = _draw(population, n, trials, seed)
-    found = (ours(each, quantile, source.rows) for each in samples)
-    limits, is_doubted = map(np.array, zip(*found, strict=True))
-    truths = source.truth(quantile)
-    terms = [f"coefficient {i}" for i in range(len(truths))]
-    terms += [f"prediction {i}" for i in range(len(source.rows))]
-    misses, lengths = judge(
-        limits, np.append(truths, truths[0] + source.rows @ truths[1:])
+    named = contrasts_of(source)
+    weights = np.array([*named.values()])
+    found, defaults = zip(
+        *(by_both_methods(x, quantile, weights) for x in samples), strict=True
     )
-    for i, term in enumerate(terms):
-        yield {
-            "term": term,
-            **{f"{side}_miss": own[:, i].mean() for side, own in misses.items()},
-            **{
-                f"{side}_unwarned": np.mean(own[:, i] & ~is_doubted)
-                for side, own in misses.items()
-            },
-            "warned": is_doubted.mean(),
-            "infinite": np.isinf(limits[..., i]).any(axis=1).mean(),
-            "median_length": lengths[i],
-        }
+    for method in ("exact", "one-step"):
+        limits, is_doubted = map(
+            np.array, zip(*(x[method] for x in found), strict=True)
+        )
+        misses, lengths = judge(limits, weights @ source.truth(quantile))
+        for i, term in enumerate(named):
+            yield {
+                "method": method,
+                "term": term,
+                **{f"{side}_miss": own[:, i].mean() for side, own in misses.items()},
+                **{
+                    f"{side}_unwarned": np.mean(own[:, i] & ~is_doubted)
+                    for side, own in misses.items()
+                },
+                "warned": is_doubted.mean(),
+                "infinite": np.isinf(limits[..., i]).any(axis=1).mean(),
+                "median_length": lengths[i],
+                "is_default": defaults.count(method) / trials,
+            }
+
+
+def regression_wide(trials, seed, population, n, quantile):
+    return regression(trials, seed, population, n, quantile)
 
 
 def regression_peers(trials, seed, method, population, n, quantile):
     source, samples = _draw(population, n, trials, seed)
     if method == "skquantci":
-        limits = np.array([ours(each, quantile)[0] for each in samples])
+        models = (fit(each, quantile)[0] for each in samples)
+        limits = np.array([np.c_[x.intercept_interval_, x.interval_] for x in models])
     else:
         limits = peer_limits(method, list(samples), quantile)
     misses, lengths = judge(limits, source.truth(quantile))
@@ -151,6 +197,12 @@ CELLS = _cells(
     INDEPENDENT, [(50, 0.5), (200, 0.9), (1000, 0.05), (1000, 0.99), (10_000, 0.99)]
 )
 CELLS += _cells(DEPENDENT, [(400, 0.5), (1000, 0.05), (1000, 0.9), (10_000, 0.99)])
+CELLS += _cells(
+    ["rare categories", "a spline"], [(500, 0.5), (1000, 0.05), (4000, 0.9)]
+)
+CELLS += _cells(["rare categories"], [(4000, 0.99)])
+CELLS += _cells(["nine features", "wages", "clusters of 20"], [(20_000, 0.75)])
+WIDE_CELLS = _cells(["100 dummies"], [(2000, 0.5), (5000, 0.75)])
 # R's rank method is set beside ours in more cells, to compare their lengths.
 FOR_RANK = _cells(INDEPENDENT, [(50, 0.5), (200, 0.9), (500, 0.25)])
 FOR_ALL = _cells(
@@ -167,7 +219,8 @@ PEER_CELLS = [
     for cell in cells
 ]
 STUDIES = (
-    Study(regression, CELLS, trials=800, seed=2),
+    Study(regression, CELLS, trials=800, seed=3),
+    Study(regression_wide, WIDE_CELLS, trials=400, seed=3),
     Study(regression_peers, PEER_CELLS, trials=300),
 )
 

@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from dependent_populations import _autoregression, _flights, _table
 from scipy import stats
+from sklearn.preprocessing import SplineTransformer
 
-from skquantci._math.regression.screening import Table, fit_plane, jittered
-from skquantci._math.regression.whitening import Whitening
+from skquantci._math.regression.fitting import Prepared
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,10 @@ class Drawn:
 
 @dataclass(frozen=True)
 class Population:
-    """``truth`` gives the intercept and the slopes, and ``rows`` are predicted at."""
+    """``truth`` gives the intercept and the slopes, and ``rows`` are predicted at.
+
+    The first of those is central, and any others are outlying or rare.
+    """
 
     draw: Callable[[np.random.Generator, int], Drawn]
     truth: Callable[[float], np.ndarray]
@@ -36,11 +39,7 @@ class Population:
 
 def best_fit(X, y, q):
     """Fit a whole population. The tests hold this solver to scikit-learn's and R's."""
-    weights = np.ones(len(y))
-    whitening = Whitening.fit(X, weights, True)
-    table = Table(whitening.whiten(X), jittered(y, 0.0, y.std()), weights)
-    _, basis = fit_plane(table, q)
-    return whitening.through(X[basis], y[basis])
+    return Prepared.of(X, y, None, None, True).vertex(q).coefficients
 
 
 def linear(features, errors, spread, rows):
@@ -69,6 +68,27 @@ def _rare(rng, n):
 
 def _many(rng, n):
     return np.column_stack((rng.uniform(0, 4, n), rng.normal(size=(n, 8))))
+
+
+def _rare_categories(rng, n):
+    """Two features, and categories with 2, 10, 30 and 100 rows."""
+    category = np.repeat([1, 2, 3, 4, 0], [2, 10, 30, 100, n - 142])
+    return np.column_stack((_even(rng, n), np.eye(5)[category, 1:]))
+
+
+def _hundred_dummies(rng, n):
+    """Two features, and 101 categories of which the largest has ten times the least."""
+    ends = np.geomspace(10, 1, 101).cumsum()
+    category = ends.searchsorted((np.arange(n) + 0.5) / n * ends[-1])
+    return np.column_stack((_even(rng, n), np.eye(101)[category, 1:]))
+
+
+def dummies(features, count, rare):
+    """Predict at the commonest category, at an outlying row, and at some rare ones."""
+    rows = np.zeros((2 + len(rare), 2 + count))
+    rows[:, :2] = [[2, 0], [4, 3], *[[3, 1]] * len(rare)]
+    rows[np.arange(2, len(rows)), 2 + np.array(rare)] = 1
+    return linear(features, SKEWED, [1, 0.25, *[0] * (count + 1)], rows.tolist())
 
 
 def table(X, y, rows, labels=None, chances=None):
@@ -121,7 +141,7 @@ def clustered(size, correlation):
     def truth(q):
         return np.array([1 + math.exp(stats.norm.ppf(q) / 2), 1, 1])
 
-    return Population(draw, truth, [[0, 0], [1, -1]])
+    return Population(draw, truth, [[0, 0], [1, -1], [3, 2]])
 
 
 def series(correlation):
@@ -142,13 +162,26 @@ def wages(is_weighted=False):
     people = _table("AER", "CPS1988")
     chances = np.sqrt(people.wage.to_numpy()) if is_weighted else None
     X = people[["education", "experience"]]
-    return table(X, people.wage, [[12, 18], [16, 5]], chances=chances)
+    return table(X, people.wage, [[12, 18], [16, 5], [3, 50]], chances=chances)
 
 
 def diamonds():
     """Prices by weight and depth. They curve upward, so that no line is right."""
     stones = _table("ggplot2", "diamonds")
-    return table(stones[["carat", "depth"]], stones.price, [[0.8, 62], [1.5, 61]])
+    return table(
+        stones[["carat", "depth"]], stones.price, [[0.8, 62], [1.5, 61], [3, 58]]
+    )
+
+
+def spline():
+    """Log wages on a cubic spline of experience, which few men have much of."""
+    people = _table("AER", "CPS1988")
+    years = people[["experience"]].to_numpy()
+    basis = SplineTransformer(n_knots=4, knots="quantile", include_bias=False).fit(
+        years
+    )
+    rows = basis.transform([[16], [0], [45], [58]]).tolist()
+    return table(basis.transform(years), np.log(people.wage), rows)
 
 
 def schools():
@@ -164,11 +197,13 @@ def flights():
     return table(rows[["hour", "distance"]], rows.arr_delay, [[13, 1000], [19, 500]])
 
 
-NORMAL, SKEWED, EVEN_ROWS = stats.norm(), stats.lognorm(1), [[2, 0], [3.5, 1]]
+NORMAL, SKEWED, EVEN_ROWS = stats.norm(), stats.lognorm(1), [[2, 0], [3.5, 1], [4, 3]]
 INDEPENDENT = {
     "normal errors": lambda: linear(_even, NORMAL, [1, 0, 0], EVEN_ROWS),
     "unequal spread, skewed": lambda: linear(_even, SKEWED, [0.5, 1, 0], EVEN_ROWS),
-    "leverage": lambda: linear(_long_tailed, SKEWED, [1, 1, 0], [[1, 0], [4, 1]]),
+    "leverage": lambda: linear(
+        _long_tailed, SKEWED, [1, 1, 0], [[1, 0], [4, 1], [15, 0]]
+    ),
     "a rare dummy": lambda: linear(_rare, stats.t(3), [1, 1, 0], [[0, 0], [1, 0]]),
     "nine features": lambda: linear(
         _many, SKEWED, [1, 0.5, *[0] * 8], [[2, *[0] * 8], [3, *[1, -1] * 4]]
@@ -177,6 +212,11 @@ INDEPENDENT = {
     "wages": wages,
     "diamonds": diamonds,
     "flights": flights,
+}
+AWKWARD = {
+    "rare categories": lambda: dummies(_rare_categories, 4, [0, 1, 2, 3]),
+    "a spline": spline,
+    "100 dummies": lambda: dummies(_hundred_dummies, 100, [49, 99]),
 }
 DEPENDENT = {
     "clusters of 20": lambda: clustered(20, 0.5),

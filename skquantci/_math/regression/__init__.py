@@ -1,12 +1,18 @@
-"""Linear quantile regression, and limits for its coefficients and predictions.
+"""Linear quantile regression, and limits for any contrast of its coefficients.
 
-The fit minimises the pinball loss. A limit for a contrast c'b is one more fit, of that
-loss less the *tilt* t c'b: the solution's c'b is where the rank-score test of
-Gutenbrunner, Jureckova, Koenker and Portnoy (1993) begins to reject. With an intercept
-alone it is an order statistic.
+A coefficient and a prediction are both a *contrast* c'b. The fit minimises the pinball
+loss. A limit for a contrast is where the loss less the *tilt* t c'b is least: there the
+rank-score test of Gutenbrunner, Jureckova, Koenker and Portnoy (1993) begins to reject.
+With an intercept alone it is an order statistic.
 
-Read the modules in this order: `whitening` removes units and collinear columns,
-`simplex` solves a small problem exactly, `screening` makes a large one small,
-`curvature`, `scores` and `reach` say how far to tilt, `anchors` serves predictions,
-`plane` is what a fit keeps, and `fitting` takes these steps in turn.
+Read the modules in this order:
+
+- The fit. `whitening` removes units and collinear columns, `simplex` solves a small
+  problem exactly, and `screening` and `interior` make a long or a wide one small.
+- How far to tilt. `curvature` gives each row's effect on a contrast, `scores` the
+  variance of their sum, and `tilts` its quantiles.
+- The limits. `plane` is what a fit keeps. It solves a tilted loss again, or lets
+  `one_step` move along one line. `joint` has what spans several contrasts or planes.
+
+`fitting` takes these steps in turn.
 """

@@ -43,16 +43,20 @@ def _half_width(n: float, quantile: float) -> float:
     return min(best, 0.9 * min(quantile, 1 - quantile))
 
 
+def _gap_middle(quantile: float, distance: float) -> float:
+    """Put the gap nearer the median, where its error does not go with the fit's."""
+    return quantile - min(max(quantile - 0.5, -distance), distance)
+
+
 def curvature(table: Table, quantile: float, plane: Floats, n: float) -> Curvature:
     """Estimate H at a fitted plane, from rows that are worth ``n`` equal ones."""
     few, many = table.thinned(_GAP_ROWS), table.thinned(SHAPE_ROWS)
     half = _half_width(min(n, SHAPE_ROWS), quantile)
-    # The gap lies nearer the median than the quantile. There it has more rows, and its
-    # error does not go with that of the fit.
     n_few = n * len(few.y) / len(table.y)
     wide = max(2 * _half_width(n_few, quantile), _ROWS_IN_GAP * len(plane) / n_few)
     wide = min(wide, 0.25)
-    middle = quantile - min(max(quantile - 0.5, -wide - half), wide + half)
+    middle = _gap_middle(quantile, wide + half)
+    wide = min(wide, 0.9 * min(middle, 1 - middle))
     low, high = fit_either_side(few, middle, wide, plane)
     shares = many.weights / many.weights.sum()
     mean = shares @ abs(many.z @ (high - low))

@@ -1,34 +1,63 @@
 """From rows to a `Plane` with its limits: the steps of the other modules, in order."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import Runner
 from skquantci._math.curves import SIDES, Tails
-from skquantci._math.dependence.row_design import RowDesign
-from skquantci._math.regression.anchors import choose_anchors
+from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.regression.curvature import curvature
-from skquantci._math.regression.plane import NearRows, Plane, tilts_for
-from skquantci._math.regression.reach import Reach, equal_variances, reach_of
+from skquantci._math.regression.one_step import OneStep, line_slopes
+from skquantci._math.regression.plane import (
+    Contrasts,
+    NearRows,
+    Plane,
+    signed_tilts,
+    tilt_vectors,
+)
 from skquantci._math.regression.scores import RowScores
 from skquantci._math.regression.screening import (
     JITTER,
     Table,
     band_size,
-    jittered,
+    fit_plane,
     solve_near,
 )
-from skquantci._math.regression.simplex import Problem
+from skquantci._math.regression.simplex import TINY, Minima, Problem
+from skquantci._math.regression.tilts import Laws, quadratic
 from skquantci._math.regression.whitening import Whitening
 
 _PRECISION = 100 * JITTER
-_SAMPLED_ROWS = 4000
+# A sum of a few products is off by about this share of their size.
+_ROUNDING = 16 * np.finfo(float).eps
+# Residuals under this share of the spread of y are so near the jitter that it matters.
+_TIGHT = 1e-4
+SAMPLED_ROWS = 4000
 # A fit keeps the rows within this many standard errors of its plane, and more if its
 # limits lie far out. It keeps at least this many a side, and all of twice as many.
-_LEAST_WIDTH, _WIDTH_IN_LIMITS, _LEAST_ROWS = 4, 1.5, 1000
+LEAST_WIDTH, _WIDTH_IN_LIMITS, _LEAST_ROWS = 4, 1.5, 1000
+
+
+def _typical(distances: Floats, least: float = 0.0) -> float:
+    """Return the median size of the distances that are over ``least``, or 0."""
+    sizes = abs(distances)
+    sizes = sizes[sizes > least]
+    return float(np.median(sizes)) if len(sizes) else 0.0
+
+
+class Vertex(NamedTuple):
+    """The plane of least loss, before it has limits."""
+
+    scores: RowScores
+    point: Floats
+    basis: Integers
+    coefficients: Floats
+    residuals: Floats  # of the jittered values
+    precision: float
 
 
 @dataclass(frozen=True)
@@ -55,16 +84,9 @@ class Prepared:
         own = ones if survey_weights is None else survey_weights / survey_weights.mean()
         weights = own if counts is None else own * counts
         whitening = Whitening.fit(X, weights, has_intercept)
-        few = y[:: 1 + len(y) // 10_000]
-        centre = float(np.median(few)) if has_intercept else 0.0
-        distances = abs(few - centre)
-        spread = (
-            np.median(distances[distances > 0])
-            if distances.any()
-            else abs(y - centre).max()
-        )
-        spread = float(spread) or abs(centre) or 1.0
-        table = Table(whitening.whiten(X), jittered(y, centre, spread), weights)
+        centre = float(np.median(y)) if has_intercept else 0.0
+        spread = _typical(y - centre) or abs(centre) or 1.0
+        table = Table.of(whitening.whiten(X), y - centre, weights, spread)
         return cls(X, y, whitening, table, own, spread)
 
     @property
@@ -73,107 +95,144 @@ class Prepared:
         weights = self.table.weights
         return float(weights.sum() ** 2 / (weights * self.own_weights).sum())
 
+    def residuals(self, coefficients: Floats, rows: Integers | slice) -> Floats:
+        heights = self.whitening.heights(self.X[rows], coefficients[None])
+        return np.asarray(self.y[rows] - heights[0])
 
-def _score(
-    data: Prepared,
-    quantile: float,
-    residuals: Floats,
-    basis: Integers,
-    design: RowDesign | None,
-) -> RowScores:
-    table, values = data.table, np.where(residuals < 0, quantile - 1, quantile)
-    # The rows of the basis take the scores that make the gradient zero.
-    values[basis] = 0
-    weighted = table.z[basis].T * table.weights[basis]
-    values[basis] = np.linalg.solve(weighted, -(values * table.weights) @ table.z)
-    is_on_plane = abs(residuals) < _PRECISION * data.spread
-    is_on_plane[basis] = True
-    return RowScores(table, quantile, values, is_on_plane, data.own_weights, design)
+    def vertex(
+        self, quantile: float, tell: Callable[[str], None] | None = None
+    ) -> Vertex:
+        """Fit one quantile. A tight fit is solved again on its own residuals."""
+        table, precision = self.table, _PRECISION * self.spread
+        point, basis = fit_plane(table, quantile, tell)
+        coefficients = self.whitening.through(self.X[basis], self.y[basis])
+        few = table.thinned(SAMPLED_ROWS).places
+        terms = abs(self.whitening.weights_of(self.X[few])) @ abs(coefficients)
+        rounding = _ROUNDING * float(np.median(terms))
+        spread = _typical(self.residuals(coefficients, few), rounding)
+        if 0 < spread < _TIGHT * self.spread:
+            table = table.with_values(self.residuals(coefficients, slice(None)), spread)
+            point, basis = fit_plane(table, quantile, tell)
+            coefficients = self.whitening.through(self.X[basis], self.y[basis])
+            precision = max(_PRECISION * spread, rounding / 4)
+        residuals = table.y - table.z @ point
+        scores = RowScores.of(
+            table, quantile, residuals, basis, self.own_weights, precision
+        )
+        return Vertex(scores, point, basis, coefficients, residuals, precision)
 
 
-def _rows_to_keep(
-    scores: RowScores, contrasts: Floats, reach: Reach, tail: float
-) -> int:
-    """Return how many rows to keep on each side of the plane."""
-    n_rows, n_columns = scores.table.z.shape
-    if n_rows <= 2 * _LEAST_ROWS:
-        return n_rows
-    tilts = np.maximum(*(reach.tilts(min(tail, 0.025), side) for side in SIDES))
-    furthest = np.max(tilts / np.sqrt(equal_variances(scores, contrasts)))
-    width = max(_LEAST_WIDTH, _WIDTH_IN_LIMITS * furthest)
-    return min(
-        max(band_size(n_rows, n_columns, scores.quantile, width), _LEAST_ROWS), n_rows
-    )
+def _band(laws: Laws, sample: Table, units: Floats, n_rows: int, tail: float) -> int:
+    """Return how many rows, on each side of the plane, its limits may cross."""
+    mean = np.average(sample.z, axis=0, weights=sample.weights)
+    if length := np.linalg.norm(mean):  # clusters may bear on the level alone
+        units = np.vstack((units, mean / length))
+    width: float = LEAST_WIDTH
+    if len(units):
+        law = laws.of(sample.z, units)
+        tilts = np.maximum(*(law.tilts(min(tail, 0.025), side) for side in SIDES))
+        furthest = np.max(tilts / np.sqrt(quadratic(units, laws.variances[0])))
+        width = max(width, _WIDTH_IN_LIMITS * furthest)
+    return min(band_size(n_rows, sample.z.shape[1], laws.quantile, width), n_rows)
 
 
 def _near_rows(
-    data: Prepared, problem: Problem, rows: Integers, point: Floats
-) -> NearRows:
-    """Return a small problem's rows, and a weighted sample of those that it left out.
+    data: Prepared, vertex: Vertex, sample: Table, problem: Problem, rows: Integers
+) -> tuple[NearRows, Integers]:
+    """Return the sample and a small problem's rows together, and their places.
 
-    The sample is taken out of the pull, so it changes nothing until a plane crosses it.
-    It then stands in for the rows that a far limit or a small p-value needs.
+    The sample's far rows are taken out of the pull, so they change nothing until a
+    plane crosses them. They then stand in for the rows that a far limit needs.
     """
-    few = data.table.thinned(_SAMPLED_ROWS)
-    sampled = np.arange(len(few.y)) if few.rows is None else few.rows
-    is_far = ~np.isin(sampled, rows)
-    z, weights = few.z[is_far], few.weights[is_far]
-    forces = weights * (problem.quantile - (few.y[is_far] - z @ point < 0))
-    kept = np.append(rows, sampled[is_far])
-    return NearRows(
-        data.X[kept],
-        data.y[kept],
-        data.table.y[kept],
-        np.append(problem.weights, weights),
-        problem.quantile,
-        problem.pull - forces @ z,
-    )
+    table, sampled = vertex.scores.table, sample.places
+    kept = np.append(sampled, np.setdiff1d(rows, sampled, assume_unique=True))
+    far = np.flatnonzero(~np.isin(sampled, rows))
+    weights = table.weights[kept]
+    weights[far] = sample.weights[far]
+    forces = weights[far] * (problem.quantile - (vertex.residuals[kept[far]] < 0))
+    pull = problem.pull - forces @ sample.z[far]
+    given = data.X[kept], data.y[kept], table.y[kept]
+    return NearRows(*given, weights, problem.quantile, pull), kept
+
+
+def _places_in(kept: Integers, rows: Integers) -> Integers:
+    order = kept.argsort()
+    return order[kept.searchsorted(rows, sorter=order)]
+
+
+def _one_step(
+    data: Prepared,
+    vertex: Vertex,
+    near: NearRows,
+    kept: Integers,
+    slopes: Floats | None,
+) -> OneStep:
+    scores, z = vertex.scores, vertex.scores.table.z
+    # Values as they were given make a limit exact, and the jitter only parts the ties.
+    residuals = data.residuals(vertex.coefficients, kept)
+    is_tie = scores.is_on_plane[kept] | (residuals * vertex.residuals[kept] <= 0)
+    residuals[is_tie] = np.where(vertex.residuals[kept][is_tie] < 0, -TINY, TINY)
+    # An edge moves one row of the basis alone, and so a category that has only that
+    # one. A dummy's own direction serves where it has more.
+    edges, heights = np.linalg.inv(z[vertex.basis]), data.X[vertex.basis].astype(float)
+    if data.whitening.origin is not None:
+        heights -= np.median(near.X[:SAMPLED_ROWS], axis=0)
+    ways = np.hstack((edges, edges @ heights))
+    basis = _places_in(kept, vertex.basis)
+    return OneStep.of(scores, residuals, near.weights, basis, kept, ways, slopes)
 
 
 def add_limits(
     data: Prepared,
-    quantile: float,
-    point: Floats,
-    basis: Integers,
-    design: RowDesign | None,
+    vertex: Vertex,
+    partitions: dict[str, Clusters],
     tails: Tails,
+    is_exact: bool,
     run: Runner,
-) -> tuple[Plane, Floats]:
-    """Return a fitted plane, and the low and high limits of its coefficients."""
-    table, whitening = data.table, data.whitening
-    scores = _score(data, quantile, table.y - table.z @ point, basis, design)
-    curved = curvature(table, quantile, point, data.size)
-    inverse = np.linalg.inv(curved.matrix)
-    covariance = inverse @ scores.covariance @ inverse
+) -> tuple[Plane, Minima | None]:
+    """Return a fitted plane and, if it is exact, the minima of its coefficients' tilts.
 
-    every = whitening.coefficient_contrasts
-    identified = np.flatnonzero(whitening.is_identified(every))
-    own, few = every[identified] @ whitening.matrix, table.thinned(_SAMPLED_ROWS)
-    mean = np.average(few.z, axis=0, weights=few.weights)
-    contrasts = np.vstack((own, choose_anchors(np.vstack((mean, few.z)), covariance)))
-    reach = reach_of(scores, curved, contrasts)
+    Those are solved here, on all rows, so that the plane keeps any row that they cross.
+    """
+    scores, point = vertex.scores, vertex.point
+    table, quantile, n_rows = scores.table, scores.quantile, len(data.y)
+    curved, sample = (
+        curvature(table, quantile, point, data.size),
+        table.thinned(SAMPLED_ROWS),
+    )
+    laws = Laws.fit(scores, curved.matrix, sample, partitions)
+    units = Contrasts.of(data.whitening, np.eye(len(vertex.coefficients))).units
 
-    tilts = tilts_for(contrasts, reach, tails, slice(len(own)))
+    size, vectors = n_rows, np.empty((0, len(point)))
+    if n_rows > 2 * _LEAST_ROWS:
+        size = max(_band(laws, sample, units, n_rows, max(tails)), _LEAST_ROWS)
+    if is_exact and len(units):
+        vectors = tilt_vectors(signed_tilts(laws.of(sample.z, units), tails), units)
+    errors = table.lengths * curved.spreads(table.z)
     found, problem, rows = solve_near(
         table,
         quantile,
         point,
-        _rows_to_keep(scores, contrasts, reach, max(tails)),
-        tilts,
-        np.tile(point, (len(tilts), 1)),
-        errors=table.lengths * curved.spreads(table.z),
+        size,
+        vectors,
+        0 * vectors + point,
+        errors=errors,
         run=run,
     )
+    near, kept = _near_rows(data, vertex, sample, problem, rows)
     plane = Plane(
         quantile,
-        whitening,
-        whitening.through(data.X[basis], data.y[basis]),
+        data.whitening,
+        vertex.coefficients,
         point,
-        _near_rows(data, problem, rows, point),
-        identified,
-        contrasts,
-        reach,
-        covariance,
-        _PRECISION * data.spread,
+        near,
+        laws,
+        vertex.precision,
     )
-    return plane, plane.read_limits(found, tails)
+    if is_exact:
+        return plane, found._replace(bases=_places_in(kept, rows[found.bases]))
+    slopes = None
+    if not scores.is_tied:
+        count = 2 * _band(laws, sample, units, n_rows, 0.025)
+        slopes = line_slopes(scores, vertex.residuals / errors, errors, count)
+    return replace(plane, one_step=_one_step(data, vertex, near, kept, slopes)), None

@@ -1,23 +1,22 @@
-"""A fitted plane, with the few rows from which its limits can be found at any level."""
+"""A fitted plane, with the few rows from which any contrast's limits can be found.
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+A contrast comes as a row of *weights*, one for each coefficient. Coefficients,
+predictions and the user's own contrasts all take the same path through `Plane.limits`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import issparse
 
-from skquantci._math.arrays import Booleans, Floats, Integers
-from skquantci._math.blocks import Runner, row_blocks, run_serially
+from skquantci._math.arrays import Booleans, Floats
 from skquantci._math.curves import SIDES, Tails, closed_sides
-from skquantci._math.regression.anchors import borrow_margins
-from skquantci._math.regression.reach import Reach
+from skquantci._math.regression.one_step import OneStep
 from skquantci._math.regression.screening import minimise_all
 from skquantci._math.regression.simplex import Minima, Problem
+from skquantci._math.regression.tilts import Law, Laws
 from skquantci._math.regression.whitening import Whitening
-
-# A borrowed margin is this much shorter, so that at an anchor the tilted plane itself
-# sets the limit. That is then exactly a value of y, where the anchor's is.
-_SHY = 1 - 1e-9
 
 
 class NearRows(NamedTuple):
@@ -31,135 +30,135 @@ class NearRows(NamedTuple):
     pull: Floats
 
 
-def tilts_for(contrasts: Floats, reach: Reach, tails: Tails, chosen: slice) -> Floats:
-    """Return the tilts of some contrasts, for each closed side in turn."""
-    sizes = [side * reach.tilts(t, side, chosen) for t, side in closed_sides(tails)]
-    return np.vstack([each[:, None] * contrasts[chosen] for each in sizes])
+class Contrasts(NamedTuple):
+    """The contrasts that have limits to be found, among some that were asked for."""
+
+    is_identified: Booleans
+    is_chosen: Booleans  # it is identified, and its weights are not all zero
+    weights: Floats
+    units: Floats  # whitened, and of length 1
+    lengths: Floats
+
+    @classmethod
+    def of(cls, whitening: Whitening, weights: Floats) -> Self:
+        centred = whitening.centred_contrasts(weights)
+        whitened = centred @ whitening.matrix
+        lengths = np.hypot.reduce(whitened, axis=1, initial=0)
+        is_identified = whitening.is_identified(centred)
+        own = is_identified & (lengths > 0)
+        units = whitened[own] / lengths[own, None]
+        return cls(is_identified, own, weights[own], units, lengths[own])
+
+
+def signed_tilts(law: Law, tails: Tails) -> Floats:
+    """Return a row of tilts for each closed side."""
+    return np.array(
+        [side * law.tilts(tail, side) for tail, side in closed_sides(tails)]
+    )
+
+
+def tilt_vectors(tilts: Floats, units: Floats) -> Floats:
+    return (tilts[..., None] * units).reshape(-1, units.shape[1])
+
+
+def _tidied(limits: Floats, margins: Floats) -> Floats:
+    """Round off a sum's noise, so that a limit on a whole number is that number."""
+    with np.errstate(all="ignore"):
+        scales = 10.0 ** (10 - np.floor(np.log10(abs(margins))))
+        rounded = np.rint(limits * scales) / scales
+    return np.asarray(np.where(np.isfinite(rounded), rounded, limits))
 
 
 @dataclass(frozen=True)
 class Plane:
-    """One quantile's fit. The intercept, if there is one, is coefficient 0.
-
-    ``contrasts`` are whitened. They are those of the coefficients that the data
-    identify, and then those of the anchors.
-    """
+    """One quantile's fit. The intercept, if there is one, is coefficient 0."""
 
     quantile: float
     whitening: Whitening
     coefficients: Floats
-    point: Floats  # the same, whitened
-    near: NearRows
-    identified: Integers
-    contrasts: Floats
-    reach: Reach
-    covariance: Floats  # of the point, up to a factor
+    point: Floats  # the same, whitened, for the jittered values
+    near: NearRows  # which start with the sample of the laws
+    laws: Laws
     precision: float  # values of y that are closer than this count as equal
-    # The anchors' fits at the last level that was asked for.
-    _anchored: dict[Tails, tuple[Floats, Floats]] = field(default_factory=dict)
+    one_step: OneStep | None = None  # None finds exact limits
 
-    def _problem(self) -> Problem:
-        return Problem(self.whitening.whiten(self.near.X), *self.near[2:])
+    @cached_property
+    def z(self) -> Floats:
+        return self.whitening.whiten(self.near.X)
 
     @property
-    def _anchors(self) -> slice:
-        """Slopes serve as anchors too. The intercept would tie them to an origin."""
-        return slice(
-            int(self.whitening.origin is not None and 0 in self.identified), None
-        )
+    def _problem(self) -> Problem:
+        return Problem(self.z, *self.near[2:])
 
-    def _tilted(self, chosen: slice, tails: Tails, run: Runner) -> Minima:
-        tilts = tilts_for(self.contrasts, self.reach, tails, chosen)
-        starts = np.tile(self.point, (len(tilts), 1))
-        return minimise_all(self._problem(), tilts, starts, run=run)
-
-    def _vertex(self, basis: Integers) -> Floats:
-        return self.whitening.through(self.near.X[basis], self.near.y[basis])
-
-    def read_limits(self, found: Minima, tails: Tails) -> Floats:
-        """Return the coefficients' low and high limits, from their tilts' minima."""
-        limits = np.outer(SIDES, np.full(len(self.coefficients), np.inf))
-        cells = [
-            (row, x)
-            for row in np.flatnonzero(tails)
-            for x in enumerate(self.identified)
-        ]
-        for index, (row, (own, column)) in enumerate(cells):
-            if found.is_unbounded[index]:
-                way = found.points[index] @ self.contrasts[own]
-                limits[row, column] = np.copysign(np.inf, way)
-            else:
-                limits[row, column] = self._vertex(found.bases[index])[column]
-        return limits
-
-    def limits(self, tails: Tails, run: Runner = run_serially) -> Floats:
-        return self.read_limits(
-            self._tilted(slice(len(self.identified)), tails, run), tails
-        )
-
-    def forces(
-        self, places: Integers, values: Floats, run: Runner = run_serially
+    def _exact_limits(
+        self, asked: Contrasts, tilts: Floats, found: Minima | None
     ) -> Floats:
-        """Return, for each side, the tilt under which a limit excludes each value.
+        if found is None:
+            vectors = tilt_vectors(tilts, asked.units)
+            found = minimise_all(self._problem, vectors, 0 * vectors + self.point)
+        limits = np.copysign(np.inf, tilts).ravel()
+        for index in np.flatnonzero(~found.is_unbounded):
+            rows, own = found.bases[index], index % len(asked.units)
+            plane = self.whitening.through(self.near.X[rows], self.near.y[rows])
+            # Other rows that tie with the basis give the same plane, but for rounding.
+            move = (found.points[index] - self.point) @ asked.units[own]
+            plane = self.coefficients if abs(move) < self.precision else plane
+            limits[index] = asked.weights[own] @ plane
+        return limits.reshape(tilts.shape)
 
-        ``places`` are among the identified coefficients. The tilt is the slope of the
-        loss with the coefficient held at the value, or a hair inside it, since a limit
-        that equals a value does not exclude it.
+    def limits(
+        self, weights: Floats, tails: Tails, found: Minima | None = None
+    ) -> Floats:
+        """Return the low and the high limits of some contrasts.
+
+        ``found`` has the exact minima at their tilts, if those are known already.
         """
-        contrasts = np.tile(self.contrasts[places], (2, 1))
-        lengths, sides = (
-            np.linalg.norm(contrasts, axis=1),
-            np.repeat(SIDES, len(places)),
+        asked, estimates = (
+            Contrasts.of(self.whitening, weights),
+            weights @ self.coefficients,
         )
-        distances = np.tile(values - self.coefficients[self.identified[places]], 2)
+        limits = np.tile(estimates, (2, 1))
+        if len(asked.units):
+            law = self.laws.of(self.z, asked.units)
+            tilts = signed_tilts(law, tails)
+            if self.one_step is None:
+                own = self._exact_limits(asked, tilts, found)
+            else:
+                aim = asked.units, self.laws.directions(asked.units), law.n_beyond
+                moves = self.one_step.moves(self.z, *aim, tilts)
+                moves = np.where(abs(moves) < self.precision, 0, moves * asked.lengths)
+                own = _tidied(estimates[asked.is_chosen] + moves, moves)
+            limits[np.ix_(np.flatnonzero(tails), asked.is_chosen)] = own
+        if max(tails) < 0.5:  # which no rounding may carry across the estimate
+            limits = np.array(
+                [np.minimum(limits[0], estimates), np.maximum(limits[1], estimates)]
+            )
+        is_closed = np.outer(np.greater(tails, 0), asked.is_identified)
+        return np.where(is_closed, limits, np.outer(SIDES, np.inf))
+
+    def _exact_forces(self, units: Floats, moves: Floats) -> Floats:
+        """Return the slope of the loss, with each contrast held that far out."""
+        starts, held = self.point + tilt_vectors(moves, units), np.tile(units, (2, 1))
+        found = minimise_all(self._problem, 0 * starts, starts, held)
+        return found.forces.reshape(moves.shape)
+
+    def excluding_tails(self, weights: Floats, values: Floats) -> Floats:
+        """Return each side's least tail at which a limit excludes each value."""
+        asked, tails = Contrasts.of(self.whitening, weights), np.ones((2, len(values)))
+        if not len(asked.units):
+            return tails
+        law = self.laws.of(self.z, asked.units)
+        distances = values[asked.is_chosen] - asked.weights @ self.coefficients
         # Far beyond all rows the slope is constant, and rounding would only grow.
         furthest = 1e3 * abs(self.near.y - self.near.y[0]).max() + 1e6 * self.precision
-        steps = (distances / lengths).clip(-furthest, furthest) - sides * self.precision
-        starts = self.point + (steps / lengths)[:, None] * contrasts
-        found = minimise_all(self._problem(), 0 * starts, starts, contrasts, run)
-        return np.asarray(sides * found.forces).reshape(2, -1)
-
-    def _fit_anchors(self, tails: Tails, run: Runner) -> tuple[Floats, Floats]:
-        """Return how far out each contrast's limits lie, and the planes behind them."""
-        # An anchor's mirror image needs the other side, so both are solved.
-        both = (max(tails),) * 2
-        if (known := self._anchored.get(both)) is None:
-            found = self._tilted(self._anchors, both, run)
-            is_endless, contrasts = (
-                found.is_unbounded,
-                np.tile(self.contrasts[self._anchors], (2, 1)),
-            )
-            ways = found.points - np.outer(~is_endless, self.point)
-            moves = (ways * contrasts).sum(axis=1)
-            is_jitter = abs(moves) < self.precision * np.linalg.norm(contrasts, axis=1)
-            moves = np.where(is_endless, np.copysign(np.inf, moves), moves * ~is_jitter)
-            planes = [self.coefficients, *map(self._vertex, found.bases[~is_endless])]
-            known = moves.reshape(2, -1) * np.reshape(SIDES, (2, 1)), np.array(planes)
-            self._anchored.clear()
-            self._anchored[both] = known
-        return known
-
-    def prediction_limits(
-        self, X: Any, tails: Tails, run: Runner = run_serially
-    ) -> tuple[Floats, Booleans]:
-        """Return each row's low and high limit, and whether the data identify it."""
-        margins, planes = self._fit_anchors(tails, run)
-        limits, is_identified = np.empty((2, X.shape[0])), np.empty(X.shape[0], bool)
-        for block in row_blocks(X.shape[0], len(planes)):
-            rows = X[block].toarray() if issparse(X) else X[block]
-            contrasts = self.whitening.contrasts_of(rows)
-            is_identified[block] = self.whitening.is_identified(contrasts)
-            whitened = contrasts @ self.whitening.matrix
-            own = borrow_margins(
-                whitened, self.contrasts[self._anchors], margins, self.covariance
-            )
-            heights = self.whitening.heights(rows, planes)
-            low, high = heights[0] - own[0] * _SHY, heights[0] + own[1] * _SHY
-            if max(tails) < 0.5:  # no plane that a tilt reached may lie outside
-                low, high = (
-                    np.minimum(low, heights.min(0)),
-                    np.maximum(high, heights.max(0)),
-                )
-            limits[:, block] = low, high
-        is_closed = np.outer(np.greater(tails, 0), is_identified)
-        return np.where(is_closed, limits, np.outer(SIDES, np.inf)), is_identified
+        moves = (distances / asked.lengths).clip(-furthest, furthest)
+        # A limit that equals a value does not exclude it, so stop a hair inside.
+        moves = moves - np.outer(SIDES, self.precision)
+        if self.one_step is None:
+            forces = self._exact_forces(asked.units, moves)
+        else:
+            aim = asked.units, self.laws.directions(asked.units), law.n_beyond
+            forces = self.one_step.forces(self.z, *aim, moves)
+        for side, own, force in zip(SIDES, tails, forces, strict=True):
+            own[asked.is_chosen] = law.tails(side * force, side)
+        return tails

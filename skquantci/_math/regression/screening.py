@@ -4,17 +4,21 @@ Most rows lie so far from the plane that their side of it is sure. Such a row ad
 linear term to the loss, so all of them together are one more tilt. The rest are solved,
 and then the side of every row is checked. Any that was wrong joins the small problem.
 
-The plane to screen by comes from a subsample, which is solved in the same way.
+The plane to screen by comes from a subsample, which is solved in the same way. For
+wide rows it comes from `interior`, and is then so near that few rows are left in doubt.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.blocks import Runner, blocks, row_blocks, run_serially
+from skquantci._math.regression.interior import near_minimum
 from skquantci._math.regression.simplex import (
     STILL,
     Minima,
@@ -31,6 +35,9 @@ _THINNING, _ROWS_PER_DIRECTION = 1 / 8, 30
 _MIN_THINNED, _MIN_THINNED_PER_COLUMN = 2000, 100
 # The rows within this many of the subsample's standard errors are solved.
 _FIT_WIDTH = 3
+# From this many columns on, the interior method is quicker than the simplex. It gets
+# this near the least loss for a fit, and this near for a curvature.
+_WIDE, _FIT_TOLERANCE, _GAP_TOLERANCE = 50, 1e-8, 1e-2
 # So many tilts are solved together that their residuals fit the processor's cache.
 _BATCH_VALUES = 2**17
 # Where several planes fit equally well, a quantile that is lower by this share picks
@@ -38,15 +45,12 @@ _BATCH_VALUES = 2**17
 _LOWER = 1e-9
 
 
-def jittered(y: Floats, centre: float, spread: float) -> Floats:
-    """Return y less a centre, with a tiny, repeatable noise that breaks all ties.
-
-    The best basis for these values is also best for y itself, but for its rounding.
-    """
-    centred = y - centre
-    noise = np.random.default_rng(0).random(len(y)) - 0.5
-    noise *= abs(centred) + spread
-    return centred + JITTER * noise
+def _draws(z: Floats, y: Floats) -> Floats:
+    """Return a uniform random number for each row, whatever the order of the rows."""
+    rng, draws = np.random.default_rng(0), np.empty(len(y))
+    keys = y + z @ rng.normal(size=z.shape[1])
+    draws[keys.argsort()] = rng.random(len(y))
+    return draws
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,25 @@ class Table:
     z: Floats
     y: Floats
     weights: Floats
+    draws: Floats  # which set the jitter and the subsamples
     rows: Integers | None = None  # of a subsample, in the whole table
-    depth: int = 0
+
+    @classmethod
+    def of(cls, z: Floats, y: Floats, weights: Floats, spread: float) -> Self:
+        return cls(z, y, weights, _draws(z, y / spread)).with_values(y, spread)
+
+    def with_values(self, y: Floats, spread: float) -> Self:
+        """Take values with a tiny, repeatable noise that breaks all ties.
+
+        The best basis for these is also best for y itself, but for its rounding.
+        """
+        # The draws' later digits have no part in which rows a subsample gets.
+        noise = np.modf(self.draws * 2**16)[0] - 0.5
+        return replace(self, y=y + JITTER * noise * (abs(y) + spread))
+
+    @property
+    def places(self) -> Integers:
+        return np.arange(len(self.y)) if self.rows is None else self.rows
 
     @cached_property
     def lengths(self) -> Floats:
@@ -75,11 +96,9 @@ class Table:
         if n_rows <= max(_MIN_THINNED, _MIN_THINNED_PER_COLUMN * n_columns):
             return None
         chances = (_ROWS_PER_DIRECTION * self.leverages).clip(_THINNING, 1)
-        draws = np.random.default_rng(self.depth + 1).random(n_rows)
-        rows = np.flatnonzero(draws < chances)
-        weights = self.weights[rows] / chances[rows]
-        whole = rows if self.rows is None else self.rows[rows]
-        return Table(self.z[rows], self.y[rows], weights, whole, self.depth + 1)
+        rows = np.flatnonzero(self.draws < chances)
+        weights, draws = (x[rows] / chances[rows] for x in (self.weights, self.draws))
+        return Table(self.z[rows], self.y[rows], weights, draws, self.places[rows])
 
     def thinned(self, most: int) -> "Table":
         """Return the table, or its largest subsample, with about so many rows."""
@@ -106,6 +125,11 @@ def _nearest(distances: Floats, count: int) -> Booleans:
     return (least <= distances) & (distances <= most)
 
 
+def tilted_seconds(n_rows: int, n_columns: int) -> float:
+    """Guess how long one tilt takes to solve."""
+    return 3e-8 * n_columns * (n_rows + n_columns**2)
+
+
 def minimise_all(
     problem: Problem,
     tilts: Floats,
@@ -124,7 +148,7 @@ def minimise_all(
         (problem, tilts[each], starts[each], None if held is None else held[each])
         for each in parts
     ]
-    seconds = 3e-8 * len(tilts) * n_columns * (n_rows + n_columns**2)
+    seconds = len(tilts) * tilted_seconds(n_rows, n_columns)
     return Minima(
         *map(np.concatenate, zip(*run(minimise, tasks, seconds), strict=True))
     )
@@ -193,11 +217,21 @@ def solve_near(
         is_kept[wrong] = True
 
 
-def fit_plane(table: Table, quantile: float) -> tuple[Floats, Integers]:
+def fit_plane(
+    table: Table, quantile: float, tell: Callable[[str], None] | None = None
+) -> tuple[Floats, Integers]:
     """Return the coefficients of least pinball loss, and the rows of their basis."""
     n_rows, n_columns = table.z.shape
     start, size = np.zeros(n_columns), n_rows
-    if part := table.subsample:
+    if n_columns >= _WIDE:
+        # Where planes tie, as dummies' often do, it would stop half way between their
+        # vertices. A tenth of a row less makes it end at the lowest.
+        lower = quantile - 0.1 * min(1 / n_rows, quantile)
+        start = near_minimum(
+            table.z, table.y, table.weights, lower, _FIT_TOLERANCE, tell
+        )
+        size = 2 * n_columns
+    elif part := table.subsample:
         start, _ = fit_plane(part, quantile)
         size = band_size(n_rows**2 / len(part.y), n_columns, quantile, _FIT_WIDTH)
     no_tilt = np.zeros((1, n_columns))
@@ -209,6 +243,9 @@ def fit_plane(table: Table, quantile: float) -> tuple[Floats, Integers]:
 
 def fit_either_side(table: Table, middle: float, half: float, start: Floats) -> Floats:
     """Return the planes of a small table at two quantiles, which differ by a tilt."""
+    if len(start) >= _WIDE:
+        rows, levels = (table.z, table.y, table.weights), (middle - half, middle + half)
+        return np.array([near_minimum(*rows, x, _GAP_TOLERANCE) for x in levels])
     problem = Problem(table.z, table.y, table.weights, _lowered(middle), 0 * start)
     tilts = np.outer([-half, half], table.weights @ table.z)
     return minimise(problem, tilts, np.tile(start, (2, 1))).points

@@ -7,7 +7,7 @@ and follows it past the rows that the plane crosses for as long as the loss fall
 row at which it stops joins the basis. At the minimum no edge leads downhill.
 
 A start need be no vertex: its first basis has p weightless, made-up rows, which leave
-first. No two rows may be crossed at once, which `screening.jittered` sees to.
+first. No two rows may be crossed at once, which the jitter in `screening` sees to.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from skquantci._math.arrays import Booleans, Floats, Integers
 _FLAT, STILL = 1e-13, 1e-9
 # The last check of the minimum allows for this much more rounding.
 _CHECK_SLACK = 1e5
-_TINY = 1e-100
+TINY = 1e-100
 _MAX_PIVOTS_PER_COLUMN, _FIRST_CANDIDATES = 500, 24
 _MADE_UP = -1
 
@@ -54,7 +54,7 @@ def not_converged() -> RuntimeError:
     )
 
 
-def _first_to_outweigh(
+def first_to_outweigh(
     urgency: Floats, moves: Floats, weights: Floats, slopes: Floats, count: int
 ) -> Integers:
     """Return the row at which each slope is used up, or -1 if it never is.
@@ -74,7 +74,7 @@ def _first_to_outweigh(
     is_past = (steps * weights[order]).cumsum(axis=1) > slopes[:, None]
     found = np.where(is_past[:, -1], order[each[:, 0], is_past.argmax(axis=1)], -1)
     if not is_all and (rest := found < 0).any():
-        found[rest] = _first_to_outweigh(
+        found[rest] = first_to_outweigh(
             urgency[rest], moves[rest], weights, slopes[rest], 8 * count
         )
     return found
@@ -103,7 +103,7 @@ class _Walk:
         self.points += distances[:, None] * way
         left = each[self.bases[each, slot] != _MADE_UP]
         leaving = self.bases[left, slot[left]]
-        self.residuals[left, leaving] = -np.copysign(_TINY, moves[left, leaving])
+        self.residuals[left, leaving] = -np.copysign(TINY, moves[left, leaving])
         moves *= distances[:, None]
         self.residuals -= moves
         self.residuals[each, row], self.bases[each, slot] = np.inf, row
@@ -129,7 +129,7 @@ def minimise(
     z, y, weights, quantile, pull = problem
     (n_tilts, n_columns), weighted = starts.shape, z * weights[:, None]
     residuals = y - starts @ z.T
-    residuals[residuals == 0] = _TINY
+    residuals[residuals == 0] = TINY
     walk = _Walk(
         np.arange(n_tilts),
         starts.copy(),
@@ -179,7 +179,7 @@ def minimise(
         with np.errstate(divide="ignore", invalid="ignore"):
             urgency = np.negative(moves / walk.residuals)
         count = _FIRST_CANDIDATES + int(min(2 * slopes.max() / typical, len(y)))
-        rows = _first_to_outweigh(urgency, moves, weights, slopes, count)
+        rows = first_to_outweigh(urgency, moves, weights, slopes, count)
         if (is_endless := rows < 0).any():
             endless = walk.places[is_endless]
             found.points[endless], found.is_unbounded[endless] = ways[is_endless], True

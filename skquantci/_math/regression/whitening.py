@@ -14,9 +14,8 @@ from scipy.linalg.lapack import dgeqrf
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.blocks import row_blocks
 
-# A column is collinear if the others leave less than this share of its spread, or less
-# than the rounding of its values.
-_COLLINEAR, _ROUNDINGS = 1e-8, 4
+# The values of a column, and the decomposition, are off by about this many roundings.
+_ROUNDINGS, _ROUNDINGS_IN_QR = 4, 256
 # A smaller part in a collinearity is taken for noise.
 _NEGLIGIBLE = 1e-6
 
@@ -40,16 +39,24 @@ def _triangle(X: Floats, origin: Floats | None, shares: Floats) -> Floats:
     return np.asarray(np.linalg.qr(np.vstack(parts), mode="r"))
 
 
-def _independent(columns: Floats, least: Floats) -> Integers:
-    """Return the columns that add a length over ``least`` to those before them."""
-    basis, kept = np.empty((len(columns), 0)), []
-    for index, rest in enumerate(columns.T):
-        for _ in range(2):  # the second pass takes out the rounding of the first
-            rest = rest - basis @ (rest @ basis)
-        if (length := np.linalg.norm(rest)) > least[index]:
-            basis = np.column_stack((basis, rest / length))
-            kept.append(index)
-    return np.array(kept, np.int64)
+def _independent(columns: Floats, noise: Floats) -> tuple[Integers, Floats]:
+    """Return the columns that earlier ones do not determine, and their whitening.
+
+    A column is determined if what the others leave of it could be rounding alone. That
+    is so where the ``noise`` of all that are combined makes up the whitened column.
+    """
+    kept = np.flatnonzero(np.hypot.reduce(columns, axis=0) > noise)
+    while len(kept):
+        square = np.asarray(np.linalg.qr(columns[:, kept], mode="r"))
+        square *= np.where(square.diagonal() < 0, -1, 1)[:, None]
+        np.fill_diagonal(square, square.diagonal().clip(1e-100))
+        inverse = solve_triangular(square, np.eye(len(kept)), check_finite=False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            is_sound = noise[kept] @ abs(inverse) < 1
+        if is_sound.all():
+            return kept, inverse
+        kept = np.delete(kept, is_sound.argmin())  # later ones were judged beside it
+    return kept, np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -75,31 +82,26 @@ class Whitening:
         noise = _ROUNDINGS * np.finfo(X.dtype).eps * (spreads + offsets)
         scales = np.where(spreads > noise, spreads, np.where(offsets, offsets, 1))
         triangle /= scales
-        kept = _independent(triangle, _COLLINEAR + noise / scales)
-
+        noise = noise / scales + _ROUNDINGS_IN_QR * np.finfo(float).eps
+        kept, inverse = _independent(triangle, noise)
         matrix = np.zeros((len(scales), len(kept)))
+        matrix[kept] = inverse
         left_out = np.setdiff1d(range(len(scales)), kept)
         relations = -np.eye(len(scales))[:, left_out]
-        if len(kept):
-            square = np.asarray(np.linalg.qr(triangle[:, kept], mode="r"))
-            square *= np.sign(square.diagonal())[:, None]
-            matrix[kept] = solve_triangular(square, np.eye(len(kept)))
         if len(kept) and len(left_out):
             parts = lstsq(triangle[:, kept], triangle[:, left_out])[0]
             relations[kept] = np.where(abs(parts) > _NEGLIGIBLE, parts, 0)
         return cls(origin, scales, kept, matrix / scales[:, None], relations)
 
-    def contrasts_of(self, X: Floats) -> Floats:
-        """Return the contrast of each row's prediction."""
-        return _centred(X, self.origin)
+    def weights_of(self, X: Floats) -> Floats:
+        """Return the weights on the coefficients that give each row's prediction."""
+        return _centred(X, None if self.origin is None else 0 * self.origin)
 
-    @property
-    def coefficient_contrasts(self) -> Floats:
-        """The contrast of each coefficient. The intercept is the prediction at 0."""
-        contrasts = np.eye(len(self.scales))
-        if self.origin is not None:
-            contrasts[0, 1:] = -self.origin
-        return contrasts
+    def centred_contrasts(self, weights: Floats) -> Floats:
+        """Measure weights on the coefficients from the origin."""
+        if self.origin is None:
+            return weights
+        return np.asarray(weights - np.outer(weights[:, 0], np.append(0, self.origin)))
 
     def is_identified(self, contrasts: Floats) -> Booleans:
         """Tell for which contrasts all equally good fits give the same value."""
@@ -109,10 +111,20 @@ class Whitening:
             sizes += abs(scaled[:, :1])
         return np.all(abs(scaled @ self.relations) <= 10 * _NEGLIGIBLE * sizes, axis=1)
 
+    def identified_mixes(self, weights: Floats) -> Floats:
+        """Return a basis of the mixes of some contrasts that the data identify."""
+        if not self.relations.size:
+            return weights
+        scaled = self.centred_contrasts(weights) / self.scales
+        lengths = np.hypot.reduce(scaled, axis=1, keepdims=True)
+        mixes, sizes, _ = np.linalg.svd(scaled / lengths @ self.relations)
+        mixes = mixes[:, np.count_nonzero(sizes > _NEGLIGIBLE) :].T
+        return np.asarray(np.where(abs(mixes) > 1e-12, mixes, 0) @ (weights / lengths))
+
     def whiten(self, X: Floats) -> Floats:
         rows = np.empty((len(X), len(self.kept)))
         for block in row_blocks(*X.shape):
-            np.matmul(self.contrasts_of(X[block]), self.matrix, out=rows[block])
+            np.matmul(_centred(X[block], self.origin), self.matrix, out=rows[block])
         return rows
 
     def heights(self, X: Any, planes: Floats) -> Floats:

@@ -1,0 +1,147 @@
+"""What the user must be told about a regression's limits."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from skquantci._inference.doubt_notes import doubt_note
+from skquantci._inference.regression import RESIDUALS, Regression
+from skquantci._input.regression import INTERCEPT
+from skquantci._math.arrays import Booleans, Floats
+from skquantci._math.curves import Tails
+from skquantci._warnings import (
+    ConstantDataWarning,
+    InsufficientSampleWarning,
+    Note,
+    QuantileCIWarning,
+)
+
+# With fewer rows beyond the quantile for each coefficient, limits miss too often.
+_MIN_BEYOND = 4
+_MAX_NAMES = 8
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = ["the intercept" if x == INTERCEPT else repr(x) for x in names[:_MAX_NAMES]]
+    more = len(names) - len(shown)
+    return ", ".join(shown) + f" and {more} more" * (more > 0)
+
+
+def _kinds(fitted: Regression) -> tuple[Booleans, Booleans]:
+    """Tell which terms are dummies, and which are parts of a curve, as a spline's are.
+
+    A spline's columns run from 0 to at most 1. Beside them the intercept is a part too.
+    """
+    X = fitted.planes[0].near.X
+    least, most = X.min(axis=0), X.max(axis=0)
+    is_dummy = (np.equal(X, least) | np.equal(X, most)).all(axis=0)
+    is_part = ~is_dummy & (abs(least) < 1e-9) & (most <= 1 + 1e-9)
+    if fitted.has_intercept:
+        return np.append(False, is_dummy), np.append(is_part.any(), is_part)
+    return is_dummy, is_part
+
+
+def general_notes(fitted: Regression) -> list[Note]:
+    """Return the notes that hold for every limit and every p-value."""
+    notes = [doubt_note(doubt, RESIDUALS) for doubt in fitted.doubts]
+    for plane in fitted.planes:
+        count, beyond = len(plane.point), min(plane.quantile, 1 - plane.quantile)
+        if count > 1 and fitted.size * beyond < _MIN_BEYOND * count * (1 - 1e-9):
+            message = (
+                f"Only about {fitted.size * beyond:.3g} rows lie beyond the "
+                f"{plane.quantile:.12g} quantile, for {count} coefficients, so "
+                "limits may miss too often. It takes about "
+                f"{math.ceil(_MIN_BEYOND * count / beyond - 1e-6):,} rows, or "
+                "fewer features."
+            )
+            notes.append(Note(InsufficientSampleWarning, message))
+    if fitted.is_constant and fitted.n > 1:
+        message = (
+            f"All {fitted.n} values of y are equal, so finite limits have zero "
+            "width. Check that the data were not rounded or filled in."
+        )
+        notes.append(Note(ConstantDataWarning, message))
+    elif fitted.is_tied and fitted.method == "one-step":
+        message = (
+            "Many values of y are tied on the fitted plane. One step can then stop "
+            "short of the next value, so limits may miss too often. Pass "
+            "method='exact', which takes longer."
+        )
+        notes.append(Note(QuantileCIWarning, message))
+    return notes
+
+
+def identity_notes(fitted: Regression, is_read: Booleans | bool = True) -> list[Note]:
+    is_lost = ~fitted.is_identified(fitted.term_weights) & is_read
+    message = (
+        "The data cannot identify the coefficients of "
+        f"{_listed([fitted.terms[i] for i in np.flatnonzero(is_lost)])}, whose columns "
+        "are constant, or collinear as far as floats can tell. Their limits are "
+        "infinite. Predictions keep theirs. To read the coefficients, drop a column, "
+        "as OneHotEncoder(drop='first') and SplineTransformer(include_bias=False) do. "
+        "If the columns are powers of a large number, such as a year, centre it first."
+    )
+    return [Note(InsufficientSampleWarning, message)] if is_lost.any() else []
+
+
+def _is_endless(limits: Floats, tails: Tails) -> Booleans:
+    """Tell where a limit that was asked for is infinite. Axis 0 has the two sides."""
+    return np.asarray(np.isinf(limits[np.flatnonzero(tails)]).any(axis=0))
+
+
+def coefficient_notes(
+    fitted: Regression, limits: Floats, tails: Tails, *, were_asked_for: bool
+) -> list[Note]:
+    """Note the coefficients that lack a limit: a curve's, only if asked for."""
+    is_dummy, is_part = _kinds(fitted)
+    is_read = ~is_part | were_asked_for
+    notes = identity_notes(fitted, is_read)
+    is_read &= fitted.is_identified(fitted.term_weights)
+    for quantile, own in zip(fitted.quantiles, limits, strict=True):
+        if len(terms := np.flatnonzero(_is_endless(own, tails) & is_read)):
+            cures = "merge rare categories, " * bool(is_dummy[terms].any())
+            cures += "use fewer knots, " * bool(is_part[terms].any())
+            message = (
+                f"A limit is infinite for {_listed([fitted.terms[i] for i in terms])} "
+                f"at the {quantile:.12g} quantile, because too few of the rows or "
+                "clusters that set it lie beyond that quantile. Collect more, "
+                f"{cures}or lower confidence_level."
+            )
+            notes.append(Note(InsufficientSampleWarning, message))
+    return notes
+
+
+def prediction_notes(
+    limits: Floats, is_identified: Booleans, tails: Tails
+) -> list[Note]:
+    messages = []
+    if count := int((~is_identified).sum()):
+        messages.append(
+            f"The limits of {count} row(s) are infinite, because they break a "
+            "relation between columns that held in the training data, as a new "
+            "category does. Fit on data that have such rows."
+        )
+    if count := int((_is_endless(limits, tails).any(axis=1) & is_identified).sum()):
+        messages.append(
+            f"A limit is infinite for {count} row(s), because too few training "
+            "rows like them lie beyond the quantile. Collect more data, or lower "
+            "confidence_level."
+        )
+    return [Note(InsufficientSampleWarning, message) for message in messages]
+
+
+def contrast_notes(limits: Floats, is_identified: bool, tails: Tails) -> list[Note]:
+    if not _is_endless(limits, tails).any():
+        return []
+    message = (
+        "A limit of this contrast is infinite, because too few of the rows or clusters "
+        "that set it lie beyond the quantile. Collect more, or lower confidence_level."
+    )
+    if not is_identified:
+        message = (
+            "The data cannot identify this contrast, since its columns are constant or "
+            "collinear, so its limits are infinite. Among a full set of dummies, "
+            "contrast one with another."
+        )
+    return [Note(InsufficientSampleWarning, message)]

@@ -1,0 +1,86 @@
+"""Reading the arguments that name a fitted regression's terms or quantiles."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skquantci._input.containers import read_flat
+from skquantci._input.facts import check_numbers
+from skquantci._input.parameters import check_number, check_quantiles
+from skquantci._math.arrays import Floats
+
+_MAX_LISTED = 20
+
+
+def find_term(terms: list[str], has_intercept: bool, term: Any, argument: str) -> int:
+    """Find a coefficient by its name, or by its column's position in X."""
+    first = int(has_intercept)
+    if isinstance(term, str) and term in terms:
+        return terms.index(term, first if term in terms[first:] else 0)
+    is_position = isinstance(term, Integral) and not isinstance(term, bool)
+    if is_position and 0 <= int(term) < len(terms) - first:
+        return first + int(term)
+    listed = ", ".join(map(repr, terms[:_MAX_LISTED])) + ", ..." * (
+        len(terms) > _MAX_LISTED
+    )
+    raise ValueError(
+        f"{argument} names {term!r}, which is no term of the fit. Pass one of "
+        f"{listed}, or a position in X."
+    )
+
+
+def read_terms(terms: list[str], has_intercept: bool, asked: Any) -> list[int]:
+    """Read one term or several. None stands for all the slopes."""
+    if asked is None:
+        return list(range(has_intercept, len(terms)))
+    is_one = isinstance(asked, str) or not isinstance(asked, Iterable)
+    found = [
+        find_term(terms, has_intercept, x, "terms")
+        for x in ([asked] if is_one else asked)
+    ]
+    if not found or len(set(found)) < len(found):
+        raise ValueError(
+            f"terms must name one or more terms, each once; got {asked!r}."
+        )
+    return found
+
+
+def read_weights(terms: list[str], has_intercept: bool, asked: Any) -> Floats:
+    """Read a name, a mapping from names to weights, or an array over the features."""
+    weights = np.zeros(len(terms))
+    if isinstance(asked, str) or not isinstance(asked, Iterable):
+        asked = {asked: 1}
+    if hasattr(asked, "items"):  # a pandas series has names too
+        for name, weight in asked.items():
+            place = find_term(terms, has_intercept, name, "weights")
+            weights[place] += check_number(f"The weight of {name!r}", weight)
+    else:
+        slopes = check_numbers(read_flat(asked, "weights"), "weights").floats()
+        if len(slopes) != len(terms) - has_intercept:
+            raise ValueError(
+                f"weights has {len(slopes)} entries for {len(terms) - has_intercept} "
+                "features. Pass one for each, or a mapping from names to weights, in "
+                "which 'intercept' may be one."
+            )
+        weights[has_intercept:] = slopes
+    if not (np.isfinite(weights).all() and weights.any()):
+        raise ValueError("weights must be finite, and not all zero. Correct them.")
+    return weights
+
+
+def read_between(between: Any, fitted: Sequence[float]) -> list[int]:
+    """Return the places of two different quantiles among the fitted ones."""
+    pair = check_quantiles(between, "between")
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError(
+            "between must be two different quantiles, such as (0.25, 0.75); got "
+            f"{between!r}."
+        )
+    for quantile in (each for each in pair if each not in fitted):
+        raise ValueError(
+            f"between has {quantile}, but the fitted quantiles are {list(fitted)}. "
+            "Choose from those, or fit again with a list that has both."
+        )
+    return [*map(fitted.index, pair)]
