@@ -484,6 +484,7 @@ def planning_tied():
             "Median plan": "{median_size:,.0f}",
             "Power": "{power:.0%}",
             "Warned": "{warned:.0%}",
+            "Refused": "{refused:.0%}",
             "Spread": "{spread}",
         },
     )

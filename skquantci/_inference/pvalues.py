@@ -28,7 +28,11 @@ class Invertible(Protocol):
     def resolved(self, tail: float, value: Number, side: int) -> float: ...
 
 
-def least_tail(margin: Callable[[float], Number], top: float = GREATEST_SCORE) -> float:
+def least_tail(
+    margin: Callable[[float], Number],
+    top: float = GREATEST_SCORE,
+    tolerance: float = 1e-14,
+) -> float:
     """Return the least tail from which on a margin is positive, or 1 if it never is.
 
     No tail beyond the normal score ``top`` is tried. A limit is nearly straight in
@@ -46,9 +50,9 @@ def least_tail(margin: Callable[[float], Number], top: float = GREATEST_SCORE) -
         return seen[score]
 
     if at(_USUAL_SCORE) < 0:
-        brentq(at, _USUAL_SCORE, top, xtol=1e-14, maxiter=500)
+        brentq(at, _USUAL_SCORE, top, xtol=tolerance, maxiter=500)
     elif at(LEAST_SCORE) < 0:
-        brentq(at, LEAST_SCORE, _USUAL_SCORE, xtol=1e-14, maxiter=500)
+        brentq(at, LEAST_SCORE, _USUAL_SCORE, xtol=tolerance, maxiter=500)
     return float(ndtr(min(score for score, own in seen.items() if own > 0)))
 
 

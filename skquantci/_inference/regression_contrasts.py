@@ -1,24 +1,28 @@
 """A regression's contrasts between two quantiles, and its tests of several terms."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from skquantci._inference.pvalues import invert_limits, least_tail
+from skquantci._inference.pvalues import TESTED_SIDES, least_tail
 from skquantci._inference.regression import LEAST_TAIL, Regression
 from skquantci._input.terms import read_between
 from skquantci._math.arrays import Floats
-from skquantci._math.curves import LOW, SIDES, Tails
+from skquantci._math.curves import HIGH, LOW, SIDES, Tails
 from skquantci._math.regression.borrowed import BorrowedLaws
 from skquantci._math.regression.joint import Between, joint_pvalue, most_telling
 from skquantci._math.regression.plane import Plane
 
+# Each try solves two limits, so a p-value's normal score is found only this closely.
+_TOLERANCE, _JOINT_TOLERANCE = 1e-6, 1e-2
 
-@dataclass(frozen=True)
-class _Difference(Between):
-    def resolved(self, tail: float, value: float, side: int) -> float:
-        return max(tail, LEAST_TAIL)
+
+def _excluding_tail(
+    difference: Between, value: float, side: int, tolerance: float
+) -> float:
+    return least_tail(
+        lambda x: side * (value - difference.limit(x, side)), tolerance=tolerance
+    )
 
 
 def _check_whole(fitted: Regression, task: str) -> None:
@@ -38,9 +42,14 @@ def contrast_between(
     planes: list[Plane], weights: Floats, value: float, tails: Tails, alternative: str
 ) -> tuple[float, Floats, float]:
     """Return the estimate, limits and p-value of a difference between planes."""
-    difference = _Difference(planes[0], planes[1], weights)
-    limits = np.array([*map(difference.limit, tails, SIDES)])
-    return difference.estimate, limits, invert_limits(difference, value, alternative)[0]
+    difference, sides = (
+        Between(planes[0], planes[1], weights),
+        TESTED_SIDES[alternative],
+    )
+    limits, count = np.array([*map(difference.limit, tails, SIDES)]), len(sides)
+    side = sides[0] if count == 1 else (HIGH if value > difference.estimate else LOW)
+    tail = max(_excluding_tail(difference, value, side, _TOLERANCE), LEAST_TAIL)
+    return difference.estimate, limits, min(count * tail, 1.0)
 
 
 def testable(fitted: Regression, terms: list[int]) -> Floats:
@@ -67,7 +76,7 @@ def pvalue_of_all(planes: list[Plane], weights: Floats) -> float:
     telling = most_telling(planes, weights, estimates)
     if len(planes) > 1:
         difference = Between(planes[0], planes[1], telling)
-        tail = least_tail(lambda own: difference.limit(own, LOW), 0.0)
+        tail = _excluding_tail(difference, 0, LOW, _JOINT_TOLERANCE)
     else:
         tail = planes[0].excluding_tails(telling[None], np.zeros(1))[0].item()
     return max(joint_pvalue(planes, telling, tail, len(weights)), 2 * LEAST_TAIL)

@@ -67,20 +67,18 @@ DESIGNS["1500 users, tie 0.5"] = lambda: lognormal_clusters(1500, 0.3, 0.5)
 TILTS, CURVATURE = "regression.tilts.", "regression.curvature."
 FOR_REGRESSION = {
     "Step": {TILTS + "_STEP": 0, TILTS + "_STEP_IF_ALIKE": 0},
-    "Alike": {TILTS + "_STEP_IF_ALIKE": 0.15},
+    "Larger step if alike": {TILTS + "_STEP_IF_ALIKE": 0.15},
     "Variance as seen": {TILTS + "_seen_variance": lambda model, seen: model},
     "Degrees of unequal spread": {TILTS + "_ROWS_PER_DEGREE": 0},
     "Least degrees": {TILTS + "_LEAST_DEGREES": 1},
     "Bias": {TILTS + "_TAIL_BENDS": (1, 1)},
     "Locked plane": {TILTS + "_LOCKED_STRETCH": 1},
     "Clusters' skew": {TILTS + "_SKEW_SLOPE": 0},
-    "Max stretch": {TILTS + "_MAX_STRETCH": 1e9},
     "Bound on the skew": {TILTS + "_MAX_SKEW": 1e9},
     "Bound on one effect": {TILTS + "_MAX_EFFECT": 1e9},
-    "Rows in the gap": {CURVATURE + "_ROWS_IN_GAP": 0},
     "Gap nearer the median": {CURVATURE + "_gap_middle": lambda q, *_: q},
     "Rows near the plane": {CURVATURE + "_ROWS_FOR_HALF": 1e9},
-    "Not those alone": {CURVATURE + "_ROWS_FOR_HALF": 0.01},
+    "All rows, besides those": {CURVATURE + "_ROWS_FOR_HALF": 0.01},
     "Least spread": {CURVATURE + "_LEAST_SPREAD": 0.001},
 }
 REGRESSIONS = [
@@ -93,6 +91,7 @@ REGRESSIONS = [
         ("a rare dummy", 50, 0.5),
         ("a rare dummy", 1000, 0.05),
         ("nine features", 500, 0.9),
+        ("one row in the wrong unit", 4000, 0.999),
         ("whole numbers", 1000, 0.05),
         ("wages", 1000, 0.05),
         ("diamonds", 1000, 0.05),

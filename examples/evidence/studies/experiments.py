@@ -229,9 +229,12 @@ def planning_tied(trials, seed, median, sigma, quantile, steps):
     sizes, warned, found = [], [], []
     for pilot in rng.multinomial(20_000, shares, trials):
         with warnings.catch_warnings(record=True, action="always") as caught:
-            n = sq.required_sample_size(
-                values, quantile, effect=steps, sample_weight=pilot
-            )
+            try:
+                n = sq.required_sample_size(
+                    values, quantile, effect=steps, sample_weight=pilot
+                )
+            except ValueError:  # the pilot's values are further apart than the effect
+                continue
             sizes.append(n)
             warned.append(bool(caught))
             counts = tuple(rng.multinomial(n, shares, 2))
@@ -244,6 +247,7 @@ def planning_tied(trials, seed, median, sigma, quantile, steps):
         "power": np.mean(found),
         "median_size": np.median(sizes),
         "warned": np.mean(warned),
+        "refused": 1 - len(found) / trials,
         "spread": np.divide(*np.quantile(quiet, [0.95, 0.05])) if len(quiet) else "",
     }
 

@@ -200,7 +200,7 @@ CELLS += _cells(DEPENDENT, [(400, 0.5), (1000, 0.05), (1000, 0.9), (10_000, 0.99
 CELLS += _cells(
     ["rare categories", "a spline"], [(500, 0.5), (1000, 0.05), (4000, 0.9)]
 )
-CELLS += _cells(["rare categories"], [(4000, 0.99)])
+CELLS += _cells(["rare categories", "one row in the wrong unit"], [(4000, 0.99)])
 CELLS += _cells(["nine features", "wages", "clusters of 20"], [(20_000, 0.75)])
 WIDE_CELLS = _cells(["100 dummies"], [(2000, 0.5), (5000, 0.75)])
 # R's rank method is set beside ours in more cells, to compare their lengths.

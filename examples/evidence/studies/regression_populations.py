@@ -76,6 +76,12 @@ def _rare_categories(rng, n):
     return np.column_stack((_even(rng, n), np.eye(5)[category, 1:]))
 
 
+def _one_giant(rng, n):
+    X = rng.lognormal(0, 0.3, (n, 2))
+    X[0, 0] *= 1000
+    return X
+
+
 def _hundred_dummies(rng, n):
     """Two features, and 101 categories of which the largest has ten times the least."""
     ends = np.geomspace(10, 1, 101).cumsum()
@@ -215,6 +221,9 @@ INDEPENDENT = {
 }
 AWKWARD = {
     "rare categories": lambda: dummies(_rare_categories, 4, [0, 1, 2, 3]),
+    "one row in the wrong unit": lambda: linear(
+        _one_giant, SKEWED, [1, 0, 0], [[1, 1], [2, 0.5]]
+    ),
     "a spline": spline,
     "100 dummies": lambda: dummies(_hundred_dummies, 100, [49, 99]),
 }

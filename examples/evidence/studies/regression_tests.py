@@ -85,7 +85,7 @@ def ours(drawn, quantiles):
 def regression_joint(trials, seed, design, test):
     """Power, and all of R's figures, come from a third as many trials."""
     rng, quantiles = np.random.default_rng(seed), TESTS[test]
-    for effect, count in ((0, trials), (2.5, trials // 3)):
+    for effect, count in ((0, trials), (6 if 0.9 in quantiles else 3, trials // 3)):
         samples = [draw(rng, design, effect, len(quantiles) > 1) for _ in range(count)]
         found = {
             "skquantci": [ours(each, quantiles) for each in samples],
@@ -125,7 +125,7 @@ BETWEEN_CELLS = [
     for n, test in ((400, "0.25 and 0.75"), (1000, "0.5 and 0.9"))
 ]
 STUDIES = (
-    Study(regression_joint, grid(design=DESIGNS, test=TESTS), trials=600),
+    Study(regression_joint, grid(design=DESIGNS, test=TESTS), trials=480, seed=1),
     Study(regression_between, BETWEEN_CELLS, trials=600),
 )
 

@@ -4,7 +4,8 @@ Only its shape matters to a limit, and so only the ratios of the densities. Hend
 and Koenker (1992) take 1 / f from the gap between two fits. That is steady, but wrong
 where no line is right. Powell (1991) counts the rows near the plane, which is always
 right, but noisy. Here the first sets the width of each row's window for the second,
-and the two are mixed by how many rows the windows hold.
+and the two are mixed by how many rows the windows hold. The figures for each
+correction are in docs/evidence/corrections.md.
 """
 
 import math
@@ -18,10 +19,13 @@ from skquantci._math.regression.screening import Table, fit_either_side
 
 # No more rows than about these are read for the gap, and for the windows.
 _GAP_ROWS, SHAPE_ROWS = 8000, 150_000
-# For each coefficient: the least rows on either side of the middle of the gap, and the
-# rows in the windows at which those get half the say.
-_ROWS_IN_GAP, _ROWS_FOR_HALF = 30, 10
-_LEAST_SPREAD = 0.2  # of the mean, where the two fits come close or cross
+# The windows get half the say where they hold this many rows for each coefficient.
+# Without them, limits are a quarter too long where no line is right. Alone they are so
+# noisy in a far tail that limits often come out infinite.
+_ROWS_FOR_HALF = 10
+# Of the mean spread. Where the two fits come close or cross, a few rows would otherwise
+# take all the density, and make limits several times too long.
+_LEAST_SPREAD = 0.2
 
 
 class Curvature(NamedTuple):
@@ -44,7 +48,11 @@ def _half_width(n: float, quantile: float) -> float:
 
 
 def _gap_middle(quantile: float, distance: float) -> float:
-    """Put the gap nearer the median, where its error does not go with the fit's."""
+    """Put the gap nearer the median, where its error does not go with the fit's.
+
+    Around the quantile itself, a fit that is too flat also makes its own limits too
+    short, so that they miss more often at rows of high leverage.
+    """
     return quantile - min(max(quantile - 0.5, -distance), distance)
 
 
@@ -52,9 +60,7 @@ def curvature(table: Table, quantile: float, plane: Floats, n: float) -> Curvatu
     """Estimate H at a fitted plane, from rows that are worth ``n`` equal ones."""
     few, many = table.thinned(_GAP_ROWS), table.thinned(SHAPE_ROWS)
     half = _half_width(min(n, SHAPE_ROWS), quantile)
-    n_few = n * len(few.y) / len(table.y)
-    wide = max(2 * _half_width(n_few, quantile), _ROWS_IN_GAP * len(plane) / n_few)
-    wide = min(wide, 0.25)
+    wide = min(2 * _half_width(n * len(few.y) / len(table.y), quantile), 0.25)
     middle = _gap_middle(quantile, wide + half)
     wide = min(wide, 0.9 * min(middle, 1 - middle))
     low, high = fit_either_side(few, middle, wide, plane)

@@ -52,7 +52,7 @@ class Between:
         return float(max(side * (limit - self.weights @ plane.coefficients), 0))
 
     def limit(self, tail: float, side: int) -> float:
-        if tail > 0.5:
+        if tail > 0.5:  # it then lies on the other side of the estimate
             return self.limit(1 - tail, -side)
         if not tail:
             return side * math.inf
@@ -69,10 +69,13 @@ class Between:
 def most_telling(planes: list[Plane], weights: Floats, estimates: Floats) -> Floats:
     """Return the mix of some contrasts that lies the most standard errors from zero.
 
-    Only the shape of their covariance matters. For two planes it is the mean shape.
+    Only the shape of their covariance matters, and for two planes it is the mean shape.
+    It is that of independent rows. The clusters' own would favour a mix whose variance
+    they show too small by chance, which gave 8% of false alarms at 5%.
     """
     asked = Contrasts.of(planes[0].whitening, weights)
-    shapes = [asked.units @ x.laws.covariance @ asked.units.T for x in planes]
+    effects = ((asked.units @ x.laws.inverse, x.laws.variances[0]) for x in planes)
+    shapes = [own @ variance @ own.T for own, variance in effects]
     covariance = sum(each / each.trace() for each in shapes)
     mix = np.linalg.lstsq(covariance, estimates / asked.lengths)[0]
     return np.asarray(mix / (abs(mix).max() or 1) / asked.lengths @ weights)
@@ -83,7 +86,7 @@ def joint_pvalue(
 ) -> float:
     """Turn the tail of the most telling of ``count`` contrasts into a test of them all.
 
-    Its squared score is Wald's statistic for all of them (Scheffe, 1953). The F law
+    Its squared score is at most Wald's statistic for all of them. The F law
     allows for a variance that few clusters have estimated.
     """
     unit = _unit(planes[0], telling)

@@ -10,7 +10,6 @@ without it, and docs/evidence/corrections.md has the figures.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,17 +25,21 @@ from skquantci._math.regression.screening import Table
 
 # The sum moves in steps of one row's effect, and this much of one is allowed for. It
 # takes more where the effects are all alike, as a dummy's are, so that steps line up.
+# Without either, the limits of a rare category stop one row short.
 _STEP, _STEP_IF_ALIKE, _ALIKE = 0.15, 0.35, (0.94, 0.98)
 # Variance beyond that of equal spreads is itself an estimate, with this many rows
-# beyond the quantile for each degree of freedom.
+# beyond the quantile for each degree of freedom. Taken as known, it gives limits that
+# are too short at rows of high leverage. With fewer degrees they are needlessly open.
 _ROWS_PER_DEGREE, _LEAST_DEGREES = 2, 4
-# The density falls outward between these multiples of a logistic tail's rate.
+# The density falls outward between these multiples of a logistic tail's rate. They set
+# the bias, without which the limits of a model with many terms are too short.
 _TAIL_BENDS = (0.3, 1.5)
 # Tied values can lock a plane onto them, though the population's lies elsewhere, and
-# the sample then says little of H. Its limits get this much more tilt.
+# the sample then says little of H. Without this much more tilt its limits stay locked.
 _LOCKED_STRETCH = 1.5
-# Edgeworth's term for a t statistic stretches one side by this times the skew.
-_SKEW_SLOPE, _MAX_STRETCH = 0.7, 1.4
+# Edgeworth's term for a t statistic stretches one side by this times the skew. Without
+# it, a sample that lacks the rare extreme cluster gives a limit that is too near.
+_SKEW_SLOPE = 0.7
 # A gamma law has this skew at its most lopsided with a finite density. Beyond it, its
 # quantiles on both sides close in on the mean.
 _MAX_SKEW = 2
@@ -134,14 +137,6 @@ class Laws:
             scores.is_locked,
         )
 
-    @cached_property
-    def covariance(self) -> Floats:
-        """A steady estimate of the fitted plane's covariance, up to a factor."""
-        model, seen = self.variances
-        if clusters := self.partitions.get("independent"):
-            seen = (clusters.sums.T * clusters.copies) @ clusters.sums
-        return np.asarray(self.inverse @ (model + seen) @ self.inverse)
-
     def directions(self, contrasts: Floats) -> Floats:
         """Return the d for which ``z @ d`` are each contrast's effects."""
         solved = contrasts @ self.inverse
@@ -216,7 +211,9 @@ class Laws:
         n_beyond = n_rows * min(self.quantile, 1 - self.quantile)
         excess = 1 - quadratic(contrasts, self.variances[0]) / variances
         noise = (_ROWS_PER_DEGREE * excess / n_beyond).clip(0, 1 / _LEAST_DEGREES)
-        stretches = np.full(skews.shape, _LOCKED_STRETCH if self.is_locked else 1.0)
+        stretches = np.full(
+            skews.shape, _LOCKED_STRETCH if self.is_locked else 1, float
+        )
         if self.partitions:
             variances, degrees, own_skews, _, _ = self._spread(z, directions)
             # Equal, independent rows cost nothing, so only noise beyond theirs counts.
@@ -225,7 +222,7 @@ class Laws:
             added = np.maximum(1 - model / variances, 0)
             leanings = np.outer(SIDES, _SKEW_SLOPE * added * own_skews)
             skews *= 1 - added
-            stretches *= (1 + leanings).clip(1, _MAX_STRETCH)
+            stretches *= 1 + leanings.clip(0)
         return Law(
             stretches * np.sqrt(variances),
             steps + self._biases(directions, powers),
