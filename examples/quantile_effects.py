@@ -24,7 +24,6 @@ print(model.summary())
 # %%
 # The gap is smaller among the strongest pupils, whose scores are near the maximum of 8.
 
-_, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-for name, ax in zip(("girl", "age"), axes, strict=True):
-    IntervalDisplay.from_estimator(model, column=name, ax=ax)
+print(model.contrast("girl", between=(0.1, 0.9)))
+IntervalDisplay.from_estimator(model)
 plt.show()

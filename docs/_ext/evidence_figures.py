@@ -240,13 +240,13 @@ def false_alarms():
 
 
 def regression():
-    """Miss rates of a regression's coefficients and predictions, with no warning."""
-    frame = read("regression")
+    """Miss rates of a regression's limits, with no warning."""
+    frame = pd.concat([read("regression"), read("regression_wide")], ignore_index=True)
     frame = by_limit(
         frame.assign(low_miss=frame.low_unwarned, high_miss=frame.high_unwarned)
     )
     frame = frame[frame.warned < 1].assign(kind=lambda f: f.term.str.split().str[0])
-    return _misses(frame, "{population}", "{kind}s", "")
+    return _misses(frame, "{population}", "{kind}s", "{method}")
 
 
 def tolerance():

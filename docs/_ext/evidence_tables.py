@@ -260,13 +260,52 @@ def _worst_limit(name, keys):
     return _groups(data.by_limit(read(name)), keys, miss=("miss", "max"))
 
 
+def _regression():
+    return pd.concat([read("regression"), read("regression_wide")], ignore_index=True)
+
+
 def regression_warned():
-    frame = data.by_limit(read("regression")).query("warned > 0.5")
+    frame = data.by_limit(_regression()).query("warned > 0.5")
     worst = _groups(
-        frame, ["n", "quantile"], count=("population", "nunique"), miss=("miss", "max")
+        frame,
+        ["method", "n", "quantile"],
+        count=("population", "nunique"),
+        miss=("miss", "max"),
     )
-    headings = {"n": "{n:,.0f}", "q": "{quantile}", "Populations": "{count:.0f}"}
-    return _columns(worst, headings | {"Worst miss rate": "{miss:.1%}"})
+    texts = label(worst, "{miss:.1%} in {count:.0f}")
+    return _pivot(worst, {"n": "{n:,.0f}", "q": "{quantile}"}, "{method}", texts)
+
+
+def regression_steps():
+    keys = ["population", "n", "quantile"]
+    frame = length_ratios(_regression(), "exact", [*keys, "term"])
+    frame = frame.query("method == 'one-step' and median_length_base < inf")
+    frame = frame.assign(default=np.where(frame.is_default > 0.5, "one-step", "exact"))
+    cells = _groups(frame, ["default", *keys], ratio=("ratio", "median"))
+    found = _groups(
+        cells,
+        "default",
+        count=("ratio", "size"),
+        median=("ratio", "median"),
+        span=("ratio", _span),
+    )
+    headings = {'What `"auto"` takes': "{default}", "Settings": "{count}"}
+    return _columns(found, headings | {"Median": "{median:.2f}", "Range": "{span}"})
+
+
+def regression_joint(has_effect):
+    frame = read("regression_joint").query(f"has_effect == {has_effect}")
+    ours, theirs = (frame[frame.method == x] for x in ("skquantci", "anova.rq"))
+    rates = zip(ours.rejected, theirs.rejected, strict=True)
+    texts = [f"{a:.{1 - has_effect}%} ({b:.0%})" for a, b in rates]
+    return _pivot(ours, {"Design": "{design}"}, "At {test}", texts)
+
+
+def regression_between():
+    frame = data.by_limit(read("regression_between"))
+    worst = _groups(frame, ["test", "n", "method"], miss=("miss", "max"))
+    rows = {"Quantiles": "{test}", "n": "{n}"}
+    return _pivot(worst, rows, "{method}", label(worst, "{miss:.1%}"))
 
 
 def regression_peers():
@@ -487,6 +526,46 @@ def planning_tied():
             "Refused": "{refused:.0%}",
             "Spread": "{spread}",
         },
+    )
+
+
+def _without(own):
+    """Word what one correction's absence does most clearly. More misses come first."""
+    own = own.reset_index(drop=True)
+    misses = (own.miss_off - own.miss) / own.miss_error
+    scores = {
+        "Misses go from {miss:.1%} to {miss_off:.1%}": misses.where(
+            misses < 3, 1e9 * misses
+        ),
+        "Lengths are × {length_ratio:.2f}": np.log(own.length_ratio.clip(1e-9, 1e9))
+        / own.length_error.clip(0.01),
+        "Flags go from {flagged:.1%} to {flagged_off:.1%}": (
+            own.flagged_off - own.flagged
+        )
+        / own.flagged_error,
+    }
+    text, score = max(scores.items(), key=lambda item: item[1].abs().max())
+    return own.loc[[score.abs().idxmax()]].assign(text=lambda row: label(row, text))
+
+
+def corrections():
+    settings = {
+        "designs": "{population}",
+        "regression": "{population}, n = {n}, q = {quantile}",
+        "spikes": "{population}, n = {n}",
+    }
+    return pd.concat(
+        _columns(
+            _without(own),
+            {
+                "Part": part.capitalize(),
+                "Correction": "{correction}",
+                "Without it": "{text}",
+                "Where": setting,
+            },
+        )
+        for part, setting in settings.items()
+        for _, own in read(f"corrections_{part}").groupby("correction", sort=False)
     )
 
 

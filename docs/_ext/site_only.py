@@ -22,7 +22,7 @@ SIDEBAR = {
     },
     "evidence/index": {
         "": "coverage dependence bounded comparisons benchmarks experiments regression "
-        "tolerance thresholds search paper speed"
+        "tolerance thresholds search corrections paper speed"
     },
     "reference": {"": " ".join(f"generated/{name}" for name in skquantci.__all__)},
 }

@@ -435,6 +435,10 @@ class IntervalDisplay:
             style = {"color": "0.7", "markersize": 2, "zorder": 0, "rasterized": True}
             ax.plot(across.place(x), axis.place(y), ".", **style)
             beside = np.nanquantile(axis.place(y), [0.005, 0.995])  # less any outliers
+            # Where rows are scarce a limit lies far out, and would flatten the curves.
+            least, most = np.quantile(np.append(ends[:, 1], beside), [0, 1])
+            is_far = abs(ends - ends.clip(least, most)) > (most - least) / 4
+            ends = np.where(is_far, np.copysign(np.inf, ends - least), ends)
         labels = [f"{quantile:.12g} quantile" for quantile in quantiles]
         if self.labels is not None:
             labels = [f"{a}, {b}" for a, b in zip(self.labels, labels, strict=True)]

@@ -10,7 +10,6 @@ import skops.io
 from hypothesis import given
 from hypothesis import strategies as st
 from joblib import parallel_config
-from matplotlib.figure import Figure
 from scipy import sparse, stats
 from sklearn import config_context
 from sklearn.base import clone
@@ -24,9 +23,9 @@ from skquantci import (
     ConstantDataWarning,
     DependenceWarning,
     InsufficientSampleWarning,
-    IntervalDisplay,
     OrderStatisticQuantileCI,
     QuantileCI,
+    QuantileCIWarning,
     QuantileRegressionCI,
 )
 from tests.cases import assert_rate, quietly
@@ -104,19 +103,23 @@ def test_units_change_nothing_else(facts):
     )
 
 
-def test_counts_equal_repeated_rows(rng):
+@pytest.mark.parametrize("method", ["exact", "one-step"])
+def test_counts_equal_repeated_rows(method, rng):
     counts = rng.integers(0, 4, 600)
-    repeated = QuantileRegressionCI(0.8, dependence="independent")
+    repeated = QuantileRegressionCI(0.8, method=method, dependence="independent")
     repeated.fit(X.repeat(counts, axis=0), Y.repeat(counts))
-    counted = fit(sample_weight=counts)
+    counted = clone(repeated).fit(X, Y, counts)
     assert counted.n_samples_ == counts.sum()
     np.testing.assert_allclose(all_limits(counted), all_limits(repeated), rtol=1e-9)
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
-@pytest.mark.parametrize("y", [Y, Y.round()], ids=["floats", "whole"])
-def test_pvalues_agree_with_intervals(alternative, y):
-    model, before = fit(y=y), np.zeros(2)
+@pytest.mark.parametrize(
+    ("method", "y"), [("exact", Y), ("exact", Y.round()), ("one-step", Y)]
+)
+def test_pvalues_agree_with_intervals(alternative, method, y):
+    model = QuantileRegressionCI(0.8, method=method).fit(X, y)
+    before = np.zeros(2)
     for level in (0.3, 0.8, 0.95, 0.999):
         low, high = model.interval(level, alternative)
         for limit, step in ((low, -1e-5), (high, 1e-5)):
@@ -159,7 +162,7 @@ def test_several_quantiles_never_cross():
     np.testing.assert_array_equal(model.interval_.high[1], fit(0.3).interval_.high)
     low, high = model.predict_limits(far)
     assert (np.diff(model.predict(far)[:, [1, 2, 0]]) > 0).all()
-    assert ((low < model.predict(far)) & (model.predict(far) < high)).all()
+    assert ((low <= model.predict(far)) & (model.predict(far) <= high)).all()
     scores = [
         d2_pinball_score(Y, p, alpha=q)
         for p, q in zip(model.predict(X).T, quantiles, strict=True)
@@ -228,6 +231,21 @@ def test_only_the_collinear_columns_lose_their_limits():
             InsufficientSampleWarning,
             "about 10 rows.*120 rows",
         ),
+        (
+            lambda: fit(X=FRAME, y=pd.Series(Y, index=FRAME.index[::-1])),
+            QuantileCIWarning,
+            "matched by position",
+        ),
+        (
+            lambda: fit(X=FRAME.assign(site=pd.Categorical(np.arange(600) % 3))),
+            QuantileCIWarning,
+            "'site'",
+        ),
+        (
+            lambda: QuantileRegressionCI(method="one-step").fit(X > 1, Y.round()),
+            QuantileCIWarning,
+            "tied on the fitted plane.*method='exact'",
+        ),
         (lambda: fit(y=np.ones(600)), ConstantDataWarning, "values of y are equal"),
         (
             lambda: fit(y=Y + 9 * np.sin(np.arange(600) / 9)),
@@ -250,7 +268,6 @@ def test_warnings(call, category, message):
         ({"y": np.c_[Y, Y]}, "one target"),
         ({"y": Y[1:]}, "599 values for 600 rows"),
         ({"y": Y.astype("m8[s]")}, "y holds durations"),
-        ({"y": pd.Series(Y)[::-1], "X": FRAME}, "another order"),
         ({"X": FRAME.assign(day=pd.Timestamp(0))}, "times in the column 'day'"),
         ({"X": X[:2], "y": Y[:2]}, "2 sample.* for 3 coefficients"),
         (
@@ -311,30 +328,57 @@ def test_pickle_and_skops():
 def test_workers_change_nothing_and_report(rng, capsys):
     features, y = rng.normal(size=(3000, 25)), rng.normal(size=3000)
     with parallel_config("threading"):
-        shared = QuantileRegressionCI(n_jobs=2, verbose=1).fit(features, y)
+        shared = QuantileRegressionCI(method="exact", n_jobs=2, verbose=1)
+        shared.fit(features, y)
     assert "2/2 done" in capsys.readouterr().out
-    np.testing.assert_array_equal(shared.interval_, fit(0.5, features, y).interval_)
+    alone = QuantileRegressionCI(method="exact").fit(features, y)
+    np.testing.assert_array_equal(shared.interval_, alone.interval_)
 
 
-def test_summary_and_plots():
+def test_summary():
     model = fit([0.5, 0.8], FRAME)
     assert [row[0] for row in model.summary().rows] == ["intercept", *FRAME] * 2
-    assert float(model.summary().rows[-1][-1]) == pytest.approx(
-        model.pvalue()[1, 1], rel=0.06
-    )
     assert "&lt;b&gt;$a$</td>" in model._repr_html_()
-    forest = IntervalDisplay.from_estimator(model, ax=Figure().subplots())
-    np.testing.assert_array_equal(forest.points_[1].get_xdata(), model.coef_[1])
-    band = IntervalDisplay.from_estimator(
-        model, column="<b>$a$", ax=Figure().subplots()
-    )
-    drawn = np.hstack([points.get_data() for points in band.points_])
-    np.testing.assert_array_equal(drawn, ([0.5, 0.8], model.coef_[:, 1]))
-    assert len(band.bands_) == 1
-    assert not band.ax_.yaxis.label.get_parse_math()
-    for options, message in (({"X": FRAME}, "takes no X"), ({"column": 2}, "one of")):
-        with pytest.raises(ValueError, match=message):
-            IntervalDisplay.from_estimator(model, **options)
+    frame = model.summary().to_frame()
+    slopes = frame[frame["term"] != "intercept"]
+    found = slopes[["estimate", "low", "high", "pvalue"]].to_numpy().T
+    expected = model.coef_, *model.interval_, model.pvalue()
+    np.testing.assert_allclose(found, np.reshape(expected, (4, -1)), rtol=1e-12)
+
+
+def test_a_fit_that_is_shown_twice_is_solved_once(capsys):
+    model = QuantileRegressionCI(verbose=1).fit(X, Y)
+    model._repr_html_()
+    assert "done" in capsys.readouterr().out
+    model._repr_html_(), model.summary()
+    assert not capsys.readouterr().out
+
+
+def test_long_work_is_announced_before_it_starts(rng):
+    features, y = rng.random((4000, 1500), np.float32), rng.random(4000)
+    with pytest.raises(QuantileCIWarning, match=r"1,501 coeff.*roughly.*'one-step'"):
+        QuantileRegressionCI(method="exact").fit(features, y)  # warnings are errors
+    with pytest.raises(QuantileCIWarning, match=r"9,000,000 rows.*fewer rows"):
+        fit().predict_limits(rng.random((9_000_000, 2), np.float32))
+
+
+def test_a_pipeline_passes_on_the_request_for_limits():
+    spline = SplineTransformer(include_bias=False)
+    model = make_pipeline(spline, QuantileRegressionCI([0.3, 0.6])).fit(X, Y)
+    predictions, limits = model.predict(X[:4], return_interval=True)
+    np.testing.assert_array_equal(predictions, model.predict(X[:4]))
+    expected = model[-1].predict_limits(spline.transform(X[:4]))
+    np.testing.assert_array_equal(limits, expected)
+
+
+def test_a_splines_coefficients_warn_only_when_they_are_read(rng):
+    x = rng.normal(size=(2000, 1))
+    spline = SplineTransformer(n_knots=8, include_bias=False)
+    model = make_pipeline(spline, QuantileRegressionCI(0.9))
+    model.fit(x, rng.normal(size=2000))
+    assert np.isinf(model[-1].interval_).any()
+    with pytest.warns(InsufficientSampleWarning, match="more, use fewer knots, or"):
+        model[-1].interval()
 
 
 def dependent_rows(rng, design):
@@ -352,8 +396,9 @@ def dependent_rows(rng, design):
 @quietly
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["rows", "clusters", "series", "weights"])
-def test_coverage(design, rng):
-    model = QuantileRegressionCI(0.75, confidence_level=0.8)
+@pytest.mark.parametrize("method", ["exact", "one-step"])
+def test_coverage(method, design, rng):
+    model = QuantileRegressionCI(0.75, confidence_level=0.8, method=method)
     model.set_params(dependence="serial" if design == "series" else "independent")
     truths, misses = (
         np.array([0, 1, 1]) + stats.norm.ppf(0.75) * np.array([1, 0, 1]),

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from sklearn.linear_model import QuantileRegressor
 
 from skquantci import QuantileRegressionCI
-from skquantci._math.regression import fitting, screening, simplex
+from skquantci._math.regression import fitting, interior, screening, simplex
 from tests.cases import quietly
 
 pytestmark = quietly
@@ -99,11 +99,11 @@ def test_screening_changes_no_result(quantile, is_whole, rng, monkeypatch):
     X = np.column_stack((rng.lognormal(size=n), rng.random(n) < 0.3, np.arange(n) < 4))
     y = X[:, 1] + (1 + X[:, 0]) * rng.standard_t(2, n)
     y = y.round() if is_whole else y
-    screened = QuantileRegressionCI(quantile).fit(X, y)
+    screened = QuantileRegressionCI(quantile, method="exact").fit(X, y)
     assert len(screened._fitted.planes[0].near.y) < n / 2
     monkeypatch.setattr(fitting, "_LEAST_ROWS", n)
     monkeypatch.setattr(screening, "_FIT_WIDTH", n)
-    whole = QuantileRegressionCI(quantile).fit(X, y)
+    whole = QuantileRegressionCI(quantile, method="exact").fit(X, y)
     np.testing.assert_allclose(screened.coef_, whole.coef_, atol=1e-9)
     for level in (0.95, 0.8):
         np.testing.assert_allclose(
@@ -115,3 +115,21 @@ def test_a_solver_that_does_not_finish_says_so(rng, monkeypatch):
     monkeypatch.setattr(simplex, "_MAX_PIVOTS_PER_COLUMN", 1)
     with pytest.raises(RuntimeError, match="exact minimum"):
         QuantileRegressionCI().fit(rng.normal(size=(500, 4)), rng.normal(size=500))
+
+
+@pytest.mark.parametrize("quantile", [0.03, 0.5])
+def test_newtons_method_comes_near_the_least_loss(quantile, rng):
+    z, y = np.c_[np.ones(400), rng.normal(size=(400, 30))], rng.standard_t(2, 400)
+    weights = rng.uniform(1, 3, 400)
+    best = QuantileRegressor(quantile=quantile, alpha=0, fit_intercept=False)
+    best.fit(z, y, weights)
+    found = interior.near_minimum(z, y, weights, quantile, 1e-8)
+    np.testing.assert_allclose(found, best.coef_, atol=1e-4)
+
+
+def test_a_wide_fit_is_exact(rng):
+    X = np.c_[rng.normal(size=(1500, 20)), np.eye(41)[rng.integers(41, size=1500), 1:]]
+    y = X[:, 0] + rng.standard_t(2, 1500)
+    theirs = QuantileRegressor(quantile=0.7, alpha=0).fit(X, y)
+    ours = QuantileRegressionCI(0.7, method="one-step").fit(X, y)
+    assert loss(ours, X, y) == pytest.approx(loss(theirs, X, y), rel=1e-9)

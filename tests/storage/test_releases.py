@@ -8,7 +8,9 @@ import sys
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
+from skquantci import DependenceWarning
 from tests.cases import quietly
 from tests.storage.make_fixtures import FOLDER, answers, inputs
 
@@ -25,6 +27,8 @@ STORED = {
     for path in sorted(FOLDER.glob("*.pickle.xz"))
     for index, entry in enumerate(pickle.loads(lzma.decompress(path.read_bytes())))
 }
+# Regressions with their data and answers, a fit that warns, and a summary.
+MORE = pickle.loads(lzma.decompress((FOLDER / "0.3.0-more.xz").read_bytes()))
 
 
 def assert_holds(found, expected):
@@ -76,9 +80,42 @@ def test_release(stored, name, expected):
     thing = pickle.loads(stored)
     if isinstance(thing, Warning):
         assert thing.args == ("text",)
-    assert_holds(answers(thing, DATA.get(name)), expected)
-    again = pickle.loads(pickle.dumps(thing))
-    assert_holds(answers(again, DATA.get(name)), expected)
+    for each in (thing, pickle.loads(pickle.dumps(thing))):
+        found = answers(each, DATA.get(name))
+        if "limits" in found:  # 0.3.0's limits for predictions were wrong
+            found["limits"][1] = expected["limits"][1]
+        assert_holds(found, expected)
+
+
+@pytest.mark.parametrize("entry", MORE["regressions"])
+def test_a_regression_of_0_3_0(entry):
+    stored, X, y, facts, interval, pvalues, summary = entry
+    old = pickle.loads(stored)
+    np.testing.assert_allclose(old.interval(0.8), interval, rtol=1e-9)
+    np.testing.assert_allclose(old.pvalue(), pvalues, rtol=1e-9)
+    assert str(old.summary()) == summary
+    new = clone(old).fit(X, y, **facts)
+    found, expected = (np.ptp(x.predict_limits(X[:50]), axis=0) for x in (old, new))
+    assert np.isinf(found[np.isinf(expected[:, 0]), 0]).all()  # the rare category
+    ratios = np.median(found, axis=0) / np.median(expected, axis=0)
+    assert ratios[0] < 1.5
+    assert (ratios > 0.99).all()  # it errs on the long side
+    with pytest.raises(ValueError, match="Fit it again"):
+        old.joint_pvalue()
+
+
+def test_a_stored_doubt_still_warns():
+    stored, messages = MORE["warm-up"]
+    with pytest.warns(DependenceWarning) as caught:
+        pickle.loads(stored).interval()
+    assert [str(each.message) for each in caught] == messages
+
+
+def test_a_stored_summary_prints_but_has_no_numbers_to_export():
+    summary = pickle.loads(MORE["summary"])
+    assert summary.rows[0][-1] in str(summary)
+    with pytest.raises(ValueError, match=r"summary\(\) again"):
+        summary.to_frame()
 
 
 def test_an_old_estimator_can_be_fitted_again():

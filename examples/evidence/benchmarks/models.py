@@ -19,15 +19,16 @@ from sklearn.linear_model import LinearRegression, QuantileRegressor
 from statsmodels.api import QuantReg, add_constant
 from threadpoolctl import threadpool_limits
 
-from skquantci import QuantileRegressionCI, ToleranceRegressor
+from skquantci import QuantileCIWarning, QuantileRegressionCI, ToleranceRegressor
 
 QUANTILES = (0.5, 0.9)
-PFN = """
+IN_R = """
 suppressMessages(library(quantreg)); a <- commandArgs(TRUE); n <- as.integer(a[2])
 rows <- matrix(readBin(a[1], "double", file.size(a[1]) / 8), n, byrow = TRUE)
-X <- cbind(1, rows[, -1]); y <- rows[, 1]
-fit <- function(i) system.time(rq.fit(X, y, as.numeric(a[3]), "pfn"))[["elapsed"]]
-cat(median(suppressWarnings(sapply(1:3, fit))))
+X <- rows[, -1]; y <- rows[, 1]; q <- as.numeric(a[3])
+pfn <- function() rq.fit(cbind(1, X), y, q, "pfn")
+nid <- function() summary(rq(y ~ X, q, method = "fn"), se = "nid")
+cat(suppressWarnings(system.time(get(a[4])()))[["elapsed"]])
 """
 tell = partial(report, "regression")
 
@@ -45,18 +46,11 @@ def once(call):
     return time.perf_counter() - start
 
 
-def in_r(X, y, quantile):
+def in_r(X, y, quantile, method):
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "rows"
+        path, code = Path(folder) / "rows", IN_R.strip().replace("\n", "; ")
         np.column_stack((y, X)).tofile(path)
-        command = [
-            "Rscript",
-            "-e",
-            PFN.strip().replace("\n", "; "),
-            path,
-            str(len(y)),
-            str(quantile),
-        ]
+        command = ["Rscript", "-e", code, path, str(len(y)), str(quantile), method]
         return float(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
@@ -65,12 +59,8 @@ def peers(n, n_coefficients):
     size, found = f"n = {n:,}, {n_coefficients} coefficients", []
     for quantile in QUANTILES:
         fit = partial(QuantileRegressionCI(quantile).fit, X, y)
-        ours, squares = seconds(
-            fit,
-            partial(LinearRegression().fit, X, y),
-            least=3 if n_coefficients == 10 else 1,
-        )
-        found.append((ours, ours / squares, in_r(X, y, quantile) / ours))
+        ours, squares = seconds(fit, partial(LinearRegression().fit, X, y))
+        found.append((ours, ours / squares, in_r(X, y, quantile, "pfn") / ours))
     times, squares, pfn = zip(*found, strict=True)
     tell(f"A fit with all its limits, in seconds, {size}", *times)
     tell(f"That fit / `LinearRegression`, {size}", *squares)
@@ -87,6 +77,30 @@ def peers(n, n_coefficients):
         )
 
 
+def wide(n, n_coefficients):
+    """Time a whole analysis. Half of the features are one factor's dummies."""
+    X, y = rows(n, n_coefficients // 2)
+    levels = np.random.default_rng(1).integers(n_coefficients // 2 + 1, size=n)
+    X, found = np.c_[X, np.eye(levels.max() + 1)[levels, 1:]], []
+
+    def analyse(quantile):
+        model = QuantileRegressionCI(quantile).fit(X, y)
+        return model.summary(), model.predict_limits(X[:100])
+
+    for quantile in QUANTILES:
+        squares = partial(LinearRegression().fit, X, y)
+        with warnings.catch_warnings(action="ignore", category=QuantileCIWarning):
+            times = seconds(partial(analyse, quantile), squares, least=1 + (n > 30_000))
+        found.append(times)
+    (times, squares), size = np.transpose(found), f"{n:,}, {n_coefficients}"
+    size = f"n = {size} coefficients"
+    tell(f"A fit, its summary and limits for 100 rows, in seconds, {size}", *times)
+    tell(f"That analysis / `LinearRegression`, {size}", *times / squares)
+    if n_coefficients <= 150:
+        theirs = [in_r(X, y, quantile, "nid") for quantile in QUANTILES]
+        tell(f"R's `fn` with `nid` / that analysis, {size}", *theirs / times)
+
+
 def growth():
     small, large, found = rows(10**6), rows(10**7), []
     for quantile in QUANTILES:
@@ -95,15 +109,15 @@ def growth():
             partial(model.fit, *large), partial(model.fit, *small), least=2
         )
         stored = pickle.dumps(model)
-        # A model that has just been opened has not solved for any prediction yet.
-        (predicting,) = seconds(
-            lambda s=stored: pickle.loads(s).predict_limits(small[0][: 10**5])
-        )
+        (predicting,) = seconds(partial(model.predict_limits, small[0][: 10**5]))
         found.append((long / short, predicting / short, len(stored) / 1e6))
     times, predictions, pickles = zip(*found, strict=True)
     tell("Time at n = 10⁷ / n = 10⁶", *times)
-    extra = peak_bytes(partial(model.fit, *large)) / sum(x.nbytes for x in large)
-    tell("Extra memory / the input, n = 10⁷", extra)
+    extra = [
+        peak_bytes(partial(model.fit, X, y)) / (X.nbytes + y.nbytes)
+        for X, y in (small, large)
+    ]
+    tell("Extra memory / the input, n = 10⁶ and 10⁷", *extra)
     tell("`predict_limits` on 100,000 rows / the fit of a million", *predictions)
     tell("The pickle of that fit, in MB", *pickles)
 
@@ -129,7 +143,9 @@ def tolerance():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for size in ((10_000, 10), (10**6, 10), (20_000, 100)):
+        for size in ((10_000, 10), (10**6, 10)):
             peers(*size)
+        for size in ((40_000, 150), (30_000, 500)):
+            wide(*size)
         growth()
         tolerance()

@@ -1,8 +1,8 @@
 """Laws for a plane that 0.3.0 stored, which kept those of only some contrasts.
 
 It has no clusters or weights to give the law of another. So that is worked out as for
-independent rows, from the rows that were kept, and is stretched by the most that any
-stored law exceeds its own such law. A contrast that has a stored law keeps it.
+independent rows, from the rows that were kept, and is stretched as the stored laws
+exceed their own such laws. A contrast that has a stored law keeps it.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,15 @@ from skquantci._math.regression.curvature import curvature
 from skquantci._math.regression.scores import RowScores
 from skquantci._math.regression.screening import Table
 from skquantci._math.regression.tilts import Law, Laws
+
+
+def _borrowed(values: Floats, likeness: Floats) -> Floats:
+    """Take the upper quartile, and raise it towards any greater value by its likeness.
+
+    The greatest is often a rare category's, and would leave all other limits infinite.
+    """
+    typical = np.quantile(values, 0.75)
+    return np.asarray(typical + (likeness * (values - typical)).max(axis=1, initial=0))
 
 
 @dataclass(frozen=True)
@@ -41,10 +50,12 @@ class BorrowedLaws(Laws):
 
     def of(self, z: Floats, contrasts: Floats) -> Law:
         plain, stored = super().of(z, contrasts), self.stored
-        stretch = np.max(stored.deviations / super().of(z, self.units).deviations)
-        deviations = max(stretch, 1) * plain.deviations
-        degrees = np.minimum(plain.degrees, stored.degrees.min())
-        nearest = (contrasts @ self.units.T).argmax(axis=1)
+        cosines = contrasts @ self.units.T
+        stretches = stored.deviations / super().of(z, self.units).deviations
+        growth = _borrowed(stretches.max(axis=0).clip(1) ** 2, cosines**2)
+        deviations = np.sqrt(growth) * plain.deviations
+        degrees = plain.degrees.clip(max=1 / _borrowed(1 / stored.degrees, cosines**4))
+        nearest = cosines.argmax(axis=1)
         is_stored = abs(contrasts - self.units[nearest]).max(axis=1) < 1e-12
         return Law(
             np.where(is_stored, stored.deviations[:, nearest], deviations),

@@ -1,0 +1,69 @@
+"""A regression's forest plot, its panels, and its curves."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from matplotlib.figure import Figure
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import SplineTransformer
+
+from skquantci import IntervalDisplay, QuantileRegressionCI
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(RNG.uniform(0, 4, (600, 2)), columns=["size", "<b>$a$"])
+Y = (X["size"] + RNG.normal(size=600)).rename("$ms$")
+MODEL = QuantileRegressionCI([0.5, 0.8]).fit(X, Y)
+
+
+def plot(*arguments, **options):
+    return IntervalDisplay.from_estimator(*arguments, ax=Figure().subplots(), **options)
+
+
+def test_each_slope_gets_a_panel():
+    display = IntervalDisplay.from_estimator(MODEL)
+    plt.close(display.figure_)
+    assert [ax.get_title() for ax in display.figure_.axes] == [*X]
+    for ax, slopes in zip(display.figure_.axes, MODEL.coef_.T, strict=True):
+        drawn = [x.get_ydata()[0] for x in display.points_ if x.axes is ax]
+        np.testing.assert_array_equal(drawn, slopes)
+        assert not ax.title.get_parse_math()
+
+
+def test_one_given_axes_has_a_forest_plot_or_one_band():
+    np.testing.assert_array_equal(plot(MODEL).points_[1].get_xdata(), MODEL.coef_[1])
+    band = plot(MODEL, column="<b>$a$")
+    drawn = np.hstack([points.get_data() for points in band.points_])
+    np.testing.assert_array_equal(drawn, ([0.5, 0.8], MODEL.coef_[:, 1]))
+    assert len(band.bands_) == 1
+    assert not band.ax_.yaxis.label.get_parse_math()
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas, np.asarray])
+def test_curves_over_the_data(kind):
+    x, spline = kind(X[["size"]]), SplineTransformer(include_bias=False)
+    model = make_pipeline(spline, QuantileRegressionCI([0.2, 0.8])).fit(x, Y)
+    display = plot(model, x, Y)
+    np.testing.assert_array_equal(display.ax_.lines[0].get_data(), (X["size"], Y))
+    least = kind(X[["size"]].nsmallest(1, "size"))
+    limits = np.squeeze(model.predict(least, return_interval=True)[1])
+    for band, expected in zip(display.bands_, limits.T, strict=True):
+        places, heights = band.get_paths()[0].vertices.T
+        np.testing.assert_allclose(np.unique(heights[places == places.min()]), expected)
+    assert display.ax_.get_ylabel() == "$ms$"
+    assert not display.ax_.yaxis.label.get_parse_math()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"X": X}, "takes no X"),
+        ({"column": 2}, "one of"),
+        ({"y": Y}, "with a regression's X only"),
+        ({"sample_weight": Y}, "no facts about rows"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        plot(MODEL, **options)
