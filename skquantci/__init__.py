@@ -1,6 +1,7 @@
 """Confidence intervals for quantiles, as scikit-learn estimators."""
 
 from skquantci._estimators.automatic import QuantileCI
+from skquantci._estimators.classifier import QuantileThresholdClassifier
 from skquantci._estimators.clipper import QuantileClipper
 from skquantci._estimators.contrast import ContrastResult
 from skquantci._estimators.detector import QuantileThresholdDetector
@@ -18,6 +19,7 @@ from skquantci._functions.comparison_table import comparison_table
 from skquantci._functions.coverage import coverage_study
 from skquantci._functions.coverage_result import CoverageResult
 from skquantci._functions.sample_size import min_sample_size, required_sample_size
+from skquantci._functions.scorer import interval_scorer
 from skquantci._functions.table import quantile_table
 from skquantci._functions.tolerance import tolerance_interval
 from skquantci._inference.interval import Interval
@@ -63,6 +65,7 @@ __all__ = [
     "QuantileCIWarning",
     "QuantileClipper",
     "QuantileRegressionCI",
+    "QuantileThresholdClassifier",
     "QuantileThresholdDetector",
     "SmoothedBootstrapQuantileCI",
     "Summary",
@@ -70,6 +73,7 @@ __all__ = [
     "compare_quantiles",
     "comparison_table",
     "coverage_study",
+    "interval_scorer",
     "min_sample_size",
     "quantile_table",
     "required_sample_size",

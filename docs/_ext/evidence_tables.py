@@ -341,6 +341,32 @@ def tolerance():
     return _pivot(frame, {"Population": "{population}, {n:,} rows"}, "{method}", texts)
 
 
+def promises_groups():
+    frame = read("promises_groups")
+    # Each option's own promise: about all rows, about each group, or about all groups.
+    broken = np.select(
+        [frame.options == "by", frame.options.str.contains("simultaneous")],
+        [frame.worst_group, frame.any_group],
+        frame.overall,
+    )
+    texts = label(frame.assign(broken=broken), "{broken:.1%} ({least_coverage:.0%})")
+    return _pivot(frame, {"Population": "{population}"}, "{options}", texts)
+
+
+def promises_classes():
+    frame = read("promises_classes")
+    rows = {"Promise": "`{rate}`", "Population": "{population}", "Scores": "{scores}"}
+    frame = frame.sort_values("rate", ascending=False, kind="stable")
+    texts = label(frame, "{broken:.1%} ({other_rate:.0%})")
+    return _pivot(frame, rows, "{method}", texts)
+
+
+def promises_check():
+    frame = read("promises_check")
+    rows = {"Autocorrelation": "{correlation}"}
+    return _pivot(frame, rows, "{n:,.0f} rows", label(frame, "{warned:.1%}"))
+
+
 def search_gain():
     frame = data.search_gain()
     texts = [

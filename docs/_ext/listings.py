@@ -31,9 +31,11 @@ GALLERY = [
     "quantile_curve.py",
     "quantile_effects.py",
     "prediction_intervals.py",
+    "prices_by_segment.py",
     "forecast_by_segment.py",
     "pipeline_search.py",
     "anomaly_threshold.py",
+    "promised_recall.py",
     "check_coverage.py",
     "bandwidth_search.py",
 ]

@@ -1,57 +1,124 @@
 """The confidence limit for a quantile of held-out scores.
 
 If that limit holds, at most the stated share of new rows score beyond it. It is the
-detector's threshold, and the margin of a tolerance interval.
+threshold of a detector or a classifier, and the margin of a tolerance interval.
 """
 
+import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
+from skquantci._estimators.holdout import HoldOut, Split
+from skquantci._inference.doubt_notes import doubt_note
+from skquantci._inference.doubts import order_doubt
+from skquantci._inference.limits import Limits
 from skquantci._inference.notes import limit_notes
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
+from skquantci._inference.wording import count_draws, what_to_collect
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
+from skquantci._input.observations import Doubt, Observations
 from skquantci._input.units import NUMBER
-from skquantci._math.arrays import Integers
-from skquantci._warnings import DependenceWarning, Note
+from skquantci._math.arrays import Floats, Integers
+from skquantci._warnings import Note
+
+SCORES = "the held-out scores"
+# Equal rows can score a few roundings apart in batches of different sizes.
+_ROUNDINGS = 64
+
+
+def just_beyond(score: float, side: int, dtype: Any) -> float:
+    """Move a score outward by what rounding could do to one that ties with it."""
+    if math.isinf(score):
+        return score
+    return score + side * _ROUNDINGS * float(np.finfo(dtype).eps) * abs(score)
+
+
+def over(scores: Floats, threshold: float) -> Floats:
+    """Subtract a threshold. An infinite score at an infinite one gives 0, not NaN."""
+    found = np.zeros_like(scores)
+    return np.asarray(
+        np.subtract(scores, threshold, out=found, where=scores != threshold)
+    )
+
+
+def ranks_of(scores: NDArray[Any]) -> Floats:
+    """Count the scores under each. Exact limits need no more, and these are finite."""
+    _, places, counts = np.unique(scores, return_inverse=True, return_counts=True)
+    return (counts.cumsum(dtype=float) - counts)[places]
+
+
+def observe_scores(
+    scores: Floats, labels: Integers | None, settings: Settings, label: str = SCORES
+) -> Observations:
+    """Sort held-out scores. A series' start is no warm-up, but a sign of drift."""
+    column = Column(scores, NUMBER, label)
+    found = observe(settings, column, Rows(clusters=labels), allow_short=True)
+    if (doubt := found.context.doubt) and doubt.kind in ("trend", "warm-up"):
+        return found.with_context(doubt=Doubt("drift"))
+    return found
+
+
+def order_notes(plan: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note]:
+    """Check the order of rows that are taken as independent, by any of their errors."""
+    if plan.dependence != "check" or split.labels is not None:
+        return []
+    settings = Settings.exact([], omit_nan=False, is_serial=False)
+    for values in map(ranks_of, errors):
+        found = observe_scores(values, None, settings)
+        if order_doubt(found, Column(values, NUMBER, SCORES), (0.1, 0.9)):
+            return [doubt_note(Doubt("held-out order"), SCORES)]
+    return []
 
 
 class Calibration(NamedTuple):
     limit: float
-    level: float  # that an exact limit achieves
     notes: list[Note]
     shortage: str | None  # why the rows gave no limit at all
+    limits: Limits  # of the ranks, if the limit is exact
+
+    @property
+    def draws(self) -> str:
+        return what_to_collect(self.limits.context)
 
 
 def calibrate(
     scores: NDArray[Any],
     labels: Integers | None,
+    plan: HoldOut,
     quantile: float,
-    tail: float,
     side: int,
     settings: Settings | None = None,
+    label: str = SCORES,
 ) -> Calibration:
     """Return one limit: by the method of some ``settings``, or else the exact one."""
-    is_exact = settings is None
-    settings = settings or Settings.exact([quantile], omit_nan=False, is_serial=False)
-    # An exact limit is found from ranks alone, and scores may be infinite.
-    values = rankdata(scores, "min") if is_exact else scores
-    column = Column(values, NUMBER, "the held-out scores")
-    limits = solve(settings, observe(settings, column, Rows(clusters=labels)), quantile)
-    end = limits.read(tail, side)
-    limit, notes, shortage = end.value, limit_notes(limits, tail, side, end), None
-    if is_exact:
-        notes = [note for note in notes if note.category is DependenceWarning]
-        if np.isfinite(limit):
-            limit = np.partition(scores, int(limit) - 1)[int(limit) - 1]
-        else:
-            shortage = (
-                f"The {len(scores)} held-out rows, from {limits.context.n_clusters} "
-                f"clusters, have an effective size of only {limits.size:.0f}"
-            )
-    return Calibration(float(limit), 1 - limits.miss(tail, side), notes, shortage)
+    is_exact, is_serial = settings is None, plan.dependence == "serial"
+    if settings is None:
+        settings = Settings.exact([quantile], omit_nan=False, is_serial=is_serial)
+    elif settings.dependence == "check" or is_serial:  # `order_notes` does the check
+        settings = replace(
+            settings, dependence="serial" if is_serial else "independent"
+        )
+    values = ranks_of(scores) if is_exact else scores
+    limits = solve(settings, observe_scores(values, labels, settings, label), quantile)
+    end, context = limits.read(plan.tail, side), limits.context
+    limit, shortage = end.value, None
+    if not is_exact and end.method != "unbounded":
+        return Calibration(
+            float(limit), limit_notes(limits, plan.tail, side, end), None, limits
+        )
+    if math.isfinite(limit):
+        limit = scores[(values == limit).argmax()]
+    else:
+        source = "" if context.n_clusters is None else f", from {count_draws(context)},"
+        shortage = (
+            f"The {len(scores)} held-out rows{source} have an effective size of only "
+            f"{limits.size:.0f}"
+        )
+    notes = [doubt_note(context.doubt, label)] if context.doubt else []
+    return Calibration(float(limit), notes, shortage, limits)

@@ -1,46 +1,30 @@
 """An outlier detector with a confidence bound on its false alarm rate."""
 
 import math
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin, clone
-from sklearn.utils import Tags, get_tags
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, OutlierMixin
+from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter
-from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skquantci._estimators.calibration import calibrate
-from skquantci._estimators.holdout import (
-    Need,
+from skquantci._estimators.calibration import calibrate, just_beyond, order_notes, over
+from skquantci._estimators.features import set_attributes
+from skquantci._estimators.holdout import HoldOut, Need
+from skquantci._estimators.wrapped import (
+    check_features,
     check_model,
-    check_size,
-    count_rows,
-    fit_and_hold_out,
-    is_frozen,
-    route_to_fit,
+    features_of,
     router_of,
+    share_tags,
 )
-from skquantci._input.facts import Facts, read_rows
-from skquantci._input.parameters import (
-    check_probability,
-    check_seed,
-    check_tails,
-    doubt_level,
-)
+from skquantci._input.parameters import check_probability
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import LOW
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._storage.stored import Stored
-from skquantci._warnings import (
-    InsufficientSampleWarning,
-    Note,
-    issue,
-)
-
-# Equal rows can score a few roundings apart in batches of different sizes.
-_ROUNDINGS = 64
+from skquantci._warnings import InsufficientSampleWarning, Note, issue
 
 
 def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
@@ -58,13 +42,6 @@ def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
             "then neither normal nor outliers. Impute or remove missing values."
         )
     return scores
-
-
-def _just_below(score: float, dtype: Any) -> float:
-    """Return a score, less what rounding could take from one that ties with it."""
-    if math.isinf(score):
-        return score
-    return score - _ROUNDINGS * float(np.finfo(dtype).eps) * abs(score)
 
 
 class QuantileThresholdDetector(
@@ -94,6 +71,9 @@ class QuantileThresholdDetector(
         The least probability that the rate is kept.
     calibration_size : float or int, default=0.5
         The share, or the number, of rows held out for the threshold.
+    dependence : {"check", "independent", "serial"}, default="check"
+        "serial" holds out the last rows, and takes their scores as a series. "check"
+        warns if the held-out scores look like one, in the order of the rows.
     random_state : int, Generator or RandomState, default=None
         Seeds the split. The wrapped detector keeps its own seed.
 
@@ -135,12 +115,14 @@ class QuantileThresholdDetector(
         false_alarm_rate: float = 0.01,
         confidence_level: float = 0.95,
         calibration_size: float = 0.5,
+        dependence: str = "check",
         random_state: Any = None,
     ) -> None:
         self.detector = detector
         self.false_alarm_rate = false_alarm_rate
         self.confidence_level = confidence_level
         self.calibration_size = calibration_size
+        self.dependence = dependence
         self.random_state = random_state
 
     def fit(
@@ -175,38 +157,26 @@ class QuantileThresholdDetector(
             If there are too few rows. The message says how many it takes.
         """
         example = "IsolationForest() or LocalOutlierFactor(novelty=True)"
-        check_model("detector", self.detector, "score_samples", example)
+        check_model("detector", self.detector, ["score_samples"], example)
         rate = check_probability("false_alarm_rate", self.false_alarm_rate)
-        level = check_probability("confidence_level", self.confidence_level)
-        doubt_level(level)
-        seed = check_seed(self.random_state) % 2**32
-        n_rows = count_rows(X)
-        tail, _ = check_tails(level, "greater")
+        plan = HoldOut.of(self, {"detector": self.detector})
         need = Need(
-            samples_needed(rate, tail, LOW),
-            f"false_alarm_rate={rate} at confidence_level={level}",
+            samples_needed(rate, plan.tail, LOW),
+            f"false_alarm_rate={rate} at confidence_level={self.confidence_level}",
             "detector",
             "raise false_alarm_rate or lower confidence_level",
         )
-        size = check_size(self.calibration_size)
-        n_held_out = need.count_held_out(
-            n_rows, None if is_frozen(self.detector) else size
-        )
-        labels = read_rows(X, n_rows, Facts(clusters=clusters), None).clusters
+        split = plan.split(X, need, clusters)
+        fitted, held_out = plan.fit(split, X, y, clusters, params)
+        scores = _read_scores(fitted["detector"], held_out)
 
-        models = {"detector": clone(self.detector)}
-        routed = route_to_fit(self, models, clusters, params)
-        held_out = fit_and_hold_out(models, routed, X, y, labels, n_held_out, seed)
-        scores = _read_scores(models["detector"], held_out.X)
-
-        limit, achieved, notes, shortage = calibrate(
-            scores, held_out.labels, rate, tail, LOW
-        )
-        if limit == -math.inf:
+        found = calibrate(scores, split.labels, plan, rate, LOW)
+        notes, shortage = order_notes(plan, split, scores) + found.notes, found.shortage
+        if found.limit == -math.inf:
             count = np.isneginf(scores).sum()
             cause = shortage or f"{count} of {len(scores)} held-out rows score -inf"
             cure = (
-                "Collect more clusters"
+                f"Collect more {found.draws}"
                 if shortage
                 else "Use a detector with finite scores"
             )
@@ -217,10 +187,13 @@ class QuantileThresholdDetector(
             notes.append(Note(InsufficientSampleWarning, message))
         issue(notes)
 
-        validate_data(self, X, skip_check_array=True)
-        self.detector_ = models["detector"]
-        self.offset_ = _just_below(limit, scores.dtype)
-        self.n_calibration_, self.achieved_level_ = len(scores), achieved
+        attributes = {
+            "detector_": fitted["detector"],
+            "offset_": just_beyond(found.limit, LOW, scores.dtype),
+            "n_calibration_": len(scores),
+            "achieved_level_": 1 - found.limits.miss(plan.tail, LOW),
+        }
+        set_attributes(self, attributes | features_of(X))
         return self
 
     def fit_predict(
@@ -263,7 +236,7 @@ class QuantileThresholdDetector(
         ndarray of shape (n_samples,)
             The scores, lower for more unusual rows.
         """
-        check_is_fitted(self)
+        check_features(self, X, "detector_")
         return _read_scores(self.detector_, X).astype(float)
 
     def decision_function(self, X: Any) -> Floats:
@@ -279,12 +252,7 @@ class QuantileThresholdDetector(
         ndarray of shape (n_samples,)
             The scores less ``offset_``, negative for outliers.
         """
-        scores = self.score_samples(X)
-        # An infinite score at an infinite threshold is 0, not NaN.
-        differs = scores != self.offset_
-        return np.subtract(
-            scores, self.offset_, out=np.zeros_like(scores), where=differs
-        )
+        return over(self.score_samples(X), self.offset_)
 
     def predict(self, X: Any) -> NDArray[np.int_]:
         """Flag the rows that score below the threshold.
@@ -302,7 +270,4 @@ class QuantileThresholdDetector(
         return np.where(self.decision_function(X) < 0, -1, 1)
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        if isinstance(self.detector, BaseEstimator):
-            tags.input_tags = replace(get_tags(self.detector).input_tags)
-        return tags
+        return share_tags(super().__sklearn_tags__(), [self.detector])

@@ -1,49 +1,33 @@
-"""Fitting a wrapped model on some rows, and holding out the others to calibrate it."""
+"""Fitting wrapped models on some rows, and holding out the others to calibrate them."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import narwhals as nw
 import numpy as np
-from sklearn import get_config
-from sklearn.frozen import FrozenEstimator
+from sklearn.base import clone
 from sklearn.model_selection import train_test_split
-from sklearn.utils import get_tags, indexable
-from sklearn.utils.metadata_routing import (
-    MetadataRouter,
-    MethodMapping,
-    get_routing_for_object,
-    process_routing,
-)
+from sklearn.utils import indexable
 
-from skquantci._input.parameters import check_probability
+from skquantci._estimators.wrapped import is_frozen, route_to_fit
+from skquantci._input.facts import DEPENDENCE, Facts, read_rows
+from skquantci._input.groups import group_order
+from skquantci._input.parameters import (
+    check_option,
+    check_probability,
+    check_seed,
+    check_tails,
+    doubt_level,
+)
 from skquantci._lazy.engines import engine_of
-from skquantci._math.arrays import Integers
+from skquantci._math.arrays import Booleans, Integers
 from skquantci._math.sample import quantile_rank
 
 
-def is_frozen(model: Any) -> bool:
-    return isinstance(model, FrozenEstimator)
-
-
-def check_model(name: str, model: Any, method: str, example: str) -> None:
-    """Refuse what is no estimator with some method, or cannot be split by rows."""
-    needs = ("fit", "get_params", method)
-    if isinstance(model, type) or not all(hasattr(model, each) for each in needs):
-        raise TypeError(
-            f"{name} must be an estimator with {method}, such as {example}; got "
-            f"{model!r}."
-        )
-    if get_tags(model).input_tags.pairwise and not is_frozen(model):
-        raise ValueError(
-            f"{name} takes a precomputed matrix, which cannot be split by rows. Fit "
-            "it yourself, wrap it in FrozenEstimator, and pass the held-out rows."
-        )
-
-
-def check_size(size: Any) -> int | float:
+def _check_size(size: Any) -> int | float:
     if isinstance(size, Integral) and not isinstance(size, bool) and int(size) > 1:
         return int(size)
     return check_probability("calibration_size, unless a number of rows,", size)
@@ -61,22 +45,6 @@ def count_rows(X: Any) -> int:
     if not shape:
         raise TypeError(f"X must be an array, a frame or a list of rows; got {X!r}.")
     return int(shape[0])
-
-
-def _split_clusters(labels: Integers, n_held_out: int, seed: int) -> list[Integers]:
-    """Return the rows to fit on, and those of whole clusters to hold out."""
-    sizes = np.bincount(labels)
-    if len(sizes) < 3:
-        raise ValueError(
-            f"clusters has {len(sizes)} labels, but it takes one to fit on, and two "
-            "or more to hold out. Collect more clusters."
-        )
-    order = np.random.default_rng(seed).permutation(len(sizes))
-    count = min(
-        max(sizes[order].cumsum().searchsorted(n_held_out) + 1, 2), len(sizes) - 1
-    )
-    is_held_out = np.isin(labels, order[:count])
-    return [np.flatnonzero(~is_held_out), np.flatnonzero(is_held_out)]
 
 
 def _n_held_out(n_rows: int, size: int | float) -> int:
@@ -140,79 +108,103 @@ def _take(X: Any, rows: Integers) -> Any:
     return X[rows] if hasattr(X, "shape") else [X[row] for row in rows]
 
 
-class HeldOut(NamedTuple):
-    """The rows that no model has seen."""
-
-    X: Any
-    rows: Integers | slice  # their places in the input
-    labels: Integers | None
-
-
-def fit_and_hold_out(
-    models: Mapping[str, Any],
-    params: Mapping[str, Mapping[str, Any]],
-    X: Any,
-    y: Any,
-    labels: Integers | None,
-    n_held_out: int,
-    seed: int,
-) -> HeldOut:
-    """Fit the models that ``params`` names on some rows, and return the others.
-
-    A parameter that has an entry for each row is split along with them.
-    """
-    if not params:
-        return HeldOut(X, slice(None), labels)
-    arrays, n_rows = indexable(X) if y is None else indexable(X, y), count_rows(X)
-    if labels is None:
-        every = np.arange(n_rows)
-        training, rest = train_test_split(
-            every, test_size=n_held_out, random_state=seed
+def _whole_clusters(labels: Integers, order: Integers, count: int) -> Booleans:
+    """Mark the rows of the first clusters in some order, until there are enough."""
+    if len(order) < 3:
+        raise ValueError(
+            f"clusters has {len(order)} labels, but it takes one to fit on, and two "
+            "or more to hold out. Collect more clusters."
         )
-    else:
-        training, rest = _split_clusters(labels, n_held_out, seed)
-
-    def part(value: Any) -> Any:
-        is_listed = isinstance(value, list | tuple)
-        shape = (len(value),) if is_listed else getattr(value, "shape", ())
-        return _take(value, training) if shape[:1] == (n_rows,) else value
-
-    for name, own in params.items():
-        # Each gets its own copy of the rows, which it may be set to overwrite.
-        rows = (_take(each, training) for each in arrays)
-        models[name].fit(*rows, **{key: part(value) for key, value in own.items()})
-    return HeldOut(
-        _take(arrays[0], rest), rest, None if labels is None else labels[rest]
-    )
+    enough = np.bincount(labels)[order].cumsum().searchsorted(count) + 1
+    return np.isin(labels, order[: min(max(enough, 2), len(order) - 1)])
 
 
-def router_of(owner: Any, callers: Iterable[str], **models: Any) -> MetadataRouter:
-    """Return a routing from the owner's ways to fit, to the fit of each model."""
-    mapping = MethodMapping()
-    for caller in callers:
-        mapping.add(caller=caller, callee="fit")
-    router = MetadataRouter(owner=type(owner).__name__).add_self_request(owner)
-    fitted_here = {
-        k: v for k, v in models.items() if v is not None and not is_frozen(v)
-    }
-    return router.add(**fitted_here, method_mapping=mapping)
+def _in_proportion(groups: Integers, order: Integers, count: int) -> Booleans:
+    """Mark evenly spaced rows of each group, which so gives its share to within one."""
+    places = (2 * np.arange(count) + 1) * len(order) // (2 * count)
+    is_chosen = np.zeros(len(order), bool)
+    is_chosen[order[group_order(groups[order])[places]]] = True
+    return is_chosen
 
 
-def route_to_fit(
-    owner: Any, models: Mapping[str, Any], clusters: Any, params: Mapping[str, Any]
-) -> dict[str, Mapping[str, Any]]:
-    """Return the parameters of the fit of each model that is not frozen."""
-    names = [name for name, model in models.items() if not is_frozen(model)]
-    if params and not names:
-        raise TypeError(
-            f"fit got {sorted(params)}, but every model is frozen, and so is not "
-            "fitted. Leave them out."
+class Split(NamedTuple):
+    """The places of the rows to fit on, and of those that no model sees."""
+
+    training: Integers
+    held_out: Integers  # in the order of the input
+    labels: Integers | None  # the held-out rows' clusters
+
+
+@dataclass(frozen=True)
+class HoldOut:
+    """A wrapper with its models, and the checked parameters that all wrappers have."""
+
+    owner: Any
+    models: Mapping[str, Any]
+    size: int | float | None  # None holds out every row, as all models are frozen
+    tail: float  # the chance that the promise may fail
+    dependence: str
+    seed: int
+
+    @classmethod
+    def of(cls, owner: Any, models: Mapping[str, Any]) -> Self:
+        _, tail = check_tails(owner.confidence_level, "less")
+        doubt_level(owner.confidence_level)
+        size = _check_size(owner.calibration_size)
+        return cls(
+            owner,
+            models,
+            None if all(map(is_frozen, models.values())) else size,
+            tail,
+            check_option("dependence", owner.dependence, DEPENDENCE),
+            check_seed(owner.random_state) % 2**32,
         )
-    if not get_config()["enable_metadata_routing"]:
-        return dict.fromkeys(names, params)
-    # The owner uses the clusters itself, so a model need not say if it wants them.
-    routings = (get_routing_for_object(models[name]) for name in names)
-    if clusters is not None and any(x.consumes("fit", ["clusters"]) for x in routings):
-        params = {**params, "clusters": clusters}
-    routed = process_routing(owner, "fit", **params)
-    return {name: routed[name]["fit"] for name in names}
+
+    def split(
+        self, X: Any, need: Need, clusters: Any, groups: Integers | None = None
+    ) -> Split:
+        """Hold out whole clusters or single rows: at random, or the last of a series.
+
+        Single rows at random are taken from each of the ``groups`` in proportion.
+        """
+        n_rows, is_serial = count_rows(X), self.dependence == "serial"
+        count, every = need.count_held_out(n_rows, self.size), np.arange(n_rows)
+        labels = read_rows(X, n_rows, Facts(clusters=clusters), is_serial).clusters
+        rng = np.random.default_rng(self.seed)
+        if self.size is None or (is_serial and labels is None):
+            is_held = every >= n_rows - count
+        elif labels is not None:
+            latest = np.unique(labels[::-1], return_index=True)[1].argsort()
+            order = latest if is_serial else rng.permutation(len(latest))
+            is_held = _whole_clusters(labels, order, count)
+        elif groups is not None:
+            is_held = _in_proportion(groups, rng.permutation(n_rows), count)
+        else:
+            parts = train_test_split(every, test_size=count, random_state=self.seed)
+            return Split(parts[0], np.sort(parts[1]), None)
+        own = None if labels is None else labels[is_held]
+        return Split(every[~is_held], every[is_held], own)
+
+    def fit(
+        self, split: Split, X: Any, y: Any, clusters: Any, params: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], Any]:
+        """Return the fitted clones of the models, and the held-out rows of X.
+
+        A parameter that has an entry for each row is split along with them.
+        """
+        routed = route_to_fit(self.owner, self.models, clusters, params)
+        fitted = {name: clone(model) for name, model in self.models.items()}
+        if not routed:
+            return fitted, X
+        arrays, n_rows = indexable(X) if y is None else indexable(X, y), count_rows(X)
+
+        def part(value: Any) -> Any:
+            is_listed = isinstance(value, list | tuple)
+            shape = (len(value),) if is_listed else getattr(value, "shape", ())
+            return _take(value, split.training) if shape[:1] == (n_rows,) else value
+
+        for name, own in routed.items():
+            # Each gets its own copy of the rows, which it may be set to overwrite.
+            rows = (_take(each, split.training) for each in arrays)
+            fitted[name].fit(*rows, **{key: part(value) for key, value in own.items()})
+        return fitted, _take(arrays[0], split.held_out)

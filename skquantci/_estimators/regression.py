@@ -26,6 +26,7 @@ from skquantci._inference.regression_notes import (
     general_notes,
     identity_notes,
     prediction_notes,
+    stuck_notes,
 )
 from skquantci._input.facts import DEPENDENCE, Facts, read_rows
 from skquantci._input.parameters import (
@@ -289,7 +290,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     def _limits_at(self, X: Any, tails: Tails) -> Interval:
         fitted = self._state()
         limits, is_identified = fitted.prediction_limits(X, tails, self._workers())
-        issue(prediction_notes(limits, is_identified, tails) + general_notes(fitted))
+        notes = prediction_notes(limits, is_identified, tails) + general_notes(fitted)
+        issue(notes + stuck_notes(fitted, limits, fitted.predict(X)))
         return Interval(*map(fitted.shaped, limits))
 
     def interval(
@@ -391,12 +393,15 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             check_number("value", value),
             alternative or fitted.alternative,
         )
+        notes = general_notes(fitted)
         if between is None:
             planes, values = fitted.planes, np.full((len(fitted.planes), 1), value)
             limits = fitted.limits(own[None], tails, workers)[..., 0].T
             pvalues = fitted.pvalues(own[None], values, alternative, workers)[:, 0]
             figures = fitted.coefficients @ own, *limits, pvalues
             estimate, low, high, pvalue = map(fitted.shaped, figures)
+            if np.count_nonzero(own) > 1:
+                notes += stuck_notes(fitted, limits[:, None], figures[0][None])
         else:
             planes = planes_between(fitted, between)
             estimate, limits, pvalue = contrast_between(
@@ -404,7 +409,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             )
             low, high = limits.tolist()
         is_identified = fitted.is_identified(own[None]).item()
-        issue(contrast_notes(limits, is_identified, tails) + general_notes(fitted))
+        issue(contrast_notes(limits, is_identified, tails) + notes)
         return ContrastResult(
             estimate,
             Interval(low, high),

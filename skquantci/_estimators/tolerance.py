@@ -6,45 +6,43 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
-from sklearn.utils import Tags, get_tags
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
+from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skquantci._estimators.base import settings_of
-from skquantci._estimators.calibration import calibrate
 from skquantci._estimators.features import set_attributes
-from skquantci._estimators.holdout import (
-    Need,
+from skquantci._estimators.holdout import HoldOut, Need, count_rows
+from skquantci._estimators.margins import Margins, margins_of_rows
+from skquantci._estimators.wrapped import (
+    check_features,
     check_model,
-    check_size,
-    count_rows,
-    fit_and_hold_out,
-    is_frozen,
-    route_to_fit,
+    features_of,
     router_of,
+    share_tags,
+    tags_of,
 )
 from skquantci._inference.interval import Interval
 from skquantci._inference.settings import Settings
-from skquantci._input.facts import Facts, read_rows
+from skquantci._input.groups import read_by
 from skquantci._input.parameters import (
     ALTERNATIVES,
+    check_flag,
     check_option,
     check_probability,
-    check_seed,
-    check_tails,
-    doubt_level,
 )
 from skquantci._input.regression import read_target
 from skquantci._math.arrays import Floats
-from skquantci._math.curves import HIGH
-from skquantci._math.ranks.binomial import samples_needed
 from skquantci._storage.stored import Stored
-from skquantci._warnings import InsufficientSampleWarning, Note, issue
+from skquantci._warnings import QuantileCIWarning, issue, warn
 
 _MODELS = ("regressor", "lower", "upper")
+_FITTED = [f"{name}_" for name in _MODELS]
 _UNUSED = {"two-sided": "", "less": "lower", "greater": "upper"}
-_CURE = "lower coverage or confidence_level"
+_FOR_POSITIVE = (
+    "Use a model that predicts positive values, such as one with loss='gamma' or a "
+    "TransformedTargetRegressor of the logarithm."
+)
 # A score that ties with the margin must stay inside, however the sums round.
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -64,16 +62,31 @@ def _predictions(model: Any, name: str, X: Any) -> Floats:
     return found.ravel()
 
 
-def _edges(models: Mapping[str, Any], alternative: str, X: Any) -> list[Any]:
-    """Return the low and the high edge before the margin. An open one is infinite."""
-    names = [name if models[name] is not None else "regressor" for name in _MODELS[1:]]
+def _edges(models: Mapping[str, Any], alternative: str, X: Any, kind: str) -> Floats:
+    """Return the low and the high edge before the margin. An open one is infinite.
+
+    For a ratio they are logarithms, and NaN where a prediction is not positive.
+    """
+    names = [x if models.get(x) is not None else "regressor" for x in _MODELS[1:]]
     is_closed = alternative != "less", alternative != "greater"
     needed = {name for name, is_used in zip(names, is_closed, strict=True) if is_used}
     found = {name: _predictions(models[name], name, X) for name in sorted(needed)}
-    return [
+    if kind == "ratio":
+        found = {k: np.log(np.where(x > 0, x, np.nan)) for k, x in found.items()}
+    edges = (
         found[name] if is_used else side * math.inf
         for name, is_used, side in zip(names, is_closed, (-1, 1), strict=True)
-    ]
+    )
+    return np.array(np.broadcast_arrays(*edges))
+
+
+def _logarithms(target: Floats) -> Floats:
+    if count := int((target <= 0).sum()):
+        raise ValueError(
+            f"kind='ratio' needs a positive target, but y has {count} value(s) of zero "
+            "or less. Drop those rows, or use kind='difference'."
+        )
+    return np.log(target)
 
 
 class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimator):
@@ -86,7 +99,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     With probability ``confidence_level`` or more over training sets, the intervals of
     this fitted model hold at least ``coverage`` of new rows. That is so if the rows, or
     else their ``clusters``, are independent draws from one population. It is a share
-    of all rows, and need not hold for each value of the features.
+    of all rows, or of each group of ``by``, and need not hold for each value of the
+    features.
 
     Parameters
     ----------
@@ -103,21 +117,34 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         The least probability that this share is kept.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         "less" gives ``(-inf, high]``, and "greater" gives ``[low, inf)``.
+    kind : {"difference", "ratio"}, default="difference"
+        "ratio" makes the margin a factor, for a positive target such as a price. An
+        open low end is then 0.
+    by : str, int, list of those, or callable, default=None
+        Columns of ``X``, or a function that takes ``X`` and returns a label for each
+        row. Each group gets its own margin, and its own promise.
+    simultaneous : bool, default=False
+        Whether the promises of all groups hold together, by Bonferroni's rule.
     calibration_size : float or int, default=0.25
         The share, or the number, of rows held out for the margin.
     interval_estimator : interval estimator, default=None
         The method that finds the margin, such as ``IteratedBootstrapTCI()``. Its
         quantile, level and sides are not used. None takes the exact rank limit, for
         which alone the promise is exact.
+    dependence : {"check", "independent", "serial"}, default="check"
+        "serial" holds out the last rows, and takes their errors as a series. "check"
+        warns if the held-out errors look like one, in the order of the rows.
     random_state : int, Generator or RandomState, default=None
         Seeds the split, and an ``interval_estimator`` that has no seed. The wrapped
         models keep their own seeds.
 
     Attributes
     ----------
-    margin_ : float
-        What is added outside each edge. It is negative if ``lower`` and ``upper`` lie
-        further apart than they need to.
+    margin_ : float or dict
+        What is added outside each edge or, for a ratio, what the edges are divided and
+        multiplied by. It narrows ``lower`` and ``upper`` if they lie further apart than
+        they need to. With ``by`` it is a dict from each group's label, which is a tuple
+        for several columns, and None where it is missing.
     regressor_, lower_, upper_ : estimator or None
         The fitted models.
     n_calibration_ : int
@@ -129,6 +156,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
 
     See Also
     --------
+    interval_scorer : Tunes a model by its intervals.
     tolerance_interval : The same promise for one sample, with no features.
     QuantileRegressionCI : Limits for a conditional quantile, not for new values.
 
@@ -145,6 +173,9 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     array([ 8., 12.])
     """
 
+    # Earlier releases' pickles lack these.
+    _kind, _by, _n_needed = "difference", None, 0
+
     def __init__(
         self,
         regressor: Any,
@@ -154,8 +185,12 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         coverage: float = 0.9,
         confidence_level: float = 0.95,
         alternative: str = "two-sided",
+        kind: str = "difference",
+        by: Any = None,
+        simultaneous: bool = False,
         calibration_size: float = 0.25,
         interval_estimator: Any = None,
+        dependence: str = "check",
         random_state: Any = None,
     ) -> None:
         self.regressor = regressor
@@ -164,8 +199,12 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         self.coverage = coverage
         self.confidence_level = confidence_level
         self.alternative = alternative
+        self.kind = kind
+        self.by = by
+        self.simultaneous = simultaneous
         self.calibration_size = calibration_size
         self.interval_estimator = interval_estimator
+        self.dependence = dependence
         self.random_state = random_state
 
     def _models(self) -> dict[str, Any]:
@@ -174,7 +213,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         given = {name: getattr(self, name) for name in _MODELS}
         models = {k: v for k, v in given.items() if v is not None or k == "regressor"}
         for name, model in models.items():
-            check_model(name, model, "predict", "Ridge() or a pipeline")
+            check_model(name, model, ["predict"], "Ridge() or a pipeline")
         if (name := _UNUSED[self.alternative]) in models:
             raise ValueError(
                 f"alternative={self.alternative!r} has no {name} edge, so that model "
@@ -182,21 +221,22 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             )
         return models
 
-    def _margin_settings(self, seed: int, is_split: bool) -> Settings | None:
-        """Return the settings of the interval estimator, which also check the level."""
+    def _plan(self) -> tuple[HoldOut, Settings | None]:
+        """Return the hold-out, and the settings of any interval estimator."""
+        plan = HoldOut.of(self, self._models())
         if (estimator := self.interval_estimator) is None:
-            doubt_level(self.confidence_level)
-            return None
+            return plan, None
         options = {"confidence_level": self.confidence_level, "alternative": "less"}
         settings = settings_of(estimator, quantile=self.coverage, **options)
-        if settings.is_serial and is_split:
+        if settings.is_serial and plan.size and plan.dependence != "serial":
             raise ValueError(
                 "interval_estimator has dependence='serial', but rows are held out at "
-                "random. Pass long stretches of time as clusters, or freeze the models "
-                "and pass a later part of the series."
+                "random. Set dependence='serial' on the ToleranceRegressor itself."
             )
+        if settings.is_serial or plan.dependence == "check":
+            plan = replace(plan, dependence=settings.dependence)
         has_seed = getattr(estimator, "random_state", None) is not None
-        return settings if has_seed else replace(settings, seed=seed)
+        return plan, settings if has_seed else replace(settings, seed=plan.seed)
 
     def fit(self, X: Any, y: Any, *, clusters: Any = None, **params: Any) -> Self:
         """Fit the models on some rows, and set the margin on the others.
@@ -226,61 +266,69 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         ValueError
             If there are too few rows. The message says how many it takes.
         """
-        models, size = self._models(), check_size(self.calibration_size)
         coverage = check_probability("coverage", self.coverage)
-        _, tail = check_tails(self.confidence_level, "less")
-        seed = check_seed(self.random_state) % 2**32
-        is_split = not all(map(is_frozen, models.values()))
-        settings = self._margin_settings(seed, is_split)
-
-        n_rows = count_rows(X)
-        target = read_target(X, y, n_rows, type(self).__name__)
+        kind = check_option("kind", self.kind, ("difference", "ratio"))
+        is_together = check_flag("simultaneous", self.simultaneous)
+        plan, settings = self._plan()
+        target = read_target(X, y, count_rows(X), type(self).__name__)
+        values = _logarithms(target) if kind == "ratio" else target
+        groups, labels = None, [None]
+        if self.by is not None:
+            groups, labels = read_by(self.by, X, len(target))
+        plan = replace(plan, tail=plan.tail / (len(labels) if is_together else 1))
+        margins = Margins(plan, coverage, settings)
         promise = f"coverage={coverage} at confidence_level={self.confidence_level}"
-        # Other methods than the exact one reach further, and warn of that themselves.
-        least = samples_needed(coverage, tail, HIGH) if settings is None else 2
-        need = Need(least, promise, "regressor", _CURE)
-        n_held_out = need.count_held_out(n_rows, size if is_split else None)
-        labels = read_rows(X, n_rows, Facts(clusters=clusters), None).clusters
-        routed = route_to_fit(self, models, clusters, params)
+        need = Need(margins.n_needed, promise, "regressor", margins.cure)
 
-        fitted = dict.fromkeys(_MODELS) | {k: clone(v) for k, v in models.items()}
-        held_out = fit_and_hold_out(fitted, routed, X, target, labels, n_held_out, seed)
-        low, high = _edges(fitted, self.alternative, held_out.X)
-        actual = target[held_out.rows]
-        scores = np.maximum(low - actual, actual - high)
-        margin, _, notes, shortage = calibrate(
-            scores, held_out.labels, coverage, tail, HIGH, settings
-        )
-        if shortage:
-            message = (
-                f"{shortage}, so every interval is infinite. Collect more clusters, or "
-                f"{_CURE}."
+        split = plan.split(X, need, clusters, groups)
+        fitted, held_out = plan.fit(split, X, target, clusters, params)
+        edges = _edges(fitted, self.alternative, held_out, kind)
+        if count := int(np.isnan(edges).any(axis=0).sum()):
+            raise ValueError(
+                f"kind='ratio' needs positive predictions, but {count} held-out row(s) "
+                f"have one of zero or less. {_FOR_POSITIVE}"
             )
-            notes.append(Note(InsufficientSampleWarning, message))
+        found, notes = margins.find(
+            values[split.held_out] - edges, split, groups, labels
+        )
         issue(notes)
 
-        blank = BaseEstimator()
-        validate_data(blank, X, skip_check_array=True)
-        attributes = {f"{name}_": model for name, model in fitted.items()} | vars(blank)
-        attributes |= {"margin_": margin, "n_calibration_": len(scores)}
-        set_attributes(self, attributes | {"_alternative": self.alternative})
+        each = (np.exp(found) if kind == "ratio" else found).tolist()
+        attributes = {f"{name}_": fitted.get(name) for name in _MODELS} | {
+            "margin_": each[0]
+            if groups is None
+            else dict(zip(labels, each, strict=True)),
+            "n_calibration_": len(split.held_out),
+            "_alternative": self.alternative,
+            "_kind": kind,
+            "_by": self.by,
+            "_n_needed": margins.n_needed,
+        }
+        set_attributes(self, attributes | features_of(X))
         return self
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, return_interval: bool = False) -> Any:
         """Return the predictions of the fitted ``regressor``.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
             The features.
+        return_interval : bool, default=False
+            Whether to return `predict_interval` too. ``Pipeline.predict`` passes it on.
 
         Returns
         -------
-        ndarray of shape (n_samples,)
+        predictions : ndarray of shape (n_samples,)
             The predictions.
+        interval : Interval
+            Only with ``return_interval=True``.
         """
-        check_is_fitted(self)
-        return _predictions(self.regressor_, "regressor", X)
+        check_features(self, X, *_FITTED)
+        predictions = _predictions(self.regressor_, "regressor", X)
+        if check_flag("return_interval", return_interval):
+            return predictions, self.predict_interval(X)
+        return predictions
 
     def predict_interval(self, X: Any) -> Interval:
         """Return a range for each row's ``y``.
@@ -296,14 +344,27 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             The named tuple ``(low, high)``, each of shape (n_samples,). Where the two
             ends would cross, both are the point half way between them.
         """
-        check_is_fitted(self)
+        check_features(self, X, *_FITTED)
         models = {name: getattr(self, f"{name}_") for name in _MODELS}
-        lower, upper = np.broadcast_arrays(*_edges(models, self._alternative, X))
-        low = lower - self.margin_ - _ROUNDING * (abs(lower) + abs(self.margin_))
-        high = upper + self.margin_ + _ROUNDING * (abs(upper) + abs(self.margin_))
-        is_crossed = low > high
-        low[is_crossed] = high[is_crossed] = (low[is_crossed] + high[is_crossed]) / 2
-        return Interval(low, high)
+        edges, margins = _edges(models, self._alternative, X, self._kind), self.margin_
+        if self._by is not None:
+            groups = read_by(self._by, X, edges.shape[1])
+            margins = margins_of_rows(self.margin_, *groups, self._n_needed)
+        is_ratio, sides = self._kind == "ratio", np.array([[-1], [1]])
+        margins = np.log(margins) if is_ratio else margins
+        slack = _ROUNDING * (abs(edges) + abs(margins) + is_ratio)
+        ends = edges + sides * margins + sides * slack
+        is_crossed = ends[0] > ends[1]
+        ends[:, is_crossed] = ends[:, is_crossed].mean(axis=0)
+        if (is_lost := np.isnan(ends).any(axis=0)).any():
+            ends[:, is_lost] = sides * np.inf
+            warn(
+                f"{is_lost.sum()} row(s) have a prediction of zero or less, so under "
+                f"kind='ratio' their interval is infinite. {_FOR_POSITIVE}",
+                QuantileCIWarning,
+            )
+        with np.errstate(over="ignore"):
+            return Interval(*(np.exp(ends) if is_ratio else ends))
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return what `fit` requests, for itself and for the models.
@@ -318,10 +379,9 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         )
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        if isinstance(self.regressor, BaseEstimator):
-            own = get_tags(self.regressor)
-            tags.input_tags = replace(own.input_tags)
-            tags.target_tags.positive_only = own.target_tags.positive_only
+        models = [getattr(self, name) for name in _MODELS]
+        tags = share_tags(super().__sklearn_tags__(), models)
+        tags.target_tags.positive_only |= self.kind == "ratio"
+        if own := tags_of(self.regressor):
             tags.regressor_tags = own.regressor_tags or tags.regressor_tags
         return tags

@@ -80,12 +80,31 @@ def _warm_up(
     )
 
 
+def _held_out_order(label: str) -> str:
+    return (
+        f"In the order of the rows, {label} do not look independent: neighbours are "
+        "alike, so the promise may not hold. Pass clusters if rows belong together (a "
+        "user, a day), or set dependence='serial' if they are a series in the order of "
+        f"time. {_IF_SORTED}"
+    )
+
+
+def _drift(label: str) -> str:
+    return (
+        f"Over time, {label} drift. No hold-out survives drift, so the promise may not "
+        "hold for later rows. Model the trend or, as a stopgap, fit again often on "
+        "recent rows."
+    )
+
+
 _WORDINGS: dict[str, Callable[..., str]] = {
     "order": _order,
     "giants": _giants,
     "trend": _trend,
     "short series": _short_series,
     "warm-up": _warm_up,
+    "held-out order": _held_out_order,
+    "drift": _drift,
 }
 
 

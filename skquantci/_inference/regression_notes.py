@@ -131,6 +131,22 @@ def prediction_notes(
     return [Note(InsufficientSampleWarning, message) for message in messages]
 
 
+def stuck_notes(fitted: Regression, limits: Floats, estimates: Floats) -> list[Note]:
+    """Note predictions or contrasts whose limits stay on tied values.
+
+    ``limits`` has the shape (sides, contrasts, quantiles).
+    """
+    each = zip(fitted.planes, limits.transpose(2, 0, 1), estimates.T, strict=True)
+    count = np.any([plane.is_stuck(*own) for plane, *own in each], axis=0).sum()
+    message = (
+        f"Tied values of y hold the fitted plane in place, so {count} interval(s) end "
+        "at their own estimate, and may miss too often. If y is a count or is rounded, "
+        "add uniform noise of one step to it, which gives a quantile that moves "
+        "smoothly."
+    )
+    return [Note(QuantileCIWarning, message)] if count else []
+
+
 def contrast_notes(limits: Floats, is_identified: bool, tails: Tails) -> list[Note]:
     if not _is_endless(limits, tails).any():
         return []

@@ -141,6 +141,19 @@ def missing_labels(name: str, count: int) -> ValueError:
     )
 
 
+def _flat_codes(flat: Any, name: str) -> Integers:
+    if not len(flat):
+        return np.empty(0, np.int64)
+    try:
+        is_series = isinstance(flat, nw.Series)
+        return _series_codes(flat, is_key=False) if is_series else _array_codes(flat)
+    except TypeError as error:
+        raise TypeError(
+            f"{name} holds values that cannot be labels ({error}). Use numbers, text "
+            "or tuples."
+        ) from None
+
+
 def label_codes(labels: Any, name: str) -> Integers:
     """Return the code of each row's cluster or stratum. None may be missing."""
     flat = _flatten(labels, name)
@@ -150,19 +163,30 @@ def label_codes(labels: Any, name: str) -> Integers:
             codes = label_codes(column.to_native(), name)
             joint = renumber(joint * (codes.max() + 1) + codes)[0]
         return joint
-    if not len(flat):
-        return np.empty(0, np.int64)
-    try:
-        is_series = isinstance(flat, nw.Series)
-        codes = _series_codes(flat, is_key=False) if is_series else _array_codes(flat)
-    except TypeError as error:
-        raise TypeError(
-            f"{name} holds values that cannot be labels ({error}). Use numbers, text "
-            "or tuples."
-        ) from None
-    if codes.min() < 0:
-        raise missing_labels(name, int(np.count_nonzero(codes < 0)))
+    codes = _flat_codes(flat, name)
+    if count := int(np.count_nonzero(codes < 0)):
+        raise missing_labels(name, count)
     return codes
+
+
+def group_codes(columns: Sequence[Any], name: str) -> tuple[Integers, list[Any]]:
+    """Return the code of each row's group, and the label that each code stands for.
+
+    A missing label is None, and that of several columns is a tuple.
+    """
+    flats = [_flatten(column, name) for column in columns]
+    flats = [*flats[0]] if isinstance(flats[0], LabelColumns) else flats
+    each = [_flat_codes(flat, name) + 1 for flat in flats]
+    if not len(joint := 0 * each[0]):
+        return joint, []
+    for codes in each:
+        joint = renumber(joint * (codes.max() + 1) + codes)[0]
+    firsts, parts = _first_rows(joint), []
+    for flat, codes in zip(flats, each, strict=True):
+        found = _items(flat[firsts]) if isinstance(flat, nw.Series) else flat[firsts]
+        pairs = zip(found, codes[firsts], strict=True)
+        parts.append([_plain_label(x) if code else None for x, code in pairs])
+    return joint, parts[0] if len(parts) == 1 else list(zip(*parts, strict=True))
 
 
 def labels_of(labels: Any, codes: Integers) -> NDArray[Any]:
@@ -208,18 +232,19 @@ def shared_codes(first: NDArray[Any], second: NDArray[Any]) -> list[Integers]:
     """Number two sets of labels together, so that equal labels get equal codes."""
     arrays = [first, second]
     if first.dtype != second.dtype or first.dtype == object:
-        arrays = [np.fromiter(map(_comparable, each), dtype=object) for each in arrays]
+        arrays = [np.fromiter(map(comparable, each), dtype=object) for each in arrays]
     return np.split(_array_codes(np.concatenate(arrays)), [len(first)])
 
 
 def _plain_label(label: Any) -> Any:
-    return label.item() if isinstance(label, np.integer | np.str_) else label
+    is_plain = isinstance(label, np.integer | np.floating | np.bool_ | np.str_)
+    return label.item() if is_plain and np.asarray(label).dtype.kind != "m" else label
 
 
-def _comparable(label: Any) -> Any:
+def comparable(label: Any) -> Any:
     """Let a day or a moment match itself in another library or resolution."""
     if isinstance(label, tuple):
-        return tuple(map(_comparable, label))
+        return tuple(map(comparable, label))
     if not isinstance(label, TIME_TYPES):
         return label
     column = read_time_objects([label], "a label")

@@ -53,7 +53,7 @@ class Censoring:
 class Doubt(NamedTuple):
     """Why rows may not be as independent as was said: a kind, and its numbers."""
 
-    kind: str  # "order", "giants", "trend", "short series" or "warm-up"
+    kind: str  # as `_inference.doubt_notes` lists them
     figures: Mapping[str, Any] = {}
 
 

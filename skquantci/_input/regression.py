@@ -70,7 +70,7 @@ def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:
     return X
 
 
-def _doubt_index(X: Any, y: Any) -> None:
+def doubt_index(X: Any, y: Any) -> None:
     """Warn if y has the index of X in another order. A pipeline may have reset X's."""
     if hasattr(X, "iloc") and hasattr(y, "iloc") and len(X) == len(y):
         is_moved = not X.index.equals(y.index) and y.index.isin(X.index).all()
@@ -109,7 +109,7 @@ def read_target(X: Any, y: Any, n_rows: int, owner: str) -> Floats:
         raise ValueError(
             f"y has {shape[1]} columns, but {owner} takes one target. Fit one for each."
         )
-    _doubt_index(X, y)
+    doubt_index(X, y)
     column = read_flat(column_or_1d(y, warn=True) if len(shape) == 2 else y, "y")
     if column.unit.kind != "number":
         held = (

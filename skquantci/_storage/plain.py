@@ -40,6 +40,8 @@ def _fields(value: Any) -> dict[str, Any] | None:
         return {KIND: "masked", "data": value.data, "mask": np.ma.getmaskarray(value)}
     if isinstance(value, np.ndarray) and value.dtype == object:
         return {KIND: "objects", "items": list(value.flat), "shape": value.shape}
+    if type(value) is dict and not all(type(key) is str for key in value):
+        return {KIND: "mapping", "items": list(value.items())}  # skops needs text keys
     if isinstance(value, tzinfo):
         return _zone_fields(value)
     zone = getattr(value, "tzinfo", None)
@@ -67,6 +69,7 @@ def _pytz_zone(key: str) -> Any:
 
 _BUILDERS: dict[str, Any] = {name: kind.read for name, kind in KINDS.items()} | {
     "fixed zone": lambda arguments: timezone(*arguments),
+    "mapping": lambda items: dict(items),
     "masked": np.ma.MaskedArray,
     "named zone": ZoneInfo,
     "objects": lambda items, shape: np.fromiter(items, object).reshape(shape),

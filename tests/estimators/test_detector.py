@@ -130,6 +130,7 @@ def test_infinite_scores(X):
     alarm = QuantileThresholdDetector(frozen())
     assert_array_equal(alarm.fit(X).predict(X[:2]), [-1, -1])
     X[:100, 0] = -np.inf
+    alarm.set_params(dependence="independent")
     with pytest.warns(InsufficientSampleWarning, match="no row can raise an alarm"):
         alarm.fit(X)
     assert_array_equal(alarm.decision_function(X[99:101]), [0, np.inf])

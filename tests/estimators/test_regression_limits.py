@@ -158,3 +158,12 @@ def test_merging_many_clusters_keeps_their_variance(rng, monkeypatch):
     whole = fit(0.5, x[:, None], y, clusters=labels)
     assert np.ptp(merged.interval_) == pytest.approx(np.ptp(whole.interval_), rel=0.05)
     assert np.ptp(merged.interval_) > 1.2 * np.ptp(fit(0.5, x[:, None], y).interval_)
+
+
+def test_a_prediction_that_is_stuck_on_tied_values_warns(rng):
+    X = rng.random((2000, 1))
+    model = fit(0.5, X, rng.poisson(3 + X[:, 0] / 10))
+    with pytest.warns(UserWarning, match="2 interval.*end at their own estimate"):
+        assert np.ravel(model.predict_limits([[0.4], [0.6]])).tolist() == [3] * 4
+    with pytest.warns(UserWarning, match="1 interval.*end at their own estimate"):
+        model.contrast({"intercept": 1, 0: 0.5})

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import peak_bytes, ratio, report, seconds
+from measure import peak_bytes, report, seconds
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, QuantileRegressor
@@ -125,20 +125,16 @@ def growth():
 def tolerance():
     """The own work is timed around a regressor that does next to none."""
     X, y = rows(10**6, 11)
-    boosting, model = (
-        HistGradientBoostingRegressor(),
-        ToleranceRegressor(DummyRegressor()),
-    )
-    own = ratio(
-        lambda: model.fit(X, y).predict_interval(X),
-        lambda: boosting.fit(X, y).predict(X),
-        least=2,
-    )
-    report(
-        "tolerance",
-        "Its own work / gradient boosting's fit and prediction, n = 10⁶",
-        own,
-    )
+    X[:, 0], boosting = np.arange(10**6) % 1000, HistGradientBoostingRegressor()
+
+    def use(by):
+        return ToleranceRegressor(DummyRegressor(), by=by).fit(X, y).predict_interval(X)
+
+    calls = partial(use, None), partial(use, 0), lambda: boosting.fit(X, y).predict(X)
+    plain, grouped, theirs = seconds(*calls, least=2)
+    label = "Its own work / gradient boosting's fit and prediction, n = 10⁶"
+    report("tolerance", label, plain / theirs)
+    report("tolerance", "The same with 1000 groups", grouped / theirs)
 
 
 if __name__ == "__main__":

@@ -68,7 +68,10 @@ def by_both_methods(drawn, quantile, weights):
     doubts = [note.message for note in general_notes(exact)]
     is_exact_doubted = bool(exact.doubts) or "may miss too often" in " ".join(doubts)
     for own, doubted in ((exact, is_exact_doubted), (fitted, is_doubted)):
-        found[own.method] = own.planes[0].limits(weights, (0.05, 0.05)), doubted
+        plane, is_mix = own.planes[0], np.count_nonzero(weights, axis=1) > 1
+        limits = plane.limits(weights, (0.05, 0.05))
+        is_stuck = plane.is_stuck(limits, weights @ plane.coefficients) & is_mix
+        found[own.method] = limits, doubted | is_stuck
     is_exact = suits_exact(fitted.n, len(fitted.terms), [quantile], fitted.is_tied)
     return found, "exact" if is_exact else "one-step"
 
@@ -158,10 +161,10 @@ def regression(trials, seed, population, n, quantile):
                 "term": term,
                 **{f"{side}_miss": own[:, i].mean() for side, own in misses.items()},
                 **{
-                    f"{side}_unwarned": np.mean(own[:, i] & ~is_doubted)
+                    f"{side}_unwarned": np.mean(own[:, i] & ~is_doubted[:, i])
                     for side, own in misses.items()
                 },
-                "warned": is_doubted.mean(),
+                "warned": is_doubted[:, i].mean(),
                 "infinite": np.isinf(limits[..., i]).any(axis=1).mean(),
                 "median_length": lengths[i],
                 "is_default": defaults.count(method) / trials,

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skquantci._math.arrays import Booleans, Floats
+from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.curves import SIDES, Tails, closed_sides
 from skquantci._math.regression.one_step import OneStep
 from skquantci._math.regression.screening import minimise_all
@@ -135,6 +135,15 @@ class Plane:
             )
         is_closed = np.outer(np.greater(tails, 0), asked.is_identified)
         return np.where(is_closed, limits, np.outer(SIDES, np.inf))
+
+    def is_stuck(self, limits: Floats, estimates: Numbers) -> Booleans:
+        """Tell where a limit has not left a plane that tied values lock.
+
+        The loss is a cone there, and may give way sooner in another direction than the
+        contrast's own. Coefficients keep their level, but a mix of them may not.
+        """
+        is_same = np.isclose(limits, estimates, rtol=1e-12, atol=self.precision)
+        return np.asarray(is_same.any(axis=0) & self.laws.is_locked)
 
     def _exact_forces(self, units: Floats, moves: Floats) -> Floats:
         """Return the slope of the loss, with each contrast held that far out."""

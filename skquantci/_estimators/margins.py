@@ -1,0 +1,103 @@
+"""The margin of a `ToleranceRegressor`, for each group of its held-out rows."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skquantci._estimators.calibration import SCORES, calibrate, order_notes
+from skquantci._estimators.holdout import HoldOut, Split
+from skquantci._inference.settings import Settings
+from skquantci._input.groups import group_order
+from skquantci._input.labels import comparable
+from skquantci._math.arrays import Floats, Integers
+from skquantci._math.curves import HIGH
+from skquantci._math.ranks.binomial import samples_needed
+from skquantci._warnings import InsufficientSampleWarning, Note, warn
+
+_MAX_NAMES = 10
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MAX_NAMES
+    return ", ".join(names[:_MAX_NAMES]) + f" and {more} more" * (more > 0)
+
+
+def _within_groups(values: Floats, parts: list[Integers]) -> Floats:
+    """Return each group's rows in turn, with their places among that group's values.
+
+    Groups that differ in their errors then do not look like a series.
+    """
+    return np.concatenate(
+        [np.sort(values[x]).searchsorted(values[x]) / len(x) for x in parts if len(x)]
+    )
+
+
+@dataclass(frozen=True)
+class Margins:
+    plan: HoldOut
+    coverage: float
+    settings: Settings | None  # None takes the exact limit
+    cure = "lower coverage or confidence_level"
+
+    @property
+    def n_needed(self) -> int:
+        """Other methods than the exact one reach further, and say so themselves."""
+        return (
+            2 if self.settings else samples_needed(self.coverage, self.plan.tail, HIGH)
+        )
+
+    def find(
+        self, errors: Floats, split: Split, groups: Integers | None, labels: list[Any]
+    ) -> tuple[Floats, list[Note]]:
+        """Return each group's margin. ``errors`` has the target less either edge."""
+        scores, parts = np.maximum(-errors[0], errors[1]), [np.arange(errors.shape[1])]
+        # The signs show a series sooner than the scores do, but not one of spreads.
+        checked = [scores, errors.mean(axis=0)][: 1 + np.isfinite(errors).all()]
+        if groups is not None:
+            sizes = np.bincount(own := groups[split.held_out], minlength=len(labels))
+            parts = np.split(group_order(own), sizes.cumsum()[:-1])
+            checked = [_within_groups(each, parts) for each in checked]
+        notes, short = order_notes(self.plan, split, *checked), []
+        margins = np.full(len(parts), math.inf)
+        for index, (rows, label) in enumerate(zip(parts, labels, strict=True)):
+            if len(rows) < self.n_needed and groups is not None:
+                short.append(f"{label!r} ({len(rows)})")
+                continue
+            where = "" if groups is None else f" of the group {label!r}"
+            clusters = None if split.labels is None else split.labels[rows]
+            asked = self.plan, self.coverage, HIGH, self.settings, SCORES + where
+            found = calibrate(scores[rows], clusters, *asked)
+            margins[index] = found.limit
+            notes += found.notes
+            if found.shortage:
+                message = (
+                    f"{found.shortage}, so every interval{where} is infinite. Collect "
+                    f"more {found.draws}, or {self.cure}."
+                )
+                notes.append(Note(InsufficientSampleWarning, message))
+        if short:
+            message = (
+                f"A group needs {self.n_needed} held-out rows. These have fewer, so "
+                f"their intervals are infinite: {_listed(short)}. Collect more rows, "
+                f"merge small groups, or {self.cure}."
+            )
+            notes.insert(0, Note(InsufficientSampleWarning, message))
+        return margins, notes
+
+
+def margins_of_rows(
+    margins: Mapping[Any, float], groups: Integers, labels: list[Any], n_needed: int
+) -> Floats:
+    """Look up the margin of each new row. That of a new group is infinite."""
+    known = {comparable(label): margin for label, margin in margins.items()}
+    if new := [repr(label) for label in labels if comparable(label) not in known]:
+        warn(
+            "The fit saw no rows of these groups, so their intervals are infinite: "
+            f"{_listed(new)}. Fit again, with at least {n_needed} held-out rows of "
+            "each.",
+            InsufficientSampleWarning,
+        )
+    return np.array([known.get(comparable(x), math.inf) for x in labels])[groups]

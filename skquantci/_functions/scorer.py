@@ -1,0 +1,62 @@
+"""A score for prediction intervals, to tune a model by."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from skquantci._input.regression import read_target
+
+
+def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
+    """Return minus the mean Winkler score of a model's intervals, for ``scoring=``.
+
+    An interval costs its width, and ``2 / (1 - coverage)`` times the distance by which
+    it misses. A one-sided one costs its distance beyond ``y``, and ``1 / (1 -
+    coverage)`` times any miss. Scores at different ``coverage`` cannot be compared.
+
+    Parameters
+    ----------
+    estimator : ToleranceRegressor, or a pipeline or a search that ends in one
+        A fitted one.
+    X : array-like of shape (n_samples, n_features)
+        Features that it was not fitted on.
+    y : array-like of shape (n_samples,)
+        Their target.
+
+    Returns
+    -------
+    float
+        The score, in the unit of ``y``. Greater is better, and an infinite interval
+        makes it ``-inf``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.linear_model import Ridge
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from skquantci import ToleranceRegressor, interval_scorer
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(1, 20, (2000, 1))
+    >>> y = X[:, 0] * rng.lognormal(0, 0.2, 2000)
+    >>> model = ToleranceRegressor(Ridge(), random_state=0)
+    >>> grid = {"kind": ["difference", "ratio"]}
+    >>> GridSearchCV(model, grid, scoring=interval_scorer).fit(X, y).best_params_
+    {'kind': 'ratio'}
+    """
+    while isinstance(
+        estimator := getattr(estimator, "best_estimator_", estimator), Pipeline
+    ):
+        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        estimator = estimator[-1]
+    if not hasattr(estimator, "predict_interval") or not hasattr(estimator, "coverage"):
+        raise TypeError(
+            f"interval_scorer scores a ToleranceRegressor; got {estimator!r}. Wrap the "
+            "model in one."
+        )
+    low, high = estimator.predict_interval(X)
+    target = read_target(X, y, len(low), "interval_scorer")
+    sides = {"less": [high - target], "greater": [target - low]}
+    beyond = np.array(sides.get(estimator.alternative, [high - target, target - low]))
+    misses = np.maximum(-beyond, 0) * len(beyond) / (1 - estimator.coverage)
+    return -float((beyond + misses).sum(axis=0).mean())

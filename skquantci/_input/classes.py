@@ -1,0 +1,52 @@
+"""Reading the labels of a binary classifier."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import assert_all_finite, column_or_1d
+
+from skquantci._input.labels import label_codes
+from skquantci._input.regression import doubt_index
+from skquantci._math.arrays import Integers
+
+
+def read_classes(
+    X: Any, y: Any, n_rows: int, pos_label: Any, owner: str
+) -> tuple[NDArray[Any], Integers, int]:
+    """Return the two labels in order, each row's place in them, and the positive's."""
+    if y is None:
+        raise ValueError(f"{owner} requires y to be passed, but the target y is None.")
+    doubt_index(X, y)
+    labels = column_or_1d(y, warn=True)
+    if labels.dtype.kind == "f":
+        assert_all_finite(labels, input_name="y")
+        check_classification_targets(labels)
+    if len(labels) != n_rows:
+        raise ValueError(
+            f"y has {len(labels)} labels for {n_rows} rows of X. Pass one for each row."
+        )
+    label_codes(labels, "y")  # which refuses missing ones
+    classes, codes = np.unique(labels, return_inverse=True)
+    if len(classes) != 2:
+        raise ValueError(
+            f"Only binary classification is supported. y has {len(classes)} class(es) "
+            f"in {n_rows} sample(s). Pass rows of two classes or, to find one class "
+            "among many, y == that class."
+        )
+    if pos_label is not None and pos_label not in classes.tolist():
+        raise ValueError(
+            f"pos_label={pos_label!r} is not in y. Pass one of {classes.tolist()}."
+        )
+    return classes, codes, 1 if pos_label is None else classes.tolist().index(pos_label)
+
+
+def check_weighted_classes(codes: Integers, weights: Any) -> None:
+    """Refuse weights that hide a whole class from the classifier."""
+    weights = np.asarray(weights)
+    if weights.shape == codes.shape and not np.bincount(codes, weights != 0).all():
+        raise ValueError(
+            "sample_weight is zero for every row of one class, so the classifier would "
+            "see only the other. Give both classes some weight."
+        )
