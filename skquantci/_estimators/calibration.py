@@ -69,7 +69,8 @@ def order_notes(plan: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note
     if plan.dependence != "check" or split.labels is not None:
         return []
     settings = Settings.exact([], omit_nan=False, is_serial=False)
-    for values in map(ranks_of, errors):
+    ranks = [*map(ranks_of, errors)]
+    for values in (*ranks, abs(ranks[0] - len(ranks[0]) / 2)):  # the last shows spread
         found = observe_scores(values, None, settings)
         if order_doubt(found, Column(values, NUMBER, SCORES), (0.1, 0.9)):
             return [doubt_note(Doubt("held-out order"), SCORES)]
