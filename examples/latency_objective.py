@@ -2,7 +2,7 @@
 A latency objective, from a histogram
 =====================================
 
-Is the p99 under 250 ms? A Prometheus server keeps no latencies, only their counts in
+Is the p99 at most 250 ms? A Prometheus server keeps no latencies, only their counts in
 buckets. A `~skquantci.Histogram` takes those, and the limit then covers the error of
 the buckets as well as that of the sample.
 
@@ -17,7 +17,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client import Histogram as Metric
 from prometheus_client.parser import text_string_to_metric_families
 
-from skquantci import Histogram, IntervalDisplay, QuantileCI
+from skquantci import Histogram, IntervalDisplay, QuantileCI, share_below
 
 registry = CollectorRegistry()
 metric = Metric("request_seconds", "Time to answer", registry=registry)
@@ -41,6 +41,7 @@ verdict = "met" if p99.interval_.high <= 0.25 else "not shown to be met"
 print(f"\nWith 95% confidence, the objective of 0.25 s is {verdict}.")
 for warning in caught:
     print(f"\n{warning.category.__name__}: {warning.message}")
+print(f"\n{share_below(histogram, 0.25)}")
 
 # %%
 # The limit is a bucket's edge, so put an edge at your objective. These buckets could

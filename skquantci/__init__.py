@@ -20,6 +20,7 @@ from skquantci._functions.coverage import coverage_study
 from skquantci._functions.coverage_result import CoverageResult
 from skquantci._functions.sample_size import min_sample_size, required_sample_size
 from skquantci._functions.scorer import interval_scorer
+from skquantci._functions.share import ShareResult, share_below
 from skquantci._functions.table import quantile_table
 from skquantci._functions.tolerance import tolerance_interval
 from skquantci._inference.interval import Interval
@@ -67,6 +68,7 @@ __all__ = [
     "QuantileRegressionCI",
     "QuantileThresholdClassifier",
     "QuantileThresholdDetector",
+    "ShareResult",
     "SmoothedBootstrapQuantileCI",
     "Summary",
     "ToleranceRegressor",
@@ -77,6 +79,7 @@ __all__ = [
     "min_sample_size",
     "quantile_table",
     "required_sample_size",
+    "share_below",
     "tolerance_interval",
 ]
 

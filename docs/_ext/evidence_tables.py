@@ -341,6 +341,23 @@ def tolerance():
     return _pivot(frame, {"Population": "{population}, {n:,} rows"}, "{method}", texts)
 
 
+def shares():
+    designs = read("dependence")[["design", "population"]].drop_duplicates()
+    frame = data.by_limit(read("shares").merge(designs))
+    figures = {"miss": ("miss", "max"), "unwarned": ("unwarned", "max")}
+    worst = _groups(frame, ["design", "share"], **figures)
+    texts = label(worst, "{miss:.1%} ({unwarned:.1%})")
+    return _pivot(worst, {"Design": "{design}"}, "Share {share}", texts)
+
+
+def planning_runs():
+    frame = read("planning_runs")
+    texts = label(frame, "{power:.0%} ({median_runs:.0f})")
+    return _pivot(
+        frame, {"Noise of the runs": "{noise}"}, "A rise of {rise:.0%}", texts
+    )
+
+
 def promises_groups():
     frame = read("promises_groups")
     # Each option's own promise: about all rows, about each group, or about all groups.

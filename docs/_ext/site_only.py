@@ -17,8 +17,8 @@ SIDEBAR = {
     },
     "guide/index": {
         "": "getting-started which-interval bootstrap data dependent-data bounded-data "
-        "tables comparisons benchmarks experiments regression tolerance pipelines "
-        "plots scaling-out parallel limits"
+        "tables comparisons benchmarks objectives experiments regression tolerance "
+        "pipelines plots scaling-out parallel limits"
     },
     "evidence/index": {
         "": "coverage dependence bounded comparisons benchmarks experiments regression "

@@ -1,6 +1,6 @@
 """Comparing a quantile between two samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from skquantci._inference.pairing import observe_pair
 from skquantci._inference.runs import RunComparison, compare_runs
 from skquantci._inference.wording import RELATIONS, describe_level, format_together
 from skquantci._input.facts import Facts
-from skquantci._input.pairs import read_pair
+from skquantci._input.pairs import read_null, read_pair
 from skquantci._input.parameters import check_flag, check_option
 from skquantci._input.requirements import check_runs
 from skquantci._storage.stored import Stored
@@ -33,7 +33,7 @@ class ComparisonResult(Stored):
         The named tuple ``(low, high)``. A side with no limit is the float
         ``-inf`` or ``inf``, whatever the type of the data.
     pvalue : float
-        The test of a difference of 0, or a ratio of 1. It is below
+        The test of ``null_value``. It is below
         ``1 - level`` where the interval at that level excludes that value. It
         comes with the warnings of that level.
     method : {"calibrated", "tie-safe", "censored", "per-cluster"}
@@ -56,6 +56,8 @@ class ComparisonResult(Stored):
         The size that a sequential interval and p-value were tuned for.
     n_paired : int
         With ``per_cluster``, the number of clusters whose label is on both sides.
+    null_value : scalar or None
+        The value that was tested. None is a difference of 0, or a ratio of 1.
     """
 
     estimate: Any
@@ -70,9 +72,11 @@ class ComparisonResult(Stored):
     n_effective: tuple[float, float] | None = None
     planned_size: float | None = None
     n_paired: int = 0
+    null_value: Any = None
 
     def __repr__(self) -> str:
         symbol, null = KINDS[self.kind]
+        null = null if self.null_value is None else self.null_value
         estimate, low, high = format_together([self.estimate, *self.interval])
         is_sequential = self.planned_size is not None
         level = describe_level(self.confidence_level, self.alternative, is_sequential)
@@ -101,6 +105,7 @@ def compare_quantiles(
     quantile: float,
     *,
     kind: str = "difference",
+    null_value: Any = None,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     nan_policy: str = "raise",
@@ -136,11 +141,15 @@ def compare_quantiles(
         taken to come from a population of that sign. If the quantile of ``b``
         may be zero the interval is unbounded, with a warning, and if its
         estimate is zero there is a ValueError.
+    null_value : scalar, default=None
+        The difference or the ratio that the p-value tests: for times, a duration. None
+        tests for equal quantiles. To show that ``a`` is under 5% slower, pass
+        ``kind="ratio", alternative="less", null_value=1.05``.
     confidence_level : float, default=0.95
         The level of the interval.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
-        "less" gives ``(-inf, high]``, and tests for a difference below 0 or a
-        ratio below 1. "greater" is its mirror image.
+        "less" gives ``(-inf, high]``, and tests for a difference or a ratio below
+        ``null_value``. "greater" is its mirror image.
     nan_policy : {"raise", "omit"}, default="raise"
         What to do with missing values.
     paired : bool, default=False
@@ -208,7 +217,7 @@ def compare_quantiles(
         simultaneous=simultaneous,
         random_state=random_state,
     )
-    settings = settings_of(estimator)
+    settings = replace(settings_of(estimator), null_value=null_value)
     facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
@@ -220,6 +229,7 @@ def compare_quantiles(
         is_serial=settings.is_serial,
         omit_nan=settings.omit_nan,
     )
+    read_null(null_value, kind, columns[0].unit)  # which refuses a bad one early
     pair = observe_pair(settings, columns, rows, kind, is_paired=paired)
     (quantile,) = settings.quantiles
     if per_cluster:
@@ -249,4 +259,5 @@ def compare_quantiles(
         n_paired=comparison.contrast.n_shared
         if isinstance(comparison, RunComparison)
         else 0,
+        null_value=null_value,
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, product
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from skquantci._inference.runs import compare_runs
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._input.facts import Facts
+from skquantci._input.pairs import read_null
 from skquantci._input.parameters import (
     check_flag,
     check_option,
@@ -24,7 +26,7 @@ from skquantci._input.parameters import (
     check_workers,
 )
 from skquantci._input.requirements import check_runs, common_unit
-from skquantci._input.units import Number, Unit
+from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._input.variants import match_variants
 from skquantci._lazy.engines import engine_of
 from skquantci._math.arrays import Floats
@@ -106,6 +108,7 @@ def comparison_table(
     baseline: Any,
     by: Any = None,
     kind: str = "difference",
+    null_value: Any = None,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     nan_policy: str = "raise",
@@ -145,8 +148,10 @@ def comparison_table(
         The value of that column with which the others are compared.
     by : name or sequence of names, default=None
         Key columns, within whose groups the variants are compared.
-    kind, confidence_level, alternative, nan_policy, per_cluster, planned_size
-        As in `compare_quantiles`. ``per_cluster`` needs a frame in memory.
+    kind, null_value, confidence_level, alternative, nan_policy
+        As in `compare_quantiles`.
+    per_cluster, planned_size
+        Likewise. ``per_cluster`` needs a frame in memory.
     simultaneous : bool, default=False
         Whether all the table's intervals hold together, in place of each on its own.
         The p-values then allow for one another already, and are not adjusted again.
@@ -171,7 +176,8 @@ def comparison_table(
         ``quantile``, ``n``, ``n_baseline``, ``estimate``, ``low``, ``high``,
         ``pvalue``, ``adjusted_pvalue`` and ``method``. The adjustment is Holm's,
         over the whole table, and leaves the intervals alone. With clusters, series or
-        weights, ``n_effective`` and ``n_effective_baseline`` follow the sizes. A last
+        weights, ``n_effective`` and ``n_effective_baseline`` follow the sizes. A
+        ``null_value`` that is given gets a column before the p-values. A last
         column ``sequential`` or ``simultaneous`` marks a table that is so.
 
     Examples
@@ -202,6 +208,12 @@ def comparison_table(
             simultaneous=simultaneous,
         )
     )
+    settings, has_null = (
+        replace(settings, null_value=null_value),
+        null_value is not None,
+    )
+    if kind == "ratio":  # a difference needs the data's type
+        read_null(null_value, kind, NUMBER)
     facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
@@ -219,13 +231,17 @@ def comparison_table(
         columns,
         {"by": by, "variant": variant},
         facts,
-        outputs=_OUTPUTS + _SIZES * has_design + promises_of(settings),
+        outputs=_OUTPUTS
+        + _SIZES * has_design
+        + ("null_value",) * has_null
+        + promises_of(settings),
         settings=settings,
         workers=check_workers(1, verbose, "comparison_table"),
     )
     matches = match_variants(data, baseline)
     for column in data.columns:
         common_unit(column, column, kind)  # which refuses what cannot be compared
+        read_null(null_value, kind, column.unit)
     pairs = get_pairs(settings, data, matches, kind)
     settings = settings.among(sum(pair.has_values for pair in pairs))
     size = math.ceil(len(pairs) / _N_BLOCKS)
@@ -243,6 +259,7 @@ def comparison_table(
     adjusted, is_tested = pvalues.copy(), sizes.all(axis=0)
     if not simultaneous:
         adjusted[is_tested] = holm(pvalues[is_tested])
+    nulls = [read_null(null_value, kind, pairs[place].unit) for place in places]
     table = {
         **matches.labels.keys_of(places),
         "column": [data.names[index] for index in places % len(data.names)],
@@ -253,6 +270,11 @@ def comparison_table(
         "estimate": difference_values([r.estimate for r in found], units, source, 0),
         "low": difference_values([r.interval[0] for r in found], units, source, LOW),
         "high": difference_values([r.interval[1] for r in found], units, source, HIGH),
+        **(
+            {"null_value": difference_values(nulls, units, source, 0)}
+            if has_null
+            else {}
+        ),
         "pvalue": pvalues,
         "adjusted_pvalue": adjusted,
         "method": [row.method for row in found],

@@ -5,15 +5,17 @@ from typing import Any
 
 from skquantci._estimators.base import settings_of
 from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
-from skquantci._inference.comparisons import KINDS
+from skquantci._inference.comparisons import KINDS, Incomparable
 from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.observing import observe
 from skquantci._inference.planning import Goal, Pilot
+from skquantci._inference.runs import spread_of_runs
+from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._input.containers import read_value
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.histograms import read_sample
-from skquantci._input.observations import sort_column
+from skquantci._input.observations import Observations, sort_column
 from skquantci._input.parameters import (
     check_flag,
     check_number,
@@ -22,9 +24,10 @@ from skquantci._input.parameters import (
     check_tails,
     doubt_level,
 )
-from skquantci._input.requirements import common_unit
+from skquantci._input.requirements import check_runs, common_unit
 from skquantci._input.units import Unit
 from skquantci._math.adjustment import Adjustment
+from skquantci._math.contrasts.welch import runs_needed
 from skquantci._math.curves import closed_sides
 from skquantci._math.dependence.row_design import N_BLOCKS
 from skquantci._math.ranks.binomial import samples_needed
@@ -125,6 +128,28 @@ def _check_goal(effect: Any, half_width: Any, power: Any, tail: float) -> float:
     return chance
 
 
+def _plan_runs(
+    settings: Settings,
+    found: Observations,
+    kind: str,
+    width: float,
+    tail: float,
+    power: float,
+) -> int:
+    try:
+        deviation, coarseness, notes = spread_of_runs(settings, found, kind)
+    except Incomparable as error:
+        raise ValueError(str(error)) from None
+    if width <= coarseness or not deviation:
+        raise ValueError(
+            "The pilot's values are constant, or rounded or bucketed in steps as large "
+            "as the effect, and no number of runs resolves less than one step. Ask for "
+            "a larger effect, or measure more finely."
+        )
+    issue(notes)
+    return runs_needed((width - coarseness) / deviation, tail, power)
+
+
 def required_sample_size(
     pilot: Any,
     quantile: float,
@@ -136,6 +161,7 @@ def required_sample_size(
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     sequential: bool = False,
+    per_cluster: bool = False,
     nan_policy: str = "raise",
     sample_weight: Any = None,
     clusters: Any = None,
@@ -173,6 +199,9 @@ def required_sample_size(
         Those of the interval or the test that you plan.
     sequential : bool, default=False
         Whether you will look as the data arrive, with ``planned_size``.
+    per_cluster : bool, default=False
+        Whether to plan the runs of a comparison with ``per_cluster=True``: unpaired
+        ones, as long as the pilot's.
     nan_policy, dependence
         As in `QuantileCI`.
     sample_weight, clusters, strata, survey_weight, right_censored, left_censored
@@ -207,6 +236,11 @@ def required_sample_size(
     looks = Adjustment(progress=1.0 if check_flag("sequential", sequential) else None)
     tails = looks.tail(settings.tails[0]), looks.tail(settings.tails[1])
     power = _check_goal(effect, half_width, power, max(tails))
+    if check_flag("per_cluster", per_cluster) and effect is None:
+        raise ValueError(
+            "per_cluster=True plans a comparison of runs, and so takes no half_width. "
+            "Pass effect."
+        )
     column = read_sample(pilot, "pilot")
     width = _read_width(effect, half_width, kind, common_unit(column, column, kind))
     facts = Facts(
@@ -214,6 +248,9 @@ def required_sample_size(
     )
     rows = read_rows(pilot, len(column.values), facts, settings.is_serial)
     found = observe(settings, column, rows)
+    if per_cluster:
+        check_runs(facts, bool(found.context.n_clusters))
+        return _plan_runs(settings, found, kind, width, max(tails), power)
     if found.windows:  # a plan reads the values far from the quantile too
         found = found._replace(sample=sort_column(column, None, True), windows=None)
     goal = Goal(width, kind == "ratio", tails, power if half_width is None else None)

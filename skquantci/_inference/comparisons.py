@@ -17,6 +17,7 @@ from skquantci._inference.pairing import Pair
 from skquantci._inference.pvalues import invert_limits, least_tail
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
+from skquantci._input.pairs import read_null
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import MAX_EXACT_INTEGER, Number, Unit
 from skquantci._math.adjustment import Adjustment
@@ -61,6 +62,7 @@ class Comparison:
     adjustment: Adjustment
     kind: str
     sizes: Sequence[float]  # the effective ones
+    null: Number  # the value that the p-value tests
 
     def method(self, notes: list[Note]) -> str:
         raise NotImplementedError
@@ -68,11 +70,6 @@ class Comparison:
     def notes(self, tails: Tails, hypothesis: Number = None) -> list[Note]:
         """Return the notes on the limits at some tails."""
         raise NotImplementedError
-
-    @property
-    def null(self) -> float:
-        """The contrast of equal quantiles."""
-        return float(KINDS[self.kind][1])
 
     def limit(self, tail: float, side: int) -> Number:
         limit = self.contrast.limit(self.adjustment.tail(tail), side)
@@ -87,11 +84,11 @@ class Comparison:
         return tail
 
     def test(self, alternative: str) -> tuple[float, Tails]:
-        """Return the p-value for equal quantiles, and the tails that decide it."""
+        """Return the p-value, and the tails that decide it."""
         return invert_limits(self, self.null, alternative)
 
     def report(self, settings: Settings) -> tuple[list[Number], float, list[Note]]:
-        """Return the interval, the p-value for equal quantiles, and their notes."""
+        """Return the interval, the p-value, and their notes."""
         pvalue, deciding = self.test(settings.alternative)
         notes = self.notes(settings.tails)
         told = {note.category for note in notes}
@@ -233,5 +230,6 @@ def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison
         pair.adjustment(settings),
         pair.kind,
         [limits.size for limits in both],
+        read_null(settings.null_value, pair.kind, pair.unit),
         pair.has_runs,
     )

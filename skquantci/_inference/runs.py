@@ -16,6 +16,7 @@ from skquantci._inference.doubts import warm_up_doubt
 from skquantci._inference.pairing import Pair
 from skquantci._inference.settings import Settings
 from skquantci._input.observations import Observations
+from skquantci._input.pairs import read_null
 from skquantci._input.units import Number
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.batch import equal_stretches
@@ -258,6 +259,21 @@ def compare_runs(settings: Settings, pair: Pair, quantile: float) -> RunComparis
     notes += _warm_up_notes(settings, first) + _warm_up_notes(settings, second)
     unit, counts = pair.result_unit(estimate), [float(len(x.sizes)) for x in both]
     adjustment = pair.adjustment(settings)
-    return RunComparison(
-        contrast, unit, unit.round(estimate, 0), adjustment, pair.kind, counts, notes
-    )
+    null = read_null(settings.null_value, pair.kind, pair.unit)
+    parts = unit.round(estimate, 0), adjustment, pair.kind, counts, null, notes
+    return RunComparison(contrast, unit, *parts)
+
+
+def spread_of_runs(
+    settings: Settings, found: Observations, kind: str
+) -> tuple[float, float, list[Note]]:
+    """Return how a pilot's runs vary, the width that no more runs remove, and notes."""
+    (quantile,), label = settings.quantiles, found.context.label
+    runs = _read_runs(found, quantile, settings.estimate_method, kind)
+    _check_runs([runs], kind, quantile, label)
+    values, step = _allow_for_rounding(runs, runs.rounding, kind).values, runs.rounding
+    if kind == "ratio":
+        values, step = np.log(values), step / values[1].mean()
+    deviation = max(values[1].std(ddof=1), step / math.sqrt(12))
+    notes = _short_run_notes([runs], quantile, label) + _warm_up_notes(settings, found)
+    return float(deviation), float(np.mean(values[2] - values[0])), notes

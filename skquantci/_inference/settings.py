@@ -50,6 +50,7 @@ class Settings:
     workers: Workers = SERIAL
     planned_size: float | None = None
     is_simultaneous: bool = False
+    null_value: Any = None  # what a comparison tests, as the user gave it
     n_together: int = 1  # the samples, or pairs of them, that one call reports on
 
     @classmethod

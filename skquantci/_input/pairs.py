@@ -1,5 +1,6 @@
 """Reading the two samples of a comparison, with the facts about their rows."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,9 +9,11 @@ import numpy as np
 
 from skquantci._input.censored import censored_sides
 from skquantci._input.column import Column
+from skquantci._input.containers import read_value
 from skquantci._input.facts import LABELS, Facts, Rows, check_alignment, read_rows
 from skquantci._input.histograms import read_sample
 from skquantci._input.labels import labels_of, shared_codes
+from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.dependence.clusters import renumber
 
 _ARGUMENTS = {"counts": "sample_weight", "weights": "survey_weight"}
@@ -93,3 +96,23 @@ def read_pair(
         shared = shared_codes(*map(labels_of, (side.clusters for side in given), own))
         rows = [replace(rows[i], clusters=shared[i][own[i]]) for i in (0, 1)]
     return columns, rows
+
+
+def read_null(value: Any, kind: str, unit: Unit) -> Number:
+    """Read the difference or the ratio to test, for data that count in ``unit``."""
+    if value is None:
+        return float(kind == "ratio")
+    if kind == "ratio" or not unit.is_time:
+        unit = NUMBER
+    else:
+        unit = Unit("timedelta", unit.tick, unit.flavour)
+    if np.ndim(value):
+        raise TypeError(f"null_value must be one value; got {value!r}.")
+    if not math.isfinite(null := read_value(value, unit, "null_value")):
+        raise ValueError("null_value is missing or infinite. Pass the value to test.")
+    if kind == "ratio" and null <= 0:
+        raise ValueError(
+            f"null_value must be positive for a ratio; got {value}. For 5% slower, "
+            "pass 1.05."
+        )
+    return null

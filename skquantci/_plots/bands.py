@@ -9,6 +9,8 @@ from skquantci._plots.canvas import GREY, REFERENCE
 
 _FILL = {"alpha": 0.25, "linewidth": 0}
 _MAX_MARKED = 25
+# Fewer quantiles than this each get a colour and a bar, and so do more labels.
+MIN_BAND, MAX_BANDS = 10, 10
 
 
 def mark(ax: Any, points: Floats, quantiles: Floats) -> list[Any]:

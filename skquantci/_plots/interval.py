@@ -12,7 +12,13 @@ from skquantci._estimators.regression import QuantileRegressionCI
 from skquantci._input.facts import Facts
 from skquantci._input.parameters import check_flag, check_option, check_quantiles
 from skquantci._math.arrays import Floats
-from skquantci._plots.bands import draw_band_around, draw_bands, mark
+from skquantci._plots.bands import (
+    MAX_BANDS,
+    MIN_BAND,
+    draw_band_around,
+    draw_bands,
+    mark,
+)
 from skquantci._plots.bars import arrow_key, draw_bars
 from skquantci._plots.canvas import (
     LITERAL,
@@ -30,8 +36,6 @@ from skquantci._plots.fitted import fitted_arguments
 from skquantci._plots.tables import table_arguments
 from skquantci._plots.value_axis import ValueAxis, Values, cut_far_limits
 
-# Fewer quantiles than this each get a colour and a bar of their own.
-_MIN_BAND, _MAX_BANDS = 10, 10
 _MAX_LABELS = 100
 _INCHES_PER_ROW = 0.26
 
@@ -241,11 +245,12 @@ class IntervalDisplay:
             What `quantile_table` or `comparison_table` returns, or some of its rows.
             The columns before ``column`` are the group's keys.
         reference : float, None or "auto", default="auto"
-            Where to draw a line. For comparisons "auto" takes 0 or 1, whichever
+            Where to draw a line. For comparisons "auto" takes the value that
             the p-values test. If a polars or Arrow table does not show which, pass it:
             the axis then says whether it has differences or ratios.
         band : bool or "auto", default="auto"
-            As in `from_estimator`. Each group or variant gets a band.
+            As in `from_estimator`. Each group or variant gets a band. If one key is a
+            time, and there are under ten quantiles, the bands run over that time.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a figure that is tall enough for the rows.
 
@@ -255,7 +260,7 @@ class IntervalDisplay:
             The display, drawn.
         """
         check_axes(ax)
-        return cls(**table_arguments(table, reference), band=band).plot(ax)
+        return cls(**table_arguments(table, reference, band)).plot(ax)
 
     def _read(self) -> tuple[ValueAxis, Floats, Floats, bool]:
         """Return the axis, rows of (low, estimate, high) on it, and the quantiles.
@@ -368,7 +373,7 @@ class IntervalDisplay:
             return bool(self.band)
         check_option("band", self.band, ("auto",))
         n_labels = 1 if self.labels is None else len(set(self.labels))
-        return len(set(quantiles)) >= _MIN_BAND and n_labels <= _MAX_BANDS
+        return len(set(quantiles)) >= MIN_BAND and n_labels <= MAX_BANDS
 
     def _draw_bars(
         self, ax: Any, ends: Floats, quantiles: Floats, heights: Floats

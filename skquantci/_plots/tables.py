@@ -11,6 +11,7 @@ from skquantci._inference.wording import describe_promise
 from skquantci._input.containers import unwrap
 from skquantci._input.parameters import check_option
 from skquantci._math.curves import HIGH, LOW
+from skquantci._plots.bands import MAX_BANDS, MIN_BAND
 from skquantci._plots.value_axis import Values
 
 _NEEDED = ("column", "quantile", "estimate", "low", "high")
@@ -50,6 +51,8 @@ def tested_value(frame: nw.DataFrame[Any]) -> float | None:
     )
     if any(each.unit and each.unit.is_time for each in (low, high)):
         return 0
+    if "null_value" in frame.columns[frame.columns.index("high") :]:
+        return 0 if (low.floats[np.isfinite(low.floats)] < 0).any() else None
     pvalues, fitting = frame["pvalue"].to_numpy(), []
     for value in (0, 1):
         is_out = (low.floats > value) | (high.floats < value)
@@ -61,7 +64,24 @@ def tested_value(frame: nw.DataFrame[Any]) -> float | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
+def _time_key(frame: nw.DataFrame[Any], keys: list[str], band: Any) -> str | None:
+    """Return the one key that is a time, if the rows are to be drawn against it."""
+    times = [
+        key for key in keys if frame.get_column(key).dtype in (nw.Datetime, nw.Date)
+    ]
+    if band is False or len(times) != 1 or frame["quantile"].n_unique() >= MIN_BAND:
+        return None
+    time, others = frame.get_column(times[0]), [x for x in keys if x not in times]
+    parts = zip(
+        *(key_texts(frame.get_column(x)) for x in [*others, "quantile"]), strict=True
+    )
+    is_few = band is True or len(set(parts)) <= MAX_BANDS
+    return (
+        times[0] if is_few and time.n_unique() > 1 and not time.null_count() else None
+    )
+
+
+def table_arguments(table: Any, reference: Any, band: Any) -> dict[str, Any]:
     """Return the arguments of `IntervalDisplay` for a table's rows."""
     if any(getattr(getattr(table := unwrap(table), "index", None), "names", ())):
         table = table.reset_index()  # pandas, with keys in its index
@@ -81,6 +101,8 @@ def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
     several = len(set(names)) > 1
     keys = frame.columns[: frame.columns.index("column") + several]
     keys = [key for key in keys if key not in _NEEDED[1:]]
+    time = _time_key(frame, keys, band)
+    keys = [key for key in keys if key != time]
     rows = zip(*(key_texts(frame.get_column(key)) for key in keys), strict=True)
     is_comparison = "pvalue" in frame.columns
     title = "Against the baseline" if is_comparison else "Confidence intervals"
@@ -98,6 +120,9 @@ def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
     if isinstance(reference, str):
         check_option("reference", reference, ("auto",))
         reference = tested
+        if "null_value" in last:
+            reference = frame["null_value"].to_list()[0]
+            title += f", with a line at the null value {reference}"
     return {
         "estimate": frame["estimate"].to_native(),
         "low": limit_column(frame["low"], -math.inf),
@@ -105,7 +130,9 @@ def table_arguments(table: Any, reference: Any) -> dict[str, Any]:
         "quantile": frame["quantile"].to_numpy(),
         "labels": [", ".join(row) for row in rows] or None,
         "value_name": value_name,
-        "label_name": ", ".join(map(str, keys)) or "Quantile",
+        "label_name": time or ", ".join(map(str, keys)) or "Quantile",
+        "positions": None if time is None else frame.get_column(time).to_native(),
+        "band": band,
         "title": title,
         "reference": reference,
     }

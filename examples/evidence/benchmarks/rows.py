@@ -9,7 +9,7 @@ import pandas as pd
 from measure import peak_bytes, ratio, report, seconds
 from scipy import stats
 
-from skquantci import BucketWarning, Histogram, QuantileCI
+from skquantci import BucketWarning, Histogram, QuantileCI, share_below
 
 tell = partial(report, "rows")
 
@@ -54,6 +54,13 @@ def bounded(rng):
     tell("A histogram of 10¹⁴ values / one of 1000", own)
 
 
+def share(rng):
+    x = rng.normal(size=10**7)
+    ours = partial(share_below, x, 2, dependence="independent")
+    own = ratio(ours, lambda: np.mean(x <= 2))
+    tell("`share_below` with no check of order / `np.mean(x <= value)`, n = 10⁷", own)
+
+
 if __name__ == "__main__":
-    for part in (clusters, check, bounded):
+    for part in (clusters, check, bounded, share):
         part(np.random.default_rng(0))

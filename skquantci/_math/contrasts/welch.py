@@ -6,15 +6,19 @@ shared this is Welch's (1947) test, and with all shared it is the paired one.
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import stdtrit
+from scipy.stats import nct
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import HIGH
+
+_MIN_RUNS = 3  # two a side tell too little of how runs differ
 
 
 def _degrees(variances: Floats, degrees: Floats) -> float:
@@ -83,3 +87,13 @@ class MeanDifference:
                 return float(np.exp(difference))
         is_exact = self.offset and math.isfinite(difference)
         return self.offset + Fraction(difference) if is_exact else difference
+
+
+def runs_needed(effect: float, tail: float, power: float) -> int:
+    """Return the runs a side with which t finds an effect of so many deviations."""
+
+    def suffice(count: int) -> bool:
+        degrees, shift = 2 * count - 2, min(effect * math.sqrt(count / 2), 30)
+        return bool(nct.sf(-stdtrit(degrees, tail), degrees, shift) >= power)
+
+    return bisect_left(range(2**50), True, _MIN_RUNS, key=suffice)
