@@ -131,7 +131,7 @@ CURES = [
         lambda: table(LAZY, clusters="one"),
         lambda: table(LAZY, clusters="user"),
     ),
-    ("long stretches of it as clusters", lambda: alarm(ONE), lambda: alarm(USER)),
+    ("Collect more clusters or", lambda: alarm(ONE), lambda: alarm(USER)),
     (
         "In its place pass clusters",
         lambda: table(LAZY, estimator=SERIAL),

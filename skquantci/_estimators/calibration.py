@@ -25,6 +25,7 @@ from skquantci._input.facts import Rows
 from skquantci._input.observations import Doubt, Observations
 from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats, Integers
+from skquantci._math.dependence.order import is_arranged
 from skquantci._warnings import Note
 
 SCORES = "the held-out scores"
@@ -70,6 +71,10 @@ def order_notes(plan: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note
         return []
     settings = Settings.exact([], omit_nan=False, is_serial=False)
     ranks = [*map(ranks_of, errors)]
+    if any(
+        map(is_arranged, ranks)
+    ):  # rows that were sorted tell nothing of their order
+        return []
     for values in (*ranks, abs(ranks[0] - len(ranks[0]) / 2)):  # the last shows spread
         found = observe_scores(values, None, settings)
         if order_doubt(found, Column(values, NUMBER, SCORES), (0.1, 0.9)):

@@ -65,7 +65,7 @@ def test_inner_level_matches_sampling(name, n, quantile, rng):
     truth = monte_carlo.population_quantile(sample, scheme, scheme.inner)
     roots = monte_carlo.roots_of(picks + scheme.inner * noise, scheme, truth)
 
-    sketch = sketch_sample(sample, quantile, scheme.reach)
+    sketch = sketch_sample(sample, quantile, scheme.radius)
     inner = fast.smooth_inner(sketch, scheme, fast.RESAMPLE_RESOLUTION)
     for p in (0.02, 0.1, 0.9, 0.98):
         root = np.quantile(roots, [p])

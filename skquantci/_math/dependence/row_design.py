@@ -174,7 +174,7 @@ class RowDesign(Design):
 
     @property
     def n_independent(self) -> float:
-        return float(self.independent.sizes.sum())
+        return float(self.independent.sizes.sum()) if self.n else 0.0
 
     @property
     def degrees(self) -> float:
