@@ -1,6 +1,7 @@
 """The steps that every fit and every table takes: read, get the ranks, and solve.
 
-This is the only place that tells rows in memory from those of a lazy frame.
+Here rows in memory and those of a lazy frame part ways. Other code only refuses the
+lazy frames that it cannot take.
 """
 
 from collections.abc import Collection, Mapping, Sequence

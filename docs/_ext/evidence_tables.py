@@ -588,7 +588,8 @@ def _without(own):
         / own.flagged_error,
     }
     text, score = max(scores.items(), key=lambda item: item[1].abs().max())
-    return own.loc[[score.abs().idxmax()]].assign(text=lambda row: label(row, text))
+    row = own.loc[[score.abs().idxmax()]]
+    return row.assign(text=label(row, text)[0].replace("× inf", "mostly infinite"))
 
 
 def corrections():

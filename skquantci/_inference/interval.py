@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 
 class Interval(NamedTuple):
-    """The two ends of a confidence interval, or something told of each end.
+    """A ``(low, high)`` pair. ``method_`` uses it for each limit's method.
 
     Attributes
     ----------

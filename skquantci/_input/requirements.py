@@ -92,7 +92,8 @@ def check_runs(facts: Facts, has_runs: bool) -> None:
             )
     if not has_runs:
         raise ValueError(
-            "per_cluster=True compares runs, and so needs to know each sample's. "
+            "per_cluster=True compares runs, and so needs to know them on both sides, "
+            "or in a pilot. "
             "Pass clusters, with a label for each row's run, or lists that have one "
             "Histogram for each run and no dependence='serial'."
         )

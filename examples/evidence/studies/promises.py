@@ -5,7 +5,6 @@ be counted. A series is a stretch of a long one. The classifier's peer needs MAP
 """
 
 import warnings
-from functools import cache
 
 import numpy as np
 from dependent_populations import _autoregression, _flights, _table
@@ -23,7 +22,6 @@ import skquantci as sq
 COVERAGE, RECALL, FALSE_POSITIVES = 0.9, 0.9, 0.1
 
 
-@cache
 def population_of(name):
     """Return features whose last is a group, a positive target, and any clusters."""
     labels = None
