@@ -293,7 +293,8 @@ def regression_steps():
     return _columns(found, headings | {"Median": "{median:.2f}", "Range": "{span}"})
 
 
-def regression_joint(has_effect):
+def regression_joint(figure):
+    has_effect = figure == "power"
     frame = read("regression_joint").query(f"has_effect == {has_effect}")
     ours, theirs = (frame[frame.method == x] for x in ("skquantci", "anova.rq"))
     rates = zip(ours.rejected, theirs.rejected, strict=True)
