@@ -28,11 +28,14 @@ def _listed(names: list[str]) -> str:
 def _within_groups(values: Floats, parts: list[Integers]) -> Floats:
     """Return each group's rows in turn, with their places among that group's values.
 
-    Groups that differ in their errors then do not look like a series.
+    Groups that differ in their errors then do not look like a series. Places are drawn
+    at random within a rank, so that ties and groups of one row do not either.
     """
-    return np.concatenate(
-        [np.sort(values[x]).searchsorted(values[x]) / len(x) for x in parts if len(x)]
-    )
+    noise, places = np.random.default_rng(0).random((2, len(values))), []
+    for rows in parts:
+        ranks = np.lexsort((noise[0, rows], values[rows])).argsort()
+        places.append((ranks + noise[1, rows]) / max(len(rows), 1))
+    return np.concatenate(places)
 
 
 @dataclass(frozen=True)

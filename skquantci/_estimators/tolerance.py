@@ -346,10 +346,11 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         """
         check_features(self, X, *_FITTED)
         models = {name: getattr(self, f"{name}_") for name in _MODELS}
-        edges, margins = _edges(models, self._alternative, X, self._kind), self.margin_
+        margins = self.margin_
         if self._by is not None:
-            groups = read_by(self._by, X, edges.shape[1])
+            groups = read_by(self._by, X, count_rows(X))
             margins = margins_of_rows(self.margin_, *groups, self._n_needed)
+        edges = _edges(models, self._alternative, X, self._kind)
         is_ratio, sides = self._kind == "ratio", np.array([[-1], [1]])
         margins = np.log(margins) if is_ratio else margins
         slack = _ROUNDING * (abs(edges) + abs(margins) + is_ratio)

@@ -37,6 +37,7 @@ _POWER = 0.8
 _SUSPECT_RATIO = 0.25
 # Fewer tell so little of their own variance that the limits are far wider than planned.
 _MIN_CLUSTERS = 10
+_LEAST_EFFECT = 1e-6  # in deviations between runs, where it takes 10^13 of them
 
 
 def min_sample_size(
@@ -140,11 +141,11 @@ def _plan_runs(
         deviation, coarseness, notes = spread_of_runs(settings, found, kind)
     except Incomparable as error:
         raise ValueError(str(error)) from None
-    if width <= coarseness or not deviation:
+    if width - coarseness <= _LEAST_EFFECT * deviation or not deviation:
         raise ValueError(
-            "The pilot's values are constant, or rounded or bucketed in steps as large "
-            "as the effect, and no number of runs resolves less than one step. Ask for "
-            "a larger effect, or measure more finely."
+            "No number of runs finds this effect: it is tiny beside their noise, or "
+            "less than one step between the pilot's values or buckets. Ask for a "
+            "larger effect, or measure more finely."
         )
     issue(notes)
     return runs_needed((width - coarseness) / deviation, tail, power)

@@ -125,6 +125,14 @@ def test_small_new_and_missing_groups():
     assert np.isinf(high).tolist() == [True, True, False, False]
 
 
+def test_groups_of_one_row_or_one_value_are_no_series():
+    labels = np.where(X["shop"] == 0, np.arange(1800) + 3, X["shop"])
+    y = np.where(X["shop"] == 1, X["size"], Y)
+    with pytest.warns(InsufficientSampleWarning, match="590 more") as caught:
+        fit(X.assign(shop=labels), y, by="shop")
+    assert len(caught) == 1
+
+
 def test_a_group_with_one_cluster():
     labels = np.where(X["shop"] == 0, 0, np.arange(1800))
     with pytest.warns(InsufficientSampleWarning, match="group 0 is inf.*more clusters"):

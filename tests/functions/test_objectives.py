@@ -130,6 +130,7 @@ def test_the_runs_are_cohens(deviations, count):
     [
         ({"clusters": None}, "Pass clusters"),
         ({"effect": None, "half_width": 1}, "no half_width"),
+        ({"effect": 1e-12}, "No number of runs"),
         ({"survey_weight": B}, "no survey_weight"),
         ({"pilot": (A / 20).round()}, "less than one step"),
     ],
