@@ -19,7 +19,7 @@ from skquantci._inference.notes import limit_notes
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
-from skquantci._inference.wording import count_draws, what_to_collect
+from skquantci._inference.wording import from_draws, what_to_collect
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Doubt, Observations
@@ -121,7 +121,7 @@ def calibrate(
     if math.isfinite(limit):
         limit = scores[(values == limit).argmax()]
     else:
-        source = "" if context.n_clusters is None else f", from {count_draws(context)},"
+        source = from_draws(context)
         shortage = (
             f"The {len(scores)} held-out rows{source} have an effective size of only "
             f"{limits.size:.0f}"

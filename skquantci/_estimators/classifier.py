@@ -15,13 +15,12 @@ from skquantci._estimators.calibration import (
     order_notes,
     over,
 )
-from skquantci._estimators.features import set_attributes
+from skquantci._estimators.features import features_of, set_attributes
 from skquantci._estimators.holdout import HoldOut, Need, count_rows
 from skquantci._estimators.rates import Promise, other_rate
 from skquantci._estimators.wrapped import (
     check_features,
     check_model,
-    features_of,
     router_of,
     share_tags,
 )

@@ -10,12 +10,11 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from skquantci._estimators.calibration import calibrate, just_beyond, order_notes, over
-from skquantci._estimators.features import set_attributes
+from skquantci._estimators.features import features_of, set_attributes
 from skquantci._estimators.holdout import HoldOut, Need
 from skquantci._estimators.wrapped import (
     check_features,
     check_model,
-    features_of,
     router_of,
     share_tags,
 )

@@ -58,6 +58,13 @@ def doubt_target(X: Any, y: Any) -> None:
     )
 
 
+def features_of(X: Any) -> dict[str, Any]:
+    """Return the attributes that scikit-learn itself finds for the features of X."""
+    blank = BaseEstimator()
+    validate_data(blank, X, skip_check_array=True)
+    return vars(blank)
+
+
 def feature_attributes(data: Dataset) -> dict[str, Any]:
     """Return ``n_features_in_`` and, if there are any, ``feature_names_in_``."""
     # An array has no names for scikit-learn to find, and it cannot read a lazy frame.
@@ -65,9 +72,7 @@ def feature_attributes(data: Dataset) -> dict[str, Any]:
         names = {"feature_names_in_": np.array(data.names, dtype=object)}
         is_named = all(isinstance(name, str) for name in data.names)
         return {"n_features_in_": len(data.names)} | (names if is_named else {})
-    blank = BaseEstimator()
-    validate_data(blank, data.table, skip_check_array=True)
-    return vars(blank)
+    return features_of(data.table)
 
 
 def set_attributes(estimator: Any, attributes: dict[str, Any]) -> None:

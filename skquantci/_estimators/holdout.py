@@ -174,8 +174,10 @@ class HoldOut:
         if self.size is None or (is_serial and labels is None):
             is_held = every >= n_rows - count
         elif labels is not None:
-            latest = np.unique(labels[::-1], return_index=True)[1].argsort()
-            order = latest if is_serial else rng.permutation(len(latest))
+            if is_serial:  # those that end last come first
+                order = np.unique(labels[::-1], return_index=True)[1].argsort()
+            else:
+                order = rng.permutation(int(labels.max()) + 1)
             is_held = _whole_clusters(labels, order, count)
         elif groups is not None:
             is_held = _in_proportion(groups, rng.permutation(n_rows), count)

@@ -10,6 +10,7 @@ import numpy as np
 from skquantci._estimators.calibration import SCORES, calibrate, order_notes
 from skquantci._estimators.holdout import HoldOut, Split
 from skquantci._inference.settings import Settings
+from skquantci._inference.wording import list_names
 from skquantci._input.groups import group_order
 from skquantci._input.labels import comparable
 from skquantci._math.arrays import Floats, Integers
@@ -18,11 +19,6 @@ from skquantci._math.ranks.binomial import samples_needed
 from skquantci._warnings import InsufficientSampleWarning, Note, warn
 
 _MAX_NAMES = 10
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MAX_NAMES
-    return ", ".join(names[:_MAX_NAMES]) + f" and {more} more" * (more > 0)
 
 
 def _within_groups(values: Floats, parts: list[Integers]) -> Floats:
@@ -84,8 +80,8 @@ class Margins:
         if short:
             message = (
                 f"A group needs {self.n_needed} held-out rows. These have fewer, so "
-                f"their intervals are infinite: {_listed(short)}. Collect more rows, "
-                f"merge small groups, or {self.cure}."
+                f"their intervals are infinite: {list_names(short, _MAX_NAMES)}. "
+                f"Collect more rows, merge small groups, or {self.cure}."
             )
             notes.insert(0, Note(InsufficientSampleWarning, message))
         return margins, notes
@@ -99,8 +95,8 @@ def margins_of_rows(
     if new := [repr(label) for label in labels if comparable(label) not in known]:
         warn(
             "The fit saw no rows of these groups, so their intervals are infinite: "
-            f"{_listed(new)}. Fit again, with at least {n_needed} held-out rows of "
-            "each.",
+            f"{list_names(new, _MAX_NAMES)}. Fit again, with at least {n_needed} "
+            "held-out rows of each.",
             InsufficientSampleWarning,
         )
     return np.array([known.get(comparable(x), math.inf) for x in labels])[groups]

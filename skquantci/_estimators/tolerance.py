@@ -11,13 +11,12 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from skquantci._estimators.base import settings_of
-from skquantci._estimators.features import set_attributes
+from skquantci._estimators.features import features_of, set_attributes
 from skquantci._estimators.holdout import HoldOut, Need, count_rows
 from skquantci._estimators.margins import Margins, margins_of_rows
 from skquantci._estimators.wrapped import (
     check_features,
     check_model,
-    features_of,
     router_of,
     share_tags,
     tags_of,

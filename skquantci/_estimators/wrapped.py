@@ -57,13 +57,6 @@ def check_model(name: str, model: Any, methods: list[str], example: str) -> None
         )
 
 
-def features_of(X: Any) -> dict[str, Any]:
-    """Return ``n_features_in_`` and ``feature_names_in_``, where X has them."""
-    blank = BaseEstimator()
-    validate_data(blank, X, skip_check_array=True)
-    return vars(blank)
-
-
 def _selects_by_name(model: Any) -> bool:
     while isinstance(model, Pipeline | FrozenEstimator):
         model = model.estimator if is_frozen(model) else model.steps[0][1]

@@ -259,7 +259,10 @@ def comparison_table(
     adjusted, is_tested = pvalues.copy(), sizes.all(axis=0)
     if not simultaneous:
         adjusted[is_tested] = holm(pvalues[is_tested])
-    nulls = [read_null(null_value, kind, pairs[place].unit) for place in places]
+    tested = {}
+    if has_null:
+        nulls = [read_null(null_value, kind, pairs[place].unit) for place in places]
+        tested["null_value"] = difference_values(nulls, units, source, 0)
     table = {
         **matches.labels.keys_of(places),
         "column": [data.names[index] for index in places % len(data.names)],
@@ -270,11 +273,7 @@ def comparison_table(
         "estimate": difference_values([r.estimate for r in found], units, source, 0),
         "low": difference_values([r.interval[0] for r in found], units, source, LOW),
         "high": difference_values([r.interval[1] for r in found], units, source, HIGH),
-        **(
-            {"null_value": difference_values(nulls, units, source, 0)}
-            if has_null
-            else {}
-        ),
+        **tested,
         "pvalue": pvalues,
         "adjusted_pvalue": adjusted,
         "method": [row.method for row in found],

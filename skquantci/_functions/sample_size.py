@@ -79,9 +79,7 @@ def _read_width(effect: Any, half_width: Any, kind: str, unit: Unit) -> float:
     if kind == "ratio" or not unit.is_time:
         number = check_number(name, value)
     else:
-        number = float(
-            read_value(value, Unit("timedelta", unit.tick, unit.flavour), name)
-        )
+        number = float(read_value(value, unit.duration, name))
     if name == "half_width":
         if not 0 < number < (1 if kind == "ratio" else math.inf):
             raise ValueError(

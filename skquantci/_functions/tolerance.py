@@ -10,7 +10,7 @@ from skquantci._inference.interval import Interval
 from skquantci._inference.notes import limit_notes
 from skquantci._inference.observing import observe
 from skquantci._inference.solving import solve
-from skquantci._inference.wording import count_draws, what_to_collect
+from skquantci._inference.wording import from_draws, what_to_collect
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.histograms import read_sample
 from skquantci._input.observations import Observations
@@ -62,7 +62,7 @@ def _notes(found: Observations, end: End, side: int) -> list[Note]:
         )
         return [Note(CensoringWarning, message)]
     if end.method == "unbounded":
-        source = "" if context.n_clusters is None else f", from {count_draws(context)},"
+        source = from_draws(context)
         message = (
             f"The {context.n} rows of {context.label}{source} are worth too few "
             f"independent ones, so the {name} end is infinite. Collect more "

@@ -89,7 +89,7 @@ class Pair:
         if not self.unit.is_time:
             is_huge = self.is_whole and MAX_EXACT_INTEGER < abs(estimate) < math.inf
             return Unit("integer") if is_huge else NUMBER
-        duration = Unit("timedelta", self.unit.tick, self.unit.flavour)
+        duration = self.unit.duration
         if math.isfinite(estimate) and not duration.holds(estimate):
             raise ValueError(
                 "No one type can hold the difference: a and b are too far apart for a "

@@ -7,6 +7,7 @@ import numpy as np
 
 from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.regression import RESIDUALS, Regression
+from skquantci._inference.wording import list_names
 from skquantci._input.regression import INTERCEPT
 from skquantci._math.arrays import Booleans, Floats
 from skquantci._math.curves import Tails
@@ -23,9 +24,8 @@ _MAX_NAMES = 8
 
 
 def _listed(names: Sequence[str]) -> str:
-    shown = ["the intercept" if x == INTERCEPT else repr(x) for x in names[:_MAX_NAMES]]
-    more = len(names) - len(shown)
-    return ", ".join(shown) + f" and {more} more" * (more > 0)
+    shown = ["the intercept" if x == INTERCEPT else repr(x) for x in names]
+    return list_names(shown, _MAX_NAMES)
 
 
 def _kinds(fitted: Regression) -> tuple[Booleans, Booleans]:

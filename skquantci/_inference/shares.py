@@ -16,7 +16,7 @@ from skquantci._math.curves import HIGH, LOW
 from skquantci._math.dependence.effective import effective_sizes
 
 _STEPS = 2**30  # between the shares 0 and 1, where a limit is searched for
-_MAX_READINGS = 8  # each moves a limit less, and mostly the third not at all
+_MAX_READINGS = 8  # each costs a few passes over the rows
 
 
 class Share(NamedTuple):

@@ -52,6 +52,16 @@ def count_draws(context: Context) -> str:
     return f"{context.n_clusters} {context.draws[:-1] if is_one else context.draws}"
 
 
+def from_draws(context: Context) -> str:
+    """Return an aside on what some rows were drawn in, if not singly."""
+    return "" if context.n_clusters is None else f", from {count_draws(context)},"
+
+
+def list_names(names: list[str], most: int) -> str:
+    more = len(names) - most
+    return ", ".join(names[:most]) + f" and {more} more" * (more > 0)
+
+
 def explain_replacement(limits: Limits, ends: tuple[End, End]) -> list[str]:
     """Say why a smoothing method's own limits were not used, if they were not."""
     methods = {end.method for end in ends}

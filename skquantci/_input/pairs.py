@@ -102,10 +102,7 @@ def read_null(value: Any, kind: str, unit: Unit) -> Number:
     """Read the difference or the ratio to test, for data that count in ``unit``."""
     if value is None:
         return float(kind == "ratio")
-    if kind == "ratio" or not unit.is_time:
-        unit = NUMBER
-    else:
-        unit = Unit("timedelta", unit.tick, unit.flavour)
+    unit = unit.duration if kind != "ratio" and unit.is_time else NUMBER
     if np.ndim(value):
         raise TypeError(f"null_value must be one value; got {value!r}.")
     if not math.isfinite(null := read_value(value, unit, "null_value")):

@@ -91,6 +91,11 @@ class Unit:
         return bool(self.tick)
 
     @property
+    def duration(self) -> "Unit":
+        """The unit of a difference between two times."""
+        return Unit("timedelta", self.tick, self.flavour)
+
+    @property
     def noun(self) -> str:
         suffix = " with a time zone" if self.zone else ""
         return _NOUNS.get(self.kind, "numbers") + suffix
