@@ -39,7 +39,7 @@ from skquantci._warnings import (
     QuantileCIWarning,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BandwidthSearchCV",

@@ -2,12 +2,13 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+_LONG_SECONDS = 600
 MAX_LISTED = 3
 _PACKAGE = str(Path(__file__).parent)
 
@@ -90,3 +91,14 @@ def issue(notes: Iterable[Note]) -> None:
         if more := sum(counts.values()) - len(lines):
             lines.append(f"... and {more} more like these.")
         warn("\n".join(lines), category)
+
+
+def announce(seconds: float, task: str, cures: Sequence[str]) -> None:
+    """Warn, before it starts, of work that will take long."""
+    if seconds > _LONG_SECONDS:
+        size, unit = (60, "minutes") if seconds < 7200 else (3600, "hours")
+        warn(
+            f"{task} will take roughly {seconds / size:.0f} {unit} on one core. To "
+            f"shorten that, {', or '.join(cures)}. verbose=1 shows its progress.",
+            QuantileCIWarning,
+        )

@@ -28,7 +28,12 @@ from skquantci._input.classes import check_weighted_classes, read_classes
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import LOW
 from skquantci._storage.stored import Stored
-from skquantci._warnings import InsufficientSampleWarning, Note, issue
+from skquantci._warnings import (
+    InsufficientSampleWarning,
+    Note,
+    QuantileCIWarning,
+    issue,
+)
 
 
 def _read_scores(model: Any, X: Any, classes: Any, positive: int) -> NDArray[Any]:
@@ -100,8 +105,9 @@ class QuantileThresholdClassifier(
     classes_ : ndarray of shape (2,)
         The labels, in ascending order.
     threshold_ : float
-        The threshold on the positive class's score. A score that equals it is positive
-        for a recall, and negative for a false positive rate.
+        The threshold on the positive class's probability or else on the classifier's
+        ``decision_function``, negated if that class is ``classes_[0]``. A score that
+        equals it is positive for a recall, and negative for a false positive rate.
     recall_interval_, false_positive_rate_interval_ : Interval
         Limits for the two rates on new rows, at ``confidence_level``. Those of the
         promised rate are one-sided, as the promise is. The others show what it costs.
@@ -201,6 +207,13 @@ class QuantileThresholdClassifier(
                 f"row is put in that class. Collect more {found.draws}, {promise.cure}."
             )
             notes.append(Note(InsufficientSampleWarning, message))
+        elif (promise.side * scores <= promise.side * cut).all() and np.ptp(scores):
+            message = (
+                f"To keep {promise.text}, every held-out row is put in the class "
+                f"{classes.tolist()[bound]!r}. Use a classifier with better or finer "
+                f"scores, {promise.cure}."
+            )
+            notes.append(Note(QuantileCIWarning, message))
         issue(notes)
 
         rates = promise.rate(found), other_rate(*others, cut, plan)

@@ -7,7 +7,17 @@ import numpy as np
 
 from skquantci._inference.interval import Interval
 from skquantci._inference.wording import RELATIONS, describe_level, format_together
+from skquantci._math.arrays import Floats
 from skquantci._storage.stored import Stored
+
+
+def describe_sum(terms: list[str], weights: Floats) -> str:
+    parts = (
+        f" {'-' if x < 0 else '+'} {'' if abs(x) == 1 else f'{abs(x):g} '}{term}"
+        for term, x in sorted(zip(terms, weights, strict=True), key=lambda x: x[1] < 0)
+        if x
+    )
+    return "".join(parts).removeprefix(" +").strip()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +39,9 @@ class ContrastResult(Stored):
     quantile : tuple of float
         The fitted quantiles, or the two of ``between``.
     is_between : bool
-        Whether it is the contrast at the second of those less that at the first.
+        Whether it is the contrast at the second of those minus that at the first.
+    name : str
+        The sum, written out with the names of its terms.
     value : float
         The value that was tested.
     confidence_level : float
@@ -43,6 +55,7 @@ class ContrastResult(Stored):
     pvalue: Any
     quantile: tuple[float, ...]
     is_between: bool
+    name: str
     value: float
     confidence_level: float
     alternative: str
@@ -50,10 +63,10 @@ class ContrastResult(Stored):
     def __repr__(self) -> str:
         names = [f"{quantile:.12g}" for quantile in self.quantile]
         if self.is_between:
-            names = [f"{names[1]} less at {names[0]}"]
+            names = [f"{names[1]} minus at {names[0]}"]
         level = describe_level(self.confidence_level, self.alternative)
         test = f"{RELATIONS[self.alternative]} {self.value:g}"
-        lines = [f"Contrast, with its {level} and the p-value for {test}"]
+        lines = [f"{self.name}, with its {level} and the p-value for {test}"]
         rows = np.column_stack((self.estimate, *self.interval, self.pvalue)).tolist()
         for name, (*figures, pvalue) in zip(names, rows, strict=True):
             estimate, low, high = format_together(figures)

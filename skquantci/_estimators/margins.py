@@ -16,7 +16,7 @@ from skquantci._input.labels import comparable
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import HIGH
 from skquantci._math.ranks.binomial import samples_needed
-from skquantci._warnings import InsufficientSampleWarning, Note, warn
+from skquantci._warnings import InsufficientSampleWarning, Note, issue
 
 _MAX_NAMES = 10
 
@@ -78,10 +78,11 @@ class Margins:
                 )
                 notes.append(Note(InsufficientSampleWarning, message))
         if short:
+            hold_more = "raise calibration_size, " * bool(self.plan.size)
             message = (
                 f"A group needs {self.n_needed} held-out rows. These have fewer, so "
                 f"their intervals are infinite: {list_names(short, _MAX_NAMES)}. "
-                f"Collect more rows, merge small groups, or {self.cure}."
+                f"Collect more rows, {hold_more}merge small groups, or {self.cure}."
             )
             notes.insert(0, Note(InsufficientSampleWarning, message))
         return margins, notes
@@ -92,11 +93,17 @@ def margins_of_rows(
 ) -> Floats:
     """Look up the margin of each new row. That of a new group is infinite."""
     known = {comparable(label): margin for label, margin in margins.items()}
+    messages = []
     if new := [repr(label) for label in labels if comparable(label) not in known]:
-        warn(
+        messages.append(
             "The fit saw no rows of these groups, so their intervals are infinite: "
             f"{list_names(new, _MAX_NAMES)}. Fit again, with at least {n_needed} "
-            "held-out rows of each.",
-            InsufficientSampleWarning,
+            "held-out rows of each."
         )
+    if short := [repr(x) for x in labels if known.get(comparable(x)) == math.inf]:
+        messages.append(
+            "The fit held out too few rows of these groups, so their intervals are "
+            f"infinite: {list_names(short, _MAX_NAMES)}. Fit again, with more rows."
+        )
+    issue(Note(InsufficientSampleWarning, message) for message in messages)
     return np.array([known.get(comparable(x), math.inf) for x in labels])[groups]

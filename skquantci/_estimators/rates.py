@@ -87,5 +87,5 @@ def other_rate(
     settings = Settings.exact([0.5], False, is_serial=plan.dependence == "serial")
     found = observe_scores(ranks_of(scores), labels, settings)
     return Interval(
-        *(1 - share_limit(found, below, plan.tail / 2, x) for x in (HIGH, LOW))
+        *(1 - share_limit(found, below, plan.tail / 2, x)[0] for x in (HIGH, LOW))
     )

@@ -9,7 +9,7 @@ from sklearn.metrics import d2_pinball_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skquantci._estimators.contrast import ContrastResult
+from skquantci._estimators.contrast import ContrastResult, describe_sum
 from skquantci._estimators.features import set_attributes
 from skquantci._estimators.summary import ShowsSummary, Summary, summarise_regression
 from skquantci._inference.interval import Interval
@@ -17,6 +17,7 @@ from skquantci._inference.regression import METHODS, Regression, Request
 from skquantci._inference.regression_contrasts import (
     contrast_between,
     planes_between,
+    pvalue_between,
     pvalue_of_all,
     testable,
 )
@@ -105,8 +106,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     Notes
     -----
     A fitted estimator keeps the training rows that lie near each fitted plane, and a
-    sample of the others. That is every row of up to 4000, or 100 for each coefficient,
-    and about 15,000 of a million rows with ten coefficients.
+    sample of the others. It keeps all rows if there are at most 4000, or 100 for each
+    coefficient. Of a million rows with ten coefficients it keeps about 15,000.
 
     Examples
     --------
@@ -290,8 +291,12 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     def _limits_at(self, X: Any, tails: Tails) -> Interval:
         fitted = self._state()
         limits, is_identified = fitted.prediction_limits(X, tails, self._workers())
-        notes = prediction_notes(limits, is_identified, tails) + general_notes(fitted)
-        issue(notes + stuck_notes(fitted, limits, fitted.predict(X)))
+        notes = prediction_notes(fitted, limits, is_identified, tails)
+        issue(
+            notes
+            + general_notes(fitted)
+            + stuck_notes(fitted, limits, fitted.predict(X))
+        )
         return Interval(*map(fitted.shaped, limits))
 
     def interval(
@@ -372,7 +377,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             A feature's name, a mapping from names to weights, or a weight for each
             feature. A name may also be "intercept", or a position in ``X``.
         between : (float, float), default=None
-            Two fitted quantiles. The result is then the contrast at the second, less
+            Two fitted quantiles. The result is then the contrast at the second, minus
             that at the first.
         value : float, default=0
             The value that the p-value tests.
@@ -403,7 +408,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             if np.count_nonzero(own) > 1:
                 notes += stuck_notes(fitted, limits[:, None], figures[0][None])
         else:
-            planes = planes_between(fitted, between)
+            planes = planes_between(fitted, between, is_pair=True)
             estimate, limits, pvalue = contrast_between(
                 planes, own, value, tails, alternative
             )
@@ -416,15 +421,16 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             pvalue,
             tuple(plane.quantile for plane in planes),
             between is not None,
+            describe_sum(fitted.terms, own),
             value,
             confidence_level or fitted.confidence_level,
             alternative,
         )
 
     def joint_pvalue(
-        self, terms: Any = None, *, between: tuple[float, float] | None = None
+        self, terms: Any = None, *, between: Sequence[float] | None = None
     ) -> Any:
-        """Test that some coefficients are all zero, or all equal at two quantiles.
+        """Test that some coefficients are all zero, or equal at some quantiles.
 
         The test has no sides, whatever ``alternative`` is.
 
@@ -433,8 +439,10 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         terms : str or sequence of str, default=None
             The features' names, or their positions in ``X``, such as all the dummies
             of one factor. None stands for all the slopes.
-        between : (float, float), default=None
-            Two fitted quantiles, at which the coefficients are to be equal.
+        between : sequence of float, default=None
+            Two or more fitted quantiles, at which each coefficient is to be the same.
+            With more, the least p-value of any pair is multiplied by the number of
+            pairs, which is cautious.
 
         Returns
         -------
@@ -442,11 +450,10 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             The p-value: one for each quantile of a list, unless ``between`` is given.
         """
         fitted = self._state()
-        weights = testable(
-            fitted, read_terms(fitted.terms, fitted.has_intercept, terms)
-        )
+        chosen = read_terms(fitted.terms, fitted.has_intercept, terms, "terms")
+        weights = testable(fitted, chosen)
         if between is not None:
-            pvalues = pvalue_of_all(planes_between(fitted, between), weights)
+            pvalues = pvalue_between(planes_between(fitted, between, False), weights)
         else:
             pvalues = fitted.shaped(
                 np.array([pvalue_of_all([x], weights) for x in fitted.planes])

@@ -33,7 +33,12 @@ from skquantci._input.parameters import (
 from skquantci._input.regression import read_target
 from skquantci._math.arrays import Floats
 from skquantci._storage.stored import Stored
-from skquantci._warnings import QuantileCIWarning, issue, warn
+from skquantci._warnings import (
+    InsufficientSampleWarning,
+    QuantileCIWarning,
+    issue,
+    warn,
+)
 
 _MODELS = ("regressor", "lower", "upper")
 _FITTED = [f"{name}_" for name in _MODELS]
@@ -349,6 +354,12 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         if self._by is not None:
             groups = read_by(self._by, X, count_rows(X))
             margins = margins_of_rows(self.margin_, *groups, self._n_needed)
+        elif margins == math.inf:
+            warn(
+                "The fit held out too few rows or clusters, so every interval is "
+                "infinite. Fit again, with more of them.",
+                InsufficientSampleWarning,
+            )
         edges = _edges(models, self._alternative, X, self._kind)
         is_ratio, sides = self._kind == "ratio", np.array([[-1], [1]])
         margins = np.log(margins) if is_ratio else margins

@@ -175,7 +175,7 @@ def required_sample_size(
     The answer is as uncertain as the pilot's own interval, and can be off by a factor
     of two with few rows beyond the quantile, or few clusters. It serves for every
     method. On tied values the effect acts before they are rounded, and a warning says
-    if the pilot leaves the answer in doubt by over a factor of two.
+    if ties, or too few runs, leave the answer in doubt by over a factor of two.
 
     Parameters
     ----------

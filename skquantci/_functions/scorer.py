@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from skquantci._input.regression import read_target
+from skquantci._warnings import QuantileCIWarning, warn
 
 
 def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
@@ -28,7 +29,7 @@ def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
     -------
     float
         The score, in the unit of ``y``. Greater is better, and an infinite interval
-        makes it ``-inf``.
+        makes it ``-inf``, with a warning.
 
     Examples
     --------
@@ -59,4 +60,13 @@ def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
     sides = {"less": [high - target], "greater": [target - low]}
     beyond = np.array(sides.get(estimator.alternative, [high - target, target - low]))
     misses = np.maximum(-beyond, 0) * len(beyond) / (1 - estimator.coverage)
-    return -float((beyond + misses).sum(axis=0).mean())
+    costs = (beyond + misses).sum(axis=0)
+    if count := int(np.isinf(costs).sum()):
+        warn(
+            f"The score is -inf, since {count} interval(s) are infinite. A search "
+            "cannot rank such candidates, and takes the first. Its folds have fewer "
+            "rows than the whole fit: use more folds, raise calibration_size, or merge "
+            "groups.",
+            QuantileCIWarning,
+        )
+    return -float(costs.mean())

@@ -33,7 +33,7 @@ from skquantci._warnings import BucketWarning, CensoringWarning, Note, issue
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShareResult(Stored):
-    """What `share_below` found. For several values, the first three hold arrays.
+    """What `share_below` found. For several values, the first four hold arrays.
 
     Attributes
     ----------
@@ -43,6 +43,9 @@ class ShareResult(Stored):
         The named tuple ``(low, high)``, between 0 and 1.
     value : scalar or ndarray
         The value.
+    n_effective : int or ndarray
+        The number of independent rows behind the less certain limit, by the design.
+        With few clusters it can be far under ``n_samples``.
     n_samples : int
         The number of observations used.
     confidence_level : float
@@ -54,6 +57,7 @@ class ShareResult(Stored):
     estimate: Any
     interval: Interval
     value: Any
+    n_effective: Any
     n_samples: int
     confidence_level: float
     alternative: str
@@ -62,13 +66,14 @@ class ShareResult(Stored):
         level = describe_level(self.confidence_level, self.alternative)
         lines = [f"Share at or below a value, with its {level} (n = {self.n_samples})"]
         figures = np.reshape((self.estimate, *self.interval), (3, -1))
-        nearest = np.minimum(figures, 1 - figures)
-        digits = min(
-            2 - math.floor(math.log10(nearest[nearest > 0].min(initial=0.1))), 12
-        )
-        for value, own in zip(np.ravel(self.value), figures.T, strict=True):
+        gaps = np.minimum(figures, 1 - figures)  # from 0 or 1, which set the digits
+        gaps = np.where(gaps[0], gaps[0], gaps.max(axis=0))
+        digits = min(2 - math.floor(math.log10(gaps[gaps > 0].min(initial=0.1))), 12)
+        rows = np.ravel(self.value), np.ravel(self.n_effective), figures.T
+        for value, size, own in zip(*rows, strict=True):
             estimate, low, high = (f"{x:.{digits}f}" for x in own)
-            lines.append(f"{value}: {estimate} [{low}, {high}]")
+            effect = f", from {size} rows in effect" * bool(size < self.n_samples)
+            lines.append(f"{value}: {estimate} [{low}, {high}]{effect}")
         return "\n".join(lines)
 
 
@@ -189,18 +194,19 @@ def share_below(
     rows = read_rows(x, len(column.values), facts, settings.is_serial)
     found, shares = _count(settings, column, rows, values)
 
-    doubt, figures = found.context.doubt, []
+    doubt, figures, sizes = found.context.doubt, [], []
     notes = [doubt_note(doubt, column.label)] if doubt else []
     for share, number, each in zip(shares, values, given.flat, strict=True):
-        limits = [
-            censored_limit(settings, found, number, tail, side)
+        ends = zip((share.least, share.most), settings.tails, SIDES, strict=True)
+        both = [
+            (censored_limit(settings, found, number, tail, side), found.context.n)
             if found.events
             else share_limit(found, own, tail, side)
-            for own, tail, side in zip(
-                (share.least, share.most), settings.tails, SIDES, strict=True
-            )
+            for own, tail, side in ends
         ]
+        limits = [limit for limit, _ in both]
         figures.append([share.estimate, *limits])
+        sizes.append(min(size for _, size in both))
         notes += _notes(share, limits, each)
     issue(notes)
     columns = np.transpose(figures).reshape(3, *given.shape)
@@ -209,6 +215,7 @@ def share_below(
         estimate,
         Interval(low, high),
         given[()],
+        np.reshape(sizes, given.shape) if given.ndim else sizes[0],
         found.context.n,
         confidence_level,
         alternative,

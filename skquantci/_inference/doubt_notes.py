@@ -56,8 +56,9 @@ def _trend(label: str) -> str:
 
 def _short_series(label: str) -> str:
     return (
-        f"The series in {label} is too short for its dependence, so the interval may "
-        "be too short. Collect a longer series, or independent ones as clusters."
+        f"The series in {label} is too short for how long its values stay alike, so "
+        "the interval may be too narrow. Collect a longer series, or several "
+        "independent ones and pass their labels as clusters."
     )
 
 
@@ -75,8 +76,8 @@ def _warm_up(
     return (
         f"The start of the series differs from the rest: about the first {length} "
         f"{rows} are {'higher' if side == HIGH else 'lower'} in {label}. They are "
-        "still in the sample, and distort the interval. If this is a warm-up that will "
-        "not recur, drop them and fit again."
+        "still in the sample, and may distort the interval. If this is a warm-up that "
+        "will not recur, drop them and fit again."
     )
 
 
@@ -91,9 +92,8 @@ def _held_out_order(label: str) -> str:
 
 def _drift(label: str) -> str:
     return (
-        f"Over time, {label} drift. No hold-out survives drift, so the promise may not "
-        "hold for later rows. Model the trend or, as a stopgap, fit again often on "
-        "recent rows."
+        f"Over time, {label} drift. A limit from held-out rows may then not hold for "
+        "later ones. Model the trend or, as a stopgap, fit again often on recent rows."
     )
 
 

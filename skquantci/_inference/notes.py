@@ -90,7 +90,7 @@ class _Wording:
         needed = _size_needed(self.limits, self.tail, self.side)
         sizes = f"n >= {needed}, and n is {n}"
         if self._is_thinned:
-            sizes = f"an effective size of {needed}, and on this side it is {n}"
+            sizes = f"an effective size of {needed}, and this limit's own is {n}"
         return f"A distribution-free limit at this level needs {sizes}. {cure}"
 
     def _hidden(self, side: int) -> str:
@@ -155,9 +155,9 @@ class _Wording:
         _, point = cast(Censoring, context.censoring).cliff or (0, 0)
         return (
             f"Past {context.unit.decode(point)}, nearly all rows "
-            f"of {context.label} are censored at once, and the few that are not speak "
-            "for them all. If that is a timeout or a detection limit, censor the few "
-            "beyond it too."
+            f"of {context.label} are censored at once, so results beyond it rest on "
+            "the few that were observed. If that is a timeout or a detection limit, "
+            "mark the rows beyond it as censored too."
         )
 
     def coarse(self) -> str:
@@ -168,9 +168,9 @@ class _Wording:
 
     def unbacked(self) -> str:
         return (
-            f"{self._limit} is too sure: at so extreme a level it rests on the "
-            "smoothing, and the ranks of the data do not back it. Use QuantileCI for "
-            "p-values of 0.001 or less, and for levels of 99.9% or more."
+            f"{self._limit} may be too near the estimate. At so extreme a level it "
+            "rests on the smoothing, and the ranks of the data do not back it. Use "
+            "QuantileCI for p-values of 0.001 or less, and for levels of 99.9% or more."
         )
 
     def extrapolated(self) -> str:
@@ -281,7 +281,7 @@ def interval_notes(
 
 def pvalue_notes(notes: Iterable[Note]) -> list[Note]:
     """Restate the notes on the limit that decided a p-value."""
-    opening = "The p-value rests on a limit at its own level. "
+    opening = "The p-value comes from the limit that just reaches the tested value. "
     return [
         x
         if x.category is ConstantDataWarning

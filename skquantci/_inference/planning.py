@@ -36,7 +36,7 @@ _SPARE_BEYOND = 2
 # The multiples of the pilot that are tried, 1% apart.
 _GROWTHS = np.geomspace(1e-12, 1e18, 7000)
 _MIN_DEGREES = 9  # no plan has fewer than ten clusters
-_MAX_DISAGREEMENT = 2  # between the plans at the two ends of the pilot's own error
+MAX_DISAGREEMENT = 2  # between the plans at the two ends of the pilot's own error
 
 
 class Goal(NamedTuple):
@@ -98,9 +98,9 @@ class Pilot:
                 raise ValueError(
                     f"The pilot is too small to reach the {subject}: that takes "
                     f"{samples_needed(limits.quantile, tail, side)} independent rows, "
-                    f"and it is worth {limits.effective(side).size}. Collect more "
-                    f"{what_to_collect(limits.context)}, or plan for a quantile nearer "
-                    "the median."
+                    f"and its effective size is {limits.effective(side).size}. Collect "
+                    f"more {what_to_collect(limits.context)}, or plan for a quantile "
+                    "nearer the median."
                 )
         if limits.solution.is_constant:
             raise ValueError(
@@ -179,15 +179,15 @@ class Pilot:
                 "more digits."
             )
         each = [self._stepped_growth(steps, x) for x in normal_scores(15)[:, None]]
-        if max(each) <= _MAX_DISAGREEMENT * min(each):
+        if max(each) <= MAX_DISAGREEMENT * min(each):
             return growth, []
         least, most = min(each) / growth, max(each) / growth
-        worst = f"{most:.2g} times" if most < math.inf else "no size may do"
+        worst = f"up to {most:.2g} times" if most < math.inf else "no size may do"
         message = (
             f"The values of {label} are tied or bucketed, so the size depends on how "
             f"near its {self.limits.quantile:.12g} quantile lies to a step between "
-            f"values, which this pilot cannot tell. At best it takes {least:.2g} times "
-            f"this plan, and at worst {worst}. Collect a larger pilot, or ask for a "
+            f"values, which this pilot cannot tell. It may take {least:.2g} times "
+            f"the size returned, or {worst}. Collect a larger pilot, or ask for a "
             "larger effect or half_width."
         )
         return growth, [Note(InsufficientSampleWarning, message)]

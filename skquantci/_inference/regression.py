@@ -1,6 +1,6 @@
 """A fitted quantile regression, and the limits and p-values of any of its contrasts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, cast
@@ -25,13 +25,12 @@ from skquantci._math.regression import costs
 from skquantci._math.regression.fitting import Prepared, add_limits
 from skquantci._math.regression.plane import Contrasts, Plane
 from skquantci._parallel import Workers
-from skquantci._warnings import QuantileCIWarning, warn
+from skquantci._warnings import announce
 
 METHODS = ("auto", "exact", "one-step")
 RESIDUALS = "the residuals"
 # The gamma law says little about smaller tails, so p-values stop here.
 LEAST_TAIL = 1e-12
-_LONG_SECONDS = 600
 # Contrasts are shared out in tasks of about this length, and rows are made dense in
 # chunks of this many values.
 _TASK_SECONDS, _MIN_IN_TASK, _CHUNK_VALUES = 0.5, 8, 2**22
@@ -49,21 +48,6 @@ class Request(NamedTuple):
     dependence: str
 
 
-def _announce(seconds: float, task: str, cures: Sequence[str]) -> None:
-    """Warn, before it starts, of work that will take long."""
-    if seconds > _LONG_SECONDS:
-        time = (
-            f"{seconds / 60:.0f} minutes"
-            if seconds < 7200
-            else f"{seconds / 3600:.0f} hours"
-        )
-        warn(
-            f"{task} will take roughly {time} on one core. To shorten that, "
-            f"{', or '.join(cures)}. verbose=1 shows its progress.",
-            QuantileCIWarning,
-        )
-
-
 def _announce_fit(shape: tuple[int, int], request: Request) -> None:
     seconds, cures = costs.plane_seconds(*shape), []
     if request.method == "exact":
@@ -71,7 +55,7 @@ def _announce_fit(shape: tuple[int, int], request: Request) -> None:
         cures.append("pass method='one-step'")
     cures.append("use fewer features, as OneHotEncoder's min_frequency does")
     task = f"Fitting {shape[1]:,} coefficients to {shape[0]:,} rows"
-    _announce(seconds * len(request.quantiles), task, cures)
+    announce(seconds * len(request.quantiles), task, cures)
 
 
 def _observe(
@@ -273,7 +257,7 @@ class Regression:
                 count = len(self.planes) * X.shape[0] * len(rows) / len(places)
                 seconds = count * costs.limit_seconds(plane)
                 cures = "pass fewer rows", "fit with method='one-step'"
-                _announce(seconds, f"The limits of {X.shape[0]:,} rows", cures)
+                announce(seconds, f"The limits of {X.shape[0]:,} rows", cures)
             weights = plane.whitening.weights_of(rows)
             limits.append(
                 self.limits(weights, tails, workers).transpose(1, 2, 0)[:, places]

@@ -1,5 +1,6 @@
 """A regression's contrasts between two quantiles, and its tests of several terms."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,9 @@ def _check_whole(fitted: Regression, task: str) -> None:
         )
 
 
-def planes_between(fitted: Regression, between: Any) -> list[Plane]:
+def planes_between(fitted: Regression, between: Any, is_pair: bool) -> list[Plane]:
     _check_whole(fitted, "a contrast between quantiles")
-    return [fitted.planes[place] for place in read_between(between, fitted.quantiles)]
+    return [fitted.planes[i] for i in read_between(between, fitted.quantiles, is_pair)]
 
 
 def contrast_between(
@@ -80,3 +81,9 @@ def pvalue_of_all(planes: list[Plane], weights: Floats) -> float:
     else:
         tail = planes[0].excluding_tails(telling[None], np.zeros(1))[0].item()
     return max(joint_pvalue(planes, telling, tail, len(weights)), 2 * LEAST_TAIL)
+
+
+def pvalue_between(planes: list[Plane], weights: Floats) -> float:
+    """Test that some contrasts are equal on all planes, by Bonferroni's rule."""
+    each = [pvalue_of_all([*pair], weights) for pair in combinations(planes, 2)]
+    return min(len(each) * min(each), 1.0)

@@ -44,7 +44,8 @@ def _kinds(fitted: Regression) -> tuple[Booleans, Booleans]:
 
 def general_notes(fitted: Regression) -> list[Note]:
     """Return the notes that hold for every limit and every p-value."""
-    notes = [doubt_note(doubt, RESIDUALS) for doubt in fitted.doubts]
+    doubts = {doubt.kind: doubt for doubt in reversed(fitted.doubts)}  # once for each
+    notes = [doubt_note(doubt, RESIDUALS) for doubt in doubts.values()]
     for plane in fitted.planes:
         count, beyond = len(plane.point), min(plane.quantile, 1 - plane.quantile)
         if count > 1 and fitted.size * beyond < _MIN_BEYOND * count * (1 - 1e-9):
@@ -52,8 +53,8 @@ def general_notes(fitted: Regression) -> list[Note]:
                 f"Only about {fitted.size * beyond:.3g} rows lie beyond the "
                 f"{plane.quantile:.12g} quantile, for {count} coefficients, so "
                 "limits may miss too often. It takes about "
-                f"{math.ceil(_MIN_BEYOND * count / beyond - 1e-6):,} rows, or "
-                "fewer features."
+                f"{math.ceil(_MIN_BEYOND * count / beyond - 1e-6):,} independent "
+                "rows, or fewer features."
             )
             notes.append(Note(InsufficientSampleWarning, message))
     if fitted.is_constant and fitted.n > 1:
@@ -64,8 +65,8 @@ def general_notes(fitted: Regression) -> list[Note]:
         notes.append(Note(ConstantDataWarning, message))
     elif fitted.is_tied and fitted.method == "one-step":
         message = (
-            "Many values of y are tied on the fitted plane. One step can then stop "
-            "short of the next value, so limits may miss too often. Pass "
+            "Many values of y are tied, and lie exactly on the fit. Limits from "
+            "method='one-step' may then miss too often. Pass "
             "method='exact', which takes longer."
         )
         notes.append(Note(QuantileCIWarning, message))
@@ -78,9 +79,10 @@ def identity_notes(fitted: Regression, is_read: Booleans | bool = True) -> list[
         "The data cannot identify the coefficients of "
         f"{_listed([fitted.terms[i] for i in np.flatnonzero(is_lost)])}, whose columns "
         "are constant, or collinear as far as floats can tell. Their limits are "
-        "infinite. Predictions keep theirs. To read the coefficients, drop a column, "
-        "as OneHotEncoder(drop='first') and SplineTransformer(include_bias=False) do. "
-        "If the columns are powers of a large number, such as a year, centre it first."
+        "infinite, but predictions still have limits. To read the coefficients, drop a "
+        "column, as OneHotEncoder(drop='first') and SplineTransformer(include_bias="
+        "False) do. If the columns are powers of a large number, such as a year, "
+        "centre it first."
     )
     return [Note(InsufficientSampleWarning, message)] if is_lost.any() else []
 
@@ -113,7 +115,7 @@ def coefficient_notes(
 
 
 def prediction_notes(
-    limits: Floats, is_identified: Booleans, tails: Tails
+    fitted: Regression, limits: Floats, is_identified: Booleans, tails: Tails
 ) -> list[Note]:
     messages = []
     if count := int((~is_identified).sum()):
@@ -122,11 +124,13 @@ def prediction_notes(
             "relation between columns that held in the training data, as a new "
             "category does. Fit on data that have such rows."
         )
-    if count := int((_is_endless(limits, tails).any(axis=1) & is_identified).sum()):
+    is_endless = _is_endless(limits, tails) & is_identified[:, None]
+    if count := int(is_endless.any(axis=1).sum()):
+        quantiles = np.compress(is_endless.any(axis=0), fitted.quantiles).tolist()
         messages.append(
-            f"A limit is infinite for {count} row(s), because too few training "
-            "rows like them lie beyond the quantile. Collect more data, or lower "
-            "confidence_level."
+            f"A limit is infinite for {count} row(s), at the quantile(s) {quantiles}, "
+            "because too few training rows or clusters like them lie beyond it. "
+            "Collect more data, or lower confidence_level."
         )
     return [Note(InsufficientSampleWarning, message) for message in messages]
 
@@ -137,9 +141,10 @@ def stuck_notes(fitted: Regression, limits: Floats, estimates: Floats) -> list[N
     ``limits`` has the shape (sides, contrasts, quantiles).
     """
     each = zip(fitted.planes, limits.transpose(2, 0, 1), estimates.T, strict=True)
-    count = np.any([plane.is_stuck(*own) for plane, *own in each], axis=0).sum()
+    is_stuck = [x.is_stuck(own, at, fitted.is_tied) for x, own, at in each]
+    count = np.any(is_stuck, axis=0).sum()
     message = (
-        f"Tied values of y hold the fitted plane in place, so {count} interval(s) end "
+        f"Tied values of y hold the fit in place, so {count} interval(s) end "
         "at their own estimate, and may miss too often. If y is a count or is rounded, "
         "add uniform noise of one step to it, which gives a quantile that moves "
         "smoothly."

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy.special import chdtri
 
 from skquantci._inference.comparisons import Comparison, Incomparable, check_comparable
 from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.doubts import warm_up_doubt
 from skquantci._inference.pairing import Pair
+from skquantci._inference.planning import MAX_DISAGREEMENT
 from skquantci._inference.settings import Settings
 from skquantci._input.observations import Observations
 from skquantci._input.pairs import read_null
@@ -168,7 +170,7 @@ def _check_runs(both: list[_Runs], kind: str, quantile: float, label: str) -> No
     if min(len(runs.sizes) for runs in both) < 2:
         message = (
             f"One side of {label} has only one cluster, which says nothing of how runs "
-            "differ. Collect two or more runs a side."
+            "differ. Collect three or more runs a side."
         )
         raise Incomparable(message, "one run")
     if count := np.isinf(values).any(axis=0).sum():
@@ -276,4 +278,12 @@ def spread_of_runs(
         values, step = np.log(values), step / values[1].mean()
     deviation = max(values[1].std(ddof=1), step / math.sqrt(12))
     notes = _short_run_notes([runs], quantile, label) + _warm_up_notes(settings, found)
+    degrees = len(runs.sizes) - 1
+    if (factor := degrees / chdtri(degrees, 0.9)) > MAX_DISAGREEMENT:
+        message = (
+            f"The pilot has only {degrees + 1} runs, which say little of how runs "
+            f"vary. One such pilot in ten plans too few by a factor of {factor:.2g} or "
+            "more. Collect about twenty."
+        )
+        notes.append(Note(InsufficientSampleWarning, message))
     return float(deviation), float(np.mean(values[2] - values[0])), notes

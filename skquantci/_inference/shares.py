@@ -72,18 +72,20 @@ def binomial_limit(count: float, size: float, tail: float, side: int) -> float:
     return float(betaincinv(count, size - count + 1, tail)) if count > 0 < tail else 0.0
 
 
-def share_limit(found: Observations, share: float, tail: float, side: int) -> float:
-    """Return a limit at that side's effective size, as Korn and Graubard (1998) do.
+def share_limit(
+    found: Observations, share: float, tail: float, side: int
+) -> tuple[float, float]:
+    """Return a limit and its effective size, after Korn and Graubard (1998).
 
     The size behind a quantile's high limit goes with its share's low one. A share near
     1 has too few rows beyond it to show their dependence. So the size is read again at
     the limit, as that quantile's own would be, for as long as that moves it outward.
     """
-    design = found.design
+    design, size = found.design, found.context.n
     if not tail or (design and design.n_independent < 2):
-        return float(side == HIGH)
+        return float(side == HIGH), 1 if tail else size
     if not design:
-        return binomial_limit(share * found.context.n, found.context.n, tail, side)
+        return binomial_limit(share * size, size, tail, side), size
     limit = share
     for _ in range(_MAX_READINGS):
         level = min(max(limit, 0.5 / design.n), 1 - 0.5 / design.n)
@@ -91,8 +93,8 @@ def share_limit(found: Observations, share: float, tail: float, side: int) -> fl
         further = binomial_limit(share * own.size, own.size, own.tail(tail), side)
         if side * further <= side * limit:
             break
-        limit = further
-    return limit
+        limit, size = further, own.size
+    return limit, size
 
 
 def censored_limit(

@@ -14,7 +14,7 @@ from skquantci._math.arrays import Floats
 _MAX_LISTED = 20
 
 
-def find_term(terms: list[str], has_intercept: bool, term: Any, argument: str) -> int:
+def _find_term(terms: list[str], has_intercept: bool, term: Any, argument: str) -> int:
     """Find a coefficient by its name, or by its column's position in X."""
     first = int(has_intercept)
     if isinstance(term, str) and term in terms:
@@ -31,18 +31,20 @@ def find_term(terms: list[str], has_intercept: bool, term: Any, argument: str) -
     )
 
 
-def read_terms(terms: list[str], has_intercept: bool, asked: Any) -> list[int]:
+def read_terms(
+    terms: list[str], has_intercept: bool, asked: Any, argument: str
+) -> list[int]:
     """Read one term or several. None stands for all the slopes."""
     if asked is None:
         return list(range(has_intercept, len(terms)))
     is_one = isinstance(asked, str) or not isinstance(asked, Iterable)
     found = [
-        find_term(terms, has_intercept, x, "terms")
+        _find_term(terms, has_intercept, x, argument)
         for x in ([asked] if is_one else asked)
     ]
     if not found or len(set(found)) < len(found):
         raise ValueError(
-            f"terms must name one or more terms, each once; got {asked!r}."
+            f"{argument} must name one or more terms, each once; got {asked!r}."
         )
     return found
 
@@ -54,7 +56,7 @@ def read_weights(terms: list[str], has_intercept: bool, asked: Any) -> Floats:
         asked = {asked: 1}
     if hasattr(asked, "items"):  # a pandas series has names too
         for name, weight in asked.items():
-            place = find_term(terms, has_intercept, name, "weights")
+            place = _find_term(terms, has_intercept, name, "weights")
             weights[place] += check_number(f"The weight of {name!r}", weight)
     else:
         slopes = check_numbers(read_flat(asked, "weights"), "weights").floats()
@@ -70,17 +72,17 @@ def read_weights(terms: list[str], has_intercept: bool, asked: Any) -> Floats:
     return weights
 
 
-def read_between(between: Any, fitted: Sequence[float]) -> list[int]:
-    """Return the places of two different quantiles among the fitted ones."""
-    pair = check_quantiles(between, "between")
-    if len(pair) != 2 or pair[0] == pair[1]:
+def read_between(between: Any, fitted: Sequence[float], is_pair: bool) -> list[int]:
+    """Return the places of two or more different quantiles among the fitted ones."""
+    asked = check_quantiles(between, "between")
+    if len(set(asked)) < max(len(asked), 2) or (is_pair and len(asked) > 2):
         raise ValueError(
-            "between must be two different quantiles, such as (0.25, 0.75); got "
-            f"{between!r}."
+            f"between must be two {'' if is_pair else 'or more '}different quantiles, "
+            f"such as (0.25, 0.75); got {between!r}."
         )
-    for quantile in (each for each in pair if each not in fitted):
+    for quantile in (each for each in asked if each not in fitted):
         raise ValueError(
             f"between has {quantile}, but the fitted quantiles are {list(fitted)}. "
-            "Choose from those, or fit again with a list that has both."
+            "Choose from those, or fit again with a list that has it."
         )
-    return [*map(fitted.index, pair)]
+    return [*map(fitted.index, asked)]

@@ -53,10 +53,14 @@ def draw_bands(
     shown = shown if len(shown) else np.zeros(1)
     margin = 0.08 * (np.ptp(shown) or abs(shown[0]) or 1)
     view, bands = (shown.min() - margin, shown.max() + margin), {}
+    if not ax.get_autoscaley_on():  # axes that share this one already have a view
+        view = min(*view, *ax.get_ylim()), max(*view, *ax.get_ylim())
+    # An infinite limit ends far outside the view, which a shared axis may widen.
+    outside = view[0] - 100 * margin, view[1] + 100 * margin
     for index, label in enumerate(dict.fromkeys(labels)):
         rows = np.flatnonzero([each == label for each in labels])
         rows, colour = rows[places[rows].argsort()], f"C{index}"
-        low, estimates, high = ends[rows].clip(*view).T
+        low, estimates, high = ends[rows].clip(*outside).T
         ax.plot(places[rows], estimates, color=colour)
         bands[label] = ax.fill_between(places[rows], low, high, color=colour, **_FILL)
     ax.set_ylim(view)

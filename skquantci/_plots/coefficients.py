@@ -6,7 +6,7 @@ import numpy as np
 
 from skquantci._inference.regression import Regression
 from skquantci._inference.wording import describe_level
-from skquantci._input.terms import find_term
+from skquantci._input.terms import read_terms
 from skquantci._math.arrays import Floats
 
 _MAX_PANELS = 36  # more would be too small to read
@@ -15,13 +15,8 @@ _MAX_PANELS = 36  # more would be too small to read
 def coefficient_arguments(
     fitted: Regression, limits: Floats, column: Any
 ) -> dict[str, Any]:
-    """Return the arguments of `IntervalDisplay` for one coefficient, or all slopes."""
-    chosen = list(range(fitted.has_intercept, len(fitted.terms)))
-    chosen = (
-        chosen
-        if column is None
-        else [find_term(fitted.terms, fitted.has_intercept, column, "column")]
-    )
+    """Return the arguments of `IntervalDisplay` for some terms, or all slopes."""
+    chosen = read_terms(fitted.terms, fitted.has_intercept, column, "column")
     is_band = len(chosen) == 1 and len(fitted.planes) > 1
     title = describe_level(fitted.confidence_level, fitted.alternative)
     title += "s" * (len(chosen) * len(fitted.planes) > 1) + f", n = {fitted.n:,}"

@@ -262,7 +262,7 @@ class BandwidthSearchDisplay:
                 artist = _draw_map(panel, x, shown[1], errors[rows], best)
                 title += " (★ chosen)"
             if hidden:
-                title += f"\nleast over {', '.join(hidden)}"
+                title += f"\nthe least error for any {', '.join(hidden)}"
             label_axes(panel, x.name, shown[1].name if shown[1:] else _ERROR, title)
             self.artists_.append(artist)
         self.ax_ = axes[0] if len(axes) == 1 else np.array(axes, dtype=object)

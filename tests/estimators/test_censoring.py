@@ -346,7 +346,7 @@ def test_a_few_values_past_a_timeout_warn(rng):
         np.r_[x > 3e4, [False] * 8],
     )
     QuantileCI(0.5).fit(values, right_censored=late)
-    with pytest.warns(CensoringWarning, match="censor the few beyond it"):
+    with pytest.warns(CensoringWarning, match="mark the rows beyond it"):
         QuantileCI(0.95).fit(values, right_censored=late)
 
 

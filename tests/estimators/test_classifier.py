@@ -158,3 +158,9 @@ def test_pickle_and_skops():
     for each in (opened, pickle.loads(pickle.dumps(best))):
         np.testing.assert_array_equal(each.predict(X), best.predict(X))
         assert each.recall_interval_ == best.recall_interval_
+
+
+def test_a_threshold_that_flags_every_row_warns():
+    with pytest.warns(UserWarning, match="every held-out row is put in the class True"):
+        model = fit(X=(X > 2).astype(float), recall=0.9)
+    assert model.predict([[0], [1]]).all()

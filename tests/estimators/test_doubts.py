@@ -79,7 +79,7 @@ def test_a_small_pvalue_needs_the_backing_of_the_sign_test(rng):
                 pvalue = fitted.pvalue(value, "less")
             sign_test = stats.binom.sf((x < value).sum() - 1, 30, 0.5)
             is_unbacked = pvalue <= 0.001 and sign_test > 0.002
-            assert any("too sure" in str(w.message) for w in caught) == is_unbacked
+            assert any("too near" in str(w.message) for w in caught) == is_unbacked
             n_small += is_unbacked
     assert n_small > 3
 

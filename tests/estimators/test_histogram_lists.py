@@ -71,7 +71,7 @@ def test_a_series_has_blocks_of_whole_histograms(rng):
 
 
 def test_a_short_series_warns(rng):
-    with pytest.warns(DependenceWarning, match="too short for its dependence"):
+    with pytest.warns(DependenceWarning, match="too short for how long"):
         QuantileCI(dependence="serial").fit(hosts(rng, 12)[1])
 
 

@@ -80,7 +80,7 @@ def test_a_series_holds_out_its_end(fit):
 def test_drift_is_named(fit):
     with pytest.warns(sq.QuantileCIWarning) as caught:  # a limit may be infinite too
         fit(NOISE + np.arange(4000) / 200, dependence="serial")
-    assert "No hold-out survives drift" in str(caught.pop(sq.DependenceWarning).message)
+    assert "held-out scores drift" in str(caught.pop(sq.DependenceWarning).message)
 
 
 def test_a_series_margin_allows_for_its_dependence():

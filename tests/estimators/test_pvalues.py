@@ -40,14 +40,14 @@ def test_it_stops_where_the_calibration_runs_out(rng):
 def test_it_warns_as_the_deciding_limit_does(rng):
     x = rng.normal(size=100)
     fitted = QuantileCI(0.9).fit(x)
-    with pytest.warns(ExtrapolationWarning, match="p-value rests on.*upper limit"):
+    with pytest.warns(ExtrapolationWarning, match="p-value comes from.*upper limit"):
         assert fitted.pvalue(x.max() + 1) < 2 * 0.9**100
     assert fitted.pvalue(0) < 1e-10  # ranks reach that far on this side
 
 
 def test_a_comparison_warns_or_stops_where_ranks_end(rng):
     a, b = rng.normal(size=(2, 100))
-    with pytest.warns(ExtrapolationWarning, match="p-value rests on"):
+    with pytest.warns(ExtrapolationWarning, match="p-value comes from"):
         compare_quantiles(a[:12] + 1e3, b[:12], 0.5)
     far, further = (compare_quantiles(a + d, b, 0.5).pvalue for d in (1e3, 1e6))
     assert 1e-70 < further < 1e-30

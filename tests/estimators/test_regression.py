@@ -229,7 +229,7 @@ def test_only_the_collinear_columns_lose_their_limits():
         (
             lambda: fit(0.9, X[:100], Y[:100]),
             InsufficientSampleWarning,
-            "about 10 rows.*120 rows",
+            "about 10 rows.*120 independent rows",
         ),
         (
             lambda: fit(X=FRAME, y=pd.Series(Y, index=FRAME.index[::-1])),
@@ -244,7 +244,7 @@ def test_only_the_collinear_columns_lose_their_limits():
         (
             lambda: QuantileRegressionCI(method="one-step").fit(X > 1, Y.round()),
             QuantileCIWarning,
-            "tied on the fitted plane.*method='exact'",
+            "tied, and lie exactly on the fit.*method='exact'",
         ),
         (lambda: fit(y=np.ones(600)), ConstantDataWarning, "values of y are equal"),
         (

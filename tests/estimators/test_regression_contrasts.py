@@ -155,3 +155,19 @@ def test_false_alarms(design, rng):
         pvalues.append([*model.joint_pvalue(), between])
     for rate in np.mean(np.less(pvalues, 0.2), axis=0):
         assert_rate(rate, 120, least=0.12, most=0.2)
+
+
+def test_several_quantiles_are_tested_by_their_pairs():
+    model = fit((0.25, 0.5, 0.75))
+    pairs = (0.25, 0.5), (0.25, 0.75), (0.5, 0.75)
+    for term in ("wide", "idle"):
+        least = min(model.joint_pvalue(term, between=pair) for pair in pairs)
+        assert model.joint_pvalue(term, between=model.quantile) == min(3 * least, 1)
+    with pytest.raises(ValueError, match="two different"):
+        model.contrast("wide", between=model.quantile)
+
+
+def test_a_contrast_is_named_by_its_terms():
+    found = fit().contrast({"wide": -1, "shift": 2.5, "idle": -1})
+    assert repr(found).startswith("2.5 shift - wide - idle, with its 95%")
+    assert fit().contrast("idle").name == "idle"

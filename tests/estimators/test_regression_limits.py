@@ -167,3 +167,13 @@ def test_a_prediction_that_is_stuck_on_tied_values_warns(rng):
         assert np.ravel(model.predict_limits([[0.4], [0.6]])).tolist() == [3] * 4
     with pytest.warns(UserWarning, match="1 interval.*end at their own estimate"):
         model.contrast({"intercept": 1, 0: 0.5})
+
+
+def test_a_curve_through_a_few_tied_groups_warns_but_their_own_quantiles_do_not(rng):
+    age = rng.integers(5, size=5000)
+    y = np.round(2 * age + rng.normal(size=5000))
+    with pytest.warns(UserWarning, match="1 interval.*end at their own estimate"):
+        fit(0.5, age[:, None], y).predict_limits([[2.5]])
+    dummies = np.eye(5)[:, 1:]
+    limits = fit(0.5, dummies[age], y).predict_limits(dummies)
+    np.testing.assert_allclose(limits, [2 * np.arange(5)] * 2, atol=1e-9)

@@ -201,3 +201,9 @@ def test_a_refit_drops_attributes_of_the_earlier_estimator(rng):
     assert not hasattr(
         fitted.set_params(estimator=make("I3")).fit(x), "calibrated_levels_"
     )
+
+
+def test_a_search_of_hours_warns_before_it_starts():
+    search = BandwidthSearchCV(make("I4", engine="monte-carlo"))
+    with pytest.raises(UserWarning, match=r"will take roughly.*engine='auto'"):
+        search.fit(np.arange(24.0))  # warnings are errors here

@@ -183,7 +183,8 @@ def test_searches_pickle_and_skops():
 def test_too_few_clusters_give_infinite_intervals():
     with pytest.warns(InsufficientSampleWarning, match="from 3 clusters.*infinite"):
         model = fit(y=Y + 9 * (USER % 3), clusters=USER % 3)
-    assert np.isinf(model.predict_interval(X)).all()
+    with pytest.warns(InsufficientSampleWarning, match="every interval is infinite"):
+        assert np.isinf(model.predict_interval(X)).all()
 
 
 @pytest.mark.parametrize(

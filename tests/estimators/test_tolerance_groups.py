@@ -120,7 +120,10 @@ def test_small_new_and_missing_groups():
     with pytest.warns(InsufficientSampleWarning, match=r"needs 29 .*'sun' \(12\)"):
         model = fit(X.assign(day=days), by="day")
     assert np.isfinite(model.margin_[None])
-    with pytest.warns(InsufficientSampleWarning, match="no rows.*'fri'.*least 29"):
+    with pytest.warns(
+        InsufficientSampleWarning,
+        match="no rows.*'fri'.*least 29.*\n.*too few rows.*'sun'",
+    ):
         _, high = model.predict_interval(X[:4].assign(day=["fri", "sun", "mon", None]))
     assert np.isinf(high).tolist() == [True, True, False, False]
 
@@ -204,3 +207,13 @@ def test_a_search_tunes_a_pipeline_by_its_intervals():
     np.testing.assert_array_equal(ends, best[-1].predict_interval(X))
     with pytest.raises(TypeError, match="scores a ToleranceRegressor"):
         interval_scorer(DummyRegressor(), X, Y)
+
+
+def test_a_small_group_tells_a_search_what_to_do():
+    rows = X.assign(shop=np.arange(1800) < 60)
+    model = ToleranceRegressor(DummyRegressor(), by="shop", dependence="independent")
+    with pytest.warns(InsufficientSampleWarning, match="raise calibration_size"):
+        model.fit(rows, Y)
+    with pytest.warns(UserWarning, match="infinite") as caught:
+        assert interval_scorer(model, rows, Y) == -np.inf
+    assert "60 interval(s) are infinite. A search cannot" in str(caught[-1].message)

@@ -125,6 +125,14 @@ def test_the_runs_are_cohens(deviations, count):
     )
 
 
+def test_a_pilot_of_few_runs_warns():
+    """With 2 degrees of freedom, a variance is under -log(0.9) one time in ten."""
+    options = {"effect": 0.5, "per_cluster": True, "dependence": "independent"}
+    with pytest.warns(sq.InsufficientSampleWarning, match=r"3 runs.*factor of 9\.5 "):
+        sq.required_sample_size(A, 0.5, clusters=RUN % 3, **options)
+    sq.required_sample_size(A, 0.5, clusters=RUN % 12, **options)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

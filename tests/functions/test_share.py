@@ -58,7 +58,7 @@ def test_several_values_counts_and_missing_ones():
     )
     np.testing.assert_array_equal(found.estimate, [[0, 0.8], [0.8, 1]])
     assert np.array(found.interval)[:, 1, 1] == exact(10, 10)
-    assert "2.5: 0.8000 [0.4439, 0.9748]" in repr(pickle.loads(pickle.dumps(found)))
+    assert "2.5: 0.800 [0.444, 0.975]" in repr(pickle.loads(pickle.dumps(found)))
 
 
 @pytest.mark.parametrize(
@@ -172,3 +172,11 @@ def test_coverage(design, rng):
 def test_bad_input(x, value, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sq.share_below(x, value, dependence="independent")
+
+
+def test_the_effective_size_explains_a_wide_limit():
+    run = np.arange(1000) // 200
+    found = sq.share_below(X + 3 * run, [9, 100], clusters=run)
+    assert (found.n_effective < 100).all()
+    assert f"from {found.n_effective[0]} rows in effect" in repr(found)
+    assert sq.share_below(X, 1).n_effective == 1000

@@ -244,7 +244,7 @@ def test_three_parameters_show_the_least_over_the_third(x):
     display = drawn(BandwidthSearchDisplay.from_estimator(fitted))
     assert_allclose(display.artists_[0].get_array(), errors.min(axis=1).T)
     assert texts(display.ax_.get_yticklabels()) == ["1", "local", "global"]
-    assert "least over kernel" in display.ax_.get_title()
+    assert "the least error for any kernel" in display.ax_.get_title()
     curve = drawn(display.plot(parameters="kernel")).artists_[0][0]
     assert_allclose(curve.get_xydata()[:, 1], errors.min(axis=(0, 2)))
     for bad in ("outer_factor", [], ["kernel", "kernel"], [*grid, "scale"]):

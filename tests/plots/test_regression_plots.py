@@ -55,15 +55,49 @@ def test_curves_over_the_data(kind):
     assert not display.ax_.yaxis.label.get_parse_math()
 
 
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas, np.asarray])
+def test_curves_for_one_group_of_a_larger_model(kind):
+    model = QuantileRegressionCI().fit(kind(X), Y)
+    (curve,) = plot(model, kind(X.assign(size=3))).ax_.lines
+    places, heights = curve.get_data()
+    assert (places[0], places[-1]) == (X.iloc[:, 1].min(), X.iloc[:, 1].max())
+    np.testing.assert_allclose(
+        heights, model.intercept_ + model.coef_ @ [3 + 0 * places, places]
+    )
+
+
+def test_some_terms_and_no_line_at_zero():
+    display = plot(MODEL, column=["intercept", "size"], reference=None)
+    expected = MODEL.intercept_[0], MODEL.coef_[0, 0]
+    np.testing.assert_array_equal(display.points_[0].get_xdata(), expected)
+    assert plot(MODEL, column="size", reference=None).ax_.get_ylim()[0] > 0.5
+    assert plot(MODEL, column="size").ax_.get_ylim()[0] < 0
+
+
+def test_an_infinite_band_runs_past_a_wider_view():
+    limits = {"estimate": [1, 2], "low": [-np.inf] * 2, "high": [2, 3]}
+    display = IntervalDisplay(**limits, quantile=[0.5] * 2, positions=[0, 1])
+    (band,) = display.plot(Figure().subplots()).bands_
+    assert band.get_paths()[0].vertices[:, 1].min() < -10
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"X": X}, "takes no X"),
+        ({"X": X}, "other columns of X must be constant"),
         ({"column": 2}, "one of"),
         ({"y": Y}, "with a regression's X only"),
-        ({"sample_weight": Y}, "no facts about rows"),
+        ({"sample_weight": Y}, "takes no weights"),
+        ({"X": X, "column": 0}, "Leave out column"),
     ],
 )
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         plot(MODEL, **options)
+
+
+def test_shared_axes_show_both_groups():
+    axes, model = Figure().subplots(1, 2, sharey=True), QuantileRegressionCI().fit(X, Y)
+    for ax, size in zip(axes, (0, 4), strict=True):
+        IntervalDisplay.from_estimator(model, X.assign(size=size), ax=ax)
+    assert axes[0].get_ylim()[0] < 0 < 4 < axes[0].get_ylim()[1]

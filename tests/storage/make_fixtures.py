@@ -22,7 +22,7 @@ import polars as pl
 import pyarrow as pa
 from dateutil import tz
 from scipy import stats
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -72,6 +72,7 @@ def inputs():
         "placeholder": np.r_[steps[1:], np.iinfo(np.int64).max],
         "two modes": x + 1000 * (steps > 900),
         "arrow durations": pa.array(durations),
+        "rows": np.column_stack((rng.normal(size=5000), rng.randint(3, size=5000))),
     }
 
 
@@ -225,6 +226,41 @@ def experiments():
     )
 
 
+def models():
+    """Yield each kind of regression and of promise, and the results of objectives."""
+    data = inputs()
+    X, x = data["rows"], data["floats"]
+    noise, user = np.random.RandomState(3).normal(size=len(X)), np.arange(len(X)) // 9
+    y, seeded = np.exp((X[:, 0] + noise) / 3), {"random_state": 0}
+    for method, rows, facts in (
+        ("exact", 300, {"survey_weight": X[:300, 1] + 1}),
+        ("one-step", None, {}),
+        ("one-step", None, {"clusters": user}),
+    ):
+        model = sq.QuantileRegressionCI([0.25, 0.75], method=method)
+        yield model.fit(X[:rows], y[:rows], **facts), "rows"
+    for model in (
+        sq.ToleranceRegressor(Ridge(), by=1, simultaneous=True, **seeded),
+        sq.ToleranceRegressor(Ridge(1e6), kind="ratio", dependence="serial"),
+    ):
+        yield model.fit(X, y), "rows"
+    for options in ({"recall": 0.9}, {"false_positive_rate": 0.1, "pos_label": "a"}):
+        model = sq.QuantileThresholdClassifier(
+            LogisticRegression(), **options, **seeded
+        )
+        yield model.fit(X, np.where(y > 1, "a", "b")), "rows"
+    yield sq.IteratedBootstrapTCI(gaps="ignore", **seeded).fit(data["two modes"]), None
+    regression = sq.QuantileRegressionCI([0.25, 0.75]).fit(X[:300], y[:300])
+    for thing in (
+        regression.summary(),
+        regression.contrast({0: 1, 1: -2}),
+        regression.contrast(0, between=(0.25, 0.75)),
+        sq.share_below(x, [1, 2], clusters=user[:60]),
+        sq.compare_quantiles(x, x[:30], 0.5, kind="ratio", null_value=1.05),
+    ):
+        yield thing, None
+
+
 def things():
     """Yield everything to store, and the name of its input if it has one."""
     data = inputs()
@@ -233,6 +269,7 @@ def things():
     yield from described()
     yield from curves()
     yield from experiments()
+    yield from models()
     x = data["floats"]
     yield sq.QuantileCI().fit(x, sample_weight=data["tied"]), "floats"
     study = sq.coverage_study(
@@ -273,13 +310,17 @@ def answers(thing, X):
     """Return a thing's public attributes, and what its methods make of ``X``."""
     last = thing[-1] if isinstance(thing, Pipeline) else thing
     found = {"attributes": last}
+    X = None if X is None else X[:60]
     if hasattr(last, "predict_limits"):
         found["limits"] = last.interval(0.8), last.predict_limits(X), last.pvalue()
+        if last.quantile == [0.25, 0.75]:
+            found["between"] = last.contrast(0, between=last.quantile).interval
         return bare(found)
     if hasattr(last, "predict_interval"):
         return bare(found | {"ranges": last.predict_interval(X)})
+    if hasattr(last, "classes_"):
+        return bare(found | {"scores": last.decision_function(X)})
     if X is not None:
-        X = X[:60]
         for method in ("transform", "score", "decision_function"):
             if hasattr(thing, method):
                 found[method] = np.asarray(getattr(thing, method)(X))

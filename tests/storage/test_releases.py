@@ -75,14 +75,15 @@ def assert_holds(found, expected):
         assert (found, str(found)) == (expected, str(expected))
 
 
-@pytest.mark.parametrize(("stored", "name", "expected"), STORED.values(), ids=STORED)
-def test_release(stored, name, expected):
+@pytest.mark.parametrize("key", STORED)
+def test_release(key):
+    stored, name, expected = STORED[key]
     thing = pickle.loads(stored)
     if isinstance(thing, Warning):
         assert thing.args == ("text",)
     for each in (thing, pickle.loads(pickle.dumps(thing))):
         found = answers(each, DATA.get(name))
-        if "limits" in found:  # 0.3.0's limits for predictions were wrong
+        if "limits" in found and key.startswith("0.3.0"):  # its predictions' were wrong
             found["limits"][1] = expected["limits"][1]
         assert_holds(found, expected)
 

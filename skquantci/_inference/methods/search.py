@@ -28,6 +28,7 @@ from skquantci._math.search.candidates import (
     simulate,
 )
 from skquantci._parallel import Workers
+from skquantci._warnings import announce
 
 MAX_CANDIDATES = 10_000
 MAX_INTERVALS = 10**8  # candidates times outermost samples
@@ -126,6 +127,9 @@ class SearchMethod(Method):
                 f"Monte Carlo engine's limit of {MAX_DRAWS:.0e}. Use engine='auto', "
                 "with factors near 1."
             )
+        cures = ["use fewer candidates", "lower n_outermost"]
+        cures += ["pass engine='auto', with factors near 1"] * self.draws_rows(sample.n)
+        announce(self.seconds(sample.n), "The search for one quantile", cures)
 
     def seconds(self, n: int) -> float:
         if self.draws_rows(n):

@@ -66,8 +66,9 @@ class BootstrapCurve(Curve):
             )
         if self.calibration is not None and abs(score) > _SATURATED:
             return (
-                "calibration saturated: no level of the inner bootstrap is extreme "
-                "enough, so the limit may miss too often. Raise inner_factor (or, on "
+                "the calibration is saturated, which means that even the widest "
+                "interval of the inner bootstrap covers too little. The limit may miss "
+                "too often. Raise inner_factor (or, on "
                 "the Monte Carlo engine, n_inner_resamples), or use QuantileCI."
             )
         return None

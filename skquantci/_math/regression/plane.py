@@ -136,14 +136,18 @@ class Plane:
         is_closed = np.outer(np.greater(tails, 0), asked.is_identified)
         return np.where(is_closed, limits, np.outer(SIDES, np.inf))
 
-    def is_stuck(self, limits: Floats, estimates: Numbers) -> Booleans:
-        """Tell where a limit has not left a plane that tied values lock.
+    def is_stuck(self, limits: Floats, estimates: Numbers, is_tied: bool) -> Booleans:
+        """Tell where a limit has not left a plane that tied values hold.
 
         The loss is a cone there, and may give way sooner in another direction than the
-        contrast's own. Coefficients keep their level, but a mix of them may not.
+        contrast's own. Coefficients keep their level, but a mix of them may not. The
+        exception is a coefficient for each distinct row, which fits each group apart.
         """
         is_same = np.isclose(limits, estimates, rtol=1e-12, atol=self.precision)
-        return np.asarray(is_same.any(axis=0) & self.laws.is_locked)
+        is_held = self.laws.is_locked
+        if is_tied and not is_held and is_same.any():
+            is_held = len(np.unique(self.near.X, axis=0)) > len(self.point)
+        return np.asarray(is_same.any(axis=0) & is_held)
 
     def _exact_forces(self, units: Floats, moves: Floats) -> Floats:
         """Return the slope of the loss, with each contrast held that far out."""

@@ -27,7 +27,7 @@ def default_factors(settings: Bootstrap, n: int) -> dict[str, Floats]:
         narrowest = _MULTIPLIERS[0] * n ** -order.optimal[1]
         widest = _MULTIPLIERS[1] * n ** -order.optimal[0]
         pilots = np.linspace(narrowest, widest, _N_STEPS[settings.name])
-        factors[step] = pilots * n ** settings.exponents[step]
+        factors[step] = np.round(pilots * n ** settings.exponents[step], 14)
     return factors
 
 
