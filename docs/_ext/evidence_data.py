@@ -10,8 +10,21 @@ RESULTS = EVIDENCE / "results"
 PAPER_TRIALS = 1000
 
 
+# The studies' short names for populations seed their cells, so they are spelt out here.
+_IN_FULL = {
+    r"users, tie (\S+)$": r"users whose activity and level correlate at \1",
+    r"^(\d+) × (\d+), corr": r"\1 clusters of \2 rows, corr",
+    r"lognormal sizes$": "clusters of lognormal size",
+    r"chance rises$": "high ones oversampled",
+    r"chance falls$": "low ones oversampled",
+    r"chance unrelated$": "weights unrelated to them",
+    r"periods, (0\.\d+)$": r"periods, autocorrelation \1",
+}
+
+
 def read(name):
-    return pd.read_csv(RESULTS / f"{name}.csv")
+    frame = pd.read_csv(RESULTS / f"{name}.csv")
+    return frame.replace({"population": _IN_FULL}, regex=True)
 
 
 def label(frame, template):

@@ -595,21 +595,21 @@ def _without(own):
 
 def corrections():
     settings = {
-        "designs": "{population}",
-        "regression": "{population}, n = {n}, q = {quantile}",
-        "spikes": "{population}, n = {n}",
+        "designs": ("Dependent rows", "{population}"),
+        "regression": ("Regression", "{population}, n = {n}, q = {quantile}"),
+        "spikes": ("Near ties", "{population}, n = {n}"),
     }
     return pd.concat(
         _columns(
             _without(own),
             {
-                "Part": part.capitalize(),
+                "Part": title,
                 "Correction": "{correction}",
                 "Without it": "{text}",
                 "Where": setting,
             },
         )
-        for part, setting in settings.items()
+        for part, (title, setting) in settings.items()
         for _, own in read(f"corrections_{part}").groupby("correction", sort=False)
     )
 

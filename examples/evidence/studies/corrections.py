@@ -35,29 +35,61 @@ EFFECTIVE, VARIANCE = "dependence.effective.", "dependence.variance."
 GIANTS, SPIKES = "dependence.giants.", "smoothing.spikes."
 # What to put in the place of a constant or a function, to switch a correction off.
 FOR_DESIGNS = {
-    "Floor of independent rows": {VARIANCE + "_held_up": lambda x, y: max(x, y / 100)},
-    "Variance between series": {VARIANCE + "_with_series": lambda found, _: found},
-    "Further in, tail's side": {EFFECTIVE + "_FAR_SIDE_WIDTHS": 0},
-    "Further in, other side": {EFFECTIVE + "_NEAR_SIDE_WIDTHS": 0},
-    "Skew": {EFFECTIVE + "_SKEW_SLOPE": 0},
-    "Rows' own skew": {EFFECTIVE + "_steady_skew": lambda found: found.mean.skew},
-    "Credit for binomial skew": {
+    "The variance is at least that of independent rows": {
+        VARIANCE + "_held_up": lambda x, y: max(x, y / 100)
+    },
+    "Allow for series that differ in level": {
+        VARIANCE + "_with_series": lambda found, _: found
+    },
+    "The outer limit also reads the variance nearer the median": {
+        EFFECTIVE + "_FAR_SIDE_WIDTHS": 0
+    },
+    "The inner limit also reads the variance nearer the median": {
+        EFFECTIVE + "_NEAR_SIDE_WIDTHS": 0
+    },
+    "Adjust each side's effective size for skew": {EFFECTIVE + "_SKEW_SLOPE": 0},
+    "Use the rows' skew where clusters add no variance": {
+        EFFECTIVE + "_steady_skew": lambda found: found.mean.skew
+    },
+    "Subtract the skew that rank limits already allow for": {
         EFFECTIVE + "_excess_skew": lambda x, s, n: s * x.skew
     },
-    "Only part of that credit": {EFFECTIVE + "_CREDIT_POWER": 0},
-    "Bound on the skew's factor": {EFFECTIVE + "_MAX_SKEW_FACTOR": 1e9},
-    "No shortening if unequal": {EFFECTIVE + "_MAX_INEQUALITY": np.inf},
-    "No better than rows": {EFFECTIVE + "_no_better_than_rows": lambda size, _: size},
-    "Least rows beyond": {EFFECTIVE + "_MIN_BEYOND": 0},
-    "Least rows in all": {EFFECTIVE + "MIN_SAMPLES": 0},
-    "Giants: first rule": {GIANTS + "_RULES": ((np.inf, 1), (1.5, 0.6))},
-    "Giants: second rule": {GIANTS + "_RULES": ((2.6, 0.12), (np.inf, 1))},
-    "Giants: first correlation": {GIANTS + "_RULES": ((2.6, 0), (1.5, 0.6))},
-    "Giants: second correlation": {GIANTS + "_RULES": ((2.6, 0.12), (1.5, 0))},
-    "Giants: first score": {GIANTS + "_LEAST_SCORES": (0, 3)},
-    "Giants: second score": {GIANTS + "_LEAST_SCORES": (0.8, 0)},
-    "Giants: few clusters only": {GIANTS + "_MAX_CLUSTERS": np.inf},
-    "Giants: least design effect": {GIANTS + "_MIN_DESIGN_EFFECT": 0},
+    "Subtract only part of that skew": {EFFECTIVE + "_CREDIT_POWER": 0},
+    "Skew at most halves or doubles the effective size": {
+        EFFECTIVE + "_MAX_SKEW_FACTOR": 1e9
+    },
+    "Skew shortens no limit if sizes are very unequal": {
+        EFFECTIVE + "_MAX_INEQUALITY": np.inf
+    },
+    "Skew shortens no limit past that of independent rows": {
+        EFFECTIVE + "_no_better_than_rows": lambda size, _: size
+    },
+    "Skew leaves half an effective row beyond the quantile": {
+        EFFECTIVE + "_MIN_BEYOND": 0
+    },
+    "Skew leaves ten effective rows": {EFFECTIVE + "MIN_SAMPLES": 0},
+    "First rule for the warning of large clusters: very unequal sizes": {
+        GIANTS + "_RULES": ((np.inf, 1), (1.5, 0.6))
+    },
+    "Second rule: sizes that go closely with the level": {
+        GIANTS + "_RULES": ((2.6, 0.12), (np.inf, 1))
+    },
+    "The first rule needs a least correlation": {
+        GIANTS + "_RULES": ((2.6, 0), (1.5, 0.6))
+    },
+    "The second rule needs a least correlation": {
+        GIANTS + "_RULES": ((2.6, 0.12), (1.5, 0))
+    },
+    "The first rule needs it to stand out from noise": {
+        GIANTS + "_LEAST_SCORES": (0, 3)
+    },
+    "The second rule needs it to stand out from noise": {
+        GIANTS + "_LEAST_SCORES": (0.8, 0)
+    },
+    "No such warning above 200 effective clusters": {GIANTS + "_MAX_CLUSTERS": np.inf},
+    "No such warning unless clusters double the variance": {
+        GIANTS + "_MIN_DESIGN_EFFECT": 0
+    },
 }
 DESIGNS = dependence.FOR_GIANTS | dependence.SERIES | dependence.WEIGHTS
 DESIGNS |= dependence.INDEPENDENT
@@ -66,20 +98,32 @@ for count in (6, 15):
 DESIGNS["1500 users, tie 0.5"] = lambda: lognormal_clusters(1500, 0.3, 0.5)
 TILTS, CURVATURE = "regression.tilts.", "regression.curvature."
 FOR_REGRESSION = {
-    "Step": {TILTS + "_STEP": 0, TILTS + "_STEP_IF_ALIKE": 0},
-    "Larger step if alike": {TILTS + "_STEP_IF_ALIKE": 0.15},
-    "Variance as seen": {TILTS + "_seen_variance": lambda model, seen: model},
-    "Degrees of unequal spread": {TILTS + "_ROWS_PER_DEGREE": 0},
-    "Least degrees": {TILTS + "_LEAST_DEGREES": 1},
-    "Bias": {TILTS + "_TAIL_BENDS": (1, 1)},
-    "Locked plane": {TILTS + "_LOCKED_STRETCH": 1},
-    "Clusters' skew": {TILTS + "_SKEW_SLOPE": 0},
-    "Bound on the skew": {TILTS + "_MAX_SKEW": 1e9},
-    "Bound on one effect": {TILTS + "_MAX_EFFECT": 1e9},
-    "Gap nearer the median": {CURVATURE + "_gap_middle": lambda q, *_: q},
-    "Rows near the plane": {CURVATURE + "_ROWS_FOR_HALF": 1e9},
-    "All rows, besides those": {CURVATURE + "_ROWS_FOR_HALF": 0.01},
-    "Least spread": {CURVATURE + "_LEAST_SPREAD": 0.001},
+    "Continuity correction": {TILTS + "_STEP": 0, TILTS + "_STEP_IF_ALIKE": 0},
+    "Larger continuity correction for dummies": {TILTS + "_STEP_IF_ALIKE": 0.15},
+    "Use the observed variance if it exceeds the model's": {
+        TILTS + "_seen_variance": lambda model, seen: model
+    },
+    "Fewer degrees of freedom under unequal spread": {TILTS + "_ROWS_PER_DEGREE": 0},
+    "That correction leaves at least four degrees of freedom": {
+        TILTS + "_LEAST_DEGREES": 1
+    },
+    "Allow for the bias from fitting the other coefficients": {
+        TILTS + "_TAIL_BENDS": (1, 1)
+    },
+    "Wider limits where ties hold the fit in place": {TILTS + "_LOCKED_STRETCH": 1},
+    "Allow for the skew of the clusters' sums": {TILTS + "_SKEW_SLOPE": 0},
+    "Cap the skew at 2": {TILTS + "_MAX_SKEW": 1e9},
+    "Cap one row's part in the skew": {TILTS + "_MAX_EFFECT": 1e9},
+    "Estimate the spread from fits nearer the median": {
+        CURVATURE + "_gap_middle": lambda q, *_: q
+    },
+    "Estimate the density partly from rows near the fit": {
+        CURVATURE + "_ROWS_FOR_HALF": 1e9
+    },
+    "Estimate the density partly from all rows": {CURVATURE + "_ROWS_FOR_HALF": 0.01},
+    "No row's spread is under a fifth of the mean": {
+        CURVATURE + "_LEAST_SPREAD": 0.001
+    },
 }
 REGRESSIONS = [
     {"population": population, "n": n, "quantile": quantile}
@@ -101,11 +145,15 @@ REGRESSIONS = [
     )
 ]
 FOR_SPIKES = {
-    "Short steps": {SPIKES + "_STEPS_IN_DEVIATIONS": (0.9,)},
-    "Long steps": {SPIKES + "_STEPS_IN_DEVIATIONS": (0.3,)},
-    "Wandering density": {SPIKES + "_WANDERING": 0},
-    "Degrees returned": {SPIKES + "_DEGREES_RETURNED": 0},
-    "Lone rise": {SPIKES + "_LONE_RISE": 1e100},
+    "Test spacings over few ranks, to find fine ticks": {
+        SPIKES + "_STEPS_IN_DEVIATIONS": (0.9,)
+    },
+    "Test spacings over many ranks, to find wide bunches": {
+        SPIKES + "_STEPS_IN_DEVIATIONS": (0.3,)
+    },
+    "Let a smooth density vary about its trend": {SPIKES + "_WANDERING": 0},
+    "Correct the test's degrees of freedom": {SPIKES + "_DEGREES_RETURNED": 0},
+    "Ignore a single outlying gap": {SPIKES + "_LONE_RISE": 1e100},
 }
 FOR_SMOOTHING = (
     {name: CONTINUOUS[name] for name in ("normal", "lognormal", "bimodal")}

@@ -70,7 +70,8 @@ def by_both_methods(drawn, quantile, weights):
     for own, doubted in ((exact, is_exact_doubted), (fitted, is_doubted)):
         plane, is_mix = own.planes[0], np.count_nonzero(weights, axis=1) > 1
         limits = plane.limits(weights, (0.05, 0.05))
-        is_stuck = plane.is_stuck(limits, weights @ plane.coefficients) & is_mix
+        estimates = weights @ plane.coefficients
+        is_stuck = plane.is_stuck(limits, estimates, own.is_tied) & is_mix
         found[own.method] = limits, doubted | is_stuck
     is_exact = suits_exact(fitted.n, len(fitted.terms), [quantile], fitted.is_tied)
     return found, "exact" if is_exact else "one-step"
