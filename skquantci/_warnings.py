@@ -30,7 +30,7 @@ class ConstantDataWarning(QuantileCIWarning):
 
 
 class CalibrationWarning(QuantileCIWarning):
-    """The bootstrap could not resolve the level that a limit needs."""
+    """The bootstrap could not resolve a level, or the data's ranks do not back it."""
 
 
 class BandwidthWarning(QuantileCIWarning):

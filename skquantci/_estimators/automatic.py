@@ -23,8 +23,9 @@ class QuantileCI(IntervalEstimator):
     - "exact", plain order statistics, where ties or a wide gap matter;
     - "extrapolated", from a model of the tail and with a warning, where the
       sample is too small for those;
-    - "unbounded", an infinite limit with a warning, where the sample has fewer
-      than 10 values or under a tenth of the size that order statistics need.
+    - "unbounded", an infinite limit with a warning, where order statistics give no
+      limit and the sample has fewer than 10 values, or under a tenth of the size that
+      they need.
 
     Parameters
     ----------

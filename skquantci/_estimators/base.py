@@ -77,7 +77,8 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
             One sample, or one per column: numbers, durations, datetimes or ordered
             categories, in a list, an array, a series or a data frame. The rank
             estimators also take a `Histogram`. For a lazy frame of Polars, DuckDB,
-            Dask or Spark, the facts about rows are the names of its columns.
+            Dask or Spark, pass column names for ``sample_weight``, ``clusters`` and the
+            other per-row arguments.
         $rows
 
         Returns

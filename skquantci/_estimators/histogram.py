@@ -62,8 +62,9 @@ class Histogram(Stored, Bucketed):
         name the buckets, by intervals or by one edge each, any order will do.
     edges : array-like of shape (n_buckets + 1,)
         Ascending numbers or times, as ``np.histogram`` returns them. The first may
-        be ``-inf`` and the last ``inf``. It does not matter which bucket holds a
-        value on an edge.
+        be ``-inf`` and the last ``inf``. For a quantile it does not matter which bucket
+        holds a value on an edge, but `share_below` takes each bucket to include its
+        upper edge, which ``np.histogram`` does not.
 
     Attributes
     ----------
@@ -190,7 +191,8 @@ class Histogram(Stored, Bucketed):
         zero_count : int, default=0
             How many values lie within ``zero_threshold`` of zero.
         zero_threshold : float, default=0.0
-            Half the width of that bucket. At 0 it ends at the least float, 2.2e-308.
+            Half the width of the zero bucket. If it is 0, the smallest normal float,
+            2.2e-308, is used.
         negative_offset, negative_counts
             The same for negative values, by their size.
 

@@ -201,6 +201,8 @@ class HoldOut:
         arrays, n_rows = indexable(X) if y is None else indexable(X, y), count_rows(X)
 
         def part(value: Any) -> Any:
+            if hasattr(value, "__array__") and not hasattr(value, "shape"):  # Arrow
+                value = np.asarray(value)
             is_listed = isinstance(value, list | tuple)
             shape = (len(value),) if is_listed else getattr(value, "shape", ())
             return _take(value, split.training) if shape[:1] == (n_rows,) else value

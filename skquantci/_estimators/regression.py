@@ -375,7 +375,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         ----------
         weights : str, mapping or array-like of shape (n_features,)
             A feature's name, a mapping from names to weights, or a weight for each
-            feature. A name may also be "intercept", or a position in ``X``.
+            feature. A name may also be "intercept", or a position in ``X``. An integer
+            that labels a column means that column.
         between : (float, float), default=None
             Two fitted quantiles. The result is then the contrast at the second, minus
             that at the first.
@@ -392,7 +393,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             Its ``estimate``, ``interval`` and ``pvalue``, for each quantile.
         """
         fitted, workers = self._state(), self._workers()
-        own = read_weights(fitted.terms, fitted.has_intercept, weights)
+        own = read_weights(fitted.named_terms, weights)
         tails = tails_or_fitted(confidence_level, alternative, fitted)
         value, alternative = (
             check_number("value", value),
@@ -450,7 +451,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             The p-value: one for each quantile of a list, unless ``between`` is given.
         """
         fitted = self._state()
-        chosen = read_terms(fitted.terms, fitted.has_intercept, terms, "terms")
+        chosen = read_terms(fitted.named_terms, terms, "terms")
         weights = testable(fitted, chosen)
         if between is not None:
             pvalues = pvalue_between(planes_between(fitted, between, False), weights)

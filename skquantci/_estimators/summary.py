@@ -69,7 +69,7 @@ class Summary(Stored):
         -------
         pandas.DataFrame
             The same rows and columns. A regression's "p-value" is named "pvalue", as
-            in `comparison_table`. Times and categories keep their own type.
+            in `comparison_table`. Times keep their type, and categories are labels.
         """
         if self._columns is None:
             raise ValueError(

@@ -348,7 +348,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             The named tuple ``(low, high)``, each of shape (n_samples,). Where the two
             ends would cross, both are the point half way between them.
         """
-        check_features(self, X, *_FITTED)
+        check_features(self, X, *_FITTED, by=self._by)
         models = {name: getattr(self, f"{name}_") for name in _MODELS}
         margins = self.margin_
         if self._by is not None:

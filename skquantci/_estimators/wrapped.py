@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
+from numbers import Integral
 from typing import Any
 
 from sklearn import get_config
@@ -63,14 +64,26 @@ def _selects_by_name(model: Any) -> bool:
     return isinstance(model, ColumnTransformer)
 
 
-def check_features(owner: Any, X: Any, *names: str) -> None:
+def last_step(model: Any, X: Any = None) -> tuple[Any, Any]:
+    """Return what a fitted pipeline or search ends in, and X as it gets there."""
+    while isinstance(model := getattr(model, "best_estimator_", model), Pipeline):
+        X = model[:-1].transform(X) if X is not None and len(model) > 1 else X
+        model = model[-1]
+    return model, X
+
+
+def check_features(owner: Any, X: Any, *names: str, by: Any = None) -> None:
     """Refuse other columns than those of the fit, which a model may not look at.
 
-    ``names`` are the attributes that hold the fitted models.
+    ``names`` are the attributes that hold the fitted models. A position in ``by``
+    needs the columns in their order, even if those models do not.
     """
     check_is_fitted(owner)
     models = [x for name in names if (x := getattr(owner, name)) is not None]
-    if len(getattr(X, "shape", ())) == 2 and not all(map(_selects_by_name, models)):
+    keys = by if isinstance(by, list | tuple) else [by]
+    needs_order = any(isinstance(key, Integral) for key in keys)
+    needs_order |= not all(map(_selects_by_name, models))
+    if len(getattr(X, "shape", ())) == 2 and needs_order:
         validate_data(owner, X, reset=False, skip_check_array=True)
 
 

@@ -55,7 +55,8 @@ class ComparisonResult(Stored):
     planned_size : float or None
         The size that a sequential interval and p-value were tuned for.
     n_paired : int
-        With ``per_cluster``, the number of clusters whose label is on both sides.
+        With ``per_cluster``, the number of clusters whose label is on both sides, or 0
+        if there is only one.
     null_value : scalar or None
         The value that was tested. None is a difference of 0, or a ratio of 1.
     """

@@ -130,8 +130,9 @@ def comparison_table(
 
     Each row is what `compare_quantiles` gives for one variant (a) against the
     baseline (b) of its group. Every variant has a row in every group. If either side
-    has no values there, the row has a missing estimate and no limits, and costs the
-    others no power. One warning covers the whole table.
+    has no values there, the row has a missing estimate and no limits, and is not
+    counted in the adjustment for multiple comparisons. One warning covers the whole
+    table.
 
     Parameters
     ----------

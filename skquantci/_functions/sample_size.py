@@ -173,9 +173,10 @@ def required_sample_size(
     """Estimate from a pilot how much data an effect, or a precision, takes.
 
     The answer is as uncertain as the pilot's own interval, and can be off by a factor
-    of two with few rows beyond the quantile, or few clusters. It serves for every
-    method. On tied values the effect acts before they are rounded, and a warning says
-    if ties, or too few runs, leave the answer in doubt by over a factor of two.
+    of two with few rows beyond the quantile, or few clusters. The same size applies
+    whichever interval method you then use. Tied values are taken to be rounded, and the
+    effect to shift the unrounded values. A warning says if ties, or too few runs,
+    leave the answer in doubt by over a factor of two.
 
     Parameters
     ----------

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
+from skquantci._estimators.wrapped import last_step
 from skquantci._input.regression import read_target
 from skquantci._warnings import QuantileCIWarning, warn
 
@@ -45,11 +45,7 @@ def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
     >>> GridSearchCV(model, grid, scoring=interval_scorer).fit(X, y).best_params_
     {'kind': 'ratio'}
     """
-    while isinstance(
-        estimator := getattr(estimator, "best_estimator_", estimator), Pipeline
-    ):
-        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-        estimator = estimator[-1]
+    estimator, X = last_step(estimator, X)
     if not hasattr(estimator, "predict_interval") or not hasattr(estimator, "coverage"):
         raise TypeError(
             f"interval_scorer scores a ToleranceRegressor; got {estimator!r}. Wrap the "

@@ -75,8 +75,9 @@ def quantile_table(
 ) -> Any:
     """Tabulate quantiles and their confidence limits by group and column.
 
-    Each row is what ``estimator`` gives on that group. A group that is too small
-    keeps its row, with infinite limits, and one warning covers the whole table.
+    Each row is what ``estimator`` gives on that group. A group that is too small keeps
+    its row, with extrapolated or infinite limits, and one warning covers the whole
+    table.
 
     Parameters
     ----------

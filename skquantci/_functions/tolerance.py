@@ -91,13 +91,14 @@ def tolerance_interval(
 
     Its ends are values of the sample, and it assumes no distribution. For independent
     rows this is Wilks's interval. With clusters, series, weights, or censoring among
-    the values, each end is a limit of its own, which leaves at most half of the rest
-    beyond it. That range is longer.
+    the values, each end is a separate one-sided confidence limit, with at most
+    ``(1 - coverage) / 2`` of the population beyond it. That range is longer.
 
     Parameters
     ----------
     x : array-like of shape (n_samples,)
-        Numbers, durations, datetimes or ordered categories, or a `Histogram`.
+        Numbers, durations, datetimes or ordered categories, or a `Histogram` or a list
+        of those.
     coverage : float, default=0.95
         The least share of the population that the range holds, its ends included.
     confidence_level : float, default=0.95

@@ -1,6 +1,6 @@
 """A fitted quantile regression, and the limits and p-values of any of its contrasts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, cast
@@ -16,6 +16,7 @@ from skquantci._input.observations import Doubt, observe_sorted, sort_column
 from skquantci._input.parameters import check_tails
 from skquantci._input.regression import INTERCEPT, Training
 from skquantci._input.requirements import check_enough
+from skquantci._input.terms import Terms
 from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.curves import HIGH, Tails
@@ -104,13 +105,14 @@ class Regression:
     is_constant: bool
     doubts: list[Doubt]
     is_tied: bool = False  # many values lie on a plane
+    labels: Sequence[int] = ()  # of the columns of X, if those are integers
 
     @classmethod
     def fit(
         cls, training: Training, request: Request, workers: Workers
     ) -> tuple[Self, Floats]:
         """Return the fit, and the limits of its coefficients."""
-        X, y, rows, features = training
+        X, y, rows, features, labels = training
         n, n_terms = len(y), X.shape[1] + request.has_intercept
         _announce_fit((n, n_terms), request)
         data = Prepared.of(X, y, rows.counts, rows.weights, request.has_intercept)
@@ -162,12 +164,17 @@ class Regression:
             bool(y.min() == y.max()),
             doubts,
             is_tied,
+            labels,
         )
         return fitted, np.array(limits)
 
     @property
     def method(self) -> str:
         return "exact" if self.planes[0].one_step is None else "one-step"
+
+    @property
+    def named_terms(self) -> Terms:
+        return Terms(self.terms, self.has_intercept, self.labels)
 
     @property
     def quantiles(self) -> list[float]:

@@ -13,6 +13,7 @@ from skquantci._math.curves import HIGH, LOW, SIDES, Tails
 from skquantci._math.regression.borrowed import BorrowedLaws
 from skquantci._math.regression.joint import Between, joint_pvalue, most_telling
 from skquantci._math.regression.plane import Plane
+from skquantci._warnings import InsufficientSampleWarning, warn
 
 # Each try solves two limits, so a p-value's normal score is found only this closely.
 _TOLERANCE, _JOINT_TOLERANCE = 1e-6, 1e-2
@@ -57,12 +58,15 @@ def testable(fitted: Regression, terms: list[int]) -> Floats:
     """Return the contrasts among some terms that the data can tell from zero."""
     _check_whole(fitted, "a joint test")
     weights = fitted.planes[0].whitening.identified_mixes(fitted.term_weights[terms])
-    if not len(weights):
-        raise ValueError(
-            f"The data cannot identify {[fitted.terms[i] for i in terms]}, whose "
-            "columns are constant or collinear with others, so there is nothing to "
-            "test. Drop one of those columns, or test all of them together."
+    if lost := [fitted.terms[i] for i in terms if not weights[:, i].any()]:
+        cause = (
+            f"The data cannot identify {lost}, whose columns are constant or collinear "
+            "with others"
         )
+        cure = "Drop one of those columns, or test all of them together."
+        if not len(weights):
+            raise ValueError(f"{cause}, so there is nothing to test. {cure}")
+        warn(f"{cause}, so the test is of the rest. {cure}", InsufficientSampleWarning)
     return weights
 
 

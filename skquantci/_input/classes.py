@@ -27,7 +27,7 @@ def read_classes(
         raise ValueError(
             f"y has {len(labels)} labels for {n_rows} rows of X. Pass one for each row."
         )
-    label_codes(labels, "y")  # which refuses missing ones
+    label_codes(y if np.ma.is_masked(y) else labels, "y")  # which refuses missing ones
     classes, codes = np.unique(labels, return_inverse=True)
     if len(classes) != 2:
         raise ValueError(

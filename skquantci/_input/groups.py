@@ -1,6 +1,6 @@
 """Splitting rows into groups by their keys."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from skquantci._input.containers import wrap_frame
+from skquantci._input.facts import check_alignment
 from skquantci._input.labels import group_codes, key_codes
 from skquantci._math.arrays import Integers
 
@@ -44,7 +45,8 @@ def _column_of(X: Any, key: Any) -> Any:
 def read_by(by: Any, X: Any, n_rows: int) -> tuple[Integers, list[Any]]:
     """Return the group of each row of a model's X, and the label of each group."""
     if callable(by):
-        codes, labels = group_codes([by(X)], "The result of by")
+        check_alignment(X, found := by(X), "The result of by")
+        codes, labels = group_codes([found], "The result of by")
         if len(codes) != n_rows:
             raise ValueError(
                 f"by returned {len(codes)} labels for {n_rows} rows. Return one for "
@@ -52,7 +54,8 @@ def read_by(by: Any, X: Any, n_rows: int) -> tuple[Integers, list[Any]]:
             )
         return codes, labels
     keys = by if isinstance(by, list | tuple) else [by]
-    if np.ndim(keys[0] if keys else []) or len(set(keys)) < len(keys):
+    is_named = keys and all(isinstance(key, Hashable) for key in keys)
+    if not is_named or len(set(keys)) < len(keys):
         raise ValueError(
             "by must be a column of X, a list of different columns, or a function of "
             "X, so that new rows have a group too. Put the labels into X."

@@ -1,5 +1,6 @@
 """Reading the features, the target and the facts about rows of a regression."""
 
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import narwhals as nw
@@ -9,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import validate_data
 
-from skquantci._input.containers import read_flat, unwrap, wrap_frame
+from skquantci._input.containers import column_names, read_flat, unwrap, wrap_frame
 from skquantci._input.facts import Facts, Rows, read_rows
 from skquantci._math.arrays import Floats
 from skquantci._warnings import QuantileCIWarning, warn
@@ -27,6 +28,7 @@ class Training(NamedTuple):
     y: Floats
     rows: Rows
     features: dict[str, Any]
+    labels: list[int]  # of the columns of X, if those are integers
 
 
 def _check_finite(values: Any, name: str, cure: str) -> None:
@@ -168,4 +170,6 @@ def read_training(
         features, target, rows = features[is_kept], target[is_kept], rows.take(is_kept)
     _check_size(features, len(target), has_intercept)
     dense = features.toarray() if issparse(features) else features
-    return Training(dense, target, rows, vars(blank))
+    names = column_names(unwrap(X))
+    labels = [*map(int, names)] if all(isinstance(x, Integral) for x in names) else []
+    return Training(dense, target, rows, vars(blank), labels)

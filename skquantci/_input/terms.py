@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,23 @@ from skquantci._math.arrays import Floats
 _MAX_LISTED = 20
 
 
-def _find_term(terms: list[str], has_intercept: bool, term: Any, argument: str) -> int:
-    """Find a coefficient by its name, or by its column's position in X."""
-    first = int(has_intercept)
+class Terms(NamedTuple):
+    """What a regression's coefficients may be called."""
+
+    names: list[str]
+    has_intercept: bool
+    labels: Sequence[int]  # of the columns of X, if those are integers
+
+
+def _find_term(known: Terms, term: Any, argument: str) -> int:
+    """Find a coefficient by its name or label, or else by its position in X."""
+    terms, first = known.names, int(known.has_intercept)
     if isinstance(term, str) and term in terms:
         return terms.index(term, first if term in terms[first:] else 0)
-    is_position = isinstance(term, Integral) and not isinstance(term, bool)
-    if is_position and 0 <= int(term) < len(terms) - first:
-        return first + int(term)
+    if isinstance(term, Integral) and not isinstance(term, bool):
+        for places in (known.labels, range(len(terms) - first)):
+            if term in places:
+                return first + places.index(int(term))
     listed = ", ".join(map(repr, terms[:_MAX_LISTED])) + ", ..." * (
         len(terms) > _MAX_LISTED
     )
@@ -31,17 +40,12 @@ def _find_term(terms: list[str], has_intercept: bool, term: Any, argument: str) 
     )
 
 
-def read_terms(
-    terms: list[str], has_intercept: bool, asked: Any, argument: str
-) -> list[int]:
+def read_terms(terms: Terms, asked: Any, argument: str) -> list[int]:
     """Read one term or several. None stands for all the slopes."""
     if asked is None:
-        return list(range(has_intercept, len(terms)))
+        return list(range(terms.has_intercept, len(terms.names)))
     is_one = isinstance(asked, str) or not isinstance(asked, Iterable)
-    found = [
-        _find_term(terms, has_intercept, x, argument)
-        for x in ([asked] if is_one else asked)
-    ]
+    found = [_find_term(terms, x, argument) for x in ([asked] if is_one else asked)]
     if not found or len(set(found)) < len(found):
         raise ValueError(
             f"{argument} must name one or more terms, each once; got {asked!r}."
@@ -49,24 +53,24 @@ def read_terms(
     return found
 
 
-def read_weights(terms: list[str], has_intercept: bool, asked: Any) -> Floats:
+def read_weights(terms: Terms, asked: Any) -> Floats:
     """Read a name, a mapping from names to weights, or an array over the features."""
-    weights = np.zeros(len(terms))
+    weights, first = np.zeros(len(terms.names)), terms.has_intercept
     if isinstance(asked, str) or not isinstance(asked, Iterable):
         asked = {asked: 1}
     if hasattr(asked, "items"):  # a pandas series has names too
         for name, weight in asked.items():
-            place = _find_term(terms, has_intercept, name, "weights")
+            place = _find_term(terms, name, "weights")
             weights[place] += check_number(f"The weight of {name!r}", weight)
     else:
         slopes = check_numbers(read_flat(asked, "weights"), "weights").floats()
-        if len(slopes) != len(terms) - has_intercept:
+        if len(slopes) != len(weights) - first:
             raise ValueError(
-                f"weights has {len(slopes)} entries for {len(terms) - has_intercept} "
+                f"weights has {len(slopes)} entries for {len(weights) - first} "
                 "features. Pass one for each, or a mapping from names to weights, in "
                 "which 'intercept' may be one."
             )
-        weights[has_intercept:] = slopes
+        weights[first:] = slopes
     if not (np.isfinite(weights).all() and weights.any()):
         raise ValueError("weights must be finite, and not all zero. Correct them.")
     return weights

@@ -56,7 +56,7 @@ def draw_bands(
     if not ax.get_autoscaley_on():  # axes that share this one already have a view
         view = min(*view, *ax.get_ylim()), max(*view, *ax.get_ylim())
     # An infinite limit ends far outside the view, which a shared axis may widen.
-    outside = view[0] - 100 * margin, view[1] + 100 * margin
+    outside = view[0] - 1e4 * margin, view[1] + 1e4 * margin
     for index, label in enumerate(dict.fromkeys(labels)):
         rows = np.flatnonzero([each == label for each in labels])
         rows, colour = rows[places[rows].argsort()], f"C{index}"

@@ -16,7 +16,7 @@ def coefficient_arguments(
     fitted: Regression, limits: Floats, column: Any
 ) -> dict[str, Any]:
     """Return the arguments of `IntervalDisplay` for some terms, or all slopes."""
-    chosen = read_terms(fitted.terms, fitted.has_intercept, column, "column")
+    chosen = read_terms(fitted.named_terms, column, "column")
     is_band = len(chosen) == 1 and len(fitted.planes) > 1
     title = describe_level(fitted.confidence_level, fitted.alternative)
     title += "s" * (len(chosen) * len(fitted.planes) > 1) + f", n = {fitted.n:,}"

@@ -4,8 +4,8 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
-from sklearn.pipeline import Pipeline
 
+from skquantci._estimators.wrapped import last_step
 from skquantci._inference.wording import describe_level
 from skquantci._input.containers import read_columns, wrap_frame
 from skquantci._input.regression import read_target
@@ -47,14 +47,16 @@ def _rows_at(frame: Any, X: Any, index: int, places: Floats) -> tuple[Any, Any]:
 
 def curve_arguments(model: Any, X: Any, y: Any) -> dict[str, Any]:
     """Return the arguments of `IntervalDisplay` for a regression or its pipeline."""
-    fitted = (model[-1] if isinstance(model, Pipeline) else model)._state()
-    values, index = _varying(frame := wrap_frame(X, "X"), X)
+    frame = wrap_frame(X, "X")
+    if isinstance(frame, nw.Series) and hasattr(model, "feature_names_in_"):
+        frame = frame.to_frame()
+    values, index = _varying(frame, X)
     places = np.unique(values[~np.isnan(values)])
     if len(places) > (_MAX_LEVELS if (places % 1).any() else _N_PLACES):
         places = np.linspace(places[0], places[-1], _N_PLACES)
     rows, name = _rows_at(frame, X, index, places)
-    if isinstance(model, Pipeline):
-        model, rows = model[-1], model[:-1].transform(rows) if len(model) > 1 else rows
+    model, rows = last_step(model, rows)
+    fitted = model._state()
     estimate, (low, high) = model.predict(rows, return_interval=True)
     level = describe_level(fitted.confidence_level, fitted.alternative)
     target = getattr(y, "name", None)

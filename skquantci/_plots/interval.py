@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.regression import QuantileRegressionCI
+from skquantci._estimators.wrapped import last_step
 from skquantci._input.facts import Facts
 from skquantci._input.parameters import check_flag, check_option, check_quantiles
 from skquantci._math.arrays import Floats
@@ -20,14 +20,16 @@ from skquantci._plots.fitted import fitted_arguments
 from skquantci._plots.layouts import Drawing
 from skquantci._plots.tables import table_arguments
 from skquantci._plots.value_axis import ValueAxis, Values, cut_far_limits
+from skquantci._warnings import QuantileCIWarning, warn
 
 
 class IntervalDisplay:
     """Confidence intervals over the data's distribution, as a forest plot, or as bands.
 
     Make one with `from_estimator` or `from_table`. A dot marks each estimate, and
-    an infinite limit is an arrow to the edge of the plot, or takes a band there.
-    So is a finite one that lies so far out that it would flatten all the others.
+    an infinite limit is drawn as an arrow, or a band, that runs to the edge of the
+    plot. So is a finite limit so far out that showing it would squeeze all the other
+    intervals.
 
     Parameters
     ----------
@@ -194,7 +196,7 @@ class IntervalDisplay:
             right_censored=right_censored,
             left_censored=left_censored,
         )
-        last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+        last, _ = last_step(estimator)
         if y is not None and (X is None or not isinstance(last, QuantileRegressionCI)):
             raise ValueError("y is drawn with a regression's X only. Leave it out.")
         if isinstance(last, QuantileRegressionCI):
@@ -272,7 +274,15 @@ class IntervalDisplay:
                 "estimate, low, high, quantile, labels and positions differ in length. "
                 "Pass one of each per interval."
             )
-        parts, is_cut = cut_far_limits(parts, self._context())
+        if self.data is not None and self.positions is None:
+            raise ValueError("data is drawn against positions. Pass those too.")
+        line = self._line(ValueAxis.fit(parts))
+        shown = [] if line is None else [line]
+        if self.distribution is not None:
+            shown.append(self._values(self.distribution[0], "distribution"))
+        parts, is_cut = cut_far_limits(
+            parts, np.hstack([[], *(x.floats for x in shown)])
+        )
         axis = ValueAxis.fit(parts)
         ends = np.column_stack([axis.place(part) for part in parts])
         missing = np.isnan(ends[:, ::2])
@@ -280,19 +290,25 @@ class IntervalDisplay:
             raise ValueError("A limit is missing. Use -inf or inf where there is none.")
         ends[:, ::2] = np.where(missing, [-math.inf, math.inf], ends[:, ::2])
         labels = None if self.labels is None else [*map(str, self.labels)]
-        reference = None
-        if self.reference is not None:
-            (reference,) = axis.place(self._values([self.reference], "reference"))
+        reference = None if line is None else axis.place(line).item()
         names = self.value_name, self.title
         return Drawing(axis, ends, quantiles, labels, reference, is_cut, *names)
 
-    def _context(self) -> Floats:
-        """Return the values that are drawn beside the intervals."""
-        given = {} if self.reference is None else {"reference": [self.reference]}
-        if self.distribution is not None:
-            given["distribution"] = self.distribution[0]
-        found = (self._values(x, name) for name, x in given.items())
-        return np.concatenate([[], *(each.floats for each in found)])
+    def _line(self, axis: ValueAxis) -> Values | None:
+        """Return the reference, unless it is missing or infinite."""
+        if self.reference is None:
+            return None
+        line = self._values([self.reference], "reference")
+        is_zero = axis.unit.kind == "timedelta" and not line.floats.any()
+        is_alike = line.unit and (is_zero or line.unit.noun == axis.unit.noun)
+        is_finite = np.isfinite(line.floats).all()
+        if not (is_alike and is_finite):
+            warn(
+                f"The axis shows {axis.unit.noun}, so reference={self.reference!r} may "
+                "be misplaced or missing. Pass a finite value of that type.",
+                QuantileCIWarning,
+            )
+        return line if is_finite else None
 
     def plot(self, ax: Any = None, *, probability_scale: str = "auto") -> Self:
         """Draw the intervals.
@@ -321,7 +337,9 @@ class IntervalDisplay:
             points = [Values.read(each, "data") for each in data]
             positions = Values.read(self.positions, "positions")
             ax = drawing.curves(ax, positions, self.label_name, points)
-        elif self.panels and ax is None and self.labels is not None:
+        elif (
+            check_flag("panels", self.panels) and ax is None and self.labels is not None
+        ):
             ax = drawing.panels()
         elif self.distribution is not None:
             values = self._values(self.distribution[0], "distribution")

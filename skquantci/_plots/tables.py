@@ -120,7 +120,9 @@ def table_arguments(table: Any, reference: Any, band: Any) -> dict[str, Any]:
     if isinstance(reference, str):
         check_option("reference", reference, ("auto",))
         reference = tested
-        if "null_value" in last:
+        if "null_value" in last and frame["null_value"].n_unique() > 1:
+            reference = None  # no one line would be right
+        elif "null_value" in last:
             reference = frame["null_value"].to_list()[0]
             title += f", with a line at the null value {reference}"
     return {

@@ -119,7 +119,7 @@ KINDS = {
     "regression": _kind(
         Regression,
         "planes terms has_intercept is_scalar confidence_level alternative n size "
-        "is_constant doubts is_tied",
+        "is_constant doubts is_tied labels",
     ),
     "plane": _kind(
         Plane, "quantile whitening coefficients point near laws precision one_step"

@@ -164,3 +164,8 @@ def test_a_threshold_that_flags_every_row_warns():
     with pytest.warns(UserWarning, match="every held-out row is put in the class True"):
         model = fit(X=(X > 2).astype(float), recall=0.9)
     assert model.predict([[0], [1]]).all()
+
+
+def test_masked_labels_are_missing():
+    with pytest.raises(ValueError, match="missing"):
+        fit(y=np.ma.array(Y, mask=X[:, 0] < 0), recall=0.9)

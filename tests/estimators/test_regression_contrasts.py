@@ -171,3 +171,18 @@ def test_a_contrast_is_named_by_its_terms():
     found = fit().contrast({"wide": -1, "shift": 2.5, "idle": -1})
     assert repr(found).startswith("2.5 shift - wide - idle, with its 95%")
     assert fit().contrast("idle").name == "idle"
+
+
+def test_an_integer_that_labels_a_column_means_that_column():
+    named, numbered = fit(), fit(X=X.set_axis([1, 2, 2024], axis=1))
+    for model in (numbered, pickle.loads(pickle.dumps(numbered))):
+        for label, name in ((1, "wide"), (2024, "idle"), (0, "wide")):
+            assert (model.contrast(label).pvalue == named.contrast(name).pvalue).all()
+            assert (model.joint_pvalue(label) == named.joint_pvalue(name)).all()
+
+
+def test_a_joint_test_names_a_term_that_it_leaves_out():
+    with pytest.warns(InsufficientSampleWarning):
+        model = fit(X=X.assign(double=2 * X["shift"]))
+    with pytest.warns(InsufficientSampleWarning, match=r"\['shift'\].*is of the rest"):
+        model.joint_pvalue(["shift", "idle"])

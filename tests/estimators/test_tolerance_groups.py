@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import skops.io
 from scipy import sparse, stats
@@ -217,3 +218,21 @@ def test_a_small_group_tells_a_search_what_to_do():
     with pytest.warns(UserWarning, match="infinite") as caught:
         assert interval_scorer(model, rows, Y) == -np.inf
     assert "60 interval(s) are infinite. A search cannot" in str(caught[-1].message)
+
+
+def test_by_never_reads_another_column_or_other_rows():
+    sizes = make_column_transformer(("passthrough", ["size"]))
+    model = ToleranceRegressor(make_pipeline(sizes, DummyRegressor()), random_state=0)
+    model.set_params(by=[*X].index("shop"), dependence="independent").fit(X, Y)
+    with pytest.raises(ValueError, match="same order"):
+        model.predict_interval(X[[*X][1:] + [*X][:1]])
+    with pytest.raises(ValueError, match="by has the index of the data in another"):
+        fit(by=lambda rows: rows.sort_values("size")["shop"])
+    with pytest.raises(ValueError, match="by must be a column"):
+        fit(by={"shop"})
+
+
+def test_weights_from_arrow_are_split_with_the_rows():
+    model, weights = ToleranceRegressor(DummyRegressor(), random_state=0), X["size"]
+    expected = model.fit(X, Y, sample_weight=weights).margin_
+    assert model.fit(X, Y, sample_weight=pa.table(X)["size"]).margin_ == expected

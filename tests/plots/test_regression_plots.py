@@ -101,3 +101,16 @@ def test_shared_axes_show_both_groups():
     for ax, size in zip(axes, (0, 4), strict=True):
         IntervalDisplay.from_estimator(model, X.assign(size=size), ax=ax)
     assert axes[0].get_ylim()[0] < 0 < 4 < axes[0].get_ylim()[1]
+
+
+def test_a_series_and_a_nested_pipeline():
+    inner = make_pipeline(SplineTransformer(include_bias=False), QuantileRegressionCI())
+    model = make_pipeline(inner).fit(X[["size"]], Y)
+    assert plot(model, X["size"], Y).ax_.get_xlabel() == "size"
+
+
+@pytest.mark.parametrize("reference", [pd.Timedelta("1s"), np.nan, np.inf])
+def test_a_reference_with_no_place_on_the_axis(reference):
+    with pytest.warns(UserWarning, match="axis shows numbers, so reference="):
+        display = plot(MODEL, column="size", reference=reference)
+    assert display.ax_.get_ylim()[0] > 0.5
