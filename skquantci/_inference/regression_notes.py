@@ -66,7 +66,7 @@ def general_notes(fitted: Regression) -> list[Note]:
     elif fitted.is_tied and fitted.method == "one-step":
         message = (
             "Many values of y are tied, and lie exactly on the fit. Limits from "
-            "method='one-step' may then miss too often. Pass "
+            "method='one-step' may miss too often there. Pass "
             "method='exact', which takes longer."
         )
         notes.append(Note(QuantileCIWarning, message))
