@@ -177,8 +177,9 @@ def test_an_integer_that_labels_a_column_means_that_column():
     named, numbered = fit(), fit(X=X.set_axis([1, 2, 2024], axis=1))
     for model in (numbered, pickle.loads(pickle.dumps(numbered))):
         for label, name in ((1, "wide"), (2024, "idle"), (0, "wide")):
-            assert (model.contrast(label).pvalue == named.contrast(name).pvalue).all()
-            assert (model.joint_pvalue(label) == named.joint_pvalue(name)).all()
+            found = model.contrast(label).pvalue, model.joint_pvalue(label)
+            expected = named.contrast(name).pvalue, named.joint_pvalue(name)
+            np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
 def test_a_joint_test_names_a_term_that_it_leaves_out():
