@@ -25,6 +25,7 @@ from skquantci._input.facts import Facts
 from skquantci._input.frames import names_of, read_frame, read_names, read_roles
 from skquantci._input.observations import Context, Observations
 from skquantci._input.requirements import check_enough
+from skquantci._input.resolution import read_resolution
 from skquantci._input.variants import ABSENT, Matches
 from skquantci._lazy.engines import engine_of
 from skquantci._lazy.fetching import fetch_ranks, observe_lazy
@@ -134,7 +135,12 @@ def get_pairs(
             column, both = data.columns[index % len(data.columns)], []
             for place, prefix in zip(places, ("", "the baseline of "), strict=True):
                 if place == ABSENT:
-                    context = Context(prefix + matches.labels[index], 0, column.unit)
+                    context = Context(
+                        prefix + matches.labels[index],
+                        n=0,
+                        unit=column.unit,
+                        resolution=read_resolution(settings.resolution, column),
+                    )
                     both.append(Observations(Sample(np.empty(0)), context))
                 else:
                     both.append(samples[place])

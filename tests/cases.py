@@ -1,5 +1,6 @@
 """One estimator for every method, and a judge of miss rates."""
 
+import numpy as np
 import pytest
 from scipy import stats
 from sklearn.base import clone
@@ -45,6 +46,15 @@ quietly = pytest.mark.filterwarnings("ignore::skquantci.QuantileCIWarning")
 
 def make(name, quantile=0.5, **parameters):
     return clone(ESTIMATORS[name]).set_params(quantile=quantile, **parameters)
+
+
+def spread_by_hand(values, step):
+    """Move the k-th of c equal values by (k - 1/2) / c - 1/2 steps, and shuffle."""
+    distinct, counts = np.unique(values, return_counts=True)
+    offsets = np.concatenate([(np.arange(c) + 0.5) / c - 0.5 for c in counts])
+    return np.random.default_rng(0).permutation(
+        distinct.repeat(counts) + step * offsets
+    )
 
 
 def assert_rate(rate, n_trials, *, least=0.0, most=1.0):

@@ -4,6 +4,7 @@ A subclass only turns its parameters into `Settings`, which name its method.
 """
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -295,6 +296,7 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         )
         rows = read_rows(X, len(columns[0].values), facts, fitted.is_serial)
         settings = Settings.exact(fitted.quantiles, fitted.omit_nan, fitted.is_serial)
+        settings = replace(settings, resolution=fitted.resolution)
         losses = []
         for index, column in enumerate(columns):
             if column.unit.labels:
@@ -312,7 +314,7 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
                         "a quantile that lies further from the censored end."
                     )
                 observed = cell.context.unit.adopt(
-                    held_out.estimate, column.unit, column.label
+                    held_out.estimate, held_out.context.unit, column.label
                 )
                 losses.append(
                     interval_loss(cell, fitted.tails, observed, held_out.size)

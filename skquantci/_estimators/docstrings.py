@@ -21,6 +21,12 @@ _SHARED = {
     ties : {"auto", "ignore"}, default="auto"
         "auto" notices repeated values that matter near the limits, and then
         keeps each limit at least as far out as the exact rank limit.
+    resolution : float or duration, default=None
+        The step to which the values were rounded, such as 1 for whole milliseconds.
+        Each value is then spread evenly over its step, so the estimate and the limits
+        can fall between the steps. None asks for the quantile of the values as they
+        are recorded. So does 0, which also declares them exact, so that constant data
+        get no warning.
     support : (low, high), default=(-inf, inf)
         Known bounds of the data, which no limit will cross.
     dependence : {"check", "independent", "serial"}, default="check"

@@ -61,6 +61,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         alternative: str = "two-sided",
         nan_policy: str = "raise",
         ties: str = "auto",
+        resolution: Any = None,
         support: tuple[Any, Any] = (-math.inf, math.inf),
         dependence: str = "check",
         estimate_method: str = "inverted_cdf",
@@ -73,6 +74,7 @@ class OrderStatisticQuantileCI(IntervalEstimator):
         self.alternative = alternative
         self.nan_policy = nan_policy
         self.ties = ties
+        self.resolution = resolution
         self.support = support
         self.dependence = dependence
         self.estimate_method = estimate_method

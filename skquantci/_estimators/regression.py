@@ -42,6 +42,7 @@ from skquantci._input.parameters import (
     tails_or_fitted,
 )
 from skquantci._input.regression import read_features, read_target, read_training
+from skquantci._input.resolution import check_resolution
 from skquantci._input.terms import read_terms, read_weights
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import Tails
@@ -73,6 +74,11 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         many rows or features. "auto" is exact where that is cheap or matters.
     dependence : {"check", "independent", "serial"}, default="check"
         As in `QuantileCI`. The check reads the order of the residuals.
+    resolution : float, default=None
+        The step to which ``y`` was rounded, such as 1 for ratings or counts. Equal
+        values are then spread evenly over their step, by a fixed rule, so that the
+        fitted quantiles move smoothly. None fits ``y`` as it is recorded. So does 0,
+        which also declares it exact, so that a constant ``y`` gets no warning.
     n_jobs : int, default=None
         The number of joblib workers that share out the limits. The result does not
         depend on it.
@@ -133,6 +139,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         fit_intercept: bool = True,
         method: str = "auto",
         dependence: str = "check",
+        resolution: float | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -142,6 +149,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         self.fit_intercept = fit_intercept
         self.method = method
         self.dependence = dependence
+        self.resolution = resolution
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -159,6 +167,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             check_flag("fit_intercept", self.fit_intercept),
             check_option("method", self.method, METHODS),
             check_option("dependence", self.dependence, DEPENDENCE),
+            check_resolution(self.resolution),
         )
 
     def fit(
@@ -209,6 +218,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             type(self).__name__,
             has_intercept=request.has_intercept,
             is_serial=request.dependence == "serial",
+            resolution=request.resolution,
         )
         fitted, limits = Regression.fit(training, request, workers)
         tails = tails_or_fitted(None, None, fitted)

@@ -83,6 +83,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         alternative: str = "two-sided",
         nan_policy: str = "raise",
         ties: str = "auto",
+        resolution: Any = None,
         support: tuple[Any, Any] = (-math.inf, math.inf),
         dependence: str = "check",
         estimate_method: str = "inverted_cdf",
@@ -111,6 +112,7 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         self.alternative = alternative
         self.nan_policy = nan_policy
         self.ties = ties
+        self.resolution = resolution
         self.support = support
         self.dependence = dependence
         self.estimate_method = estimate_method

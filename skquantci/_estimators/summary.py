@@ -17,6 +17,7 @@ from skquantci._inference.wording import (
     explain_methods,
     explain_promise,
     explain_replacement,
+    explain_resolution,
     format_results,
     format_together,
 )
@@ -160,6 +161,7 @@ def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
     notes = _rows_left_out(len(cells) - len(rows)) + explain_methods(used)
     notes += dict.fromkeys(replaced)
     notes += explain_promise(fitted.planned_size, fitted.is_simultaneous)
+    notes += explain_resolution(fitted.resolution)
     sizes = ["n"] + ["n_effective"] * has_design
     header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
     summary = Summary(f"{title}: {fitted.level}", header, tuple(rows), tuple(notes))
@@ -187,6 +189,7 @@ def summarise_regression(
     header = ("term", "quantile", "estimate", "low", "high")
     tails = check_tails(fitted.confidence_level, fitted.alternative)
     notes = _rows_left_out(coefficients.size - len(rows))
+    notes += explain_resolution(fitted.resolution)
     notes += [
         x.message for x in coefficient_notes(fitted, limits, tails, were_asked_for=True)
     ]

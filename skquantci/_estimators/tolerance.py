@@ -232,6 +232,11 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             return plan, None
         options = {"confidence_level": self.confidence_level, "alternative": "less"}
         settings = settings_of(estimator, quantile=self.coverage, **options)
+        if settings.resolution:
+            raise ValueError(
+                "interval_estimator has a resolution, but a margin must cover the "
+                "errors as they are recorded, not their spread values. Leave it out."
+            )
         if settings.is_serial and plan.size and plan.dependence != "serial":
             raise ValueError(
                 "interval_estimator has dependence='serial', but rows are held out at "

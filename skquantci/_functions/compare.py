@@ -11,7 +11,12 @@ from skquantci._inference.comparisons import KINDS, Incomparable, compare
 from skquantci._inference.interval import Interval
 from skquantci._inference.pairing import observe_pair
 from skquantci._inference.runs import RunComparison, compare_runs
-from skquantci._inference.wording import RELATIONS, describe_level, format_together
+from skquantci._inference.wording import (
+    RELATIONS,
+    describe_level,
+    format_point,
+    format_together,
+)
 from skquantci._input.facts import Facts
 from skquantci._input.pairs import read_null, read_pair
 from skquantci._input.parameters import check_flag, check_option
@@ -38,7 +43,8 @@ class ComparisonResult(Stored):
         comes with the warnings of that level.
     method : {"calibrated", "tie-safe", "censored", "per-cluster"}
         How the two samples' limits were combined, that censoring hides one, or that
-        the result is about the typical cluster.
+        the result is about the typical cluster. Continuous and finely rounded values
+        are "calibrated", and coarse steps or masses of equal values "tie-safe".
     n_samples : tuple of int
         The sizes of ``a`` and ``b``, without missing values.
     quantile : float
@@ -59,6 +65,8 @@ class ComparisonResult(Stored):
         if there is only one.
     null_value : scalar or None
         The value that was tested. None is a difference of 0, or a ratio of 1.
+    resolution : scalar or None
+        The rounding step over which the values were spread, or 0 for exact values.
     """
 
     estimate: Any
@@ -74,6 +82,7 @@ class ComparisonResult(Stored):
     planned_size: float | None = None
     n_paired: int = 0
     null_value: Any = None
+    resolution: Any = None
 
     def __repr__(self) -> str:
         symbol, null = KINDS[self.kind]
@@ -90,6 +99,8 @@ class ComparisonResult(Stored):
             sizes += ", in effect {:.0f} and {:.0f}".format(*self.n_effective)
         if is_sequential:
             sizes += f", of {self.planned_size:.0f} planned rows"
+        if self.resolution:
+            sizes += f", spread over steps of {format_point(self.resolution)}"
         return (
             f"{self.kind.capitalize()} of {self.quantile} {subject}, a {symbol} b "
             f"({sizes})\n"
@@ -110,6 +121,7 @@ def compare_quantiles(
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     nan_policy: str = "raise",
+    resolution: Any = None,
     paired: bool = False,
     per_cluster: bool = False,
     planned_size: int | None = None,
@@ -127,8 +139,9 @@ def compare_quantiles(
     """Estimate the difference or the ratio of two samples' quantiles.
 
     The interval combines the `QuantileCI` limits of each sample, and gives their
-    warnings. It assumes nothing about the samples' shapes or spreads. Where ties
-    matter it is wider, and errs on the side of covering.
+    warnings. It assumes nothing about the samples' shapes or spreads. For finely
+    rounded values it is about one step longer than for unrounded ones. Coarse steps
+    make it wider still, unless you pass ``resolution``.
 
     Parameters
     ----------
@@ -153,6 +166,13 @@ def compare_quantiles(
         ``null_value``. "greater" is its mirror image.
     nan_policy : {"raise", "omit"}, default="raise"
         What to do with missing values.
+    resolution : float or duration, default=None
+        The step to which the values were rounded, such as 1 for whole milliseconds.
+        Each value is then spread evenly over its step, so a change of less than one
+        step can be found. None compares the quantiles of the values as they are
+        recorded. So does 0, which also declares them exact, as a count of allocations
+        is: with ``per_cluster``, runs that all agree then give an interval of zero
+        width.
     paired : bool, default=False
         Whether row i of ``a`` and row i of ``b`` belong together, as two models'
         errors on one case do. The result is still a difference of quantiles, not
@@ -212,6 +232,7 @@ def compare_quantiles(
         confidence_level=confidence_level,
         alternative=alternative,
         nan_policy=nan_policy,
+        resolution=resolution,
         dependence=dependence,
         estimate_method=estimate_method,
         planned_size=planned_size,
@@ -261,4 +282,5 @@ def compare_quantiles(
         if isinstance(comparison, RunComparison)
         else 0,
         null_value=null_value,
+        resolution=resolution,
     )

@@ -112,6 +112,7 @@ def comparison_table(
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     nan_policy: str = "raise",
+    resolution: Any = None,
     per_cluster: bool = False,
     planned_size: int | None = None,
     simultaneous: bool = False,
@@ -149,7 +150,7 @@ def comparison_table(
         The value of that column with which the others are compared.
     by : name or sequence of names, default=None
         Key columns, within whose groups the variants are compared.
-    kind, null_value, confidence_level, alternative, nan_policy
+    kind, null_value, confidence_level, alternative, nan_policy, resolution
         As in `compare_quantiles`.
     per_cluster, planned_size
         Likewise. ``per_cluster`` needs a frame in memory.
@@ -203,6 +204,7 @@ def comparison_table(
             confidence_level=confidence_level,
             alternative=alternative,
             nan_policy=nan_policy,
+            resolution=resolution,
             dependence=dependence,
             estimate_method=estimate_method,
             planned_size=planned_size,

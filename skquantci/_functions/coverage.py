@@ -26,11 +26,13 @@ from skquantci._input.parameters import (
     check_workers,
     doubt_level,
 )
+from skquantci._input.resolution import check_spacing, finer_unit, read_resolution
 from skquantci._input.units import NUMBER, Number, decode_all
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import block_generator, blocks
 from skquantci._math.curves import SIDES, Tails
 from skquantci._math.dependence.clusters import renumber
+from skquantci._math.sample import Sample
 from skquantci._parallel import SERIAL
 
 MAX_TRIALS = 10**7
@@ -60,6 +62,35 @@ def _read_population(
             f"scipy.stats.norm(); its quantiles came out as {truths}."
         )
     return population, Column(np.empty(0), NUMBER, "a sample"), truths.tolist()
+
+
+def _spread_quantiles(
+    source: Any,
+    kind: Column,
+    quantiles: tuple[float, ...],
+    recorded: list[Number],
+    step: float,
+) -> list[Number]:
+    """Return the quantiles of a population that is spread over a step.
+
+    Those of times are counted in the finer ticks that their limits have.
+    """
+    if isinstance(source, np.ndarray):
+        check_spacing(Sample(source), step, kind)
+    unit, spread_quantiles = finer_unit(kind.unit, step), []
+    ticks = int(unit.length_of(kind.unit, kind.label))
+    for quantile, value in zip(quantiles, recorded, strict=True):
+        if isinstance(source, np.ndarray):
+            distances = source.astype(object if kind.is_wide else float) - value
+            below, up_to = (np.mean(distances < side * step / 2) for side in SIDES)
+        else:
+            below, up_to = (source.cdf(value + side * step / 2) for side in SIDES)
+        offset = step * ((quantile - below) / (up_to - below) - 0.5)
+        if unit.kind == "number":
+            spread_quantiles.append(value + offset)
+        else:
+            spread_quantiles.append(int(value) * ticks + round(offset * ticks))
+    return spread_quantiles
 
 
 def _by_cluster(population: Any, source: Any, clusters: Any) -> tuple[Any, Integers]:
@@ -213,6 +244,10 @@ def coverage_study(
     is_ours = isinstance(subject, Settings)
     omit_nan = is_ours and subject.omit_nan
     source, kind, truths = _read_population(population, quantiles, omit_nan)
+    unit = kind.unit
+    if is_ours and (step := read_resolution(subject.resolution, kind)):
+        unit = finer_unit(kind.unit, step)
+        truths = _spread_quantiles(source, kind, quantiles, truths, step)
 
     if (
         is_ours
@@ -256,13 +291,13 @@ def coverage_study(
 
     missed = np.stack((limits[..., 0] > 0, limits[..., 1] < 0), axis=-1)
     rates, lengths = missed.mean(axis=0), limits[..., 2]
-    true_values = [*map(kind.unit.decode, truths)]
+    true_values = [*map(unit.decode, truths)]
     return CoverageResult(
         quantile=np.array(quantiles) if np.ndim(quantile) else quantiles[0],
         confidence_level=np.array(levels) if np.ndim(level) else levels[0],
         n_samples=n_samples,
         n_trials=n_trials,
-        true_value=decode_all(truths, [kind.unit] * len(truths))
+        true_value=decode_all(truths, [unit] * len(truths))
         if np.ndim(quantile)
         else true_values[0],
         nominal_miss_rate=pair(np.repeat(np.array(tails)[:, None], len(quantiles), 1)),

@@ -9,13 +9,11 @@ from skquantci._inference.comparisons import KINDS, Incomparable
 from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.observing import observe
 from skquantci._inference.planning import Goal, Pilot
-from skquantci._inference.runs import spread_of_runs
-from skquantci._inference.settings import Settings
-from skquantci._inference.solving import solve
+from skquantci._inference.run_plans import plan_runs
 from skquantci._input.containers import read_value
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.histograms import read_sample
-from skquantci._input.observations import Observations, sort_column
+from skquantci._input.observations import sort_column
 from skquantci._input.parameters import (
     check_flag,
     check_number,
@@ -27,7 +25,6 @@ from skquantci._input.parameters import (
 from skquantci._input.requirements import check_runs, common_unit
 from skquantci._input.units import Unit
 from skquantci._math.adjustment import Adjustment
-from skquantci._math.contrasts.welch import runs_needed
 from skquantci._math.curves import closed_sides
 from skquantci._math.dependence.row_design import N_BLOCKS
 from skquantci._math.ranks.binomial import samples_needed
@@ -37,7 +34,6 @@ _POWER = 0.8
 _SUSPECT_RATIO = 0.25
 # Fewer tell so little of their own variance that the limits are far wider than planned.
 _MIN_CLUSTERS = 10
-_LEAST_EFFECT = 1e-6  # in deviations between runs, where it takes 10^13 of them
 
 
 def min_sample_size(
@@ -127,28 +123,6 @@ def _check_goal(effect: Any, half_width: Any, power: Any, tail: float) -> float:
     return chance
 
 
-def _plan_runs(
-    settings: Settings,
-    found: Observations,
-    kind: str,
-    width: float,
-    tail: float,
-    power: float,
-) -> int:
-    try:
-        deviation, coarseness, notes = spread_of_runs(settings, found, kind)
-    except Incomparable as error:
-        raise ValueError(str(error)) from None
-    if width - coarseness <= _LEAST_EFFECT * deviation or not deviation:
-        raise ValueError(
-            "No number of runs finds this effect: it is tiny beside their noise, or "
-            "less than one step between the pilot's values or buckets. Ask for a "
-            "larger effect, or measure more finely."
-        )
-    issue(notes)
-    return runs_needed((width - coarseness) / deviation, tail, power)
-
-
 def required_sample_size(
     pilot: Any,
     quantile: float,
@@ -162,6 +136,7 @@ def required_sample_size(
     sequential: bool = False,
     per_cluster: bool = False,
     nan_policy: str = "raise",
+    resolution: Any = None,
     sample_weight: Any = None,
     clusters: Any = None,
     strata: Any = None,
@@ -202,6 +177,9 @@ def required_sample_size(
     per_cluster : bool, default=False
         Whether to plan the runs of a comparison with ``per_cluster=True``: unpaired
         ones, as long as the pilot's.
+    resolution : float or duration, default=None
+        The rounding step that you will declare in the comparison or the estimator that
+        you plan. With it, the effect may be smaller than one step.
     nan_policy, dependence
         As in `QuantileCI`.
     sample_weight, clusters, strata, survey_weight, right_censored, left_censored
@@ -230,6 +208,7 @@ def required_sample_size(
             confidence_level=confidence_level,
             alternative=alternative,
             nan_policy=nan_policy,
+            resolution=resolution,
             dependence=dependence,
         )
     )
@@ -248,13 +227,18 @@ def required_sample_size(
     )
     rows = read_rows(pilot, len(column.values), facts, settings.is_serial)
     found = observe(settings, column, rows)
+    goal = Goal(width, kind == "ratio", tails, power if half_width is None else None)
     if per_cluster:
         check_runs(facts, bool(found.context.n_clusters))
-        return _plan_runs(settings, found, kind, width, max(tails), power)
+        try:
+            n_runs, notes = plan_runs(settings, found, goal, power)
+        except Incomparable as error:
+            raise ValueError(str(error)) from None
+        issue(notes)
+        return n_runs
     if found.windows:  # a plan reads the values far from the quantile too
         found = found._replace(sample=sort_column(column, None, True), windows=None)
-    goal = Goal(width, kind == "ratio", tails, power if half_width is None else None)
-    growth, notes = Pilot(found, solve(settings, found, quantile), goal).growth()
+    growth, notes = Pilot.of(settings, found, goal).growth()
     if found.context.doubt:
         notes.append(doubt_note(found.context.doubt, column.label))
     issue(notes)

@@ -27,6 +27,7 @@ from skquantci._input.histograms import read_sample
 from skquantci._input.observations import Context, Observations
 from skquantci._input.units import Number
 from skquantci._math.curves import SIDES
+from skquantci._math.rounding.noise import with_last_bits
 from skquantci._storage.stored import Stored
 from skquantci._warnings import BucketWarning, CensoringWarning, Note, issue
 
@@ -87,7 +88,9 @@ def _count(
         with np.errstate(all="ignore"):
             is_plain = len(numbers) > 0 and math.isfinite(numbers @ numbers)
         if is_plain:
-            counts = (np.count_nonzero(numbers <= value) for value in values)
+            counts = (
+                np.count_nonzero(numbers <= with_last_bits(value)) for value in values
+            )
             shares = [Share.known(float(count / len(numbers))) for count in counts]
             return Observations(None, Context(column.label, len(numbers))), shares
     # With no quantile all values are sorted. The check of a series needs one.

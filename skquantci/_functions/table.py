@@ -10,7 +10,12 @@ import numpy as np
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
 from skquantci._functions.table_notes import promises_of, warn_once
-from skquantci._functions.table_output import build_frame, kinds_of, typed_values
+from skquantci._functions.table_output import (
+    build_frame,
+    in_ticks_of,
+    kinds_of,
+    typed_values,
+)
 from skquantci._inference.reports import Report, join_reports, report
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording import describe_methods
@@ -62,6 +67,7 @@ def quantile_table(
     confidence_level: float | None = None,
     alternative: str | None = None,
     nan_policy: str | None = None,
+    resolution: Any = None,
     planned_size: int | None = None,
     simultaneous: bool | None = None,
     sample_weight: Any = None,
@@ -99,9 +105,12 @@ def quantile_table(
     confidence_level, alternative, nan_policy : default=None
         As in `QuantileCI`. Each takes the place of the estimator's own, which None
         keeps: by default 0.95, "two-sided" and "raise".
+    resolution : float or duration, default=None
+        The step to which every column was rounded, as in `QuantileCI`. None keeps the
+        estimator's own.
     planned_size, simultaneous : default=None
-        Likewise. The size is that planned for each group, and simultaneous intervals
-        hold together over the whole table.
+        As in `QuantileCI`, in place of the estimator's own. The size is that planned
+        for each group, and simultaneous intervals hold together over the whole table.
     sample_weight, clusters, strata, survey_weight : name, default=None
         The column that holds each fact about rows that `QuantileCI.fit` takes.
         ``clusters`` and ``strata`` may name several, which make one label together.
@@ -144,6 +153,7 @@ def quantile_table(
         confidence_level=confidence_level,
         alternative=alternative,
         nan_policy=nan_policy,
+        resolution=resolution,
         planned_size=planned_size,
         simultaneous=simultaneous,
     )
@@ -174,6 +184,8 @@ def quantile_table(
         return array.T.ravel()
 
     units, source = rows(told.unit).tolist(), data.sources[0]
+    if settings.resolution:
+        source = in_ticks_of(units[0], source)
     has_design |= any(each.events for each in samples)
     methods = rows(told.low_method).tolist(), rows(told.high_method).tolist()
     places = np.arange(len(data)).repeat(len(quantiles))

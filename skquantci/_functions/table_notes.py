@@ -16,6 +16,7 @@ from skquantci._warnings import (
     ExtrapolationWarning,
     InsufficientSampleWarning,
     Note,
+    QuantileCIWarning,
     in_order,
     warn,
 )
@@ -28,6 +29,7 @@ _TROUBLES = {
     ExtrapolationWarning: "with an extrapolated limit",
     CalibrationWarning: "with a level that the bootstrap could not resolve",
     ConstantDataWarning: "from constant data",
+    QuantileCIWarning: "from values that are coarser than resolution",
 }
 # These kinds of note are not what their class suggests.
 _OWN_TROUBLES = {

@@ -67,6 +67,15 @@ def kinds_of(units: list[Unit]) -> set[str]:
     return {unit.kind for unit in (units[:1] if is_one else units)}
 
 
+def in_ticks_of(unit: Unit, source: nw.Series[Any]) -> nw.Series[Any]:
+    """Return an empty column of times like ``source``, but in a unit's finer ticks."""
+    if not source.dtype.is_temporal() or unit.tick not in ("ms", "us", "ns"):
+        return source
+    empty = nw.new_series("", np.empty(0, unit.dtype), backend=source.implementation)
+    zone = getattr(source.dtype, "time_zone", None)
+    return empty.dt.replace_time_zone(zone) if zone else empty
+
+
 def typed_values(
     values: Sequence[Number], units: list[Unit], source: nw.Series[Any], side: int
 ) -> Any:

@@ -80,6 +80,7 @@ def _has_doubtful_order(
 def observe_batches(settings: Settings, data: Dataset) -> Iterator[Observations]:
     """Yield batches of those samples that gain by it. There may be none."""
     is_plain = data.rows is NO_FACTS and not settings.is_serial
+    is_plain = is_plain and settings.resolution is None
     has_one_level = settings.planned_size is None  # or else each size has its own
     if not (settings.method.is_rank_rule and is_plain and has_one_level):
         return

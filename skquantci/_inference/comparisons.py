@@ -9,12 +9,21 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, cast
+
+from scipy.special import ndtr
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.notes import limit_notes, pvalue_notes
 from skquantci._inference.pairing import Pair
-from skquantci._inference.pvalues import invert_limits, least_tail
+from skquantci._inference.pvalues import (
+    distance_beyond,
+    invert_limits,
+    least_tail,
+    tail_that_excludes,
+)
+from skquantci._inference.rounded import FineRounding, find_fine_rounding
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._input.pairs import read_null
@@ -22,8 +31,11 @@ from skquantci._input.ruler import Ruler
 from skquantci._input.units import MAX_EXACT_INTEGER, Number, Unit
 from skquantci._math.adjustment import Adjustment
 from skquantci._math.contrasts.combination import Difference, Ratio
+from skquantci._math.contrasts.outward import OutwardDifference, OutwardRatio
 from skquantci._math.curves import SIDES, Tails, closed_sides
+from skquantci._math.rounding.noise import FloatNoise
 from skquantci._warnings import (
+    BucketWarning,
     CensoringWarning,
     ExtrapolationWarning,
     InsufficientSampleWarning,
@@ -49,7 +61,7 @@ class Incomparable(ValueError):
         self.note = Note(category, message, kind=kind)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Comparison:
     """A contrast, held to what its unit can express.
 
@@ -57,12 +69,31 @@ class Comparison:
     """
 
     contrast: Any  # which has limits at every level
-    unit: Unit
-    estimate: Number
+    pair: Pair
+    raw_estimate: Number  # in the terms of the contrast
     adjustment: Adjustment
-    kind: str
     sizes: Sequence[float]  # the effective ones
     null: Number  # the value that the p-value tests
+    noise: FloatNoise | None  # None where no last bit can decide a test
+
+    @cached_property
+    def unit(self) -> Unit:
+        return self.pair.result_unit(self.raw_estimate * self.pair.scale)
+
+    @property
+    def estimate(self) -> Number:
+        return self._in_unit(self.raw_estimate, 0)
+
+    def _in_unit(self, value: Number, side: int) -> Number:
+        """Move a contrast out to a value of the unit: for side 0, to the nearest."""
+        if self.unit.kind != "number":
+            return self.unit.round(value * self.pair.scale, side)
+        if self.noise and isinstance(value, float):
+            return self.noise.removed_from(value, self.null)
+        # Rounding a fraction to a float must not carry a limit inward.
+        nearest = float(value)
+        is_inside = side * nearest < side * value
+        return math.nextafter(nearest, side * math.inf) if is_inside else nearest
 
     def method(self, notes: list[Note]) -> str:
         raise NotImplementedError
@@ -71,14 +102,14 @@ class Comparison:
         """Return the notes on the limits at some tails."""
         raise NotImplementedError
 
+    def _raw_limit(self, tail: float, side: int) -> Number:
+        return self.contrast.limit(self.adjustment.tail(tail), side)
+
     def limit(self, tail: float, side: int) -> Number:
-        limit = self.contrast.limit(self.adjustment.tail(tail), side)
-        if self.unit.kind != "number":
-            return self.unit.round(limit, side)
-        # Rounding a fraction to a float must not carry a limit inward.
-        nearest = float(limit)
-        is_inside = side * nearest < side * limit
-        return math.nextafter(nearest, side * math.inf) if is_inside else nearest
+        return self._in_unit(self._raw_limit(tail, side), side)
+
+    def excluding_tail(self, value: Number, side: int, top: float) -> float:
+        return tail_that_excludes(self.limit, value, side, top)
 
     def resolved(self, tail: float, value: Number, side: int) -> float:
         return tail
@@ -97,12 +128,15 @@ class Comparison:
         return [*map(self.limit, settings.tails, SIDES)], pvalue, notes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PooledComparison(Comparison):
-    """The contrast of the quantiles of all rows."""
+    """The contrast of the quantiles of all rows.
+
+    With ``outward``, it is that of spread values, and the limits are moved out from it.
+    """
 
     contrast: Difference
-    has_runs: bool  # whose own quantiles could be compared in its place
+    outward: OutwardDifference | None
 
     def method(self, notes: list[Note]) -> str:
         if any(note.category is CensoringWarning for note in notes):
@@ -110,8 +144,29 @@ class PooledComparison(Comparison):
         return "tie-safe" if self.contrast.is_tied else "calibrated"
 
     @property
-    def pair(self) -> list[Limits]:
+    def operands(self) -> list[Limits]:
         return cast(list[Limits], [self.contrast.a, self.contrast.b])
+
+    def _raw_limit(self, tail: float, side: int) -> Number:
+        limit = super()._raw_limit(tail, side)
+        return self.outward.recorded_limit(limit, side) if self.outward else limit
+
+    def excluding_tail(self, value: Number, side: int, top: float) -> float:
+        """A search is slow on limits that jump, so these take quicker ways."""
+        if self.outward and self.outward.is_even:
+            if self.noise and isinstance(self.raw_estimate, float):
+                value = value - side * self.noise.error_of(value)
+            bar = self.outward.spread_limit_to_reach(value, side)
+            return tail_that_excludes(super()._raw_limit, bar, side, top)
+        if not self.contrast.is_tied:
+            return super().excluding_tail(value, side, top)
+
+        def excludes(limit: Number) -> bool:
+            return bool(distance_beyond(value, self._in_unit(limit, side), side) > 0)
+
+        greatest = self.adjustment.tail(float(ndtr(top)))
+        tail = self.contrast.least_tie_safe_tail(excludes, side, greatest)
+        return self.adjustment.users_tail(tail) if tail < 1 else tail
 
     def resolved(self, tail: float, value: Number, side: int) -> float:
         # Extrapolating a p-value that is negligible already would only add a warning.
@@ -122,7 +177,7 @@ class PooledComparison(Comparison):
         return max(tail, least) if least < _NEGLIGIBLE else tail
 
     def notes(self, tails: Tails, hypothesis: Number = None) -> list[Note]:
-        contrast, (_, second) = self.contrast, self.pair
+        contrast, (_, second) = self.contrast, self.operands
         notes: list[Note] = []
         for users_tail, side in closed_sides(tails):
             tail = self.adjustment.tail(users_tail)
@@ -138,14 +193,17 @@ class PooledComparison(Comparison):
                     "kind='difference', or collect more data."
                 )
                 notes.insert(0, Note(InsufficientSampleWarning, message, kind="zero"))
-            for limits, part in zip(self.pair, contrast.parts(tail, side), strict=True):
+            parts = contrast.parts(tail, side)
+            for limits, part in zip(self.operands, parts, strict=True):
                 end = limits.read(*part)
                 notes += limit_notes(
                     limits, *part, end, is_users_level=False, hypothesis=hypothesis
                 )
-        return (
-            self._with_offer(notes) if self.has_runs and hypothesis is None else notes
-        )
+        if not contrast.is_tied:  # buckets are then fine beside the contrast's error
+            notes = [note for note in notes if note.category is not BucketWarning]
+        if self.pair.has_runs and hypothesis is None:
+            return self._with_offer(notes)
+        return notes
 
     @staticmethod
     def _with_offer(notes: list[Note]) -> list[Note]:
@@ -198,7 +256,9 @@ def _contrast(pair: Pair, both: list[Limits]) -> Difference:
             "the censored end."
         )
         raise Incomparable(message, "hidden", CensoringWarning)
-    is_tied = any(each.solution.is_tied or each.solution.is_constant for each in both)
+    is_tied = any(each.solution.is_tied for each in both)
+    if not pair.resolution:  # which spreads a constant sample like any other
+        is_tied = is_tied or any(each.solution.is_constant for each in both)
     if pair.kind == "difference":
         return Difference(first, second, is_tied)
     first, second = (  # a non-detect is as low as its sample's sign allows
@@ -213,23 +273,45 @@ def check_comparable(pair: Pair) -> None:
         raise Incomparable(f"There are no values to compare in {empty[0]}.", "empty")
 
 
+def _around_own_estimates(pair: Pair, both: list[Limits]) -> Difference:
+    """The user's estimate_method sets the estimate, and leaves the limits alone."""
+    return _contrast(pair, [x.with_estimate(x.solution.estimate) for x in both])
+
+
+def _allow_for_rounding(
+    pair: Pair, recorded: Difference, rounded: FineRounding
+) -> tuple[Difference, OutwardDifference | None]:
+    """Return the contrast for finely rounded samples, and any way out from it."""
+    if rounded.spread_limits is None:  # a histogram's limits are outer edges already
+        return replace(recorded, is_tied=False), None
+    kind = OutwardRatio if pair.kind == "ratio" else OutwardDifference
+    estimates = recorded.a.estimate, recorded.b.estimate
+    outward = kind.of(estimates, rounded.roundings, rounded.b_moves)
+    contrast = _around_own_estimates(pair, rounded.spread_limits)
+    return replace(contrast, is_tied=False), outward
+
+
 def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison:
     """Compare a quantile of two samples, or raise `Incomparable`."""
     check_comparable(pair)
     both = [solve(settings.unadjusted, each, quantile) for each in pair.samples]
-    # The user's estimate_method sets the estimate, and leaves the limits alone.
-    contrast = _contrast(pair, [x.with_estimate(x.solution.estimate) for x in both])
-    estimate = _contrast(pair, both).estimate
+    contrast = _around_own_estimates(pair, both)
+    outward, noise = None, None
+    if contrast.is_tied:
+        rounded = find_fine_rounding(settings.unadjusted, pair, both)
+        error = rounded.error if rounded else 0.0
+        noise = pair.float_noise(contrast.a.estimate, contrast.b.estimate, error)
+        if rounded:
+            contrast, outward = _allow_for_rounding(pair, contrast, rounded)
     if not contrast.is_tied:
         contrast = replace(contrast, correlation=pair.correlation(quantile))
-    unit = pair.result_unit(estimate)
     return PooledComparison(
-        contrast,
-        unit,
-        unit.round(estimate, 0),
-        pair.adjustment(settings),
-        pair.kind,
-        [limits.size for limits in both],
-        read_null(settings.null_value, pair.kind, pair.unit),
-        pair.has_runs,
+        contrast=contrast,
+        pair=pair,
+        raw_estimate=_contrast(pair, both).estimate,
+        adjustment=pair.adjustment(settings),
+        sizes=[limits.size for limits in both],
+        null=read_null(settings.null_value, pair.kind, pair.unit),
+        noise=noise,
+        outward=outward,
     )

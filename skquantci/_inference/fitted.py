@@ -36,6 +36,7 @@ class Fitted:
     is_serial: bool = False
     planned_size: float | None = None
     is_simultaneous: bool = False
+    resolution: Any = None  # as the user gave it
 
     @classmethod
     def of(cls, parts: list[list[Limits]], data: Dataset, settings: Settings) -> Self:
@@ -50,6 +51,7 @@ class Fitted:
             settings.is_serial,
             settings.planned_size,
             settings.is_simultaneous,
+            settings.resolution,
         )
 
     def compact(self) -> Self:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skquantci._inference.pvalues import tail_that_excludes
 from skquantci._input.observations import Context
 from skquantci._input.ruler import Ruler
 from skquantci._input.units import Number
@@ -25,6 +26,7 @@ from skquantci._math.arrays import (
 )
 from skquantci._math.curves import FAR_TAIL, HIGH, LOW, Effective, End, Solution, Tails
 from skquantci._math.ranks.binomial import locate, miss_chance
+from skquantci._math.rounding.noise import float_error
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class Limits:
         point = censoring.point_hiding(own) if censoring else None
         if point is not None and side * own < 0:
             own = point  # the limit is known to lie beyond it
+        elif censoring and self.context.resolution:
+            # Spread values pass that point, and a limit must not move back to it.
+            far_point = censoring.points[side == LOW]
+            if far_point is not None and side * own < side * far_point:
+                own = far_point
         limit = minimum(maximum(own, low), high)
         if censoring and (point is not None or method == "censored"):
             method = "censored"
@@ -127,6 +134,13 @@ class Limits:
         least = self.solution.is_constant * self.least_tail_in_reach(side)
         resolution = self.adjustment.users_tail(self.solution.curve.resolution(side))
         return float(max(tail, resolution, least))
+
+    def excluding_tail(self, value: Number, side: int, top: float) -> float:
+        """Return the least tail at which a limit excludes a value, or 1 for none."""
+        is_tied = self.solution.is_tied or self.solution.is_constant
+        if is_tied and self.context.unit.kind == "number" and isinstance(value, float):
+            value -= side * float_error(value)  # a last bit excludes nothing
+        return tail_that_excludes(self.limit, value, side, top)
 
     def lacks_backing(self, tail: float, value: Number, side: int) -> bool:
         """Tell if a value is excluded far more surely than the exact ranks allow."""

@@ -15,7 +15,7 @@ import numpy as np
 from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.limits import Limits
 from skquantci._inference.wording import count_draws, format_point, what_to_collect
-from skquantci._input.observations import Censoring, Doubt
+from skquantci._input.observations import Censoring, Context, Doubt
 from skquantci._input.units import Number
 from skquantci._math.arrays import Flags, Numbers, for_any, pick
 from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails
@@ -30,6 +30,7 @@ from skquantci._warnings import (
     ExtrapolationWarning,
     InsufficientSampleWarning,
     Note,
+    QuantileCIWarning,
 )
 
 # Where durations, shares and percentages end. A limit that passes one may be absurd.
@@ -38,6 +39,28 @@ _BOUNDS = (0, 1, 100)
 
 def _size_needed(limits: Limits, tail: float, side: int) -> int:
     return samples_needed(limits.quantile, limits.rank_tail(tail, side), side)
+
+
+def constant_message(context: Context) -> str:
+    opening = f"All {context.n} values of {context.label} are equal"
+    if context.resolution:
+        return (
+            f"{opening}, so they do not show where within its step the quantile lies. "
+            "The limits come from spreading them evenly, and may be off by up to one "
+            "step. Measure more finely."
+        )
+    return (
+        f"{opening}, so finite limits have zero width. Check that the data were not "
+        "rounded or filled in. If they are exact, pass resolution=0."
+    )
+
+
+def larger_step_message(context: Context, quantile: float) -> str:
+    return (
+        f"The values near the {quantile:.12g} quantile of {context.label} are tied, "
+        "and lie further apart than resolution, so the limits still move in jumps. If "
+        "they were rounded to a larger step, pass that as resolution."
+    )
 
 
 @dataclass(frozen=True)
@@ -140,11 +163,10 @@ class _Wording:
         return f"{self._limit} is {outcome}. {cure}"
 
     def constant(self) -> str:
-        context = self.limits.context
-        return (
-            f"All {context.n} values of {context.label} are equal, so finite limits "
-            "have zero width. Check that the data were not rounded or filled in."
-        )
+        return constant_message(self.limits.context)
+
+    def larger_step(self) -> str:
+        return larger_step_message(self.limits.context, self.limits.quantile)
 
     def dependent(self) -> str:
         context = self.limits.context
@@ -223,9 +245,14 @@ def limit_notes(
         ),
         (method == "unbounded", InsufficientSampleWarning, _Wording.unbounded),
         (
-            limits.solution.is_constant & (context.n > 1),
+            limits.solution.is_constant & (context.n > 1) & (context.resolution != 0),
             ConstantDataWarning,
             _Wording.constant,
+        ),
+        (
+            bool(context.resolution) and limits.solution.is_tied,
+            QuantileCIWarning,
+            _Wording.larger_step,
         ),
         (context.doubt, DependenceWarning, _Wording.dependent),
         (abs(limits.estimate) == math.inf, CensoringWarning, _Wording.hidden_estimate),

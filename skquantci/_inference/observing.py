@@ -5,6 +5,7 @@ large, by selecting the ranks that the method needs. Whatever is wrong with the 
 is found here, before any long work.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -22,11 +23,13 @@ from skquantci._input.observations import (
     sort_column,
 )
 from skquantci._input.requirements import check_enough, check_estimate, check_smoothable
+from skquantci._input.resolution import check_spacing, read_resolution
 from skquantci._math.arrays import Integers, Values
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.estimates import DEFAULT_ESTIMATE
 from skquantci._math.sample import Sample
 from skquantci._math.selection import bins, windows
+from skquantci._math.selection.tally import tally
 
 
 def _ranks_to_pick(settings: Settings, n: int) -> Integers:
@@ -68,7 +71,13 @@ def _observe(
         return read_censored(column, rows, sides, support, **options)
 
     is_plain = not (rows.has_design or is_serial or column.is_wide)
-    if is_plain and rows.counts is None and (near := _select(settings, column.values)):
+    is_plain = is_plain and rows.counts is None
+    if is_plain and settings.resolution and len(column.values) >= windows.MIN_SIZE:
+        # Every value is checked against the step, so none can be left out.
+        values, counts = tally(column.values)
+        sample = sort_column(replace(column, values=values), counts, settings.omit_nan)
+        return observe_sorted(column, sample, rows, is_serial, support), column
+    if is_plain and (near := _select(settings, column.values)):
         sample = next(iter(near.values()))  # each has the size and the extremes
         found = observe_sorted(column, sample, rows, is_serial, support)
         return found._replace(windows=near), column
@@ -76,11 +85,30 @@ def _observe(
     return observe_sorted(column, sample, rows, is_serial, support), column
 
 
+def _with_resolution(found: Observations, column: Column, step: float) -> Observations:
+    """Check a sample against its declared step, and note that it is to be spread."""
+    found = found.with_context(resolution=step)
+    if not step:
+        return found
+    if found.events:
+        raise ValueError(
+            f"resolution does not work with {column.label}, which has censored rows "
+            "among its observed values. Leave it out."
+        )
+    check_spacing(found.sample, step, column)
+    if isinstance(found.design, RowDesign):
+        return found._replace(design=replace(found.design, is_spread=True))
+    return found
+
+
 def observe(
     settings: Settings, column: Column, rows: Rows = NO_FACTS, allow_short: bool = False
 ) -> Observations:
     """Check a column and put it in order. See `check_enough` for ``allow_short``."""
+    step = read_resolution(settings.resolution, column)
     found, column = _observe(settings, column, rows)
+    if step is not None:
+        found = _with_resolution(found, column, step)
     if settings.estimate_method != DEFAULT_ESTIMATE:
         check_estimate(settings.estimate_method, found)
     if found.sample.n >= settings.method.min_samples:

@@ -11,10 +11,12 @@ from skquantci._input.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Observations, design_of
 from skquantci._input.requirements import check_pairable, common_unit
+from skquantci._input.resolution import finer_unit
 from skquantci._input.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
 from skquantci._math.adjustment import Adjustment
 from skquantci._math.dependence.correlation import correlation_of
 from skquantci._math.dependence.design import Design
+from skquantci._math.rounding.noise import FloatNoise, float_error
 
 
 def _unrounded(observations: Observations, kind: str) -> Observations:
@@ -35,13 +37,14 @@ def _unrounded(observations: Observations, kind: str) -> Observations:
 
 @dataclass(frozen=True)
 class Pair:
-    """Two samples as plain numbers, which count in ``unit``."""
+    """Two samples as plain numbers, and the ``unit`` of their difference's operands."""
 
     samples: list[Observations]
     kind: str  # "difference" or "ratio"
     unit: Unit
     is_whole: bool  # both hold integers
     paired: list[Design] | None = None  # their designs, if they have the same rows
+    scale: int = 1  # the ticks of ``unit`` in a tick of the samples
 
     @classmethod
     def of(
@@ -52,7 +55,21 @@ class Pair:
         is_whole: bool,
         paired: list[Design] | None = None,
     ) -> Self:
-        return cls([_unrounded(x, kind) for x in samples], kind, unit, is_whole, paired)
+        """Take samples that count in ``unit``."""
+        finer = finer_unit(unit, samples[0].context.resolution)
+        return cls(
+            samples=[_unrounded(each, kind) for each in samples],
+            kind=kind,
+            unit=finer,
+            is_whole=is_whole,
+            paired=paired,
+            scale=int(finer.length_of(unit, "a")) if kind == "difference" else 1,
+        )
+
+    @property
+    def resolution(self) -> float | None:
+        """The step that the user declared, in the ticks of the samples."""
+        return self.samples[0].context.resolution
 
     def correlation(self, quantile: float) -> float:
         """Return that of the two sample quantiles, from shared rows or clusters."""
@@ -81,6 +98,16 @@ class Pair:
                 x._replace(design=d) for x, d in zip(samples, self.paired, strict=True)
             ]
         return settings.adjustment(samples)
+
+    def float_noise(self, a: Number, b: Number, error: float = 0.0) -> FloatNoise:
+        """Return the noise in the contrast of two floats, each with ``error`` added."""
+        width = self.unit.width
+        a_error, b_error = (float_error(value, width) + error for value in (a, b))
+        if self.kind == "difference":
+            return FloatNoise(a_error + b_error, width)
+        if not b or math.isinf(a) or math.isinf(b):
+            return FloatNoise(0.0, width)
+        return FloatNoise(float((a_error + abs(a / b) * b_error) / abs(b)), width)
 
     def result_unit(self, estimate: Number) -> Unit:
         """Return the unit of the difference or the ratio."""

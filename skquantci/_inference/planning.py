@@ -4,28 +4,35 @@ A sample k times as large has, at the normal score z, about the limits that the 
 has at z / sqrt(k). So the plan is to find the score at which the pilot's interval has
 the wanted width. Its limits already allow for clusters, series, weights and censoring.
 
-Tied and bucketed limits move in steps, and do not shrink like that. They are planned by
+A comparison of finely rounded values is planned in the same way, on the spread pilot
+and for one step less. Other tied and bucketed limits move in steps. They are planned by
 `_math.contrasts.steps`, from the pilot's share of each value.
 """
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from skquantci._inference.limits import Limits
+from skquantci._inference.notes import larger_step_message
 from skquantci._inference.pvalues import least_tail
+from skquantci._inference.rounded import MAX_FINE_STEP, look_near
+from skquantci._inference.settings import Settings
+from skquantci._inference.solving import solve
 from skquantci._inference.wording import what_to_collect
 from skquantci._input.observations import Observations
+from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
 from skquantci._math.contrasts.steps import Steps, angle, normal_scores
 from skquantci._math.curves import SIDES, Effective, Tails, closed_sides
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.ranks.ties import ties_matter
-from skquantci._warnings import InsufficientSampleWarning, Note
+from skquantci._math.rounding.spreading import spread_buckets
+from skquantci._warnings import InsufficientSampleWarning, Note, QuantileCIWarning
 
 # A narrower interval spans too few of the pilot's values to be read. Its width is then
 # taken in proportion to the score, from the 95% interval's.
@@ -67,9 +74,17 @@ def _steps_of(found: Observations) -> Steps:
 class Pilot:
     """A fully sorted pilot with its limits, and the goal."""
 
+    settings: Settings
     found: Observations
     limits: Limits
     goal: Goal
+
+    @classmethod
+    def of(cls, settings: Settings, found: Observations, goal: Goal) -> Self:
+        if found.context.resolution:  # a time's limits then fall between its ticks
+            found = found.with_context(unit=NUMBER)
+        (quantile,) = settings.quantiles
+        return cls(settings, found, solve(settings, found, quantile), goal)
 
     def _width(self, tail: float) -> float:
         """Return an interval's width or, for one side, twice that side's."""
@@ -176,7 +191,7 @@ class Pilot:
                 f"The values of {label} are tied or bucketed in steps as large as what "
                 "is asked for, and no size is sure to resolve less than one step. Ask "
                 "for a larger effect or half_width or, if the values are rounded, keep "
-                "more digits."
+                "more digits or pass their step as resolution."
             )
         each = [self._stepped_growth(steps, x) for x in normal_scores(15)[:, None]]
         if max(each) <= MAX_DISAGREEMENT * min(each):
@@ -203,19 +218,51 @@ class Pilot:
             growth = max(growth, spare * needed / effective.size)
         return growth
 
+    def _spread(self, step: float, width: float) -> "Pilot":
+        """Return the pilot with its values spread out, and another width to resolve."""
+        if histogram := self.found.histogram:
+            sample = spread_buckets(histogram.values.astype(float), histogram.buckets)
+            found = self.found._replace(sample=sample, histogram=None)
+            found = found.with_context(unit=NUMBER)
+        else:
+            found = self.found.with_context(resolution=step)
+        settings = replace(self.settings, guard_ties=False)
+        return Pilot.of(settings, found, self.goal._replace(width=width))
+
+    def _plan_rounded(self) -> tuple[float, list[Note]]:
+        """Plan a comparison of tied values, for the rule that it will take."""
+        near = look_near(self.settings, self.found, self.limits)
+        rounding = near.runs.rounding() if near and self.goal.power else None
+        if near is None or rounding is None:
+            return self._plan_steps()
+        # The step is fine up to this multiple of the pilot, and coarse beyond it.
+        error = math.sqrt(2) * near.runs.standard_error(rounding.step)
+        seam = (MAX_FINE_STEP * error / rounding.step) ** 2
+        step = rounding.step / near.estimate if self.goal.is_ratio else rounding.step
+        if self.goal.width > step:
+            spread_pilot = self._spread(rounding.step, self.goal.width - step)
+            if (growth := spread_pilot._smooth_growth()) <= seam:
+                return growth, []
+        growth, notes = self._plan_steps()
+        return max(growth, seam), notes
+
     def growth(self) -> tuple[float, list[Note]]:
         """Return the multiple of the pilot that meets the goal, and any notes on it."""
         self._check()
         quantile, is_stepped = self.limits.quantile, self.limits.solution.is_tied
+        is_spread = bool(self.found.context.resolution)
         growth, notes = 0.0, list[Note]()
         if not is_stepped:
             growth = self._smooth_growth()
+        if not (is_stepped or is_spread or self.found.events):
             # Ties that are too short to matter in the pilot may do in a larger sample.
-            is_stepped = not self.found.events and ties_matter(
-                self.found.sample, quantile, max(growth, 1)
-            )
-        if is_stepped:
+            is_stepped = ties_matter(self.found.sample, quantile, max(growth, 1))
+        if is_stepped and is_spread:
             growth, notes = self._plan_steps()
+            message = larger_step_message(self.found.context, quantile)
+            notes.append(Note(QuantileCIWarning, message))
+        elif is_stepped:
+            growth, notes = self._plan_rounded()
         if self.goal.power:
             size = min(self.limits.effective(side).size for side in SIDES)
             growth += _SPARE_BEYOND / min(quantile, 1 - quantile) / size

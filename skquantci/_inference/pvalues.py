@@ -24,7 +24,7 @@ TESTED_SIDES = {"two-sided": SIDES, "less": (HIGH,), "greater": (LOW,)}
 class Invertible(Protocol):
     """Limits at every level, which can judge a value down to some least tail."""
 
-    def limit(self, tail: float, side: int) -> Number: ...
+    def excluding_tail(self, value: Number, side: int, top: float) -> float: ...
     def resolved(self, tail: float, value: Number, side: int) -> float: ...
 
 
@@ -56,21 +56,30 @@ def least_tail(
     return float(ndtr(min(score for score, own in seen.items() if own > 0)))
 
 
+def distance_beyond(value: Number, limit: Number, side: int) -> Number:
+    """Return how far a value lies beyond a limit, which is negative inside it."""
+    if type(limit) is type(value) or math.inf in (abs(limit), abs(value)):
+        return 0 if limit == value else side * (value - limit)
+    return side * (Fraction(value) - Fraction(limit))  # which cannot round to 0
+
+
+def tail_that_excludes(
+    limit: Callable[[float, int], Number], value: Number, side: int, top: float
+) -> float:
+    """Return the least tail at which a limit excludes a value, as `least_tail` does."""
+    return least_tail(lambda tail: distance_beyond(value, limit(tail, side), side), top)
+
+
 def invert_limits(
     limits: Invertible, value: Number, alternative: str
 ) -> tuple[float, Tails]:
     """Return the p-value, and the tail of the limit that decides it, if one does."""
     sides = TESTED_SIDES[alternative]
+    # With two sides, any tail over one half gives a p-value of 1.
+    top = 0.0 if len(sides) > 1 else GREATEST_SCORE
 
     def excluding_tail(side: int) -> float:
-        def margin(tail: float) -> Number:
-            limit = limits.limit(tail, side)
-            if type(limit) is type(value) or math.inf in (abs(limit), abs(value)):
-                return 0 if limit == value else side * (value - limit)
-            return side * (Fraction(value) - Fraction(limit))  # which cannot round to 0
-
-        # With two sides, any tail over one half gives a p-value of 1.
-        tail = least_tail(margin, 0.0) if len(sides) > 1 else least_tail(margin)
+        tail = limits.excluding_tail(value, side, top)
         return limits.resolved(tail, value, side) if tail < 1 else tail
 
     tail, side = min((excluding_tail(side), side) for side in sides)

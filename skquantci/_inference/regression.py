@@ -23,7 +23,7 @@ from skquantci._math.curves import HIGH, Tails
 from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.regression import costs
-from skquantci._math.regression.fitting import Prepared, add_limits
+from skquantci._math.regression.fitting import Prepared, Vertex, add_limits
 from skquantci._math.regression.plane import Contrasts, Plane
 from skquantci._parallel import Workers
 from skquantci._warnings import announce
@@ -47,6 +47,7 @@ class Request(NamedTuple):
     has_intercept: bool
     method: str
     dependence: str
+    resolution: Any
 
 
 def _announce_fit(shape: tuple[int, int], request: Request) -> None:
@@ -69,6 +70,17 @@ def _observe(
     check_enough(found, 1)
     doubt = find_doubt(found, column, rows, [quantile], dependence, omit_nan=False)
     return cast(RowDesign, found.design).partitions if found.design else {}, doubt
+
+
+def _coarse_quantiles(
+    training: Training, data: Prepared, vertices: list[Vertex]
+) -> list[float]:
+    """Return the quantiles for whose limits y is too coarse, even if it is spread."""
+    return [
+        vertex.scores.quantile
+        for vertex in vertices
+        if data.is_too_coarse(vertex, training.y, training.resolution or 0.0)
+    ]
 
 
 def _by_tasks(
@@ -106,16 +118,26 @@ class Regression:
     doubts: list[Doubt]
     is_tied: bool = False  # many values lie on a plane
     labels: Sequence[int] = ()  # of the columns of X, if those are integers
+    resolution: float | None = None  # the step of y, or 0 if it is exact
+    coarse_quantiles: Sequence[float] = ()  # for whose limits y is too coarse
 
     @classmethod
     def fit(
         cls, training: Training, request: Request, workers: Workers
     ) -> tuple[Self, Floats]:
         """Return the fit, and the limits of its coefficients."""
-        X, y, rows, features, labels = training
+        X, y, rows = training.X, training.y, training.rows
         n, n_terms = len(y), X.shape[1] + request.has_intercept
         _announce_fit((n, n_terms), request)
-        data = Prepared.of(X, y, rows.counts, rows.weights, request.has_intercept)
+        data = Prepared.of(
+            X,
+            y,
+            rows.counts,
+            rows.weights,
+            request.has_intercept,
+            step=training.resolution or 0.0,
+            width=training.width,
+        )
         if not len(data.whitening.kept):
             raise ValueError(
                 "Every value of X is zero, so there is nothing to fit. Set "
@@ -151,20 +173,23 @@ class Regression:
             )
             planes.append(plane)
             doubts += [doubt] if doubt else []
-        names = features.get("feature_names_in_", [f"x{i}" for i in range(X.shape[1])])
+        positions = [f"x{i}" for i in range(X.shape[1])]
+        names = training.features.get("feature_names_in_", positions)
         fitted = cls(
-            planes,
-            [INTERCEPT] * request.has_intercept + list(names),
-            request.has_intercept,
-            request.is_scalar,
-            request.confidence_level,
-            request.alternative,
-            n,
-            data.size,
-            bool(y.min() == y.max()),
-            doubts,
-            is_tied,
-            labels,
+            planes=planes,
+            terms=[INTERCEPT] * request.has_intercept + list(names),
+            has_intercept=request.has_intercept,
+            is_scalar=request.is_scalar,
+            confidence_level=request.confidence_level,
+            alternative=request.alternative,
+            n=n,
+            size=data.size,
+            is_constant=bool(y.min() == y.max()),
+            doubts=doubts,
+            is_tied=is_tied,
+            labels=training.labels,
+            resolution=training.resolution,
+            coarse_quantiles=_coarse_quantiles(training, data, vertices),
         )
         return fitted, np.array(limits)
 

@@ -22,9 +22,11 @@ _TOLERANCE, _JOINT_TOLERANCE = 1e-6, 1e-2
 def _excluding_tail(
     difference: Between, value: float, side: int, tolerance: float
 ) -> float:
-    return least_tail(
-        lambda x: side * (value - difference.limit(x, side)), tolerance=tolerance
-    )
+    def distance_beyond(tail: float) -> float:
+        limit = difference.noise.equated(difference.limit(tail, side), value)
+        return side * (value - limit)
+
+    return least_tail(distance_beyond, tolerance=tolerance)
 
 
 def _check_whole(fitted: Regression, task: str) -> None:
@@ -48,10 +50,14 @@ def contrast_between(
         Between(planes[0], planes[1], weights),
         TESTED_SIDES[alternative],
     )
-    limits, count = np.array([*map(difference.limit, tails, SIDES)]), len(sides)
+    estimate, low, high = (
+        difference.noise.equated(figure, value)
+        for figure in (difference.estimate, *map(difference.limit, tails, SIDES))
+    )
+    limits, count = np.array([low, high]), len(sides)
     side = sides[0] if count == 1 else (HIGH if value > difference.estimate else LOW)
     tail = max(_excluding_tail(difference, value, side, _TOLERANCE), LEAST_TAIL)
-    return difference.estimate, limits, min(count * tail, 1.0)
+    return estimate, limits, min(count * tail, 1.0)
 
 
 def testable(fitted: Regression, terms: list[int]) -> Floats:

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from skquantci._inference.doubt_notes import doubt_note
+from skquantci._inference.notes import constant_message
 from skquantci._inference.regression import RESIDUALS, Regression
 from skquantci._inference.wording import list_names
+from skquantci._input.observations import Context
 from skquantci._input.regression import INTERCEPT
 from skquantci._math.arrays import Booleans, Floats
 from skquantci._math.curves import Tails
@@ -21,6 +23,10 @@ from skquantci._warnings import (
 # With fewer rows beyond the quantile for each coefficient, limits miss too often.
 _MIN_BEYOND = 4
 _MAX_NAMES = 8
+_PASS_RESOLUTION = (
+    "If y is rounded, or is a count or a rating, pass its step as resolution, such as "
+    "resolution=1. That gives a quantile that moves smoothly."
+)
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -42,6 +48,18 @@ def _kinds(fitted: Regression) -> tuple[Booleans, Booleans]:
     return is_dummy, is_part
 
 
+def _coarse_note(fitted: Regression) -> Note:
+    cure = _PASS_RESOLUTION
+    if fitted.resolution:
+        cure = "They lie further apart than resolution, so pass their true step."
+    message = (
+        "The values of y are too coarse for the limits at the quantile(s) "
+        f"{list(fitted.coarse_quantiles)}: the fitted values span only a step or so "
+        f"between them, so a limit may miss several times too often. {cure}"
+    )
+    return Note(QuantileCIWarning, message)
+
+
 def general_notes(fitted: Regression) -> list[Note]:
     """Return the notes that hold for every limit and every p-value."""
     doubts = {doubt.kind: doubt for doubt in reversed(fitted.doubts)}  # once for each
@@ -58,11 +76,11 @@ def general_notes(fitted: Regression) -> list[Note]:
             )
             notes.append(Note(InsufficientSampleWarning, message))
     if fitted.is_constant and fitted.n > 1:
-        message = (
-            f"All {fitted.n} values of y are equal, so finite limits have zero "
-            "width. Check that the data were not rounded or filled in."
-        )
-        notes.append(Note(ConstantDataWarning, message))
+        if fitted.resolution != 0:
+            context = Context("y", fitted.n, resolution=fitted.resolution)
+            notes.append(Note(ConstantDataWarning, constant_message(context)))
+    elif fitted.coarse_quantiles:
+        notes.append(_coarse_note(fitted))
     elif fitted.is_tied and fitted.method == "one-step":
         message = (
             "Many values of y are tied, and lie exactly on the fit. Limits from "
@@ -140,14 +158,14 @@ def stuck_notes(fitted: Regression, limits: Floats, estimates: Floats) -> list[N
 
     ``limits`` has the shape (sides, contrasts, quantiles).
     """
+    if fitted.coarse_quantiles:  # whose note has the same cause and the same cure
+        return []
     each = zip(fitted.planes, limits.transpose(2, 0, 1), estimates.T, strict=True)
     is_stuck = [x.is_stuck(own, at, fitted.is_tied) for x, own, at in each]
     count = np.any(is_stuck, axis=0).sum()
     message = (
         f"Tied values of y hold the fit in place, so {count} interval(s) end "
-        "at their own estimate, and may miss too often. If y is a count or is rounded, "
-        "add uniform noise of one step to it, which gives a quantile that moves "
-        "smoothly."
+        f"at their own estimate, and may miss too often. {_PASS_RESOLUTION}"
     )
     return [Note(QuantileCIWarning, message)] if count else []
 

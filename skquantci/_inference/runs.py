@@ -6,37 +6,35 @@ run's own p95 is one plain observation, and Student's t needs only a few of thos
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
-from scipy.special import chdtri
 
 from skquantci._inference.comparisons import Comparison, Incomparable, check_comparable
 from skquantci._inference.doubt_notes import doubt_note
 from skquantci._inference.doubts import warm_up_doubt
+from skquantci._inference.notes import constant_message, larger_step_message
 from skquantci._inference.pairing import Pair
-from skquantci._inference.planning import MAX_DISAGREEMENT
+from skquantci._inference.run_quantiles import Runs, read_runs
 from skquantci._inference.settings import Settings
 from skquantci._input.observations import Observations
 from skquantci._input.pairs import read_null
 from skquantci._input.units import Number
-from skquantci._math.arrays import Floats, Integers
-from skquantci._math.batch import equal_stretches
-from skquantci._math.censoring.buckets import BucketCurve
+from skquantci._math.arrays import Integers
 from skquantci._math.contrasts.welch import MeanDifference
 from skquantci._math.curves import Tails
 from skquantci._math.dependence.effective import worth_of
 from skquantci._math.dependence.order import is_arranged
 from skquantci._math.dependence.row_design import RowDesign
-from skquantci._math.estimates import DEFAULT_ESTIMATE, estimate_rank, sample_quantile
-from skquantci._math.ranks.ties import ties_matter
-from skquantci._math.sample import Sample, quantile_rank
+from skquantci._math.estimates import DEFAULT_ESTIMATE, estimate_rank
+from skquantci._math.rounding.noise import FloatNoise
 from skquantci._warnings import (
     BucketWarning,
     CensoringWarning,
     ConstantDataWarning,
     InsufficientSampleWarning,
     Note,
+    QuantileCIWarning,
 )
 
 # A run with fewer rows beyond its quantile gives little more than its extreme.
@@ -45,63 +43,7 @@ _MIN_BEYOND = 2
 _MAX_BIAS = 0.4
 
 
-class _Runs(NamedTuple):
-    """One side's clusters: each one's quantile, and the range that it is known to."""
-
-    labels: Integers
-    sizes: Integers
-    values: Floats  # of shape (3, clusters): the least, the estimate and the most
-    rounding: float  # the step between the values near the quantile
-    is_tied: bool
-    origin: int  # from which the values are measured, so that huge integers stay exact
-
-
-def _read_runs(found: Observations, quantile: float, method: str, kind: str) -> _Runs:
-    design, histogram = cast(RowDesign, found.design), found.histogram
-    (runs, labels), rows = design.labels, design.values
-    origin = 0
-    if kind == "difference" and found.is_wide:
-        middle = found.sample.winsorised().quantile(quantile)
-        origin = int(middle) if math.isfinite(middle) else 0
-    if histogram:  # its design holds the numbers of the buckets
-        edges = (histogram.values - origin).astype(float)
-    elif found.is_wide:
-        rows = rows.astype(object) - origin
-    rows = rows.astype(float)
-    order = np.lexsort((rows, runs))
-    sizes, values = [], []
-    for stretch in equal_stretches(runs[order]):
-        own = order[stretch]
-        counts = None if design.counts is None else design.counts[own].cumsum()
-        sample = Sample(rows[own], counts)
-        sizes.append(sample.n)
-        if histogram:
-            bucket = int(sample.quantile(quantile))
-            estimate = BucketCurve.of(edges, sample, quantile).estimate
-            values.append((edges[bucket], estimate, edges[bucket + 1]))
-        else:
-            values.append((sample_quantile(sample, quantile, method),) * 3)
-    rounding = found.sample.step_at(quantile_rank(found.sample.n, quantile))
-    is_tied = not histogram and ties_matter(found.sample, quantile)
-    return _Runs(
-        labels, np.array(sizes), np.transpose(values), rounding, is_tied, origin
-    )
-
-
-def _allow_for_rounding(runs: _Runs, step: float, kind: str) -> _Runs:
-    """Widen the quantiles of runs that differ too little for rounding to average out.
-
-    Runs that spread over three steps have about the mean of their unrounded values. On
-    one step or two, they may all have been rounded the same way, by up to half of it.
-    """
-    middle = runs.values[1]
-    if not runs.is_tied or np.ptp(middle) > 1.5 * step:
-        return runs
-    half = np.minimum(step, middle) / 2 if kind == "ratio" else step / 2
-    return runs._replace(values=np.array([middle - half, middle, middle + half]))
-
-
-def _short_run_notes(both: list[_Runs], quantile: float, label: str) -> list[Note]:
+def short_run_notes(both: list[Runs], quantile: float, label: str) -> list[Note]:
     """Note runs that are too short. A median is a run's middle at any length."""
     sizes = np.hstack([runs.sizes for runs in both])
     needed = math.ceil(_MIN_BEYOND / min(quantile, 1 - quantile) - 1e-6)
@@ -123,7 +65,7 @@ def _mean_level(sizes: Integers, quantile: float, method: str) -> float:
 
 
 def _unequal_run_notes(
-    pair: Pair, both: list[_Runs], quantile: float, method: str, label: str
+    pair: Pair, both: list[Runs], quantile: float, method: str, label: str
 ) -> list[Note]:
     """Note runs whose lengths alone set their quantiles apart, beside their noise."""
     levels = [_mean_level(runs.sizes, quantile, method) for runs in both]
@@ -152,7 +94,7 @@ def _unequal_run_notes(
     return [Note(InsufficientSampleWarning, message, kind="unequal runs")]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RunComparison(Comparison):
     """The contrast of the means of the runs' quantiles: geometric ones, for a ratio."""
 
@@ -165,7 +107,9 @@ class RunComparison(Comparison):
         return list(self.doubts)
 
 
-def _check_runs(both: list[_Runs], kind: str, quantile: float, label: str) -> None:
+def check_run_quantiles(
+    both: list[Runs], kind: str, quantile: float, label: str
+) -> None:
     values = np.hstack([runs.values for runs in both])
     if min(len(runs.sizes) for runs in both) < 2:
         message = (
@@ -188,12 +132,12 @@ def _check_runs(both: list[_Runs], kind: str, quantile: float, label: str) -> No
         raise Incomparable(message, "zero")
 
 
-def _contrast(pair: Pair, both: list[_Runs]) -> tuple[MeanDifference, Number]:
+def _contrast(pair: Pair, both: list[Runs]) -> tuple[MeanDifference, Number]:
     """Return the limits and the estimate."""
     rounding = max(runs.rounding for runs in both)
-    a, b = (_allow_for_rounding(runs, rounding, pair.kind).values for runs in both)
+    a, b = (runs.with_rounding_allowed(rounding, pair.kind).values for runs in both)
     if is_ratio := pair.kind == "ratio":
-        rounding = max(runs.rounding / runs.values[1].mean() for runs in both)
+        rounding = max(runs.rounding / runs.estimates.mean() for runs in both)
         a, b = np.log(a), np.log(b)
     _, here, there = np.intersect1d(both[0].labels, both[1].labels, return_indices=True)
     if any(each.histogram for each in pair.samples):  # a place in a list is no label
@@ -202,11 +146,43 @@ def _contrast(pair: Pair, both: list[_Runs]) -> tuple[MeanDifference, Number]:
     contrast = MeanDifference.of(
         a[1], b[1], (here, there), (low, high), rounding, is_ratio
     )
-    contrast = replace(contrast, offset=both[0].origin - both[1].origin)
+    contrast = replace(
+        contrast,
+        offset=both[0].origin - both[1].origin,
+        is_exact=pair.resolution == 0,
+    )
     return contrast, contrast.restored(middle)
 
 
-def _coarse_notes(pair: Pair, contrast: MeanDifference, label: str) -> list[Note]:
+def _float_noise(pair: Pair, both: list[Runs]) -> FloatNoise | None:
+    """Return the noise in the contrast, if its interval can be as short as that."""
+    if pair.resolution != 0 and not any(runs.is_tied for runs in both):
+        return None
+    a, b = (float(runs.estimates.mean()) for runs in both)
+    noise = pair.float_noise(a, b)
+    if pair.kind == "difference":
+        return noise
+    # A ratio goes through logarithms, whose errors grow with their size.
+    growth = 1 + abs(math.log(a)) + abs(math.log(b))
+    return noise._replace(of_operands=growth * noise.of_operands)
+
+
+def _resolution_notes(
+    observations: Observations, runs: Runs, quantile: float
+) -> list[Note]:
+    """Note a declared step that the values of one side do not bear out."""
+    context = observations.context
+    if observations.sample.is_constant:
+        return [Note(ConstantDataWarning, constant_message(context), kind="constant")]
+    if runs.is_tied:
+        message = larger_step_message(context, quantile)
+        return [Note(QuantileCIWarning, message, kind="larger_step")]
+    return []
+
+
+def _coarse_notes(
+    pair: Pair, both: list[Runs], contrast: MeanDifference, label: str
+) -> list[Note]:
     """Note runs whose quantiles are too coarse to show how they vary."""
     is_coarse = contrast.ends[1] - contrast.ends[0] > 4 * contrast.error
     if is_coarse and any(each.histogram for each in pair.samples):
@@ -215,25 +191,28 @@ def _coarse_notes(pair: Pair, contrast: MeanDifference, label: str) -> list[Note
             "buckets. Finer buckets would shorten it, and more runs would not."
         )
         return [Note(BucketWarning, message)]
+    cure = (
+        "If the values are rounded, pass their step as resolution, or keep more "
+        "digits. If they are exact counts, pass resolution=0."
+    )
     if not contrast.error:
         message = (
             f"On each side of {label} all runs have the same quantile, so the interval "
-            "is unbounded. If the values are rounded, keep more digits. If they are "
-            "exact counts that never vary, the estimate needs no interval."
+            f"is unbounded. {cure}"
         )
         return [Note(ConstantDataWarning, message, kind="equal runs")]
-    if is_coarse and not pair.is_whole:  # integers may be counts, with no more digits
+    may_be_counts = pair.is_whole and max(runs.rounding for runs in both) == 1
+    if is_coarse and not may_be_counts:
         message = (
             f"The runs of {label} hardly differ in their quantile, so most of the "
             "interval's width is one step between values, by which all of them may be "
-            "rounded. If they are, more digits would shorten it, and more runs would "
-            "not."
+            f"rounded. More runs would not shorten it. {cure}"
         )
         return [Note(ConstantDataWarning, message, kind="rounding")]
     return []
 
 
-def _warm_up_notes(settings: Settings, found: Observations) -> list[Note]:
+def warm_up_notes(settings: Settings, found: Observations) -> list[Note]:
     """Note a warm-up. No other doubt about the rows bears on a run's quantile."""
     doubt, design = found.context.doubt, cast(RowDesign, found.design)
     # A run's rows usually come in the order of time.
@@ -252,38 +231,24 @@ def compare_runs(settings: Settings, pair: Pair, quantile: float) -> RunComparis
     first, second = pair.samples
     label = f"{first.context.label} and {second.context.label}"
     method = settings.estimate_method
-    both = [_read_runs(each, quantile, method, pair.kind) for each in pair.samples]
-    _check_runs(both, pair.kind, quantile, label)
+    both = [read_runs(each, quantile, method, pair.kind) for each in pair.samples]
+    check_run_quantiles(both, pair.kind, quantile, label)
     contrast, estimate = _contrast(pair, both)
-    notes = _short_run_notes(both, quantile, label)
+    notes = short_run_notes(both, quantile, label)
     notes += _unequal_run_notes(pair, both, quantile, method, label)
-    notes += _coarse_notes(pair, contrast, label)
-    notes += _warm_up_notes(settings, first) + _warm_up_notes(settings, second)
-    unit, counts = pair.result_unit(estimate), [float(len(x.sizes)) for x in both]
-    adjustment = pair.adjustment(settings)
-    null = read_null(settings.null_value, pair.kind, pair.unit)
-    parts = unit.round(estimate, 0), adjustment, pair.kind, counts, null, notes
-    return RunComparison(contrast, unit, *parts)
-
-
-def spread_of_runs(
-    settings: Settings, found: Observations, kind: str
-) -> tuple[float, float, list[Note]]:
-    """Return how a pilot's runs vary, the width that no more runs remove, and notes."""
-    (quantile,), label = settings.quantiles, found.context.label
-    runs = _read_runs(found, quantile, settings.estimate_method, kind)
-    _check_runs([runs], kind, quantile, label)
-    values, step = _allow_for_rounding(runs, runs.rounding, kind).values, runs.rounding
-    if kind == "ratio":
-        values, step = np.log(values), step / values[1].mean()
-    deviation = max(values[1].std(ddof=1), step / math.sqrt(12))
-    notes = _short_run_notes([runs], quantile, label) + _warm_up_notes(settings, found)
-    degrees = len(runs.sizes) - 1
-    if (factor := degrees / chdtri(degrees, 0.9)) > MAX_DISAGREEMENT:
-        message = (
-            f"The pilot has only {degrees + 1} runs, which say little of how runs "
-            f"vary. One such pilot in ten plans too few by a factor of {factor:.2g} or "
-            "more. Collect about twenty."
-        )
-        notes.append(Note(InsufficientSampleWarning, message))
-    return float(deviation), float(np.mean(values[2] - values[0])), notes
+    if pair.resolution is None:
+        notes += _coarse_notes(pair, both, contrast, label)
+    elif pair.resolution:
+        for observations, runs in zip(pair.samples, both, strict=True):
+            notes += _resolution_notes(observations, runs, quantile)
+    notes += warm_up_notes(settings, first) + warm_up_notes(settings, second)
+    return RunComparison(
+        contrast=contrast,
+        pair=pair,
+        raw_estimate=estimate,
+        adjustment=pair.adjustment(settings),
+        sizes=[float(len(runs.sizes)) for runs in both],
+        null=read_null(settings.null_value, pair.kind, pair.unit),
+        noise=_float_noise(pair, both),
+        doubts=notes,
+    )

@@ -25,6 +25,7 @@ from skquantci._input.parameters import (
     check_tails,
     doubt_level,
 )
+from skquantci._input.resolution import check_resolution
 from skquantci._math.adjustment import NO_ADJUSTMENT, POWER_FOR_PAIRS, Adjustment
 from skquantci._math.curves import Tails
 from skquantci._math.estimates import DEFAULT_ESTIMATE, ESTIMATES
@@ -52,6 +53,7 @@ class Settings:
     is_simultaneous: bool = False
     null_value: Any = None  # what a comparison tests, as the user gave it
     n_together: int = 1  # the samples, or pairs of them, that one call reports on
+    resolution: Any = None  # the rounding step, as the user gave it
 
     @classmethod
     def checked(cls, estimator: Any, method: Method) -> Self:
@@ -72,6 +74,7 @@ class Settings:
             check_option("dependence", estimator.dependence, DEPENDENCE),
             planned_size=check_planned_size(estimator.planned_size),
             is_simultaneous=check_flag("simultaneous", estimator.simultaneous),
+            resolution=check_resolution(estimator.resolution),
         )
 
     @property

@@ -14,6 +14,7 @@ from skquantci._input.observations import Observations
 from skquantci._input.units import Number
 from skquantci._math.curves import HIGH, LOW
 from skquantci._math.dependence.effective import effective_sizes
+from skquantci._math.rounding.noise import with_last_bits
 
 _STEPS = 2**30  # between the shares 0 and 1, where a limit is searched for
 _MAX_READINGS = 8  # each costs a few passes over the rows
@@ -56,7 +57,7 @@ def sample_share(found: Observations, value: Number) -> Share:
     (values, shares), censoring = found.distribution(), found.context.censoring
     low, high = censoring.points if censoring else (None, None)
     first, last = censoring.estimable if censoring else (0.0, 1.0)
-    count = bisect_right(range(len(values)), value, key=values.item)
+    count = bisect_right(range(len(values)), with_last_bits(value), key=values.item)
     share = min(float(shares[count - 1]), 1.0) if count else first
     is_under = first > 0 and low is not None and value < low
     is_over = last < 1 and high is not None and value > high
@@ -105,6 +106,9 @@ def censored_limit(
         return float(side == HIGH)
 
     def is_over(step: int) -> bool:
-        return bool(solve(settings, found, step / _STEPS).limit(tail, -side) > value)
+        return bool(
+            solve(settings, found, step / _STEPS).limit(tail, -side)
+            > with_last_bits(value)
+        )
 
     return (bisect_left(range(_STEPS), True, 1, key=is_over) - (side == LOW)) / _STEPS

@@ -129,6 +129,13 @@ def explain_promise(planned_size: float | None, is_simultaneous: bool) -> list[s
     return lines
 
 
+def explain_resolution(resolution: Any) -> list[str]:
+    if not resolution:
+        return []
+    step = format_point(resolution)
+    return [f"resolution: the rounded values are spread evenly over steps of {step}."]
+
+
 def describe_methods(low: str, high: str) -> str:
     """Name the methods of both limits, or once what they share."""
     if low in (high, "open"):

@@ -6,7 +6,7 @@ none may be infinite or lie outside the support.
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,9 +72,24 @@ class Context(NamedTuple):
     draws: str = "rows"  # what was sampled: or "clusters", "series" or "histograms"
     place: Any = 0  # among the samples of the input
     n_clusters: int | None = None  # how many of those, unless they are rows
+    resolution: float | None = None  # the step to spread over, or 0 for exact values
 
     def allows(self, value: Number) -> bool:
         return bool(self.support[0] <= value <= self.support[1])
+
+    def in_finer(self, unit: Unit) -> "Context":
+        """Return the context of the same times, counted in finer ticks."""
+        ticks = int(unit.length_of(self.unit, self.label))
+        censoring = self.censoring
+        if censoring:
+            low, high = (None if x is None else x * ticks for x in censoring.points)
+            censoring = replace(censoring, points=(low, high))
+        return self._replace(
+            unit=unit,
+            support=(self.support[0] * ticks, self.support[1] * ticks),
+            censoring=censoring,
+            resolution=self.resolution and self.resolution * ticks,
+        )
 
     def take(self, chosen: int) -> "Context":
         """Return the context of one sample of a batch."""

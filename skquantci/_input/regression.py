@@ -1,5 +1,6 @@
 """Reading the features, the target and the facts about rows of a regression."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,15 +11,19 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import validate_data
 
+from skquantci._input.column import Column
 from skquantci._input.containers import column_names, read_flat, unwrap, wrap_frame
 from skquantci._input.facts import Facts, Rows, read_rows
+from skquantci._input.resolution import check_spacing, read_resolution
 from skquantci._math.arrays import Floats
+from skquantci._math.sample import Sample
 from skquantci._warnings import QuantileCIWarning, warn
 
 INTERCEPT = "intercept"
 # A fit takes a time that grows with the cube of the coefficients, and a sparse matrix
 # is made dense. Squares of larger values than the last overflow.
 MAX_COEFFICIENTS, MAX_DENSE_VALUES, MAX_VALUE = 2000, 250_000_000, 1e150
+_MAX_WRITTEN_VALUES = 100_000_000  # of counted rows, which then take a few gigabytes
 
 
 class Training(NamedTuple):
@@ -29,6 +34,8 @@ class Training(NamedTuple):
     rows: Rows
     features: dict[str, Any]
     labels: list[int]  # of the columns of X, if those are integers
+    resolution: float | None  # the step of y, or 0 if it is exact
+    width: int  # of the floats that y came in, in bytes
 
 
 def _check_finite(values: Any, name: str, cure: str) -> None:
@@ -102,8 +109,8 @@ def _doubt_categories(X: Any) -> None:
             )
 
 
-def read_target(X: Any, y: Any, n_rows: int, owner: str) -> Floats:
-    """Return one finite number for each row."""
+def _read_target_column(X: Any, y: Any, n_rows: int, owner: str) -> Column:
+    """Return a column with one finite float for each row."""
     if y is None:
         raise ValueError(f"{owner} requires y to be passed, but the target y is None.")
     shape = y.shape if hasattr(y, "shape") else np.shape(np.asarray(y, dtype=object))
@@ -128,7 +135,12 @@ def read_target(X: Any, y: Any, n_rows: int, owner: str) -> Floats:
         raise ValueError(
             f"y has {len(values)} values for {n_rows} rows of X. Pass one for each row."
         )
-    return values
+    return replace(column, values=values)
+
+
+def read_target(X: Any, y: Any, n_rows: int, owner: str) -> Floats:
+    """Return one finite number for each row."""
+    return _read_target_column(X, y, n_rows, owner).values
 
 
 def _check_size(X: Any, n_rows: int, has_intercept: bool) -> None:
@@ -152,8 +164,31 @@ def _check_size(X: Any, n_rows: int, has_intercept: bool) -> None:
         )
 
 
+def _written_out(X: Floats, y: Floats, rows: Rows) -> tuple[Floats, Floats, Rows]:
+    """Repeat each row as often as it is counted, since each copy is spread apart."""
+    if rows.counts is None:
+        return X, y, rows
+    if (n_rows := int(rows.counts.sum())) * (X.shape[1] + 1) > _MAX_WRITTEN_VALUES:
+        raise ValueError(
+            f"With resolution, each of the {n_rows:,} rows that sample_weight counts "
+            "gets a value of its own, and they are too many to hold. Fit a random "
+            "sample of them, or use quantile_table with the features as keys."
+        )
+    repeats = np.arange(len(y)).repeat(rows.counts)
+    # Counts of 1 still say that the order of the rows means nothing.
+    rows = replace(rows.take(repeats), counts=np.ones(n_rows, np.int64))
+    return X[repeats], y[repeats], rows
+
+
 def read_training(
-    X: Any, y: Any, facts: Facts, owner: str, *, has_intercept: bool, is_serial: bool
+    X: Any,
+    y: Any,
+    facts: Facts,
+    owner: str,
+    *,
+    has_intercept: bool,
+    is_serial: bool,
+    resolution: Any,
 ) -> Training:
     for name in ("right_censored", "left_censored"):
         if name in facts.given:
@@ -164,12 +199,24 @@ def read_training(
     blank = BaseEstimator()
     features = read_features(blank, X, reset=True)
     _doubt_categories(X)
-    target = read_target(X, y, features.shape[0], owner)
+    column = _read_target_column(X, y, features.shape[0], owner)
+    target, step = column.values, read_resolution(resolution, column)
     rows = read_rows(X, len(target), facts, is_serial)
     if rows.counts is not None and not (is_kept := rows.counts > 0).all():
         features, target, rows = features[is_kept], target[is_kept], rows.take(is_kept)
     _check_size(features, len(target), has_intercept)
     dense = features.toarray() if issparse(features) else features
+    if step:
+        check_spacing(Sample(np.sort(target)), step, column)
+        dense, target, rows = _written_out(dense, target, rows)
     names = column_names(unwrap(X))
     labels = [*map(int, names)] if all(isinstance(x, Integral) for x in names) else []
-    return Training(dense, target, rows, vars(blank), labels)
+    return Training(
+        X=dense,
+        y=target,
+        rows=rows,
+        features=vars(blank),
+        labels=labels,
+        resolution=step,
+        width=column.unit.width,
+    )

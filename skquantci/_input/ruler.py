@@ -25,6 +25,7 @@ class Ruler:
 
     marks: Floats
     values: NDArray[Any]
+    scale: int = 1  # the ticks of a result in one tick of those values
 
     @classmethod
     def starting_at(cls, origin: int) -> Self:
@@ -39,13 +40,13 @@ class Ruler:
         if offset > 0 and left + 1 < len(self.marks):
             rise = int(self.values[left + 1]) - value
             offset *= rise / (Fraction(self.marks[left + 1]) - mark)
-        return value + offset
+        return (value + offset) * self.scale
 
     def compact(self, positions: Sequence[float]) -> Self:
         """Keep the marks at ``positions``, and the one nearest to zero."""
         kept = np.isin(self.marks, positions)
         kept[np.abs(self.marks).argmin()] = True
-        return type(self)(self.marks[kept], self.values[kept])
+        return replace(self, marks=self.marks[kept], values=self.values[kept])
 
 
 def _keep_apart(distances: Floats, values: NDArray[Any]) -> Floats:

@@ -39,6 +39,7 @@ class SummedDesign(Design):
 
     sample: Sample
     place: int
+    is_spread: bool
     n_clusters: int = 0
     square_shares: float = 1.0
     # The sums of the terms' squares and cubes, at each level.
@@ -189,8 +190,11 @@ def _scan(
 
 
 def _design(samples: list[Observations], place: int) -> SummedDesign:
-    design = samples[place].design or SummedDesign(samples[place].sample, place)
-    return cast(SummedDesign, design)
+    observations = samples[place]
+    if observations.design:
+        return cast(SummedDesign, observations.design)
+    is_spread = bool(observations.context.resolution)
+    return SummedDesign(observations.sample, place, is_spread)
 
 
 def add_sums(

@@ -60,6 +60,11 @@ def for_any(condition: Flags) -> bool:
     return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
 
 
+def for_all(condition: Flags) -> bool:
+    """Tell if a condition holds for every sample."""
+    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
+
+
 def pick(values: Any, chosen: Any) -> Any:
     """Return the values of the samples that a mask marks, or of the one at an index."""
     if not isinstance(values, np.ndarray):
@@ -92,7 +97,7 @@ def for_each_size(function: Callable[..., Any]) -> Callable[..., Any]:
     cached = lru_cache(maxsize=8192)(function)
 
     @wraps(function)
-    def for_all(n: Numbers, *arguments: Any) -> Any:
+    def for_sizes(n: Numbers, *arguments: Any) -> Any:
         if not isinstance(n, np.ndarray):
             return cached(n, *arguments)
         is_used = np.bincount(n) > 0
@@ -102,4 +107,4 @@ def for_each_size(function: Callable[..., Any]) -> Callable[..., Any]:
             return tuple(np.array(part)[index] for part in zip(*found, strict=True))
         return np.array(found)[index]
 
-    return for_all
+    return for_sizes

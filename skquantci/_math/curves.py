@@ -74,6 +74,9 @@ class Curve:
     A limit never moves inward as ``tail`` shrinks, so intervals nest.
     """
 
+    # Whether a limit never lies beyond the exact rank limit, wherever that is finite.
+    is_inside_exact = False
+
     def read(self, tail: float, side: int) -> End:
         raise NotImplementedError
 

@@ -129,6 +129,13 @@ class Sample:
         index, ranks = self.values.searchsorted(value, side), self.last_ranks
         return int(ranks[index - 1] if index and ranks is not None else index)
 
+    def counts_below(self, values: Floats, side: Literal["left", "right"]) -> Integers:
+        """Do as `count_below` for each of some values."""
+        indices = self.values.searchsorted(values, side)
+        if self.last_ranks is None:
+            return indices
+        return np.where(indices > 0, self.last_ranks[indices - 1], 0)
+
     def step_at(self, rank: int) -> float:
         """Return how far the nearest other value lies from X(rank): 0 for none."""
         value = self.at(rank)

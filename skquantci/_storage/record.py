@@ -85,7 +85,7 @@ KINDS = {
     "fitted": _kind(
         Fitted,
         "rows names was_flat is_scalar confidence_level alternative omit_nan is_serial "
-        "planned_size is_simultaneous",
+        "planned_size is_simultaneous resolution",
         _fitted,
     ),
     "limits": _kind(
@@ -108,18 +108,19 @@ KINDS = {
         doubt="context.doubt",
         draws="context.draws",
         n_clusters="context.n_clusters",
+        resolution="context.resolution",
     ),
     "adjustment": _kind(Adjustment, "count band progress power"),
     "interval": _kind(Interval, "low high"),
     "doubt": _kind(Doubt, "kind figures"),
     "censoring": _kind(Censoring, "points cliff", reach="estimable"),
-    "ruler": _kind(Ruler, "marks values"),
+    "ruler": _kind(Ruler, "marks values scale"),
     "unit": _kind(Unit, "kind tick flavour zone labels width is_graded"),
     # A regression.
     "regression": _kind(
         Regression,
         "planes terms has_intercept is_scalar confidence_level alternative n size "
-        "is_constant doubts is_tied labels",
+        "is_constant doubts is_tied labels resolution coarse_quantiles",
     ),
     "plane": _kind(
         Plane, "quantile whitening coefficients point near laws precision one_step"

@@ -11,7 +11,7 @@ from skquantci._storage import format_3
 from skquantci._storage.old_modules import format_1
 from skquantci._storage.plain import from_plain, to_plain
 
-FORMAT = 4
+FORMAT = 5
 _VERSION = "_skquantci_format"
 
 

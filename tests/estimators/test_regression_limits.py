@@ -66,6 +66,7 @@ def test_most_rows_lie_on_the_line(method, rng):
         assert holds_its_estimate(fit(0.5, X, y, method))
 
 
+@pytest.mark.filterwarnings("ignore:The values of y are too coarse")
 def test_the_order_of_tied_rows_changes_nothing(rng):
     X = rng.lognormal(size=(800, 2))
     y, order = rng.poisson(0.4, 800), rng.permutation(800)
@@ -162,7 +163,7 @@ def test_merging_many_clusters_keeps_their_variance(rng, monkeypatch):
 
 def test_a_prediction_that_is_stuck_on_tied_values_warns(rng):
     X = rng.random((2000, 1))
-    model = fit(0.5, X, rng.poisson(3 + X[:, 0] / 10))
+    model = fit(0.5, X, np.where(rng.random(2000) < 0.3, 3, rng.normal(3, 1, 2000)))
     with pytest.warns(UserWarning, match="2 interval.*end at their own estimate"):
         assert np.ravel(model.predict_limits([[0.4], [0.6]])).tolist() == [3] * 4
     with pytest.warns(UserWarning, match="1 interval.*end at their own estimate"):

@@ -17,6 +17,7 @@ No weight depends on the level, so intervals nest and can be inverted.
 """
 
 import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -24,13 +25,21 @@ from typing import Any, Protocol
 
 from scipy.special import ndtr, ndtri
 
-from skquantci._math.contrasts.tied_levels import circle_tails
+from skquantci._math.contrasts.tied_levels import (
+    LEAST_TAIL,
+    N_PAIRS,
+    circle_tails,
+    pairs_at,
+    radius_for,
+    tail_at,
+)
 from skquantci._math.curves import HIGH, LOW, SIDES, Effective, End, Tails
 from skquantci._math.ranks.extrapolation import MIN_SAMPLES
 
 # Standard errors are read off the limits at this tail or, in a sample too small
 # for it, off the extreme value, unless that lies too near the quantile.
 _REFERENCE_TAIL, _MAX_REFERENCE_TAIL = 0.05, 0.25
+_RADIUS_TOLERANCE = 1e-7  # which gives a tie-safe p-value to about seven digits
 
 
 class Operand(Protocol):
@@ -65,7 +74,7 @@ class Difference:
         return self.a.estimate - self.b.estimate
 
     def limit(self, tail: float, side: int) -> float:
-        if not tail:
+        if not tail or self._is_open(tail):
             return side * math.inf
         limits = (self._combine(*pair, side) for pair in self._pairs(tail, side))
         return max(limits) if side == HIGH else min(limits)
@@ -103,15 +112,52 @@ class Difference:
         if not self.is_tied:
             each = float(ndtr(ndtri(tail) * self._shrinkages[side]))
             return [(each, each)]
-        # A sample that can bound its own quantile at this level is not asked for
-        # more than its extreme value.
-        a_least, b_least = (
-            min(tail, _least_tail(limits, own_side))
-            for limits, own_side in zip(
-                (self.a, self.b), self._sides(side), strict=True
-            )
-        )
-        return [(max(a, a_least), max(b, b_least)) for a, b in circle_tails(tail)]
+        return [self._within_reach(pair, tail, side) for pair in circle_tails(tail)]
+
+    @cached_property
+    def _least_tails(self) -> dict[int, list[float]]:
+        """For each side, the least tails at which the ranks of a and b reach."""
+        return {
+            side: [*map(_least_tail, (self.a, self.b), self._sides(side))]
+            for side in SIDES
+        }
+
+    def _within_reach(self, pair: Tails, tail: float, side: int) -> Tails:
+        """Ask for no more than the extreme value of a sample that reaches ``tail``."""
+        a_least, b_least = self._least_tails[side]
+        return max(pair[0], min(tail, a_least)), max(pair[1], min(tail, b_least))
+
+    def least_tie_safe_tail(
+        self, excludes: Callable[[float], bool], side: int, greatest: float
+    ) -> float:
+        """Return the least tail whose limit ``excludes`` a value, or 1 for none.
+
+        Every pair must exclude it. This bisects the circle's radius. A pair that
+        excludes the value at one radius does so at all smaller ones, and drops out.
+        """
+
+        def failing(indices: Iterable[int], radius: float) -> Iterator[int]:
+            tail, pairs = tail_at(radius), pairs_at(radius)
+            for index in indices:
+                pair = self._within_reach(pairs[index], tail, side)
+                if self._is_open(tail) or not excludes(self._combine(*pair, side)):
+                    yield index
+
+        radius, too_large = radius_for(greatest), radius_for(LEAST_TAIL)
+        undecided = list(range(N_PAIRS))
+        if next(failing(undecided, radius), None) is not None:
+            return 1.0
+        while too_large - radius > _RADIUS_TOLERANCE:
+            middle = (radius + too_large) / 2
+            if still_failing := list(failing(undecided, middle)):
+                undecided, too_large = still_failing, middle
+            else:
+                radius = middle
+        return tail_at(radius)
+
+    def _is_open(self, tail: float) -> bool:
+        """Tell if both limits are infinite, whatever a and b combine to."""
+        return False
 
     def _error(self, limits: Operand, side: int) -> float:
         """Estimate a standard error, on one side because the two may differ."""
@@ -156,9 +202,6 @@ class Ratio(Difference):
             return math.copysign(math.inf, self.a.estimate)
         return self.a.estimate / self.b.estimate
 
-    def limit(self, tail: float, side: int) -> float:
-        return side * math.inf if self._may_flip(tail) else super().limit(tail, side)
-
     def may_divide_by_zero(self, tail: float, side: int) -> bool:
         return math.isinf(self.limit(tail, side)) and self._nearest(tail) <= 0
 
@@ -170,7 +213,7 @@ class Ratio(Difference):
         """Return how far b's own limit stays from zero; negative if beyond it."""
         return self._sign * self.b.limit(tail, -self._sign)
 
-    def _may_flip(self, tail: float) -> bool:
+    def _is_open(self, tail: float) -> bool:
         """Tell if b may have either sign, so that the ratio may be anything."""
         return self._nearest(tail) < 0
 

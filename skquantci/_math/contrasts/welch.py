@@ -6,19 +6,18 @@ shared this is Welch's (1947) test, and with all shared it is the paired one.
 """
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import stdtrit
-from scipy.stats import nct
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import HIGH
 
-_MIN_RUNS = 3  # two a side tell too little of how runs differ
+# Runs whose quantiles span at most this many steps lie on one step, or on two.
+MAX_NARROW_RANGE = 1.5
 
 
 def _degrees(variances: Floats, degrees: Floats) -> float:
@@ -36,6 +35,7 @@ class MeanDifference:
     n_shared: int
     is_logarithmic: bool  # the limits are then those of a ratio
     offset: int = 0  # a part of the difference that floats would round
+    is_exact: bool = False  # runs that all agree are then known not to vary
 
     @classmethod
     def of(
@@ -75,7 +75,7 @@ class MeanDifference:
         return cls(ends, float(error), degrees, n_shared, is_logarithmic)
 
     def limit(self, tail: float, side: int) -> Any:
-        if not tail or not self.error:
+        if not tail or not (self.error or self.is_exact):
             return side * math.inf
         margin = -float(stdtrit(self.degrees, max(tail, 1e-100))) * self.error
         return self.restored(self.ends[side == HIGH] + side * margin)
@@ -85,15 +85,6 @@ class MeanDifference:
         if self.is_logarithmic:
             with np.errstate(over="ignore"):
                 return float(np.exp(difference))
-        is_exact = self.offset and math.isfinite(difference)
-        return self.offset + Fraction(difference) if is_exact else difference
-
-
-def runs_needed(effect: float, tail: float, power: float) -> int:
-    """Return the runs a side with which t finds an effect of so many deviations."""
-
-    def suffice(count: int) -> bool:
-        degrees, shift = 2 * count - 2, min(effect * math.sqrt(count / 2), 30)
-        return bool(nct.sf(-stdtrit(degrees, tail), degrees, shift) >= power)
-
-    return bisect_left(range(2**50), True, _MIN_RUNS, key=suffice)
+        if self.offset and math.isfinite(difference):
+            return self.offset + Fraction(difference)
+        return difference

@@ -29,6 +29,7 @@ class Design:
     """The interface through which limits allow for clusters, series and weights."""
 
     sample: Sample
+    is_spread: bool  # the limits are for values that are spread over a declared step
 
     @property
     def n(self) -> int:

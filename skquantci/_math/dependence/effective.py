@@ -84,7 +84,13 @@ def worth_of(design: Design, level: float) -> Worth:
         size = design.n if design.degrees > design.n - 1.5 else design.degrees + 1
         return Worth(size, size, math.inf)
     square = found.square * design.n / (design.n - 1)
-    size = max(round(square / variance, 6), 1)
+    size = square / variance
+    if design.is_spread:
+        # Equal rows share one score, but spread rows would fall on either side of the
+        # quantile. That adds the same independent noise to each row as to their mean.
+        noise = max(level * (1 - level) / found.square - 1, 0)
+        size = square * (1 + noise) / (variance + floor * noise)
+    size = max(round(size, 6), 1)
     binomial = found.cube / found.square**1.5 / math.sqrt(size)
     return Worth(size, square / floor, degrees, _steady_skew(found), binomial, variance)
 

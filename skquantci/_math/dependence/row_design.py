@@ -72,6 +72,7 @@ class RowDesign(Design):
     strata: Integers | None = None
     is_serial: bool = False
     steps: Integers | None = None
+    is_spread: bool = False
 
     @property
     def is_weighted(self) -> bool:
@@ -222,7 +223,17 @@ class RowDesign(Design):
         shares = found.split(self._masses, len(self.values))
         return found._replace(values=score_values(level, *shares[:2]))
 
+    @cached_property
+    def _known_moments(self) -> dict[float, Moments]:
+        return {}
+
     def moments(self, level: float) -> Moments:
+        # A comparison asks for the same levels several times, and each reads every row.
+        if level not in self._known_moments:
+            self._known_moments[level] = self._find_moments(level)
+        return self._known_moments[level]
+
+    def _find_moments(self, level: float) -> Moments:
         scores = self.scores(level)
         powers = [
             scores.split(self._masses * self._weights**power, len(self.values))

@@ -223,6 +223,8 @@ class ExtrapolatingCurve(Curve):
     model: TailModel | None
     has_model: Flags = True  # in a batch, the samples for which the model holds
 
+    is_inside_exact = True
+
     @classmethod
     def fit(cls, sample: Sorted, quantile: float) -> Self:
         observed = sample.winsorised()

@@ -20,6 +20,7 @@ from skquantci._math.arrays import (
     Sorted,
     apply_where,
     ceil,
+    for_all,
     for_any,
     maximum,
     minimum,
@@ -34,7 +35,7 @@ from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 _MIN_RUN = 3
 _MIN_REPEATS, _MIN_REPEATED_SHARE = 2, 0.1
 # Nor do runs that are short beside the uncertainty in the quantile's rank.
-_MIN_RUN_IN_DEVIATIONS = 0.25
+MIN_RUN_IN_DEVIATIONS = 0.25
 
 
 def _window(sample: Sorted, quantile: float) -> tuple[Numbers, Numbers, Numbers]:
@@ -44,7 +45,7 @@ def _window(sample: Sorted, quantile: float) -> tuple[Numbers, Numbers, Numbers]
         rank_deviation(sample.n, quantile),
     )
     radius, (first, last) = ceil(3 * deviation + 5), sample.observed_ranks
-    shortest = _MIN_RUN_IN_DEVIATIONS * deviation
+    shortest = MIN_RUN_IN_DEVIATIONS * deviation
     return maximum(first, rank - radius), minimum(last, rank + radius), shortest
 
 
@@ -98,9 +99,12 @@ class TieSafeCurve(Curve):
         return cls(curve, RankCurve(sample, quantile, "exact"), applies)
 
     def read(self, tail: float, side: int) -> End:
-        own, exact = self.curve.read(tail, side), self.exact.read(tail, side)
-        # Beyond the reach of ranks, a limit is at least as far out as the extreme.
+        exact = self.exact.read(tail, side)
         is_reached = exact.value != side * math.inf
+        if self.curve.is_inside_exact and for_all(self.applies & is_reached):
+            return exact
+        own = self.curve.read(tail, side)
+        # Beyond the reach of ranks, a limit is at least as far out as the extreme.
         least = where(is_reached, exact.value, self.exact.sample.extremes[side == HIGH])
         is_inside = self.applies & (side * own.value <= side * least)
         is_exact = is_inside & is_reached

@@ -10,6 +10,10 @@ from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import Runner
 from skquantci._math.curves import SIDES, Tails
 from skquantci._math.dependence.clusters import Clusters
+from skquantci._math.regression.coarseness import (
+    has_own_plane_for_each_group,
+    is_too_coarse,
+)
 from skquantci._math.regression.curvature import curvature
 from skquantci._math.regression.one_step import OneStep, line_slopes
 from skquantci._math.regression.plane import (
@@ -25,11 +29,14 @@ from skquantci._math.regression.screening import (
     Table,
     band_size,
     fit_plane,
+    row_draws,
     solve_near,
 )
 from skquantci._math.regression.simplex import TINY, Minima, Problem
 from skquantci._math.regression.tilts import Laws, quadratic
 from skquantci._math.regression.whitening import Whitening
+from skquantci._math.rounding.noise import float_error
+from skquantci._math.rounding.spreading import spread_rows
 
 _PRECISION = 100 * JITTER
 # A sum of a few products is off by about this share of their size.
@@ -70,6 +77,7 @@ class Prepared:
     table: Table
     own_weights: Floats  # of one occurrence of each row
     spread: float  # of y
+    width: int  # of the floats that y came in, in bytes
 
     @classmethod
     def of(
@@ -79,15 +87,22 @@ class Prepared:
         counts: Integers | None,
         survey_weights: Floats | None,
         has_intercept: bool,
+        *,
+        step: float = 0.0,
+        width: int = 8,
     ) -> Self:
+        """With a ``step``, y is spread over it. ``width`` is that of its floats."""
         ones = np.broadcast_to(1.0, len(y))
         own = ones if survey_weights is None else survey_weights / survey_weights.mean()
         weights = own if counts is None else own * counts
         whitening = Whitening.fit(X, weights, has_intercept)
+        z = whitening.whiten(X)
+        if step:  # by other draws than those of the jitter
+            y = spread_rows(y, step, row_draws(z, y / step, seed=1))
         centre = float(np.median(y)) if has_intercept else 0.0
         spread = _typical(y - centre) or abs(centre) or 1.0
-        table = Table.of(whitening.whiten(X), y - centre, weights, spread)
-        return cls(X, y, whitening, table, own, spread)
+        table = Table.of(z, y - centre, weights, spread)
+        return cls(X, y, whitening, table, own, spread, width)
 
     @property
     def size(self) -> float:
@@ -119,7 +134,20 @@ class Prepared:
         scores = RowScores.of(
             table, quantile, residuals, basis, self.own_weights, precision
         )
+        if scores.is_tied:  # a limit can then stay on values whose last bits are noise
+            largest = abs(self.y[basis]).max()
+            precision = max(precision, float_error(largest, self.width))
         return Vertex(scores, point, basis, coefficients, residuals, precision)
+
+    def is_too_coarse(self, vertex: Vertex, recorded: Floats, step: float) -> bool:
+        """Tell if the ``recorded`` y, spread over a step, is too coarse for a plane."""
+        sample = self.table.thinned(SAMPLED_ROWS)
+        X, y = self.X[sample.places], recorded[sample.places]
+        fitted = self.whitening.heights(X, vertex.coefficients[None])[0]
+        counts = sample.weights * (self.size / sample.weights.sum())
+        if not is_too_coarse(y, fitted, counts, vertex.scores.quantile, step):
+            return False
+        return not has_own_plane_for_each_group(X, len(vertex.point))
 
 
 def _band(laws: Laws, sample: Table, units: Floats, n_rows: int, tail: float) -> int:

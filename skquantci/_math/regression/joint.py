@@ -10,6 +10,7 @@ from scipy.special import fdtrc, stdtrit
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH
 from skquantci._math.regression.plane import Contrasts, Plane
+from skquantci._math.rounding.noise import FloatNoise
 
 
 def _unit(plane: Plane, weights: Floats) -> Floats:
@@ -31,6 +32,14 @@ class Between:
     def estimate(self) -> float:
         return float(
             self.weights @ (self.second.coefficients - self.first.coefficients)
+        )
+
+    @cached_property
+    def noise(self) -> FloatNoise:
+        """What the planes' precision leaves open. Only tied values stay within it."""
+        lengths = Contrasts.of(self.first.whitening, self.weights[None]).lengths
+        return FloatNoise(
+            lengths.sum() * (self.first.precision + self.second.precision)
         )
 
     @cached_property

@@ -12,6 +12,7 @@ import numpy as np
 
 from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.curves import SIDES, Tails, closed_sides
+from skquantci._math.regression.coarseness import has_own_plane_for_each_group
 from skquantci._math.regression.one_step import OneStep
 from skquantci._math.regression.screening import minimise_all
 from skquantci._math.regression.simplex import Minima, Problem
@@ -146,7 +147,7 @@ class Plane:
         is_same = np.isclose(limits, estimates, rtol=1e-12, atol=self.precision)
         is_held = self.laws.is_locked
         if is_tied and not is_held and is_same.any():
-            is_held = len(np.unique(self.near.X, axis=0)) > len(self.point)
+            is_held = not has_own_plane_for_each_group(self.near.X, len(self.point))
         return np.asarray(is_same.any(axis=0) & is_held)
 
     def _exact_forces(self, units: Floats, moves: Floats) -> Floats:

@@ -45,9 +45,9 @@ _BATCH_VALUES = 2**17
 _LOWER = 1e-9
 
 
-def _draws(z: Floats, y: Floats) -> Floats:
+def row_draws(z: Floats, y: Floats, seed: int = 0) -> Floats:
     """Return a uniform random number for each row, whatever the order of the rows."""
-    rng, draws = np.random.default_rng(0), np.empty(len(y))
+    rng, draws = np.random.default_rng(seed), np.empty(len(y))
     keys = y + z @ rng.normal(size=z.shape[1])
     draws[keys.argsort()] = rng.random(len(y))
     return draws
@@ -65,7 +65,7 @@ class Table:
 
     @classmethod
     def of(cls, z: Floats, y: Floats, weights: Floats, spread: float) -> Self:
-        return cls(z, y, weights, _draws(z, y / spread)).with_values(y, spread)
+        return cls(z, y, weights, row_draws(z, y / spread)).with_values(y, spread)
 
     def with_values(self, y: Floats, spread: float) -> Self:
         """Take values with a tiny, repeatable noise that breaks all ties.

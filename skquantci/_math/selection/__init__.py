@@ -1,5 +1,6 @@
 """Finding the order statistics that a method needs, without a full sort.
 
-Both ways take time in proportion to n. Each returns None where a sort would be as
-quick, or where the data are such that it cannot be sure of its answer.
+`windows` and `bins` take time in proportion to n. Each returns None where a sort would
+be as quick, or where the data are such that it cannot be sure of its answer. `tally`
+shortens a rounded sample, and loses nothing of it.
 """
