@@ -43,6 +43,9 @@ _SPARE_BEYOND = 2
 # The multiples of the pilot that are tried, 1% apart.
 _GROWTHS = np.geomspace(1e-12, 1e18, 7000)
 _MIN_DEGREES = 9  # no plan has fewer than ten clusters
+# A comparison judges its step by a noisy standard error, so from this share of the size
+# at which the step becomes coarse, it may take either rule. A plan then suits both.
+_SURELY_FINE = 0.5
 MAX_DISAGREEMENT = 2  # between the plans at the two ends of the pilot's own error
 
 
@@ -239,12 +242,14 @@ class Pilot:
         error = math.sqrt(2) * near.runs.standard_error(rounding.step)
         seam = (MAX_FINE_STEP * error / rounding.step) ** 2
         step = rounding.step / near.estimate if self.goal.is_ratio else rounding.step
+        fine_growth = math.inf
         if self.goal.width > step:
             spread_pilot = self._spread(rounding.step, self.goal.width - step)
-            if (growth := spread_pilot._smooth_growth()) <= seam:
-                return growth, []
-        growth, notes = self._plan_steps()
-        return max(growth, seam), notes
+            fine_growth = spread_pilot._smooth_growth()
+        if fine_growth <= _SURELY_FINE * seam:
+            return fine_growth, []
+        coarse_growth, notes = self._plan_steps()
+        return max(coarse_growth, min(fine_growth, seam)), notes
 
     def growth(self) -> tuple[float, list[Note]]:
         """Return the multiple of the pilot that meets the goal, and any notes on it."""

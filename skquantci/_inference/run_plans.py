@@ -92,12 +92,14 @@ def plan_runs(
     if pilot.context.resolution == 0 and not np.ptp(runs.estimates):
         return MIN_RUNS, notes
 
-    if runs.is_tied and runs.estimates.std() < _FINE_DEVIATION * runs.rounding:
+    # The pilot's own allowance for rounding may leave nothing of the effect. A plan
+    # would then rest on ticks that none of its runs reached.
+    power_of = _plain_power(runs.with_rounding_allowed(runs.rounding, kind), goal)
+    is_coarse = runs.estimates.std() < _FINE_DEVIATION * runs.rounding
+    if power_of and runs.is_tied and is_coarse:
         spread_pilot = pilot.with_context(resolution=runs.rounding)
         spread_runs = read_runs(spread_pilot, quantile, method, kind)
-        power_of: Power | None = _power_on_ticks(runs, spread_runs, goal)
-    else:
-        power_of = _plain_power(runs, goal)
+        power_of = _power_on_ticks(runs, spread_runs, goal)
     if power_of is None or (count := runs_needed(power_of, power)) is None:
         raise ValueError(
             "No number of runs finds this effect: it is tiny beside their noise, or "

@@ -105,6 +105,14 @@ def test_coarse_steps_and_masses_stay_tie_safe(rng):
         assert compare_quantiles(a, b, 0.5).method == "tie-safe"
 
 
+@quietly
+def test_a_steep_tail_is_no_mass(rng):
+    """The step is 0.6 standard errors, and the counts fall fast along the steps."""
+    samples = (10 * rng.lognormal(0, 0.4, (100, 2, 1000))).round()
+    methods = [compare_quantiles(a, b, 0.99).method for a, b in samples]
+    assert methods.count("tie-safe") <= 8
+
+
 def test_uneven_and_unequal_steps(rng):
     a, b = latencies(rng)
     cases = {
@@ -285,6 +293,24 @@ def test_a_plan_of_runs_on_a_coarse_timer_has_its_power(effect, resolution, rng)
         )
         n_found += result.pvalue < 0.05
     assert_rate(n_found / 100, 100, least=0.78, most=0.93)
+
+
+def test_a_plan_rests_on_no_tick_that_the_pilot_lacks(rng):
+    pilot = rng.normal(rng.normal(10.5, 0.1, (20, 1)), 1, (20, 51)).round().ravel()
+    options = {"effect": 1, "clusters": np.arange(20).repeat(51), "per_cluster": True}
+    with pytest.raises(ValueError, match="pass the step as resolution"):
+        required_sample_size(pilot, 0.5, **options)
+    assert required_sample_size(pilot, 0.5, resolution=1, **options) == 3
+
+
+@quietly
+def test_a_plan_near_the_seam_suits_either_rule(rng):
+    def draw(n):
+        return (3 * rng.lognormal(0, 0.4, n)).round()
+
+    n = required_sample_size(draw(50_000), 0.95, effect=3)
+    pvalues = [compare_quantiles(draw(n) + 3, draw(n), 0.95).pvalue for _ in range(300)]
+    assert_rate(np.mean(np.less(pvalues, 0.05)), 300, least=0.8, most=0.88)
 
 
 @KINDS

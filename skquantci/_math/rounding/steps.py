@@ -24,7 +24,7 @@ _MAX_NOISE_IN_STEPS = 0.01
 # The slope of the sorted values is taken over this many deviations of the quantile's
 # rank on either side, which is about where the limits of a comparison lie.
 _SLOPE_DEVIATIONS = 1.5
-# Rounding gives a run about as many values as its step's share of the range. A run is a
+# Rounding gives a run about as many values as the steps beside it have. A run is a
 # mass, such as many zeros, if it has this many times more, beyond what chance adds.
 _MASS_FACTOR, _CHANCE_DEVIATIONS = 2, 2
 # Unequal steps show only where this many different values repeat.
@@ -94,12 +94,27 @@ class NearbyRuns:
         is_apart = MIN_LARGER_STEP * step < self.least_gap < math.inf
         return bool(is_apart and n_repeats >= _MIN_LONE_REPEATS)
 
+    def _density_beside(self, run: int) -> float:
+        """Return the values per unit next to a run, on its denser side.
+
+        The density of all the runs would not do, since in a tail it falls steeply.
+        """
+        n_up_to = self.n_below + self.counts
+        n_down_to_each = self.n_below[run] - self.n_below[:run]
+        n_up_to_each = n_up_to[run + 1 :] - n_up_to[run]
+        n_spanned = np.append(n_down_to_each, n_up_to_each)
+        distances = abs(np.delete(self.values, run) - self.values[run])
+        enough = min(_SLOPE_DEVIATIONS * self.deviation, n_spanned.max())
+        return float((n_spanned / distances)[n_spanned >= enough].max())
+
     def _has_mass(self, step: float) -> bool:
         """Tell if some run is too long to have come from rounding to a step."""
-        n_spanned = self.n_below[-1] + self.counts[-1] - self.n_below[0]
-        expected = n_spanned * step / (self.values[-1] - self.values[0] + step)
-        longest = self.counts.max()
-        beyond_chance = longest - _CHANCE_DEVIATIONS * math.sqrt(longest)
+        if len(self.values) == 1:
+            return False
+        longest = int(self.counts.argmax())
+        count = self.counts[longest]
+        expected = step * self._density_beside(longest)
+        beyond_chance = count - _CHANCE_DEVIATIONS * math.sqrt(count)
         harmless = MIN_RUN_IN_DEVIATIONS * self.deviation
         return bool(beyond_chance > _MASS_FACTOR * expected + harmless)
 
