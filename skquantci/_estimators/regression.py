@@ -16,10 +16,9 @@ from skquantci._inference.interval import Interval
 from skquantci._inference.regression import METHODS, Regression, Request
 from skquantci._inference.regression_contrasts import (
     contrast_between,
+    identified_contrasts,
     planes_between,
-    pvalue_between,
     pvalue_of_all,
-    testable,
 )
 from skquantci._inference.regression_notes import (
     coefficient_notes,
@@ -43,7 +42,7 @@ from skquantci._input.parameters import (
 )
 from skquantci._input.regression import read_features, read_target, read_training
 from skquantci._input.resolution import check_resolution
-from skquantci._input.terms import read_terms, read_weights
+from skquantci._input.terms import read_hypothesis, read_terms, read_weights
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import Tails
 from skquantci._parallel import Workers
@@ -97,7 +96,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     intercept_interval_ : Interval
         The same for ``intercept_``.
     method_ : {"exact", "one-step"}
-        The method behind all of this fit's limits and p-values.
+        The method behind this fit's limits and p-values. Where "auto" chose one step,
+        a limit that rests on few rows is still exact, unless the model is very wide.
     n_samples_ : int
         The number of observations used.
     n_features_in_ : int
@@ -301,12 +301,9 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     def _limits_at(self, X: Any, tails: Tails) -> Interval:
         fitted = self._state()
         limits, is_identified = fitted.prediction_limits(X, tails, self._workers())
-        notes = prediction_notes(fitted, limits, is_identified, tails)
-        issue(
-            notes
-            + general_notes(fitted)
-            + stuck_notes(fitted, limits, fitted.predict(X))
-        )
+        estimates = fitted.predict(X)
+        notes = prediction_notes(fitted, limits, estimates, is_identified, tails)
+        issue(notes + general_notes(fitted) + stuck_notes(fitted, limits, estimates))
         return Interval(*map(fitted.shaped, limits))
 
     def interval(
@@ -340,8 +337,10 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
 
         Parameters
         ----------
-        value : float or array-like, default=0
-            The hypothesis: one for all, or an array that broadcasts to ``coef_``.
+        value : float, array-like or mapping, default=0
+            The hypothesis: one for all, or an array that broadcasts to ``coef_``. A
+            mapping, a pandas series and the columns of a data frame are matched to the
+            features by name, and must name them all.
         alternative : {"two-sided", "less", "greater"}, default=None
             With "less", the alternative is that the coefficient is below ``value``.
             None keeps the fitted one.
@@ -355,15 +354,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         alternative = fitted.alternative if alternative is None else alternative
         check_option("alternative", alternative, ALTERNATIVES)
         values = np.full(fitted.coefficients.shape, np.nan)
-        try:
-            values[:, fitted.has_intercept :] = np.broadcast_to(value, self.coef_.shape)
-        except (TypeError, ValueError):
-            raise ValueError(
-                "value must be one number, or numbers that broadcast to the shape of "
-                f"coef_, {self.coef_.shape}; got {value!r}."
-            ) from None
-        if not np.isfinite(values[:, fitted.has_intercept :]).all():
-            raise ValueError("value is missing or infinite. Pass the number to test.")
+        slopes = read_hypothesis(fitted.named_terms, value, self.coef_.shape)
+        values[:, fitted.has_intercept :] = slopes
         pvalues = fitted.pvalues(
             fitted.term_weights, values, alternative, self._workers()
         )
@@ -443,7 +435,9 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     ) -> Any:
         """Test that some coefficients are all zero, or equal at some quantiles.
 
-        The test has no sides, whatever ``alternative`` is.
+        This is a rank-score test, which allows for any clusters, weights or series. It
+        has no sides, whatever ``alternative`` is. For one term at one quantile, or
+        between two, it gives the two-sided p-value of `contrast`.
 
         Parameters
         ----------
@@ -452,8 +446,6 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             of one factor. None stands for all the slopes.
         between : sequence of float, default=None
             Two or more fitted quantiles, at which each coefficient is to be the same.
-            With more, the least p-value of any pair is multiplied by the number of
-            pairs, which is cautious.
 
         Returns
         -------
@@ -462,15 +454,12 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """
         fitted = self._state()
         chosen = read_terms(fitted.named_terms, terms, "terms")
-        weights = testable(fitted, chosen)
+        weights = identified_contrasts(fitted, chosen)
         if between is not None:
-            pvalues = pvalue_between(planes_between(fitted, between, False), weights)
-        else:
-            pvalues = fitted.shaped(
-                np.array([pvalue_of_all([x], weights) for x in fitted.planes])
-            )
-        issue(general_notes(fitted))
-        return pvalues
+            planes = planes_between(fitted, between, is_pair=False)
+            return pvalue_of_all(planes, weights)
+        pvalues = [pvalue_of_all([plane], weights) for plane in fitted.planes]
+        return fitted.shaped(np.array(pvalues))
 
     def score(
         self, X: Any, y: Any, sample_weight: Any = None, *, survey_weight: Any = None

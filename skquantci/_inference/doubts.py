@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from typing import cast
 
+import numpy as np
+
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Doubt, Observations, present_values
@@ -17,6 +19,7 @@ from skquantci._math.dependence.giants import giants_lean
 from skquantci._math.dependence.order import is_arranged, order_effect
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.dependence.series import series_fault
+from skquantci._math.dependence.trends import ranks_without_trend
 from skquantci._math.dependence.warm_up import find_warm_up
 from skquantci._math.selection.windows import MIN_SIZE
 
@@ -50,6 +53,13 @@ def order_doubt(
         {"quantile": level, "factor": math.sqrt(effect)} if level in quantiles else {}
     )
     return Doubt("order", figures | {"is_censored": bool(observations.events)})
+
+
+def doubt_beside_trend(column: Column) -> Doubt | None:
+    """Do the same for values that may have a slow trend, and none of them missing."""
+    ranks = ranks_without_trend(column.values)
+    _, effect = order_effect(ranks, {0.5: np.median(ranks)}, ranks.max())
+    return None if effect == 1 else Doubt("order", {"is_censored": False})
 
 
 def cluster_doubt(observations: Observations) -> Doubt | None:

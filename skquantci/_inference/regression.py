@@ -1,17 +1,16 @@
 """A fitted quantile regression, and the limits and p-values of any of its contrasts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from scipy.sparse import issparse
 
-from skquantci._inference.doubts import find_doubt
+from skquantci._inference.doubts import doubt_beside_trend, find_doubt
 from skquantci._inference.pvalues import TESTED_SIDES
 from skquantci._input.column import Column
-from skquantci._input.facts import Rows
 from skquantci._input.observations import Doubt, observe_sorted, sort_column
 from skquantci._input.parameters import check_tails
 from skquantci._input.regression import INTERCEPT, Training
@@ -22,6 +21,7 @@ from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.curves import HIGH, Tails
 from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.row_design import RowDesign
+from skquantci._math.dependence.trends import is_sorted_by_a_feature
 from skquantci._math.regression import costs
 from skquantci._math.regression.fitting import Prepared, Vertex, add_limits
 from skquantci._math.regression.plane import Contrasts, Plane
@@ -35,6 +35,7 @@ LEAST_TAIL = 1e-12
 # Contrasts are shared out in tasks of about this length, and rows are made dense in
 # chunks of this many values.
 _TASK_SECONDS, _MIN_IN_TASK, _CHUNK_VALUES = 0.5, 8, 2**22
+_ROWS_TO_TIME = 100
 
 
 class Request(NamedTuple):
@@ -61,15 +62,19 @@ def _announce_fit(shape: tuple[int, int], request: Request) -> None:
 
 
 def _observe(
-    residuals: Floats, rows: Rows, quantile: float, dependence: str
+    residuals: Floats, training: Training, quantile: float, dependence: str
 ) -> tuple[dict[str, Clusters], Doubt | None]:
     """Return the partitions of the rows' design, and any doubt of it."""
-    column, is_serial = Column(residuals, NUMBER, RESIDUALS), dependence == "serial"
+    rows, column = training.rows, Column(residuals, NUMBER, RESIDUALS)
     sample = sort_column(column, rows.counts, omit_nan=False)
-    found = observe_sorted(column, sample, rows, is_serial)
-    check_enough(found, 1)
-    doubt = find_doubt(found, column, rows, [quantile], dependence, omit_nan=False)
-    return cast(RowDesign, found.design).partitions if found.design else {}, doubt
+    observed = observe_sorted(column, sample, rows, is_serial=dependence == "serial")
+    check_enough(observed, 1)
+    doubt = find_doubt(observed, column, rows, [quantile], dependence, omit_nan=False)
+    if observed.design:
+        return cast(RowDesign, observed.design).partitions, doubt
+    if doubt and is_sorted_by_a_feature(training.X):
+        doubt = doubt_beside_trend(column)
+    return {}, doubt
 
 
 def _coarse_quantiles(
@@ -88,7 +93,7 @@ def _by_tasks(
 ) -> Floats:
     """Share out contrasts, and join a job's results for their two sides."""
     count = len(arrays[0])
-    each = costs.limit_seconds(plane)
+    each = costs.limit_seconds(plane, share_exact=plane.one_step is None)
     size = max(int(_TASK_SECONDS / each), _MIN_IN_TASK)
     tasks = [tuple(x[i : i + size] for x in arrays) for i in range(0, count, size)]
     return np.hstack([np.empty((2, 0)), *workers(job, tasks, count * each)])
@@ -162,14 +167,17 @@ class Regression:
         for quantile, vertex in zip(request.quantiles, vertices, strict=True):
             workers.tell(f"finding the limits of the {quantile:.12g} quantile")
             partitions, doubt = _observe(
-                vertex.residuals, rows, quantile, request.dependence
+                vertex.residuals, training, quantile, request.dependence
             )
-            plane, found = add_limits(
+            plane, minima = add_limits(
                 data, vertex, partitions, tails, is_exact, workers
             )
-            job = partial(plane.limits, tails=tails, found=found)
+            if request.method == "auto" and not is_exact:
+                least_rows = costs.least_rows_for_step(len(y), n_terms)
+                plane = replace(plane, least_rows_for_step=least_rows)
+            job = partial(plane.limits, tails=tails, minima=minima)
             limits.append(
-                job(weights) if found else _by_tasks(plane, job, workers, weights)
+                job(weights) if minima else _by_tasks(plane, job, workers, weights)
             )
             planes.append(plane)
             doubts += [doubt] if doubt else []
@@ -276,6 +284,20 @@ class Regression:
             return heights
         return np.sort(heights)[:, np.argsort(self.quantiles).argsort()]
 
+    def _announce_limits(
+        self, weights: Floats, n_rows: int, share_distinct: float
+    ) -> None:
+        """Warn if exact limits for rows like those of ``weights`` will take long."""
+        some = weights[:: len(weights) // _ROWS_TO_TIME + 1]
+        shares_exact = [plane.share_exact(some) for plane in self.planes]
+        if any(shares_exact):
+            each = sum(map(costs.limit_seconds, self.planes, shares_exact))
+            announce(
+                n_rows * share_distinct * each,
+                f"The limits of {n_rows:,} rows",
+                cures=("pass fewer rows", "fit with method='one-step'"),
+            )
+
     def prediction_limits(
         self, X: Any, tails: Tails, workers: Workers
     ) -> tuple[Floats, Booleans]:
@@ -285,12 +307,9 @@ class Regression:
         for start in range(0, X.shape[0], size):
             rows = X[start : start + size]
             rows, places = _distinct(rows.toarray() if issparse(rows) else rows)
-            if not start and self.method == "exact":
-                count = len(self.planes) * X.shape[0] * len(rows) / len(places)
-                seconds = count * costs.limit_seconds(plane)
-                cures = "pass fewer rows", "fit with method='one-step'"
-                announce(seconds, f"The limits of {X.shape[0]:,} rows", cures)
             weights = plane.whitening.weights_of(rows)
+            if not start:
+                self._announce_limits(weights, X.shape[0], len(rows) / len(places))
             limits.append(
                 self.limits(weights, tails, workers).transpose(1, 2, 0)[:, places]
             )

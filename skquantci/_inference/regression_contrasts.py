@@ -1,6 +1,5 @@
 """A regression's contrasts between two quantiles, and its tests of several terms."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,23 +9,23 @@ from skquantci._inference.regression import LEAST_TAIL, Regression
 from skquantci._input.terms import read_between
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW, SIDES, Tails
+from skquantci._math.regression.between import Between
 from skquantci._math.regression.borrowed import BorrowedLaws
-from skquantci._math.regression.joint import Between, joint_pvalue, most_telling
-from skquantci._math.regression.plane import Plane
+from skquantci._math.regression.joint import joint_pvalue
+from skquantci._math.regression.plane import Contrasts, Plane
+from skquantci._math.regression.restricted import Hypothesis
 from skquantci._warnings import InsufficientSampleWarning, warn
 
 # Each try solves two limits, so a p-value's normal score is found only this closely.
-_TOLERANCE, _JOINT_TOLERANCE = 1e-6, 1e-2
+_TOLERANCE = 1e-6
 
 
-def _excluding_tail(
-    difference: Between, value: float, side: int, tolerance: float
-) -> float:
+def _excluding_tail(difference: Between, value: float, side: int) -> float:
     def distance_beyond(tail: float) -> float:
         limit = difference.noise.equated(difference.limit(tail, side), value)
         return side * (value - limit)
 
-    return least_tail(distance_beyond, tolerance=tolerance)
+    return least_tail(distance_beyond, tolerance=_TOLERANCE)
 
 
 def _check_whole(fitted: Regression, task: str) -> None:
@@ -56,11 +55,11 @@ def contrast_between(
     )
     limits, count = np.array([low, high]), len(sides)
     side = sides[0] if count == 1 else (HIGH if value > difference.estimate else LOW)
-    tail = max(_excluding_tail(difference, value, side, _TOLERANCE), LEAST_TAIL)
+    tail = max(_excluding_tail(difference, value, side), LEAST_TAIL)
     return estimate, limits, min(count * tail, 1.0)
 
 
-def testable(fitted: Regression, terms: list[int]) -> Floats:
+def identified_contrasts(fitted: Regression, terms: list[int]) -> Floats:
     """Return the contrasts among some terms that the data can tell from zero."""
     _check_whole(fitted, "a joint test")
     weights = fitted.planes[0].whitening.identified_mixes(fitted.term_weights[terms])
@@ -76,24 +75,23 @@ def testable(fitted: Regression, terms: list[int]) -> Floats:
     return weights
 
 
+def _pvalue_of_one(planes: list[Plane], weights: Floats) -> float:
+    """Return the two-sided p-value that `contrast` gives."""
+    if len(planes) > 1:
+        return contrast_between(planes, weights, 0, (0, 0), "two-sided")[2]
+    tail = planes[0].excluding_tails(weights[None], np.zeros(1)).min()
+    return min(2 * max(float(tail), LEAST_TAIL), 1.0)
+
+
 def pvalue_of_all(planes: list[Plane], weights: Floats) -> float:
-    """Test that some contrasts are all zero on one plane, or equal on two."""
-    estimates = weights @ planes[-1].coefficients
-    if len(planes) > 1:
-        estimates -= weights @ planes[0].coefficients
-    if not estimates.any():
-        return 1.0
-    # The estimate of this contrast is positive, so its low limit decides.
-    telling = most_telling(planes, weights, estimates)
-    if len(planes) > 1:
-        difference = Between(planes[0], planes[1], telling)
-        tail = _excluding_tail(difference, 0, LOW, _JOINT_TOLERANCE)
-    else:
-        tail = planes[0].excluding_tails(telling[None], np.zeros(1))[0].item()
-    return max(joint_pvalue(planes, telling, tail, len(weights)), 2 * LEAST_TAIL)
-
-
-def pvalue_between(planes: list[Plane], weights: Floats) -> float:
-    """Test that some contrasts are equal on all planes, by Bonferroni's rule."""
-    each = [pvalue_of_all([*pair], weights) for pair in combinations(planes, 2)]
-    return min(len(each) * min(each), 1.0)
+    """Test that some contrasts are all zero on one plane, or equal on several."""
+    if len(weights) == 1 and len(planes) <= 2:
+        return _pvalue_of_one(planes, weights[0])
+    # Each row of the signs takes one plane, or the change from one plane to the next.
+    signs = np.diff(np.eye(len(planes)), axis=0) if len(planes) > 1 else np.ones((1, 1))
+    contrasts = Contrasts.of(planes[0].whitening, weights)
+    coefficients = np.array([plane.coefficients for plane in planes])
+    estimates = signs @ coefficients @ contrasts.weights.T / contrasts.lengths
+    restrictions = np.asarray(np.kron(signs, contrasts.units), float)
+    hypothesis = Hypothesis.of(planes, restrictions, estimates.ravel())
+    return max(joint_pvalue(hypothesis), 2 * LEAST_TAIL)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from skquantci._input.observations import Context
 from skquantci._input.regression import INTERCEPT
 from skquantci._math.arrays import Booleans, Floats
 from skquantci._math.curves import Tails
+from skquantci._math.regression.columns import is_b_spline, is_dummy
 from skquantci._warnings import (
     ConstantDataWarning,
     InsufficientSampleWarning,
@@ -23,6 +25,9 @@ from skquantci._warnings import (
 # With fewer rows beyond the quantile for each coefficient, limits miss too often.
 _MIN_BEYOND = 4
 _MAX_NAMES = 8
+# A limit that lies this share of the range of y beyond it says no more than an infinite
+# one: it comes from the last few rows, just before the tilted loss has no minimum.
+_FAR_IN_RANGES = 0.5
 _PASS_RESOLUTION = (
     "If y is rounded, or is a count or a rating, pass its step as resolution, such as "
     "resolution=1. That gives a quantile that moves smoothly."
@@ -34,18 +39,15 @@ def _listed(names: Sequence[str]) -> str:
     return list_names(shown, _MAX_NAMES)
 
 
-def _kinds(fitted: Regression) -> tuple[Booleans, Booleans]:
-    """Tell which terms are dummies, and which are parts of a curve, as a spline's are.
+def _is_part_of_curve(fitted: Regression) -> Booleans:
+    """Mark a spline's terms. Beside them the intercept is part of the curve too."""
+    is_part = is_b_spline(fitted.planes[0].near.X)
+    return np.append(is_part.any(), is_part) if fitted.has_intercept else is_part
 
-    A spline's columns run from 0 to at most 1. Beside them the intercept is a part too.
-    """
-    X = fitted.planes[0].near.X
-    least, most = X.min(axis=0), X.max(axis=0)
-    is_dummy = (np.equal(X, least) | np.equal(X, most)).all(axis=0)
-    is_part = ~is_dummy & (abs(least) < 1e-9) & (most <= 1 + 1e-9)
-    if fitted.has_intercept:
-        return np.append(False, is_dummy), np.append(is_part.any(), is_part)
-    return is_dummy, is_part
+
+def _is_category(fitted: Regression) -> Booleans:
+    is_category = is_dummy(fitted.planes[0].near.X)
+    return np.append(False, is_category) if fitted.has_intercept else is_category
 
 
 def _coarse_note(fitted: Regression) -> Note:
@@ -91,8 +93,8 @@ def general_notes(fitted: Regression) -> list[Note]:
     return notes
 
 
-def identity_notes(fitted: Regression, is_read: Booleans | bool = True) -> list[Note]:
-    is_lost = ~fitted.is_identified(fitted.term_weights) & is_read
+def identity_notes(fitted: Regression) -> list[Note]:
+    is_lost = ~fitted.is_identified(fitted.term_weights)
     message = (
         "The data cannot identify the coefficients of "
         f"{_listed([fitted.terms[i] for i in np.flatnonzero(is_lost)])}, whose columns "
@@ -113,28 +115,59 @@ def _is_endless(limits: Floats, tails: Tails) -> Booleans:
 def coefficient_notes(
     fitted: Regression, limits: Floats, tails: Tails, *, were_asked_for: bool
 ) -> list[Note]:
-    """Note the coefficients that lack a limit: a curve's, only if asked for."""
-    is_dummy, is_part = _kinds(fitted)
-    is_read = ~is_part | were_asked_for
-    notes = identity_notes(fitted, is_read)
-    is_read &= fitted.is_identified(fitted.term_weights)
-    for quantile, own in zip(fitted.quantiles, limits, strict=True):
-        if len(terms := np.flatnonzero(_is_endless(own, tails) & is_read)):
-            cures = "merge rare categories, " * bool(is_dummy[terms].any())
-            cures += "use fewer knots, " * bool(is_part[terms].any())
-            message = (
-                f"A limit is infinite for {_listed([fitted.terms[i] for i in terms])} "
-                f"at the {quantile:.12g} quantile, because too few of the rows or "
-                "clusters that set it lie beyond that quantile. Collect more, "
-                f"{cures}or lower confidence_level."
-            )
-            notes.append(Note(InsufficientSampleWarning, message))
+    """Note the coefficients that lack a limit.
+
+    Those of a spline mean little, and are noted only if their limits were asked for.
+    """
+    notes = identity_notes(fitted)
+    is_endless = _is_endless(limits.swapaxes(0, 1), tails)
+    is_endless &= fitted.is_identified(fitted.term_weights)
+    if not is_endless.any():
+        return notes
+    is_category = _is_category(fitted)
+    is_part_of_curve = _is_part_of_curve(fitted)
+    if not were_asked_for:
+        is_endless &= ~is_part_of_curve
+    for quantile, is_noted in zip(fitted.quantiles, is_endless, strict=True):
+        if not is_noted.any():
+            continue
+        cures = ["Collect more"]
+        if is_category[is_noted].any():
+            cures.append("merge rare categories")
+        if is_part_of_curve[is_noted].any():
+            cures.append("use fewer knots")
+        names = _listed([*compress(fitted.terms, is_noted)])
+        message = (
+            f"A limit is infinite for {names} at the {quantile:.12g} quantile, because "
+            "too few of the rows or clusters that set it lie beyond that quantile. "
+            f"{', '.join(cures)}, or lower confidence_level."
+        )
+        notes.append(Note(InsufficientSampleWarning, message))
     return notes
 
 
+def _is_far_beyond_data(
+    fitted: Regression, limits: Floats, estimates: Floats
+) -> Booleans:
+    """Tell where a finite limit lies far beyond all values of y, and its estimate."""
+    least = min(plane.near.y.min() for plane in fitted.planes)
+    most = max(plane.near.y.max() for plane in fitted.planes)
+    far = _FAR_IN_RANGES * (most - least)
+    low, high = limits
+    is_too_low = low < np.minimum(least, estimates) - far
+    is_too_high = high > np.maximum(most, estimates) + far
+    is_far = np.isfinite(limits) & [is_too_low, is_too_high]
+    return np.asarray(is_far.any(axis=0) & (far > 0))
+
+
 def prediction_notes(
-    fitted: Regression, limits: Floats, is_identified: Booleans, tails: Tails
+    fitted: Regression,
+    limits: Floats,
+    estimates: Floats,
+    is_identified: Booleans,
+    tails: Tails,
 ) -> list[Note]:
+    """``limits`` has the shape (sides, rows, quantiles)."""
     messages = []
     if count := int((~is_identified).sum()):
         messages.append(
@@ -142,14 +175,20 @@ def prediction_notes(
             "relation between columns that held in the training data, as a new "
             "category does. Fit on data that have such rows."
         )
-    is_endless = _is_endless(limits, tails) & is_identified[:, None]
-    if count := int(is_endless.any(axis=1).sum()):
-        quantiles = np.compress(is_endless.any(axis=0), fitted.quantiles).tolist()
-        messages.append(
-            f"A limit is infinite for {count} row(s), at the quantile(s) {quantiles}, "
-            "because too few training rows or clusters like them lie beyond it. "
-            "Collect more data, or lower confidence_level."
-        )
+    faults = {
+        "is infinite": _is_endless(limits, tails) & is_identified[:, None],
+        "lies far beyond all values of y": _is_far_beyond_data(
+            fitted, limits, estimates
+        ),
+    }
+    for fault, is_faulty in faults.items():
+        if count := int(is_faulty.any(axis=1).sum()):
+            quantiles = np.compress(is_faulty.any(axis=0), fitted.quantiles).tolist()
+            messages.append(
+                f"A limit {fault} for {count} row(s), at the quantile(s) {quantiles}, "
+                "because too few training rows or clusters like them lie beyond it. "
+                "Collect more data, or lower confidence_level."
+            )
     return [Note(InsufficientSampleWarning, message) for message in messages]
 
 

@@ -56,6 +56,19 @@ def _check_finite(values: Any, name: str, cure: str) -> None:
     )
 
 
+def _text_message(frame: Any) -> str:
+    place = ""
+    if isinstance(frame, nw.DataFrame):
+        text_kinds = nw.String, nw.Categorical, nw.Enum, nw.Object
+        names = [name for name, kind in frame.schema.items() if kind in text_kinds]
+        place = f" in the column(s) {names}"
+    return (
+        f"X has text{place}, but a regression needs numbers. Encode each category as a "
+        "dummy: with OneHotEncoder(drop='first') in a pipeline, or with "
+        "pandas.get_dummies(X, drop_first=True)."
+    )
+
+
 def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:
     """Return a 2-D array of floats, or a sparse matrix of rows."""
     frame = wrap_frame(X := unwrap(X), "X")  # which refuses a lazy frame
@@ -72,9 +85,14 @@ def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:
         )
     X = np.ma.filled(X.astype(float), np.nan) if isinstance(X, np.ma.MaskedArray) else X
     options = {"accept_sparse": "csr", "ensure_all_finite": False}
-    X = validate_data(
-        estimator, X, reset=reset, dtype=[np.float64, np.float32], **options
-    )
+    try:
+        X = validate_data(
+            estimator, X, reset=reset, dtype=[np.float64, np.float32], **options
+        )
+    except ValueError as error:
+        if "could not convert string to float" in str(error):
+            raise ValueError(_text_message(frame)) from error
+        raise
     _check_finite(X.data if issparse(X) else X, "X", ", or impute them")
     return X
 

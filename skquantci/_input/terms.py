@@ -1,12 +1,13 @@
 """Reading the arguments that name a fitted regression's terms or quantiles."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import narwhals as nw
 import numpy as np
 
-from skquantci._input.containers import read_flat
+from skquantci._input.containers import read_flat, wrap_frame
 from skquantci._input.facts import check_numbers
 from skquantci._input.parameters import check_number, check_quantiles
 from skquantci._math.arrays import Floats
@@ -74,6 +75,47 @@ def read_weights(terms: Terms, asked: Any) -> Floats:
     if not (np.isfinite(weights).all() and weights.any()):
         raise ValueError("weights must be finite, and not all zero. Correct them.")
     return weights
+
+
+def _by_feature(terms: Terms, named: dict[Any, Any]) -> Floats:
+    """Put values that come with names in the order of the features, as columns."""
+    first = int(terms.has_intercept)
+    places = [_find_term(terms, name, "value") for name in named]
+    if sorted(places) != list(range(first, len(terms.names))):
+        raise ValueError(
+            f"value names {list(named)}, but it must name each feature once, and not "
+            "the intercept. To test one term, pass it to contrast."
+        )
+    values = [*named.values()]
+    return np.array([values[index] for index in np.argsort(places)], dtype=object).T
+
+
+def _named_values(terms: Terms, value: Any) -> dict[Any, Any] | None:
+    """Return the values by their names, or None if they have only positions."""
+    if isinstance(frame := wrap_frame(value, "value"), nw.DataFrame):
+        named = frame.to_dict(as_series=False)
+    elif hasattr(value, "items"):
+        named = dict(value.items())
+    else:
+        return None
+    has_default_index = list(named) == list(range(len(named))) and not terms.labels
+    return None if has_default_index and not isinstance(value, Mapping) else named
+
+
+def read_hypothesis(terms: Terms, value: Any, shape: tuple[int, ...]) -> Floats:
+    """Read the value to test for each slope, in the shape of the coefficients."""
+    named = _named_values(terms, value)
+    ordered = value if named is None else _by_feature(terms, named)
+    try:
+        values = np.broadcast_to(np.asarray(ordered, dtype=float), shape)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "value must be one number, or numbers that broadcast to the shape of "
+            f"coef_, {shape}; got {value!r}."
+        ) from None
+    if not np.isfinite(values).all():
+        raise ValueError("value is missing or infinite. Pass the number to test.")
+    return values
 
 
 def read_between(between: Any, fitted: Sequence[float], is_pair: bool) -> list[int]:

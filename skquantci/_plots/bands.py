@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Booleans, Floats
 from skquantci._plots.canvas import GREY, REFERENCE
 
 _FILL = {"alpha": 0.25, "linewidth": 0}
@@ -35,6 +35,65 @@ def draw_band_around(
     return mark(ax, np.column_stack((ends[:, 1], quantiles)), quantiles), [band]
 
 
+def _view(ax: Any, shown: Floats) -> tuple[float, float]:
+    """Return the vertical range that has room for some values."""
+    if not len(shown):
+        shown = np.zeros(1)
+    margin = 0.08 * (np.ptp(shown) or abs(shown[0]) or 1)
+    bottom, top = shown.min() - margin, shown.max() + margin
+    if ax.get_autoscaley_on():
+        return bottom, top
+    shared = ax.get_ylim()  # axes that share this one already have a view
+    return min(bottom, *shared), max(top, *shared)
+
+
+def _is_lone(limits: Floats) -> Booleans:
+    """Mark the infinite limits that lie between two finite ones."""
+    is_finite = np.isfinite(limits)
+    is_lone = np.zeros(len(limits), bool)
+    is_lone[1:-1] = np.isinf(limits[1:-1]) & is_finite[:-2] & is_finite[2:]
+    return is_lone
+
+
+def _arrow_to_edge(ax: Any, start: tuple[float, float], edge: int, colour: str) -> Any:
+    arrow = ax.annotate(
+        "",
+        xy=(start[0], edge),
+        xycoords=ax.get_xaxis_transform(),
+        xytext=start,
+        textcoords="data",
+        arrowprops={"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0},
+    )
+    arrow.set_in_layout(False)
+    return arrow
+
+
+def _draw_band(
+    ax: Any, ends: Floats, places: Floats, colour: str
+) -> tuple[Any, list[Any]]:
+    """Draw rows of (low, estimate, high), in order. Return the band and its arrows.
+
+    A lone infinite limit gets an arrow, or it would flood the band on both sides of it.
+    """
+    low, estimates, high = ends.T.copy()
+    arrows = []
+    for edge, limits in enumerate((low, high)):
+        for index in np.flatnonzero(_is_lone(limits) & np.isfinite(estimates)):
+            neighbours = [index - 1, index + 1]
+            margins = limits[neighbours] - estimates[neighbours]
+            limits[index] = estimates[index] + margins.mean()
+            start = places[index], limits[index]
+            arrows.append(_arrow_to_edge(ax, start, edge, colour))
+    # Other infinite limits end far outside the view, which a shared axis may widen.
+    bottom, top = ax.get_ylim()
+    outside = bottom - 1000 * (top - bottom), top + 1000 * (top - bottom)
+    ax.plot(places, estimates.clip(*outside), color=colour)
+    band = ax.fill_between(
+        places, low.clip(*outside), high.clip(*outside), color=colour, **_FILL
+    )
+    return band, arrows
+
+
 def draw_bands(
     ax: Any,
     ends: Floats,
@@ -42,29 +101,20 @@ def draw_bands(
     labels: list[str],
     reference: float | None,
     beside: Any = (),
-) -> dict[str, Any]:
-    """Draw each label's rows against their ``places``, and return the bands.
+) -> tuple[dict[str, Any], list[Any]]:
+    """Draw each label's rows against their ``places``. Return the bands and arrows.
 
     The view has room for the values ``beside`` them too.
     """
-    shown = np.r_[
-        ends[np.isfinite(ends)], beside, [] if reference is None else reference
-    ]
-    shown = shown if len(shown) else np.zeros(1)
-    margin = 0.08 * (np.ptp(shown) or abs(shown[0]) or 1)
-    view, bands = (shown.min() - margin, shown.max() + margin), {}
-    if not ax.get_autoscaley_on():  # axes that share this one already have a view
-        view = min(*view, *ax.get_ylim()), max(*view, *ax.get_ylim())
-    # An infinite limit ends far outside the view, which a shared axis may widen.
-    outside = view[0] - 1e4 * margin, view[1] + 1e4 * margin
+    lines = [] if reference is None else [reference]
+    ax.set_ylim(_view(ax, np.concatenate((ends[np.isfinite(ends)], beside, lines))))
+    bands, arrows = {}, []
     for index, label in enumerate(dict.fromkeys(labels)):
         rows = np.flatnonzero([each == label for each in labels])
-        rows, colour = rows[places[rows].argsort()], f"C{index}"
-        low, estimates, high = ends[rows].clip(*outside).T
-        ax.plot(places[rows], estimates, color=colour)
-        bands[label] = ax.fill_between(places[rows], low, high, color=colour, **_FILL)
-    ax.set_ylim(view)
+        rows = rows[places[rows].argsort()]
+        bands[label], new_arrows = _draw_band(ax, ends[rows], places[rows], f"C{index}")
+        arrows += new_arrows
     ax.grid(alpha=0.25)
     if reference is not None:
         ax.axhline(reference, **REFERENCE)
-    return bands
+    return bands, arrows

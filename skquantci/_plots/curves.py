@@ -4,6 +4,8 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.utils.validation import check_is_fitted
 
 from skquantci._estimators.wrapped import last_step
 from skquantci._inference.wording import describe_level
@@ -45,6 +47,40 @@ def _rows_at(frame: Any, X: Any, index: int, places: Floats) -> tuple[Any, Any]:
     return array, getattr(X, "name", None)
 
 
+def unwrap_regression(model: Any, X: Any = None) -> tuple[Any, Any, list[Any]]:
+    """Do as `last_step`, and return any transformers of the target on the way too."""
+    transformers = []
+    model, X = last_step(model, X)
+    while isinstance(model, TransformedTargetRegressor):
+        check_is_fitted(model)
+        transformers.append(model.transformer_)
+        model, X = last_step(model.regressor_, X)
+    return model, X, transformers
+
+
+def _in_original_units(
+    transformer: Any, ends: Floats, quantiles: Floats
+) -> tuple[Floats, Floats]:
+    """Undo a transformation of the target, for rows of low, estimate and high.
+
+    Quantiles and their limits pass through any monotone function. A falling one, such
+    as the reciprocal, swaps the two sides. A limit beyond its range becomes infinite.
+    """
+    is_finite = np.isfinite(ends)
+    original = np.full(ends.shape, np.nan)
+    with np.errstate(all="ignore"):
+        restored = transformer.inverse_transform(ends[is_finite, None])
+    original[is_finite] = np.ravel(restored)
+    moves = np.sign(original - original[1]) * np.sign(ends - ends[1])
+    if np.nansum(moves) < 0:
+        original = original[::-1]
+        quantiles = np.round(1 - quantiles, 12)
+    low, estimate, high = original
+    low = np.where(low <= estimate, low, -np.inf)
+    high = np.where(high >= estimate, high, np.inf)
+    return np.array([low, estimate, high]), quantiles
+
+
 def curve_arguments(model: Any, X: Any, y: Any) -> dict[str, Any]:
     """Return the arguments of `IntervalDisplay` for a regression or its pipeline."""
     frame = wrap_frame(X, "X")
@@ -55,16 +91,20 @@ def curve_arguments(model: Any, X: Any, y: Any) -> dict[str, Any]:
     if len(places) > (_MAX_LEVELS if (places % 1).any() else _N_PLACES):
         places = np.linspace(places[0], places[-1], _N_PLACES)
     rows, name = _rows_at(frame, X, index, places)
-    model, rows = last_step(model, rows)
-    fitted = model._state()
-    estimate, (low, high) = model.predict(rows, return_interval=True)
+    regression, rows, transformers = unwrap_regression(model, rows)
+    fitted = regression._state()
+    estimate, (low, high) = regression.predict(rows, return_interval=True)
+    ends = np.array([low.ravel(), estimate.ravel(), high.ravel()])
+    quantiles = np.tile(fitted.quantiles, len(places))
+    for transformer in reversed(transformers):
+        ends, quantiles = _in_original_units(transformer, ends, quantiles)
     level = describe_level(fitted.confidence_level, fitted.alternative)
     target = getattr(y, "name", None)
     return {
-        "estimate": estimate.ravel(),
-        "low": low.ravel(),
-        "high": high.ravel(),
-        "quantile": np.tile(fitted.quantiles, len(places)),
+        "low": ends[0],
+        "estimate": ends[1],
+        "high": ends[2],
+        "quantile": quantiles,
         "positions": places.repeat(len(fitted.quantiles)),
         "data": None
         if y is None

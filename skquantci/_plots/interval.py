@@ -8,14 +8,13 @@ import numpy as np
 
 from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.regression import QuantileRegressionCI
-from skquantci._estimators.wrapped import last_step
 from skquantci._input.facts import Facts
 from skquantci._input.parameters import check_flag, check_option, check_quantiles
 from skquantci._math.arrays import Floats
 from skquantci._plots.bands import MAX_BANDS, MIN_BAND
 from skquantci._plots.canvas import check_axes
 from skquantci._plots.coefficients import coefficient_arguments
-from skquantci._plots.curves import curve_arguments
+from skquantci._plots.curves import curve_arguments, unwrap_regression
 from skquantci._plots.fitted import fitted_arguments
 from skquantci._plots.layouts import Drawing
 from skquantci._plots.tables import table_arguments
@@ -75,7 +74,7 @@ class IntervalDisplay:
     points_ : list of matplotlib Line2D
         The estimates, for each quantile in ascending order.
     arrows_ : list of matplotlib Annotation
-        The limits that run off the axis, unless they are in a band.
+        The limits that run off the axis, unless a band runs off it with them.
     bands_ : list of matplotlib PolyCollection
         The bands, if there are any.
 
@@ -157,7 +156,8 @@ class IntervalDisplay:
         ----------
         estimator : interval estimator, QuantileRegressionCI, or a pipeline of that
             A fitted one. Without ``X``, a regression gives a forest plot of its slopes
-            or, for several quantiles, a panel for each against the quantile.
+            or, for several quantiles, a panel for each against the quantile. The curves
+            of one in a `TransformedTargetRegressor` are drawn in the original units.
         X : array-like of shape (n_samples,) or (n_samples, n_features), default=None
             The data, `Histogram` or list of those whose distribution is drawn. None
             makes a forest plot, or bands against the quantile. For a regression it is
@@ -196,7 +196,7 @@ class IntervalDisplay:
             right_censored=right_censored,
             left_censored=left_censored,
         )
-        last, _ = last_step(estimator)
+        last, _, transformers = unwrap_regression(estimator)
         if y is not None and (X is None or not isinstance(last, QuantileRegressionCI)):
             raise ValueError("y is drawn with a regression's X only. Leave it out.")
         if isinstance(last, QuantileRegressionCI):
@@ -208,6 +208,8 @@ class IntervalDisplay:
             if X is None:
                 arguments = coefficient_arguments(last._state(), last._limits(), column)
                 arguments |= {} if band == "auto" else {"band": band, "panels": False}
+                if transformers:
+                    arguments["value_name"] += ", for the transformed target"
             elif (column, band) == (None, "auto"):
                 arguments = curve_arguments(estimator, X, y)
             else:

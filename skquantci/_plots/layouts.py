@@ -98,7 +98,8 @@ class Drawing:
     def _against_quantile(self, ax: Any, rows: Any, title: str) -> dict[str, Any]:
         ends, places = self.ends[rows], self.quantiles[rows]
         labels = np.array(self.labels or [""] * len(self.ends))[rows].tolist()
-        bands = draw_bands(ax, ends, places, labels, self.reference)
+        bands, arrows = draw_bands(ax, ends, places, labels, self.reference)
+        self.arrows += arrows
         self.bands += bands.values()
         self.points += mark(ax, np.column_stack((places, ends[:, 1])), places)
         self._values_up(ax, "Quantile", title)
@@ -136,7 +137,9 @@ class Drawing:
         if self.labels:
             labels = [f"{a}, {b}" for a, b in zip(self.labels, labels, strict=True)]
         places = across.place(positions)
-        bands = draw_bands(ax, ends, places, labels, self.reference, beside)
+        bands, self.arrows = draw_bands(
+            ax, ends, places, labels, self.reference, beside
+        )
         self.bands = list(bands.values())
         add_legend(ax, dict(reversed(bands.items())))
         across.format(ax.xaxis)

@@ -27,6 +27,7 @@ from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
 from skquantci._math.ranks.ties import TieSafeCurve
 from skquantci._math.regression.borrowed import BorrowedLaws
+from skquantci._math.regression.cautious import CautiousLaws
 from skquantci._math.regression.one_step import OneStep
 from skquantci._math.regression.plane import NearRows, Plane
 from skquantci._math.regression.scores import ClusterSums
@@ -123,10 +124,13 @@ KINDS = {
         "is_constant doubts is_tied labels resolution coarse_quantiles",
     ),
     "plane": _kind(
-        Plane, "quantile whitening coefficients point near laws precision one_step"
+        Plane,
+        "quantile whitening coefficients point near laws precision one_step "
+        "least_rows_for_step",
     ),
     "near rows": _kind(NearRows, "X y jittered weights quantile pull"),
-    "laws": _kind(Laws, _LAWS),
+    "score laws": _kind(Laws, _LAWS),
+    "laws": _kind(CautiousLaws, _LAWS),
     "borrowed laws": _kind(BorrowedLaws, f"{_LAWS} units stored"),
     "law": _kind(Law, "deviations allowances skews degrees n_beyond"),
     "cluster sums": _kind(ClusterSums, "sums labels strata copies"),

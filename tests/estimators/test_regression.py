@@ -153,6 +153,7 @@ def test_whole_numbers_give_whole_limits(rng):
     assert np.ravel(model.predict_limits([[0], [1]])).tolist() == [3] * 4
 
 
+@pytest.mark.filterwarnings("ignore:A limit lies far beyond")
 def test_several_quantiles_never_cross():
     quantiles, far = [0.9, 0.3, 0.6], np.array([[-20.0, 0], [2, 0], [30, 9]])
     model = fit(quantiles)

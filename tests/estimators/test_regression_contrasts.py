@@ -89,6 +89,8 @@ def test_the_limits_between_quantiles_are_those_of_the_normal_law(rng):
 def test_a_joint_test_of_one_term_is_its_own_test():
     model = fit()
     np.testing.assert_allclose(model.joint_pvalue("idle"), model.pvalue()[:, 2])
+    change = model.contrast("idle", between=QUARTILES)
+    assert model.joint_pvalue("idle", between=QUARTILES) == change.pvalue
 
 
 @quietly
@@ -157,14 +159,26 @@ def test_false_alarms(design, rng):
         assert_rate(rate, 120, least=0.12, most=0.2)
 
 
-def test_several_quantiles_are_tested_by_their_pairs():
+def test_a_contrast_takes_two_quantiles_and_a_joint_test_more():
     model = fit((0.25, 0.5, 0.75))
-    pairs = (0.25, 0.5), (0.25, 0.75), (0.5, 0.75)
-    for term in ("wide", "idle"):
-        least = min(model.joint_pvalue(term, between=pair) for pair in pairs)
-        assert model.joint_pvalue(term, between=model.quantile) == min(3 * least, 1)
+    assert model.joint_pvalue("wide", between=model.quantile) < 1e-6
+    idle = model.joint_pvalue("idle", between=model.quantile)
+    assert idle > 0.01
+    assert model.joint_pvalue("idle", between=(0.5, 0.75, 0.25)) == pytest.approx(idle)
     with pytest.raises(ValueError, match="two different"):
         model.contrast("wide", between=model.quantile)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series, lambda x: pd.DataFrame([x, x])])
+def test_values_to_test_are_matched_by_name(kind):
+    model, values = fit(), {"idle": 0.1, "wide": 0.5, "shift": 1}
+    expected = model.pvalue([0.5, 1, 0.1])
+    np.testing.assert_array_equal(model.pvalue(kind(values)), expected)
+    np.testing.assert_array_equal(model.pvalue(pd.Series([0.5, 1, 0.1])), expected)
+    with pytest.raises(ValueError, match="must name each feature once"):
+        model.pvalue(kind({"idle": 0}))
+    with pytest.raises(ValueError, match="'size', which is no term"):
+        model.pvalue(kind(values | {"size": 0}))
 
 
 def test_a_contrast_is_named_by_its_terms():

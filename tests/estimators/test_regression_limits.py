@@ -35,6 +35,7 @@ def test_a_rare_category_has_no_outer_limit(method, quantile, side, rng):
     assert np.isinf(limits[side]).tolist() == [False, True, True, True]
 
 
+@pytest.mark.filterwarnings("ignore:A limit is infinite for 'x0'")
 @both_methods
 def test_a_prediction_is_the_intercept_of_centred_features(method, rng):
     x = rng.normal(size=(1200, 1))

@@ -278,6 +278,17 @@ def test_a_regression_with_a_resolution(rng):
     assert alone.coef_[0] == pytest.approx(QuantileCI(resolution=1).fit(y).estimate_)
 
 
+@pytest.mark.slow
+def test_the_order_within_a_step_gives_no_bias(rng):
+    """The noise of one seed would tilt the planes of all these samples the same way."""
+    slopes = []
+    for _ in range(150):
+        X, y = rng.normal(size=(500, 2)), rng.normal(3, 0.3, 500).round()
+        model = QuantileRegressionCI(resolution=1, dependence="independent")
+        slopes.append(model.fit(X, y).coef_)
+    assert (stats.ttest_1samp(slopes, 0).pvalue > 1e-3).all()
+
+
 def test_each_repeat_of_a_counted_row_is_spread_apart(rng):
     X, y = ratings(rng, 5000)
     rows, counts = np.unique(np.c_[X.round(), y], axis=0, return_counts=True)

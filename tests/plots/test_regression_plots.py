@@ -6,8 +6,10 @@ import pandas as pd
 import polars as pl
 import pytest
 from matplotlib.figure import Figure
+from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import SplineTransformer
+from sklearn.preprocessing import SplineTransformer, StandardScaler
 
 from skquantci import IntervalDisplay, QuantileRegressionCI
 
@@ -114,3 +116,39 @@ def test_a_reference_with_no_place_on_the_axis(reference):
     with pytest.warns(UserWarning, match="axis shows numbers, so reference="):
         display = plot(MODEL, column="size", reference=reference)
     assert display.ax_.get_ylim()[0] > 0.5
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_curves_of_logarithms_are_drawn_in_the_original_units(is_nested):
+    x, y = X[["size"]], np.exp(Y)
+    spline = SplineTransformer(n_knots=3, include_bias=False)
+    inner = make_pipeline(spline, QuantileRegressionCI([0.2, 0.8]))
+    expected = plot(clone(inner).fit(x, Y), x)
+    model = TransformedTargetRegressor(inner, func=np.log, inverse_func=np.exp)
+    model = make_pipeline(StandardScaler(), model) if is_nested else model
+    display = plot(model.fit(x, y), x, y)
+    for name in ("low", "estimate", "high"):
+        drawn, logarithms = getattr(display, name), getattr(expected, name)
+        np.testing.assert_allclose(drawn, np.exp(logarithms), rtol=1e-6)
+    assert "transformed target" in plot(model).ax_.get_xlabel()
+
+
+def test_a_falling_transformation_swaps_the_sides():
+    x = X[["size"]]
+    expected = plot(QuantileRegressionCI(0.8).fit(x, Y), x)
+    model = TransformedTargetRegressor(
+        QuantileRegressionCI(0.2), func=np.negative, inverse_func=np.negative
+    )
+    display = plot(model.fit(x, Y), x)
+    assert set(display.quantile) == {0.8}
+    np.testing.assert_allclose(display.low, expected.low, atol=1e-9)
+    np.testing.assert_allclose(display.high, expected.high, atol=1e-9)
+
+
+@pytest.mark.parametrize("spike", [-np.inf, -1751])
+def test_a_lone_far_limit_shows_at_its_point_alone(spike):
+    limits = {"estimate": [5, 6, 7, 8], "low": [4, 5, spike, 7], "high": [6, 7, 8, 9]}
+    display = IntervalDisplay(**limits, quantile=[0.5] * 4, positions=range(4))
+    (band,) = display.plot(Figure().subplots()).bands_
+    assert band.get_paths()[0].vertices[:, 1].min() == 4
+    assert [arrow.xy for arrow in display.arrows_] == [(2, 0)]

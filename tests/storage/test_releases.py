@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from skquantci import DependenceWarning
+from skquantci import DependenceWarning, QuantileRegressionCI
 from tests.cases import quietly
-from tests.storage.make_fixtures import FOLDER, answers, inputs
+from tests.storage.make_fixtures import FOLDER, answers, inputs, models
 
 pytestmark = [
     quietly,
@@ -103,6 +103,20 @@ def test_a_regression_of_0_3_0(entry):
     assert (ratios > 0.99).all()  # it errs on the long side
     with pytest.raises(ValueError, match="Fit it again"):
         old.joint_pvalue()
+
+
+def test_a_regression_of_0_4_0_has_the_joint_test_of_a_new_fit():
+    olds = [
+        pickle.loads(stored)
+        for key, (stored, name, expected) in STORED.items()
+        if key.startswith("0.4.0") and name == "rows" and "limits" in expected
+    ]
+    news = [model for model, _ in models() if isinstance(model, QuantileRegressionCI)]
+    assert len(olds) > 1
+    for old, new in zip(olds, news, strict=True):
+        for between in (None, old.quantile):
+            expected = new.joint_pvalue(between=between)
+            np.testing.assert_allclose(old.joint_pvalue(between=between), expected)
 
 
 def test_a_stored_doubt_still_warns():

@@ -12,7 +12,8 @@ Read the modules in this order:
 - How far to tilt. `curvature` gives each row's effect on a contrast, `scores` the
   variance of their sum, and `tilts` its quantiles.
 - The limits. `plane` is what a fit keeps. It solves a tilted loss again, or lets
-  `one_step` move along one line. `joint` has what spans several contrasts or planes.
+  `one_step` move along one line. `between` has the difference of two planes.
+- Joint tests. `restricted` fits the planes under a hypothesis, and `joint` tests it.
 
 `fitting` takes these steps in turn.
 """

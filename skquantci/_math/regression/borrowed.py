@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from skquantci._math.arrays import Floats
+from skquantci._math.regression.cautious import CautiousLaws
 from skquantci._math.regression.curvature import curvature
 from skquantci._math.regression.scores import RowScores
 from skquantci._math.regression.screening import Table
@@ -27,7 +28,7 @@ def _borrowed(values: Floats, likeness: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class BorrowedLaws(Laws):
+class BorrowedLaws(CautiousLaws):
     units: Floats  # the contrasts that have a stored law
     stored: Law
 

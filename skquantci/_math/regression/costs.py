@@ -13,6 +13,12 @@ _CHEAP = 1e5
 _ROWS_FOR_ONE_STEP = 50
 # The seconds that exact limits may take with fewer rows, and where values are tied.
 _SECONDS_IF_FEW, _SECONDS_IF_TIED = 10, 60
+# A contrast at rows of high leverage, such as the end of a spline, rests on few rows
+# beyond the quantile however large the fit is. With under this many, one step can be
+# several times too long or too short, as the study of regressions shows.
+_ROWS_FOR_ONE_CONTRAST = 100
+# Such contrasts are solved exactly if that would take so long for all coefficients.
+_SECONDS_IF_SOME = 1
 
 
 def plane_seconds(n_rows: int, n_columns: int) -> float:
@@ -20,12 +26,12 @@ def plane_seconds(n_rows: int, n_columns: int) -> float:
     return 2e-9 * n_rows * n_columns * (n_columns + 100) + 1e-8 * n_columns**3
 
 
-def limit_seconds(plane: Plane) -> float:
-    """Guess the time of one contrast's two limits."""
+def limit_seconds(plane: Plane, share_exact: float) -> float:
+    """Guess the mean time of a contrast's two limits, if a share of them is exact."""
     n_kept, n_columns = plane.near.X.shape
-    if plane.one_step is None:
-        return 2 * tilted_seconds(n_kept, n_columns + 1)
-    return 2e-10 * n_kept * (n_columns + 100)
+    if_exact = 2 * tilted_seconds(n_kept, n_columns + 1)
+    if_one_step = 2e-10 * n_kept * (n_columns + 100)
+    return share_exact * if_exact + (1 - share_exact) * if_one_step
 
 
 def exact_seconds(n_rows: int, n_columns: int) -> float:
@@ -43,3 +49,9 @@ def suits_exact(
     n_beyond = n_rows * min(min(quantiles), 1 - max(quantiles))
     allowed = _SECONDS_IF_FEW * (n_beyond < _ROWS_FOR_ONE_STEP * n_columns)
     return exact_seconds(n_rows, n_columns) < (_SECONDS_IF_TIED if is_tied else allowed)
+
+
+def least_rows_for_step(n_rows: int, n_columns: int) -> int:
+    """Return the rows that a contrast needs beyond the quantile, to take one step."""
+    is_affordable = exact_seconds(n_rows, n_columns) < _SECONDS_IF_SOME
+    return _ROWS_FOR_ONE_CONTRAST if is_affordable else 0

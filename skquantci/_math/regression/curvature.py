@@ -50,8 +50,8 @@ def _half_width(n: float, quantile: float) -> float:
 def _gap_middle(quantile: float, distance: float) -> float:
     """Put the gap nearer the median, where its error does not go with the fit's.
 
-    Around the quantile itself, a fit that is too flat also makes its own limits too
-    short, so that they miss more often at rows of high leverage.
+    Around the quantile itself the gap rests on a few rows, which can make the limits
+    of a small fit a third longer.
     """
     return quantile - min(max(quantile - 0.5, -distance), distance)
 
@@ -76,3 +76,23 @@ def curvature(table: Table, quantile: float, plane: Floats, n: float) -> Curvatu
     trust = n_near / (n_near + _ROWS_FOR_HALF * len(plane))
     densities = (1 - trust + trust * is_near / (shares @ is_near)) / spreads
     return found._replace(matrix=(many.z.T * (shares * densities)) @ many.z)
+
+
+def density_level(
+    matrix: Floats, z: Floats, residuals: Floats, weights: Floats, quantile: float
+) -> float:
+    """Return the factor that `curvature` leaves out of H, from some weighted rows.
+
+    It is Powell's estimate over that of the matrix, along the first column: for a model
+    with an intercept, the mean density.
+    """
+    # The fit drew as many rows to the plane as it has coefficients.
+    others = abs(residuals).argsort()[len(matrix) :]
+    if not len(others):
+        return 1.0
+    distances, weights = abs(residuals[others]), weights[others]
+    share = 2 * _half_width(len(others), quantile)
+    edge = np.quantile(distances, share, weights=weights, method="inverted_cdf")
+    squares = weights * z[others, 0] ** 2
+    share_near = squares[distances <= edge].sum() / (squares.sum() or 1) or share
+    return float(share_near / (2 * edge * matrix[0, 0]))

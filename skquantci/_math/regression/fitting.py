@@ -29,8 +29,8 @@ from skquantci._math.regression.screening import (
     Table,
     band_size,
     fit_plane,
-    row_draws,
     solve_near,
+    spreading_draws,
 )
 from skquantci._math.regression.simplex import TINY, Minima, Problem
 from skquantci._math.regression.tilts import Laws, quadratic
@@ -97,8 +97,8 @@ class Prepared:
         weights = own if counts is None else own * counts
         whitening = Whitening.fit(X, weights, has_intercept)
         z = whitening.whiten(X)
-        if step:  # by other draws than those of the jitter
-            y = spread_rows(y, step, row_draws(z, y / step, seed=1))
+        if step:
+            y = spread_rows(y, step, spreading_draws(z, y / step))
         centre = float(np.median(y)) if has_intercept else 0.0
         spread = _typical(y - centre) or abs(centre) or 1.0
         table = Table.of(z, y - centre, weights, spread)

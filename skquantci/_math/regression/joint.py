@@ -1,104 +1,149 @@
-"""Differences between two planes, and tests of several contrasts at once."""
+"""The rank-score test of several contrasts at once, on one plane or across several.
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
+This is the test of Gutenbrunner, Jureckova, Koenker and Portnoy (1993). The planes are
+fitted under the hypothesis, and `restricted` gives the sum of the scores along the k
+tested directions. Its square T is chi-squared if the rows are independent and the lines
+are right.
+
+Otherwise the scores themselves must show how much that sum varies. As Rao and Scott
+(1984) do, the test takes only the trace t of their covariance, since a few clusters
+cannot tell the whole matrix, and reads T / max(t, k) against the F law.
+"""
+
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import fdtrc, stdtrit
+from scipy.special import chdtrc, fdtrc
 
 from skquantci._math.arrays import Floats
-from skquantci._math.curves import HIGH
-from skquantci._math.regression.plane import Contrasts, Plane
-from skquantci._math.rounding.noise import FloatNoise
+from skquantci._math.regression.restricted import (
+    Hypothesis,
+    RestrictedFit,
+    fit_restricted,
+    score_covariance,
+)
+
+_NEGLIGIBLE = 1e-9
 
 
-def _unit(plane: Plane, weights: Floats) -> Floats:
-    return Contrasts.of(plane.whitening, weights[None]).units
+class _SampledRows(NamedTuple):
+    """The rows that all planes keep. Arrays have one occurrence of each."""
 
+    counts: Floats  # how many rows each stands for
+    effects: Floats  # of shape (planes, rows, contrasts), with the rows' weights
+    covariance: Floats  # of one row's scores
+    is_thinned: bool  # they are only some of the fit's rows
 
-@dataclass(frozen=True)
-class Between:
-    """One contrast on the second plane, less the same on the first.
-
-    Its margin joins theirs as those of two correlated normal errors would be.
-    """
-
-    first: Plane
-    second: Plane
-    weights: Floats
-
-    @property
-    def estimate(self) -> float:
-        return float(
-            self.weights @ (self.second.coefficients - self.first.coefficients)
+    @classmethod
+    def of(cls, hypothesis: Hypothesis) -> Self:
+        plane = hypothesis.planes[0]
+        counts, row_weights = plane.laws.counts, plane.laws.own_weights
+        weighted = plane.z[: len(counts)] * row_weights[:, None]
+        kept_weights = plane.near.weights[: len(counts)]
+        return cls(
+            counts=counts,
+            effects=weighted @ hypothesis.directions,
+            covariance=score_covariance(hypothesis.planes),
+            is_thinned=not np.allclose(counts * row_weights, kept_weights),
         )
 
-    @cached_property
-    def noise(self) -> FloatNoise:
-        """What the planes' precision leaves open. Only tied values stay within it."""
-        lengths = Contrasts.of(self.first.whitening, self.weights[None]).lengths
-        return FloatNoise(
-            lengths.sum() * (self.first.precision + self.second.precision)
-        )
+    def terms(self, scores: list[Floats]) -> Floats:
+        """Return each row's part in the statistic."""
+        sampled = np.array([each[: len(self.counts)] for each in scores])
+        return np.asarray(np.einsum("jn,jnk->nk", sampled, self.effects))
 
-    @cached_property
-    def correlation(self) -> float:
-        planes, unit = (self.first, self.second), _unit(self.first, self.weights)
-        if self.first.laws.partitions:
-            a, b = (plane.laws.influences(plane.z, unit) for plane in planes)
-            return float(a @ b)
-        # It is that of the rows' effects, times that of one row's two scores.
-        directions = np.vstack([plane.laws.directions(unit) for plane in planes])
-        products = directions @ self.first.laws.variances[0] @ directions.T
-        low, high = sorted(plane.quantile for plane in planes)
-        of_scores = math.sqrt(low * (1 - high) / (high * (1 - low)))
-        return of_scores * float(products[0, 1] / np.sqrt(products.diagonal().prod()))
+    def shares(self, statistic: Floats) -> Floats:
+        """Return the rows' shares in the variance along the statistic's direction."""
+        effects = self.effects @ statistic
+        variances = (effects * (self.covariance @ effects)).sum(axis=0)
+        return np.asarray(self.counts * variances)
 
-    def _margin(self, plane: Plane, tail: float, side: int) -> float:
-        tails = (0.0, tail) if side == HIGH else (tail, 0.0)
-        limit = plane.limits(self.weights[None], tails)[int(side == HIGH), 0]
-        return float(max(side * (limit - self.weights @ plane.coefficients), 0))
-
-    def limit(self, tail: float, side: int) -> float:
-        if tail > 0.5:  # it then lies on the other side of the estimate
-            return self.limit(1 - tail, -side)
-        if not tail:
-            return side * math.inf
-        a, b = (
-            self._margin(self.second, tail, side),
-            self._margin(self.first, tail, -side),
-        )
-        if not 0 < a + b < math.inf:
-            return self.estimate + side * (a + b)
-        shared = 2 * (1 + self.correlation) * (a / (a + b)) * (b / (a + b))
-        return self.estimate + side * (a + b) * math.sqrt(max(1 - shared, 0))
+    def explained(self, statistics: Floats) -> Floats:
+        """Return the part of each row's term that a statistic of its own predicts."""
+        scores = self.covariance @ np.einsum("jnk,nk->jn", self.effects, statistics)
+        return np.asarray(np.einsum("jn,jnk->nk", scores, self.effects))
 
 
-def most_telling(planes: list[Plane], weights: Floats, estimates: Floats) -> Floats:
-    """Return the mix of some contrasts that lies the most standard errors from zero.
-
-    Only the shape of their covariance matters, and for two planes it is the mean shape.
-    It is that of independent rows. The clusters' own would favour a mix whose variance
-    they show too small by chance, which gave 8% of false alarms at 5%.
-    """
-    asked = Contrasts.of(planes[0].whitening, weights)
-    effects = ((asked.units @ x.laws.inverse, x.laws.variances[0]) for x in planes)
-    shapes = [own @ variance @ own.T for own, variance in effects]
-    covariance = sum(each / each.trace() for each in shapes)
-    mix = np.linalg.lstsq(covariance, estimates / asked.lengths)[0]
-    return np.asarray(mix / (abs(mix).max() or 1) / asked.lengths @ weights)
-
-
-def joint_pvalue(
-    planes: list[Plane], telling: Floats, tail: float, count: int
+def _trace_of_rows(
+    hypothesis: Hypothesis, fit: RestrictedFit, rows: _SampledRows
 ) -> float:
-    """Turn the tail of the most telling of ``count`` contrasts into a test of them all.
+    """Return the trace for independent rows.
 
-    Its squared score is at most Wald's statistic for all of them. The F law
-    allows for a variance that few clusters have estimated.
+    A real effect would inflate it, so each row's term is taken less what the other rows
+    predict of it. A rare level's one extreme row then keeps its whole term, and gives
+    no false alarm.
     """
-    unit = _unit(planes[0], telling)
-    degrees = min(plane.laws.of(plane.z, unit).degrees.item() for plane in planes)
-    score = min(abs(float(stdtrit(degrees, min(max(tail, 1e-300), 0.5)))), 1e50)
-    return float(fdtrc(count, degrees, score**2 / count))
+    terms = rows.terms(fit.scores)
+    residuals = terms - rows.explained(fit.statistic - terms)
+    trace = rows.counts @ (residuals**2).sum(axis=1)
+    # The fit knows each plane's variance from all rows, which corrects the sample's.
+    for plane, directions, effects in zip(
+        hypothesis.planes, hypothesis.directions, rows.effects, strict=True
+    ):
+        trace += np.sum(directions * (plane.laws.variances[1] @ directions))
+        trace -= (rows.counts * plane.sampled_squares) @ (effects**2).sum(axis=1)
+    return float(trace)
+
+
+def _cluster_terms(
+    hypothesis: Hypothesis, fit: RestrictedFit, rows: _SampledRows, partition: str
+) -> Floats:
+    """Return each cluster's term, less what the other clusters predict of it.
+
+    The scores of the planes' own fits would not do. They vary too little by cluster if
+    a tested factor has few clusters for each level, and give many false alarms.
+    """
+    planes = hypothesis.planes
+    clusters = planes[0].laws.partitions[partition]
+    # The fit has each cluster's sum at its own planes, and the sample tells the change.
+    if rows.is_thinned:  # too few of its rows change sides, so take their mean change
+        changes = rows.explained(np.tile(fit.statistic, (len(rows.counts), 1)))
+    else:
+        changes = rows.terms(fit.scores) - rows.terms([x.scores for x in planes])
+    terms = clusters.sum_sampled(rows.counts, changes)
+    for plane, directions in zip(planes, hypothesis.directions, strict=True):
+        terms += plane.laws.partitions[partition].sums @ directions
+    others = (fit.statistic - terms)[clusters.labels]
+    terms -= clusters.sum_sampled(rows.counts, rows.explained(others))
+    return clusters.centred(terms)
+
+
+def _pvalue_of_clusters(
+    hypothesis: Hypothesis, fit: RestrictedFit, rows: _SampledRows, partition: str
+) -> float:
+    """Read T / max(t, k) against F, with Satterthwaite's degrees for both parts."""
+    clusters = hypothesis.planes[0].laws.partitions[partition]
+    terms = _cluster_terms(hypothesis, fit, rows, partition)
+    k = len(fit.statistic)
+    covariance = (terms.T * clusters.copies) @ terms
+    trace = np.trace(covariance)
+    # T has fewer degrees than k where its directions vary unequally. Each cluster's
+    # product with itself is left out, or noise alone would make them seem to.
+    own_products = clusters.copies @ (terms**2).sum(axis=1) ** 2
+    unevenness = np.sum(covariance**2) - own_products
+    degrees = k
+    if unevenness > 0:
+        degrees = np.clip((trace**2 - own_products) / unevenness, 1, k)
+    cluster_degrees = clusters.degrees(rows.shares(fit.statistic))
+    ratio = fit.statistic @ fit.statistic / max(trace, k)
+    return float(fdtrc(degrees, degrees * cluster_degrees, ratio))
+
+
+def joint_pvalue(hypothesis: Hypothesis) -> float:
+    """Test a hypothesis, with the design of the rows."""
+    fit = fit_restricted(hypothesis)
+    square = fit.statistic @ fit.statistic
+    if square < _NEGLIGIBLE:  # tied values let the planes meet the hypothesis
+        return 1.0
+    rows = _SampledRows.of(hypothesis)
+    partitions = hypothesis.planes[0].laws.partitions
+    if not partitions:
+        k = len(fit.statistic)
+        trace = max(_trace_of_rows(hypothesis, fit, rows), k)
+        return float(chdtrc(k, square * k / trace))
+    # Several series are cut into blocks, and may also differ as wholes.
+    return max(
+        _pvalue_of_clusters(hypothesis, fit, rows, partition)
+        for partition in ("independent", "series")
+        if partition in partitions
+    )

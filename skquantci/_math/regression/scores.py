@@ -116,6 +116,21 @@ class ClusterSums(NamedTuple):
         sums = _sum_by(merged, MAX_CLUSTERS, factors, sums)
         return cls(sums, merged[labels[sampled]], None, np.ones(MAX_CLUSTERS))
 
+    def sum_sampled(self, counts: Floats, terms: Floats) -> Floats:
+        """Sum the sampled rows' terms, for one copy of each cluster."""
+        sums = _sum_by(self.labels, len(self.sums), counts, terms)
+        return sums / self.copies[:, None]
+
+    def centred(self, sums: Floats) -> Floats:
+        """Return sums less their stratum's mean, scaled to keep their variance."""
+        shares = np.zeros(len(self.sums))
+        clusters = Clusters(self.labels, 1.0, shares, self.strata, self.copies)
+        return clusters.influences(sums.T).T
+
+    def degrees(self, squares: Floats) -> float:
+        """Return those of a variance in which the sampled rows have some shares."""
+        return float(self._clusters(squares[None]).degrees.item())
+
     def _clusters(self, squares: Floats) -> Clusters:
         """A cluster's leverage is its share of a contrast's squared effects."""
         ones = np.ones(len(self.labels))

@@ -9,6 +9,7 @@ wide rows it comes from `interior`, and is then so near that few rows are left i
 """
 
 import math
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -37,7 +38,7 @@ _MIN_THINNED, _MIN_THINNED_PER_COLUMN = 2000, 100
 _FIT_WIDTH = 3
 # From this many columns on, the interior method is quicker than the simplex. It gets
 # this near the least loss for a fit, and this near for a curvature.
-_WIDE, _FIT_TOLERANCE, _GAP_TOLERANCE = 50, 1e-8, 1e-2
+WIDE, _FIT_TOLERANCE, _GAP_TOLERANCE = 50, 1e-8, 1e-2
 # So many tilts are solved together that their residuals fit the processor's cache.
 _BATCH_VALUES = 2**17
 # Where several planes fit equally well, a quantile that is lower by this share picks
@@ -45,11 +46,32 @@ _BATCH_VALUES = 2**17
 _LOWER = 1e-9
 
 
-def row_draws(z: Floats, y: Floats, seed: int = 0) -> Floats:
-    """Return a uniform random number for each row, whatever the order of the rows."""
-    rng, draws = np.random.default_rng(seed), np.empty(len(y))
+def _fixed_order(z: Floats, y: Floats, rng: np.random.Generator) -> Integers:
+    """Return an order of the rows that does not depend on the one they came in."""
     keys = y + z @ rng.normal(size=z.shape[1])
-    draws[keys.argsort()] = rng.random(len(y))
+    return keys.argsort()
+
+
+def _row_draws(z: Floats, y: Floats) -> Floats:
+    """Return a uniform random number for each row, whatever the order of the rows."""
+    rng = np.random.default_rng(0)
+    order = _fixed_order(z, y, rng)
+    draws = np.empty(len(y))
+    draws[order] = rng.random(len(y))
+    return draws
+
+
+def spreading_draws(z: Floats, y_in_steps: Floats) -> Floats:
+    """Return the random numbers that order a rounded value's rows within its step.
+
+    The data set their seed. With one seed for all samples, the chance link between the
+    draws and the features would be the same in each, and so would be a bias.
+    """
+    order = _fixed_order(z, y_in_steps, np.random.default_rng(1))
+    n_steps = np.rint(y_in_steps[order] - y_in_steps.min())
+    rng = np.random.default_rng(zlib.crc32(n_steps.tobytes()))
+    draws = np.empty(len(order))
+    draws[order] = rng.random(len(order))
     return draws
 
 
@@ -65,7 +87,7 @@ class Table:
 
     @classmethod
     def of(cls, z: Floats, y: Floats, weights: Floats, spread: float) -> Self:
-        return cls(z, y, weights, row_draws(z, y / spread)).with_values(y, spread)
+        return cls(z, y, weights, _row_draws(z, y / spread)).with_values(y, spread)
 
     def with_values(self, y: Floats, spread: float) -> Self:
         """Take values with a tiny, repeatable noise that breaks all ties.
@@ -223,7 +245,7 @@ def fit_plane(
     """Return the coefficients of least pinball loss, and the rows of their basis."""
     n_rows, n_columns = table.z.shape
     start, size = np.zeros(n_columns), n_rows
-    if n_columns >= _WIDE:
+    if n_columns >= WIDE:
         # Where planes tie, as dummies' often do, it would stop half way between their
         # vertices. A tenth of a row less makes it end at the lowest.
         lower = quantile - 0.1 * min(1 / n_rows, quantile)
@@ -243,7 +265,7 @@ def fit_plane(
 
 def fit_either_side(table: Table, middle: float, half: float, start: Floats) -> Floats:
     """Return the planes of a small table at two quantiles, which differ by a tilt."""
-    if len(start) >= _WIDE:
+    if len(start) >= WIDE:
         rows, levels = (table.z, table.y, table.weights), (middle - half, middle + half)
         return np.array([near_minimum(*rows, x, _GAP_TOLERANCE) for x in levels])
     problem = Problem(table.z, table.y, table.weights, _lowered(middle), 0 * start)

@@ -29,8 +29,9 @@ from skquantci._math.regression.screening import Table
 _STEP, _STEP_IF_ALIKE, _ALIKE = 0.15, 0.35, (0.94, 0.98)
 # Variance beyond that of equal spreads is itself an estimate, with this many rows
 # beyond the quantile for each degree of freedom. Taken as known, it gives limits that
-# are too short at rows of high leverage. With fewer degrees they are needlessly open.
-_ROWS_PER_DEGREE, _LEAST_DEGREES = 2, 4
+# miss too often in a far tail. With fewer degrees than the least, limits at rows of
+# high leverage are often infinite, and miss hardly less.
+_ROWS_PER_DEGREE, _LEAST_DEGREES = 2, 20
 # The density falls outward between these multiples of a logistic tail's rate. They set
 # the bias, without which the limits of a model with many terms are too short.
 _TAIL_BENDS = (0.3, 1.5)
@@ -43,9 +44,6 @@ _SKEW_SLOPE = 0.7
 # A gamma law has this skew at its most lopsided with a finite density. Beyond it, its
 # quantiles on both sides close in on the mean.
 _MAX_SKEW = 2
-# One huge effect, as of a row in the wrong unit, skews the sum by a rare jump. That
-# brings the other side no closer, so there it counts as this many deviations at most.
-_MAX_EFFECT = 1.5
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ def quadratic(vectors: Floats, matrix: Floats) -> Floats:
     return np.asarray(((vectors @ matrix) * vectors).sum(axis=-1))
 
 
-class _Powers(NamedTuple):
+class Powers(NamedTuple):
     """Sums over the rows of powers of their effects, for each contrast."""
 
     squares: Floats
@@ -142,7 +140,7 @@ class Laws:
         solved = contrasts @ self.inverse
         return np.asarray(solved / (solved * contrasts).sum(axis=1, keepdims=True))
 
-    def _powers(self, z: Floats, directions: Floats) -> _Powers:
+    def _powers(self, z: Floats, directions: Floats) -> Powers:
         sums = np.empty((4, len(directions)))
         masses = {power: self.counts * self.own_weights**power for power in (2, 3, 4)}
         for block in contrast_blocks(len(directions), len(z)):
@@ -153,24 +151,27 @@ class Laws:
             sums[1, block] = terms @ masses[3]
             sums[3, block] = np.multiply(terms, effects, out=effects) @ masses[4]
             sums[2, block] = np.abs(terms, out=terms) @ masses[3]
-        return _Powers(*sums)
+        return Powers(*sums)
 
-    def _skews(self, z: Floats, directions: Floats, powers: _Powers) -> Floats:
+    def _cubes(self, z: Floats, directions: Floats, powers: Powers) -> Floats:
+        """Return the sum of the cubed effects, for each side."""
+        return np.tile(powers.cubes, (2, 1))
+
+    def _skews(self, z: Floats, directions: Floats, powers: Powers) -> Floats:
         """Return the skew of the sum of independent scores, for each side."""
-        lean, spread = 2 * self.quantile - 1, self.quantile * (1 - self.quantile)
-        deviations = np.sqrt(spread * powers.squares)
-        cubes, most = np.tile(powers.cubes, (2, 1)), _MAX_EFFECT * deviations
-        lumpy = np.flatnonzero(powers.fourths**0.25 > most)  # no other has such a row
-        for block in contrast_blocks(len(lumpy), len(z)):
-            own = lumpy[block]
-            effects = directions[own] @ z.T * self.own_weights
-            for side, each in zip(SIDES, cubes, strict=True):
-                sign = side * np.sign(lean)
-                held = np.minimum(sign * effects, most[own, None])
-                each[own] = sign * (held * held * held) @ self.counts
-        return np.clip(lean * spread * cubes / deviations**3, -_MAX_SKEW, _MAX_SKEW)
+        score_variance = self.quantile * (1 - self.quantile)
+        third_moments = (
+            (2 * self.quantile - 1)
+            * score_variance
+            * self._cubes(z, directions, powers)
+        )
+        deviations = np.sqrt(score_variance * powers.squares)
+        return np.clip(third_moments / deviations**3, -_MAX_SKEW, _MAX_SKEW)
 
-    def _biases(self, directions: Floats, powers: _Powers) -> Floats:
+    def _least_degrees(self) -> float:
+        return _LEAST_DEGREES
+
+    def _biases(self, directions: Floats, powers: Powers) -> Floats:
         """Return the most that fitting the other coefficients moves each side's sum.
 
         Let h be a row's leverage on those. Its own score pulls the plane towards it,
@@ -210,7 +211,9 @@ class Laws:
         n_rows = powers.squares**2 / powers.fourths  # Kish's count of those with a say
         n_beyond = n_rows * min(self.quantile, 1 - self.quantile)
         excess = 1 - quadratic(contrasts, self.variances[0]) / variances
-        noise = (_ROWS_PER_DEGREE * excess / n_beyond).clip(0, 1 / _LEAST_DEGREES)
+        noise = (_ROWS_PER_DEGREE * excess / n_beyond).clip(
+            0, 1 / self._least_degrees()
+        )
         stretches = np.full(
             skews.shape, _LOCKED_STRETCH if self.is_locked else 1, float
         )

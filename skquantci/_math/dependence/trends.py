@@ -1,0 +1,42 @@
+"""Telling dependence from the effect of sorting a regression's rows by a feature.
+
+The residuals of independent rows still depend on their features, through the spread of
+y or through a curve that the model lacks. In sorted rows that makes a slow trend, so
+only what is left beside such a trend says that the rows are dependent.
+"""
+
+import numpy as np
+from scipy.signal import detrend
+from scipy.stats import rankdata
+
+from skquantci._math.arrays import Floats
+from skquantci._math.dependence.order import N_STRETCHES
+
+# A sorted column goes one way in all but this share of its steps, as when each of a few
+# groups is sorted, or in all but one step, as the dummy of one such group does.
+_MAX_SHARE_OF_TURNS = 0.05
+# Its squared steps are also small beside its variance. This ratio of theirs is 2 in a
+# random order, and under this bound for a dummy that marks over ten rows on end.
+_MAX_VON_NEUMANN_RATIO = 0.2
+# A trend in a shorter stretch would take much of a series' own wandering with it.
+_MIN_STRETCH = 50
+
+
+def _is_sorted(column: Floats) -> bool:
+    steps = np.diff(column)
+    n_up = np.count_nonzero(steps > 0)
+    n_down = np.count_nonzero(steps < 0)
+    if min(n_up, n_down) > max(1, _MAX_SHARE_OF_TURNS * (n_up + n_down)):
+        return False
+    return bool(np.mean(steps**2) < _MAX_VON_NEUMANN_RATIO * column.var())
+
+
+def is_sorted_by_a_feature(X: Floats) -> bool:
+    return any(_is_sorted(column.astype(float)) for column in X.T)
+
+
+def ranks_without_trend(values: Floats) -> Floats:
+    """Rank the values within each of some stretches, and take a line off the ranks."""
+    n_stretches = np.clip(len(values) // _MIN_STRETCH, 1, N_STRETCHES)
+    stretches = np.array_split(values, n_stretches)
+    return np.concatenate([detrend(rankdata(x) / len(x)) for x in stretches])
