@@ -48,6 +48,8 @@ FROM_GALLERY = {
     "runs": "slow_release.py",
     "experiment": "running_experiment.py",
 }
+# The page that draws a picture, and how many of its blocks of code that takes.
+FROM_PAGES = {"latency": ("index.md", 1), "objective": ("guide/objectives.md", 4)}
 
 
 def markdown(frame):
@@ -98,16 +100,18 @@ def is_current(name):
 
 
 def draw_gallery(folder):
-    """Draw the pictures that come from the gallery, and that of the front page."""
+    """Draw the pictures that come from the gallery, and from the pages' own code."""
     plt.switch_backend("Agg")
     for name, script in FROM_GALLERY.items():
         runpy.run_path(str(DOCS.parent / "examples" / script))
         save(plt.gcf(), folder / f"{name}.png", 120)
         plt.close("all")
-    page = (DOCS / "index.md").read_text("utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    save(plt.gcf(), folder / "latency.png", 120)
-    plt.close("all")
+    for name, (page, n_blocks) in FROM_PAGES.items():
+        text = (DOCS / page).read_text("utf-8")
+        blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+        exec("\n".join(blocks[:n_blocks]), {})
+        save(plt.gcf(), folder / f"{name}.png", 120)
+        plt.close("all")
 
 
 def main():

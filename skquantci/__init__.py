@@ -21,6 +21,7 @@ from skquantci._functions.coverage_result import CoverageResult
 from skquantci._functions.sample_size import min_sample_size, required_sample_size
 from skquantci._functions.scorer import interval_scorer
 from skquantci._functions.share import ShareResult, share_below
+from skquantci._functions.share_table import share_table
 from skquantci._functions.table import quantile_table
 from skquantci._functions.tolerance import tolerance_interval
 from skquantci._inference.interval import Interval
@@ -80,6 +81,7 @@ __all__ = [
     "quantile_table",
     "required_sample_size",
     "share_below",
+    "share_table",
     "tolerance_interval",
 ]
 

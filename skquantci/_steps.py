@@ -18,6 +18,8 @@ from skquantci._inference.limits import Limits
 from skquantci._inference.observing import observe
 from skquantci._inference.pairing import Pair
 from skquantci._inference.settings import Settings
+from skquantci._inference.share_reports import observe_shares
+from skquantci._inference.shares import Share, greatest_float_within, sample_share
 from skquantci._inference.solving import ranks_needed, solve
 from skquantci._input.containers import unwrap
 from skquantci._input.dataset import Dataset, read_dataset
@@ -26,11 +28,14 @@ from skquantci._input.frames import names_of, read_frame, read_names, read_roles
 from skquantci._input.observations import Context, Observations
 from skquantci._input.requirements import check_enough
 from skquantci._input.resolution import read_resolution
+from skquantci._input.units import Number
 from skquantci._input.variants import ABSENT, Matches
 from skquantci._lazy.engines import engine_of
 from skquantci._lazy.fetching import fetch_ranks, observe_lazy
 from skquantci._lazy.first_scan import LazyDataset, read_lazy
+from skquantci._lazy.shares import fetch_shares
 from skquantci._math.arrays import Integers
+from skquantci._math.rounding.noise import with_last_bits
 from skquantci._math.sample import Sample
 from skquantci._parallel import Workers
 
@@ -65,7 +70,9 @@ def read_table(
     roles = read_roles(known, columns, keys, facts, outputs)
     if engine:
         return read_lazy(engine, frame, roles, settings, workers, is_table=True)
-    return read_frame(frame, roles, settings.is_serial)
+    return read_frame(
+        frame, roles, is_serial=settings.is_serial, omit_nan=settings.omit_nan
+    )
 
 
 def _observe_each(
@@ -92,13 +99,8 @@ def get_ranks(
     A table keeps the samples that are too short, and is read at one level only.
     """
     if not isinstance(data, LazyDataset):
-        if len(data) < batching.MIN_SAMPLES:
-            return _observe_each(settings, data, range(len(data)), is_table)
         batches = list(batching.observe_batches(settings, data))
-        is_left = np.ones(len(data), bool)
-        for batch in batches:
-            is_left[batch.context.place] = False
-        places = np.flatnonzero(is_left).tolist()
+        places = batching.places_left(batches, len(data))
         return batches + _observe_each(settings, data, places, is_table)
 
     def request(samples: list[Observations]) -> dict[int, Integers]:
@@ -117,6 +119,26 @@ def get_ranks(
     for each in () if is_table else samples:
         check_enough(each, settings.method.min_samples)
     return fetch_ranks(settings, data, samples, request)
+
+
+def get_shares(
+    settings: Settings, data: Dataset, values: list[list[Number]]
+) -> list[tuple[Observations, list[Share]]]:
+    """Do as `get_ranks` for shares. ``values`` has a list for each column."""
+    if isinstance(data, LazyDataset):
+        return fetch_shares(settings, data, values)
+    batches = []
+    if values.count(values[0]) == len(values):
+        bounds = [greatest_float_within(with_last_bits(x)) for x in values[0]]
+        batches = list(batching.observe_batches(settings, data, bounds))
+    counted = [(x, [sample_share(x, value) for value in values[0]]) for x in batches]
+    for place in batching.places_left(batches, len(data)):
+        column, rows = data.sample(place)
+        observed, shares = observe_shares(
+            settings, column, rows, values[place % len(values)], allow_short=True
+        )
+        counted.append((observed.with_context(place=place), shares))
+    return counted
 
 
 def solve_all(settings: Settings, samples: list[Observations]) -> list[list[Limits]]:

@@ -54,13 +54,15 @@ class Note(NamedTuple):
 
     ``places`` numbers the sample that it is about. If it is an array, the message is
     about the first of those samples, and the others have one like it. Notes of one
-    category and ``kind`` differ only in their sample and its numbers.
+    category and ``kind`` differ only in their sample and its numbers. ``subject`` names
+    that sample where its place alone does not, as in a comparison of two.
     """
 
     category: type[QuantileCIWarning]
     message: str
     places: Any = 0
     kind: str = ""
+    subject: str = ""
 
 
 def warn(message: str, category: type[QuantileCIWarning]) -> None:

@@ -6,8 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from skquantci._input.buckets import place_counts, place_totals, read_edges
+from skquantci._input.buckets import (
+    includes_lower_edges,
+    place_counts,
+    place_totals,
+    read_edges,
+)
 from skquantci._input.containers import Bucketed, read_value
+from skquantci._input.edges import closed_on_the_left, on_edges_between, on_lower_edges
 from skquantci._input.exponential import exponential_buckets
 from skquantci._input.facts import check_total
 from skquantci._input.histograms import align, is_finer, typed_edges
@@ -44,9 +50,9 @@ def _looks_cumulative(counts: Integers) -> bool:
 class Histogram(Stored, Bucketed):
     """Counts in buckets, to pass in place of a sample.
 
-    `QuantileCI`, `OrderStatisticQuantileCI`, `compare_quantiles` and
-    `IntervalDisplay` take one. Their limits are bucket edges, and cover the
-    buckets' error as well as the sample's.
+    `QuantileCI`, `OrderStatisticQuantileCI`, `compare_quantiles`, `share_below` and
+    `IntervalDisplay` take one, and the tables take a column of them. A quantile's
+    limits are bucket edges, and cover the buckets' error as well as the sample's.
 
     ``+`` merges two. Where both have buckets, the sum keeps the edges that they share.
     Where only one has, the sum keeps that one's. ``later - earlier`` gives what came
@@ -63,8 +69,9 @@ class Histogram(Stored, Bucketed):
     edges : array-like of shape (n_buckets + 1,)
         Ascending numbers or times, as ``np.histogram`` returns them. The first may
         be ``-inf`` and the last ``inf``. For a quantile it does not matter which bucket
-        holds a value on an edge, but `share_below` takes each bucket to include its
-        upper edge, which ``np.histogram`` does not.
+        holds a value on an edge. `share_below` takes each bucket to include its upper
+        edge, unless the counts have labels such as ``[5, 10)``. ``np.histogram`` does
+        not, so for whole numbers give it ``edges + 0.5``.
 
     Attributes
     ----------
@@ -88,6 +95,8 @@ class Histogram(Stored, Bucketed):
             _check_edges(column.to_list())
         self.counts = place_counts(counts, column)
         self.edges = typed_edges(column.to_list(), column.unit)
+        if includes_lower_edges(counts):
+            self._keep_edge_counts(closed_on_the_left(self.counts, True))
         if _looks_cumulative(self.counts):
             warn(
                 "The counts never fall from one bucket to the next, so they may be "
@@ -107,6 +116,12 @@ class Histogram(Stored, Bucketed):
         if is_sparse:
             histogram._is_sparse = True
         return histogram
+
+    def _keep_edge_counts(self, bounds: Integers) -> Self:
+        """Note how many values lie on each lower edge, unless the default says so."""
+        if (bounds != on_lower_edges(self)).any():
+            self._on_lower_edges = bounds
+        return self
 
     @classmethod
     def from_cumulative(
@@ -150,15 +165,20 @@ class Histogram(Stored, Bucketed):
         lowest = read_value(lowest, column.unit, "lowest")
         if lowest == numbers[order[0]] and len(each) > 1 and not (lowest and each[0]):
             # The first bucket has no width, and the next may hold zeros on its edge.
-            each = np.diff(totals[order][1:], prepend=0)
-            return cls._of(each, sorted(numbers), column.unit)
+            n_on_edge, each = each[0], np.diff(totals[order][1:], prepend=0)
+            bounds = np.zeros((2, len(each)), np.int64)
+            bounds[:, 0] = n_on_edge
+            return cls._of(each, sorted(numbers), column.unit)._keep_edge_counts(bounds)
         if not lowest < numbers[order[0]]:
             raise ValueError(
                 f"lowest must lie below the first edge, {edges[0]}. Lower it, or leave "
                 "it out."
             )
         lowest = column.unit.round(lowest, LOW)
-        return cls._of(each, [lowest, *sorted(numbers)], column.unit)
+        histogram = cls._of(each, [lowest, *sorted(numbers)], column.unit)
+        if includes_lower_edges(counts):
+            histogram._keep_edge_counts(closed_on_the_left(each, True))
+        return histogram
 
     @classmethod
     def from_exponential(
@@ -216,19 +236,21 @@ class Histogram(Stored, Bucketed):
     def __add__(self, other: Any) -> Self:
         if not isinstance(other, Histogram):
             return NotImplemented
-        counts, edges, unit = align([self, other])
-        check_total(counts.sum(), "counts")
+        both = align([self, other])
+        check_total(both.counts.sum(), "counts")
         is_sparse = self._is_sparse and other._is_sparse
-        return self._of(counts.sum(axis=0), edges, unit, is_sparse)
+        total = self._of(both.counts.sum(axis=0), both.edges, both.unit, is_sparse)
+        return total._keep_edge_counts(both.on_lower_edges())
 
     def __sub__(self, other: Any) -> Self:
         if not isinstance(other, Histogram):
             return NotImplemented
-        counts, edges, unit = align([self, other])
-        later, earlier = counts.toarray()
+        both = align([self, other])
+        later, earlier = both.counts.toarray()
         if (fell := later < earlier).any():
+            edge = both.unit.decode(both.edges[fell.argmax()])
             raise ValueError(
-                f"The count of the bucket above {unit.decode(edges[fell.argmax()])} "
+                f"The count of the bucket above {edge} "
                 "fell from one reading to the next, so the counters were reset between "
                 "them, or the two are the wrong way round. Take the earlier from the "
                 "later or, after a reset, use the later reading as it is."
@@ -240,7 +262,13 @@ class Histogram(Stored, Bucketed):
                 "the readings. Use the later reading as it is."
             )
         is_sparse = self._is_sparse and other._is_sparse
-        return self._of(later - earlier, edges, unit, is_sparse)
+        between = self._of(later - earlier, both.edges, both.unit, is_sparse)
+        bounds = on_edges_between(
+            later=both.on_lower_edges(slice(0, 1)),
+            earlier=both.on_lower_edges(slice(1, 2)),
+            counts=between.counts,
+        )
+        return between._keep_edge_counts(bounds)
 
     def __radd__(self, other: Any) -> Self:
         """Let ``sum`` start from 0."""

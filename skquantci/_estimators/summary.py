@@ -22,11 +22,17 @@ from skquantci._inference.wording import (
     format_together,
 )
 from skquantci._input.parameters import check_tails
+from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Floats
 from skquantci._parallel import Workers
 from skquantci._storage.stored import Stored
 
 _MAX_ROWS_SHOWN = 30
+
+
+def _would_round(cells: list[Any]) -> bool:
+    has_huge = any(isinstance(x, int) and abs(x) > MAX_EXACT_INTEGER for x in cells)
+    return has_huge and any(isinstance(x, float) for x in cells)
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,7 +89,13 @@ class Summary(Stored):
             raise ImportError(
                 "to_frame needs pandas. Install it with: pip install pandas"
             ) from error
-        return pd.DataFrame(self._columns)
+        # Beside a float, such as an infinite limit, pandas would round a huge integer.
+        return pd.DataFrame(
+            {
+                name: pd.Series(cells, dtype=object if _would_round(cells) else None)
+                for name, cells in self._columns.items()
+            }
+        )
 
     def __repr__(self) -> str:
         return "\n".join([str(self), *self.notes])

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, product
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
 from skquantci._functions.table_notes import promises_of, warn_once
 from skquantci._functions.table_output import build_frame, difference_values
+from skquantci._functions.tabulating import in_blocks
 from skquantci._inference.comparisons import KINDS, Incomparable, compare
 from skquantci._inference.pairing import Pair
 from skquantci._inference.runs import compare_runs
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._input.facts import Facts
+from skquantci._input.histogram_columns import HistogramDataset
 from skquantci._input.pairs import read_null
 from skquantci._input.parameters import (
     check_flag,
@@ -47,7 +50,6 @@ _OUTPUTS = (
     "method",
 )
 _SIZES = ("n_effective", "n_effective_baseline")
-_N_BLOCKS = 40
 _SECONDS_PER_ROW = 5e-3
 
 
@@ -141,7 +143,9 @@ def comparison_table(
         The data, one observation per row: in pandas or polars, or lazy in Polars,
         DuckDB, Dask or Spark, where the engine does the counting.
     columns : name or sequence of names
-        The metrics: all numbers, or all of one type of time.
+        The metrics: all numbers, or all of one type of time. If they hold a
+        `Histogram` in each row, a variant's rows are its list of histograms. If none
+        has more than one, each stands on its own.
     quantiles : float or sequence of float
         The quantiles to compare.
     variant : name
@@ -180,7 +184,8 @@ def comparison_table(
         over the whole table, and leaves the intervals alone. With clusters, series or
         weights, ``n_effective`` and ``n_effective_baseline`` follow the sizes. A
         ``null_value`` that is given gets a column before the p-values. A last
-        column ``sequential`` or ``simultaneous`` marks a table that is so.
+        column ``sequential`` or ``simultaneous`` marks a table that is so. In polars,
+        so does ``ratio``, for ratios with a ``null_value``.
 
     Examples
     --------
@@ -221,7 +226,7 @@ def comparison_table(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
     if check_flag("per_cluster", per_cluster):
-        check_runs(facts, clusters is not None)
+        check_runs(facts, has_runs=True)  # as far as is known before the frame is read
         if engine_of(frame):
             raise ValueError(
                 "per_cluster=True does not work on a lazy frame, as it needs every "
@@ -241,20 +246,22 @@ def comparison_table(
         settings=settings,
         workers=check_workers(1, verbose, "comparison_table"),
     )
+    has_lists = isinstance(data, HistogramDataset) and data.are_lists
+    if per_cluster:
+        check_runs(
+            facts, clusters is not None or (has_lists and not settings.is_serial)
+        )
     matches = match_variants(data, baseline)
     for column in data.columns:
         common_unit(column, column, kind)  # which refuses what cannot be compared
         read_null(null_value, kind, column.unit)
     pairs = get_pairs(settings, data, matches, kind)
     settings = settings.among(sum(pair.has_values for pair in pairs))
-    size = math.ceil(len(pairs) / _N_BLOCKS)
-    tasks = [
-        (settings, per_cluster, pairs[i : i + size]) for i in range(0, len(pairs), size)
-    ]
     seconds = _SECONDS_PER_ROW * len(pairs) * len(settings.quantiles)
-    found = list(chain.from_iterable(workers(_compare_block, tasks, seconds)))
+    job = partial(_compare_block, settings, per_cluster)
+    found = in_blocks(job, pairs, workers, seconds)
 
-    has_design |= any(each.events for pair in pairs for each in pair.samples)
+    has_design |= has_lists or any(x.events for pair in pairs for x in pair.samples)
     source, units = data.sources[0], [row.unit for row in found]
     places = np.arange(len(pairs)).repeat(len(settings.quantiles))
     sizes, effective = (np.array([row[i] for row in found]).T for i in (0, 1))
@@ -286,7 +293,6 @@ def comparison_table(
     is_null = is_typed and not source.implementation.is_pandas_like()
     notes = [n._replace(places=i) for i, row in enumerate(found) for n in row.notes]
     warn_once(notes, matches.labels, places, not sizes.all(), is_null)
-    result = build_frame(source, table)
-    if source.implementation.is_pandas_like():
-        result.attrs["kind"] = kind  # for a plot to name
-    return result
+    if has_null and kind == "ratio" and source.implementation.is_polars():
+        table["ratio"] = np.ones(len(found), bool)  # nothing else would tell a plot
+    return build_frame(source, table, settings, kind)

@@ -25,6 +25,7 @@ from skquantci._input.parameters import (
 from skquantci._input.requirements import check_runs, common_unit
 from skquantci._input.units import Unit
 from skquantci._math.adjustment import Adjustment
+from skquantci._math.contrasts.run_power import least_runs
 from skquantci._math.curves import closed_sides
 from skquantci._math.dependence.row_design import N_BLOCKS
 from skquantci._math.ranks.binomial import samples_needed
@@ -34,6 +35,7 @@ _POWER = 0.8
 _SUSPECT_RATIO = 0.25
 # Fewer tell so little of their own variance that the limits are far wider than planned.
 _MIN_CLUSTERS = 10
+_MAX_ALLOCATION = 1e9
 
 
 def min_sample_size(
@@ -123,6 +125,22 @@ def _check_goal(effect: Any, half_width: Any, power: Any, tail: float) -> float:
     return chance
 
 
+def _check_allocation(allocation: Any, half_width: Any) -> float:
+    ratio = check_number("allocation", allocation)
+    if not 1 / _MAX_ALLOCATION <= ratio <= _MAX_ALLOCATION:
+        raise ValueError(
+            f"allocation must be positive, and within a factor of {_MAX_ALLOCATION:g} "
+            f"of 1; got {allocation}. Pass the size of the changed arm over that of "
+            "the baseline, such as 0.1."
+        )
+    if ratio != 1 and half_width is not None:
+        raise ValueError(
+            "allocation divides a comparison between two arms, and half_width plans "
+            "one sample. Leave out allocation, or pass effect."
+        )
+    return ratio
+
+
 def required_sample_size(
     pilot: Any,
     quantile: float,
@@ -131,6 +149,7 @@ def required_sample_size(
     half_width: Any = None,
     kind: str = "difference",
     power: float = _POWER,
+    allocation: float = 1,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
     sequential: bool = False,
@@ -170,6 +189,9 @@ def required_sample_size(
         How ``effect`` or ``half_width`` is measured.
     power : float, default=0.8
         The chance of detecting ``effect``.
+    allocation : float, default=1
+        The size of the changed arm over that of the baseline, such as 0.1 for a canary
+        that gets a tenth as much traffic.
     confidence_level, alternative
         Those of the interval or the test that you plan.
     sequential : bool, default=False
@@ -188,9 +210,10 @@ def required_sample_size(
     Returns
     -------
     int
-        The rows for each sample or, if the pilot has clusters or is a list of
-        histograms, the number of those. However large the effect, it is enough for
-        finite limits: with clusters, on most samples.
+        The rows of the baseline or, if the pilot has clusters or is a list of
+        histograms, the number of those. The changed arm needs ``allocation`` times as
+        many. However large the effect, it is enough for finite limits: with clusters,
+        on most samples.
 
     Examples
     --------
@@ -215,6 +238,7 @@ def required_sample_size(
     looks = Adjustment(progress=1.0 if check_flag("sequential", sequential) else None)
     tails = looks.tail(settings.tails[0]), looks.tail(settings.tails[1])
     power = _check_goal(effect, half_width, power, max(tails))
+    allocation = _check_allocation(allocation, half_width)
     if check_flag("per_cluster", per_cluster) and effect is None:
         raise ValueError(
             "per_cluster=True plans a comparison of runs, and so takes no half_width. "
@@ -227,7 +251,13 @@ def required_sample_size(
     )
     rows = read_rows(pilot, len(column.values), facts, settings.is_serial)
     found = observe(settings, column, rows)
-    goal = Goal(width, kind == "ratio", tails, power if half_width is None else None)
+    goal = Goal(
+        width=width,
+        is_ratio=kind == "ratio",
+        tails=tails,
+        power=power if half_width is None else None,
+        allocation=allocation,
+    )
     if per_cluster:
         check_runs(facts, bool(found.context.n_clusters))
         try:
@@ -244,7 +274,9 @@ def required_sample_size(
     issue(notes)
     if column.buckets is not None and column.buckets.ndim > 1:
         least = N_BLOCKS if settings.is_serial else _MIN_CLUSTERS
-        return max(math.ceil(growth * column.buckets.shape[0]), least)
+        return max(
+            math.ceil(growth * column.buckets.shape[0]), least_runs(allocation, least)
+        )
     if count := found.context.n_clusters:
-        return max(math.ceil(growth * count), _MIN_CLUSTERS)
+        return max(math.ceil(growth * count), least_runs(allocation, _MIN_CLUSTERS))
     return math.ceil(growth * found.context.n)

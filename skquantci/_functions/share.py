@@ -1,35 +1,28 @@
 """The share of a population at or below a value."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skquantci._estimators.base import settings_of
 from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
-from skquantci._inference.doubt_notes import doubt_note
-from skquantci._inference.doubts import find_doubt
 from skquantci._inference.interval import Interval
-from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
-from skquantci._inference.shares import (
-    Share,
-    censored_limit,
-    sample_share,
-    share_limit,
-)
+from skquantci._inference.share_reports import observe_shares, share_report
+from skquantci._inference.shares import Share, greatest_float_within
 from skquantci._inference.wording import describe_level
 from skquantci._input.column import Column
 from skquantci._input.containers import read_value, read_values
 from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.histograms import read_sample
 from skquantci._input.observations import Context, Observations
-from skquantci._input.units import Number
-from skquantci._math.curves import SIDES
+from skquantci._input.units import Number, Unit
 from skquantci._math.rounding.noise import with_last_bits
 from skquantci._storage.stored import Stored
-from skquantci._warnings import BucketWarning, CensoringWarning, Note, issue
+from skquantci._warnings import issue
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,49 +71,50 @@ class ShareResult(Stored):
         return "\n".join(lines)
 
 
+def share_settings(
+    confidence_level: float, alternative: str, nan_policy: str, dependence: str
+) -> Settings:
+    estimator = OrderStatisticQuantileCI(
+        confidence_level=confidence_level,
+        alternative=alternative,
+        nan_policy=nan_policy,
+        dependence=dependence,
+        method="exact",
+    )
+    return settings_of(estimator)
+
+
+def read_bounds(given: NDArray[Any], unit: Unit, name: str) -> list[Number]:
+    """Read the values to count up to, as numbers in the data's unit."""
+    values = [read_value(each, unit, name) for each in given.flat]
+    if not values or not all(map(math.isfinite, values)):
+        raise ValueError(
+            f"{name} is empty, missing or infinite. Pass the value to count to."
+        )
+    return values
+
+
+def _needs_no_sort(settings: Settings, column: Column, rows: Rows) -> bool:
+    """Tell if a column has finite floats that need no check, and so only a count."""
+    if rows is not NO_FACTS or column.buckets is not None:
+        return False
+    numbers = column.values
+    if numbers.dtype != float or settings.dependence != "independent":
+        return False
+    with np.errstate(all="ignore"):
+        return len(numbers) > 0 and math.isfinite(numbers @ numbers)
+
+
 def _count(
     settings: Settings, column: Column, rows: Rows, values: list[Number]
 ) -> tuple[Observations, list[Share]]:
-    """Find the sample's shares. Finite floats that need no check are only counted."""
-    numbers, is_plain = column.values, rows is NO_FACTS and column.buckets is None
-    is_plain &= numbers.dtype == float and settings.dependence == "independent"
-    if is_plain and all(type(x) is float for x in values):
-        with np.errstate(all="ignore"):
-            is_plain = len(numbers) > 0 and math.isfinite(numbers @ numbers)
-        if is_plain:
-            counts = (
-                np.count_nonzero(numbers <= with_last_bits(value)) for value in values
-            )
-            shares = [Share.known(float(count / len(numbers))) for count in counts]
-            return Observations(None, Context(column.label, len(numbers))), shares
-    # With no quantile all values are sorted. The check of a series needs one.
-    own = settings if settings.is_serial else replace(settings, quantiles=())
-    found = observe(own, column, rows)
-    shares = [sample_share(found, value) for value in values]
-    levels = [each.estimate for each in shares if 0 < each.estimate < 1]
-    doubt = found.context.doubt
-    if levels and not (doubt or found.context.censoring):  # it may show only out there
-        doubt = find_doubt(
-            found, column, rows, levels, settings.dependence, settings.omit_nan
-        )
-    return found.with_context(doubt=doubt), shares
-
-
-def _notes(share: Share, limits: list[float], value: Any) -> list[Note]:
-    if share.is_censored:
-        message = (
-            "Censoring, or an open bucket, hides on which side of "
-            f"{value} some values of x lie. The estimate puts them beyond it, and "
-            "the limits allow for either. Ask for a value within the measured range."
-        )
-        return [Note(CensoringWarning, message)]
-    if 2 * (share.most - share.least) > limits[1] - limits[0] > 0:
-        message = (
-            f"{value} lies inside a bucket, whose share is most of the interval's "
-            "width. Ask for one of its edges, or count with an edge there."
-        )
-        return [Note(BucketWarning, message)]
-    return []
+    if not _needs_no_sort(settings, column, rows):
+        return observe_shares(settings, column, rows, values)
+    n, shares = len(column.values), []
+    for value in values:
+        bound = greatest_float_within(with_last_bits(value))
+        shares.append(Share.known(np.count_nonzero(column.values <= bound) / n))
+    return Observations(None, Context(column.label, n)), shares
 
 
 def share_below(
@@ -147,7 +141,7 @@ def share_below(
     ----------
     x : array-like of shape (n_samples,)
         Numbers, durations, datetimes or ordered categories, or a `Histogram` or a list
-        of those. A bucket counts as including its upper edge.
+        of those.
     value : scalar or array-like
         One value or several, of the data's type.
     confidence_level : float, default=0.95
@@ -160,7 +154,7 @@ def share_below(
     sample_weight, clusters, strata, survey_weight : array-like, default=None
         The facts about rows that `QuantileCI.fit` takes.
     right_censored, left_censored : array-like of bool, default=None
-        Likewise.
+        The rows whose true value lies above, or below, the one given.
     dependence : {"check", "independent", "serial"}, default="check"
         As in `QuantileCI`.
 
@@ -170,6 +164,10 @@ def share_below(
         The ``estimate`` and its ``interval``, shaped as ``value``. Inside a bucket, or
         past a censoring point, the limits allow for wherever the hidden values lie.
 
+    See Also
+    --------
+    share_table : The same for every group of a data frame, which may be lazy.
+
     Examples
     --------
     >>> from skquantci import share_below
@@ -177,49 +175,31 @@ def share_below(
     Share at or below a value, with its 95% confidence interval (n = 1000)
     995: 0.99500 [0.98837, 0.99837]
     """
-    estimator = OrderStatisticQuantileCI(
-        confidence_level=confidence_level,
-        alternative=alternative,
-        nan_policy=nan_policy,
-        dependence=dependence,
-        method="exact",
-    )
-    settings, column = settings_of(estimator), read_sample(x, "x")
+    settings = share_settings(confidence_level, alternative, nan_policy, dependence)
+    column = read_sample(x, "x")
     given = read_values(value, "value")
-    values = [read_value(each, column.unit, "value") for each in given.flat]
-    if not values or not all(map(math.isfinite, values)):
-        raise ValueError(
-            "value is empty, missing or infinite. Pass the value to count to."
-        )
+    values = read_bounds(given, column.unit, "value")
     facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
     rows = read_rows(x, len(column.values), facts, settings.is_serial)
-    found, shares = _count(settings, column, rows, values)
+    observed, shares = _count(settings, column, rows, values)
+    reports = [
+        share_report(settings, observed, *each)
+        for each in zip(shares, values, given.flat, strict=True)
+    ]
+    issue(note for report in reports for note in report.notes)
 
-    doubt, figures, sizes = found.context.doubt, [], []
-    notes = [doubt_note(doubt, column.label)] if doubt else []
-    for share, number, each in zip(shares, values, given.flat, strict=True):
-        ends = zip((share.least, share.most), settings.tails, SIDES, strict=True)
-        both = [
-            (censored_limit(settings, found, number, tail, side), found.context.n)
-            if found.events
-            else share_limit(found, own, tail, side)
-            for own, tail, side in ends
-        ]
-        limits = [limit for limit, _ in both]
-        figures.append([share.estimate, *limits])
-        sizes.append(min(size for _, size in both))
-        notes += _notes(share, limits, each)
-    issue(notes)
-    columns = np.transpose(figures).reshape(3, *given.shape)
-    estimate, low, high = columns if given.ndim else columns.tolist()
+    def shaped(name: str) -> Any:
+        figures = np.reshape([getattr(x, name) for x in reports], given.shape)
+        return figures if given.ndim else figures.item()
+
     return ShareResult(
-        estimate,
-        Interval(low, high),
-        given[()],
-        np.reshape(sizes, given.shape) if given.ndim else sizes[0],
-        found.context.n,
-        confidence_level,
-        alternative,
+        estimate=shaped("estimate"),
+        interval=Interval(shaped("low"), shaped("high")),
+        value=given[()],
+        n_effective=shaped("size"),
+        n_samples=observed.context.n,
+        confidence_level=confidence_level,
+        alternative=alternative,
     )

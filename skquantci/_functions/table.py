@@ -1,33 +1,22 @@
 """Intervals for many groups, columns and quantiles in one call."""
 
-import math
 from dataclasses import replace
-from itertools import chain
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skquantci._estimators.automatic import QuantileCI
 from skquantci._estimators.base import settings_of
-from skquantci._functions.table_notes import promises_of, warn_once
-from skquantci._functions.table_output import (
-    build_frame,
-    in_ticks_of,
-    kinds_of,
-    typed_values,
-)
-from skquantci._inference.reports import Report, join_reports, report
+from skquantci._functions.table_output import in_ticks_of
+from skquantci._functions.tabulating import in_blocks, output_names, tabulate
+from skquantci._inference.reports import Report, report
 from skquantci._inference.settings import Settings
-from skquantci._inference.wording import describe_methods
 from skquantci._input.facts import Facts
 from skquantci._input.observations import Observations
 from skquantci._input.parameters import check_quantiles, check_workers
-from skquantci._math.curves import HIGH, LOW
 from skquantci._parallel import SERIAL, Workers
 from skquantci._steps import get_ranks, read_table, solve_all
-
-_OUTPUTS = ("column", "quantile", "n", "estimate", "low", "high", "method")
-_N_BLOCKS = 40
 
 
 def _report_block(
@@ -41,20 +30,16 @@ def _report_block(
 def _report_all(
     settings: Settings, samples: list[Observations], workers: Workers, n_groups: int
 ) -> list[list[Report]]:
-    """Return each sample's reports. A worker is sent its own samples and no others."""
+    """Return each sample's reports."""
     if n_groups == 1:  # whole columns stay here, and the workers take the resampling
-        own = settings.workers
-        own = own if workers.n_jobs is None else replace(own, n_jobs=workers.n_jobs)
-        return _report_block(replace(settings, workers=own), samples)
-    settings, size = (
-        replace(settings, workers=SERIAL),
-        math.ceil(len(samples) / _N_BLOCKS),
-    )
-    tasks = [(settings, samples[i : i + size]) for i in range(0, len(samples), size)]
+        resampling = settings.workers
+        if workers.n_jobs is not None:
+            resampling = replace(resampling, n_jobs=workers.n_jobs)
+        return _report_block(replace(settings, workers=resampling), samples)
     mean_size = int(np.hstack([each.context.n for each in samples]).mean())
     seconds = settings.method.seconds(max(2, mean_size)) * len(samples)
-    found = workers(_report_block, tasks, seconds * len(settings.quantiles))
-    return list(chain.from_iterable(found))
+    job = partial(_report_block, replace(settings, workers=SERIAL))
+    return in_blocks(job, samples, workers, seconds * len(settings.quantiles))
 
 
 def quantile_table(
@@ -76,6 +61,7 @@ def quantile_table(
     survey_weight: Any = None,
     right_censored: Any = None,
     left_censored: Any = None,
+    dependence: str | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Any:
@@ -92,7 +78,8 @@ def quantile_table(
         DuckDB, Dask or Spark, where the engine does the counting.
     columns : name or sequence of names
         The columns to summarise: all numbers, or all of one type of time or of
-        ordered categories.
+        ordered categories. If they hold a `Histogram` in each row, a group's rows are
+        its list of histograms. If no group has more than one, each stands on its own.
     quantiles : float or sequence of float
         The quantiles, in place of the estimator's own.
     by : name or sequence of names, default=None
@@ -100,7 +87,7 @@ def quantile_table(
         whole frame as one group.
     estimator : estimator, default=None
         One of skquantci's, which sets the method, the level, the sides, the
-        ``estimate_method``, the ``dependence`` and the ``nan_policy``.
+        ``estimate_method`` and all else that is not given here.
         It is not changed. None stands for ``QuantileCI()``.
     confidence_level, alternative, nan_policy : default=None
         As in `QuantileCI`. Each takes the place of the estimator's own, which None
@@ -115,7 +102,9 @@ def quantile_table(
         The column that holds each fact about rows that `QuantileCI.fit` takes.
         ``clusters`` and ``strata`` may name several, which make one label together.
     right_censored, left_censored : name, default=None
-        Likewise.
+        The column that marks the rows whose true value is above, or below, their own.
+    dependence : {"check", "independent", "serial"}, default=None
+        As in `QuantileCI`, for the rows of each group. None keeps the estimator's own.
     n_jobs : int, default=None
         The number of joblib workers, which share out the groups or, if there is
         only one, the estimator's resamples. The result does not depend on it.
@@ -154,17 +143,17 @@ def quantile_table(
         alternative=alternative,
         nan_policy=nan_policy,
         resolution=resolution,
+        dependence=dependence,
         planned_size=planned_size,
         simultaneous=simultaneous,
     )
     settings = replace(settings, quantiles=quantiles)
-    reports = check_workers(1, verbose or settings.workers.verbose, "quantile_table")
+    scanning = check_workers(1, verbose or settings.workers.verbose, "quantile_table")
 
     facts = Facts(
         sample_weight, clusters, strata, survey_weight, right_censored, left_censored
     )
-    has_design = settings.is_serial or facts.has_design
-    outputs = _OUTPUTS + ("n_effective",) * has_design + promises_of(settings)
+    outputs = output_names("quantile", settings, facts)
     data = read_table(
         frame,
         columns,
@@ -172,41 +161,20 @@ def quantile_table(
         facts,
         outputs=outputs,
         settings=settings,
-        workers=reports,
+        workers=scanning,
     )
     settings = settings.among(len(data))
     samples = get_ranks(settings, data, is_table=True)
-    found = _report_all(settings, samples, workers, data.n_groups)
-    told = join_reports([*zip(*found, strict=True)], len(data))
-
-    # The table's rows run through the quantiles of each sample in turn.
-    def rows(array: Any) -> Any:
-        return array.T.ravel()
-
-    units, source = rows(told.unit).tolist(), data.sources[0]
+    reports = _report_all(settings, samples, workers, data.n_groups)
+    source = data.sources[0]
     if settings.resolution:
-        source = in_ticks_of(units[0], source)
-    has_design |= any(each.events for each in samples)
-    methods = rows(told.low_method).tolist(), rows(told.high_method).tolist()
-    places = np.arange(len(data)).repeat(len(quantiles))
-    table = {
-        **data.labels.keys_of(places),
-        "column": [name for name in data.names for _ in quantiles] * data.n_groups,
-        "quantile": np.tile(quantiles, len(data)),
-        "n": rows(told.n),
-        **({"n_effective": rows(told.size)} if has_design else {}),
-        "estimate": typed_values(rows(told.estimate), units, source, 0),
-        "low": typed_values(rows(told.low), units, source, LOW),
-        "high": typed_values(rows(told.high), units, source, HIGH),
-        "method": [*map(describe_methods, *methods)],
-        **dict.fromkeys(promises_of(settings), np.ones(len(units), bool)),
-    }
-    notes = [
-        note._replace(places=note.places * len(quantiles) + index)
-        for index, own in enumerate(told.notes)
-        for note in own
-    ]
-    is_typed = not kinds_of(units) <= {"number", "ordinal"}
-    is_null = is_typed and not source.implementation.is_pandas_like()
-    warn_once(notes, data.labels, places, not told.n.all(), is_null)
-    return build_frame(source, table)
+        source = in_ticks_of(reports[0][0].unit, source)
+    has_design = any(each.design or each.events for each in samples)
+    return tabulate(
+        settings,
+        data,
+        reports,
+        {"quantile": np.tile(quantiles, len(data))},
+        source=source,
+        has_effective_sizes=has_design or "n_effective" in outputs,
+    )

@@ -1,7 +1,7 @@
 """What a table says about itself: one warning, and what its limits promise."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from skquantci._inference.settings import Settings
 from skquantci._input.dataset import Labels
 from skquantci._math.arrays import Integers
 from skquantci._warnings import (
+    BucketWarning,
     CalibrationWarning,
     CensoringWarning,
     ConstantDataWarning,
@@ -28,6 +29,7 @@ _TROUBLES = {
     InsufficientSampleWarning: "with too few values for a limit",
     ExtrapolationWarning: "with an extrapolated limit",
     CalibrationWarning: "with a level that the bootstrap could not resolve",
+    BucketWarning: "with limits set by coarse buckets",
     ConstantDataWarning: "from constant data",
     QuantileCIWarning: "from values that are coarser than resolution",
 }
@@ -38,7 +40,9 @@ _OWN_TROUBLES = {
     "rounding": "with limits set by rounding",
     "warm-up": "with a start that differs from the rest",
 }
-_MAX_NAMED = 10
+# A warning names this many more samples for each kind of trouble. It words further
+# kinds in full while those texts have at most this many characters.
+_MAX_NAMED, _MAX_DETAILS = 3, 700
 
 
 def promises_of(settings: Settings) -> tuple[str, ...]:
@@ -50,14 +54,50 @@ def promises_of(settings: Settings) -> tuple[str, ...]:
     return tuple(name for name in holds if holds[name])
 
 
-def _paragraph(notes: list[Note], labels: Labels, samples: Integers) -> str:
-    """Give the first of some like notes in full, and name the others' samples."""
-    own = np.unique(samples[np.hstack([note.places for note in notes])])[1:].tolist()
-    if not own:
-        return notes[0].message
-    names = "; ".join(labels[place] for place in own[:_MAX_NAMED])
-    more = f"; and {len(own) - _MAX_NAMED} more" * (len(own) > _MAX_NAMED)
-    return f"{notes[0].message} Likewise for {names}{more}."
+def _subjects(
+    notes: list[Note], labels: Labels, samples: Integers
+) -> tuple[list[str], int]:
+    """Name the first few samples that some notes are about, and count them all."""
+    subjects: dict[tuple[int, str], None] = {}
+    for note in notes:
+        places = np.ravel(samples[note.places]).tolist()
+        # A note on one side of a comparison may be about the baseline.
+        is_named_by_place = len(places) > 1 or note.subject == labels[places[0]]
+        name = "" if is_named_by_place else note.subject
+        subjects |= dict.fromkeys((place, name) for place in places)
+    # Several rows can share one baseline.
+    distinct = list({name or place: (place, name) for place, name in subjects}.values())
+    first, *others = distinct
+    shown = [first, *sorted(others)[:_MAX_NAMED]]
+    return [name or labels[place] for place, name in shown], len(distinct)
+
+
+def _listed(names: list[str], count: int) -> str:
+    more = count - len(names)
+    return "; ".join(names) + (f"; and {more} more" if more > 0 else "")
+
+
+def _trouble(note: Note) -> str:
+    return _OWN_TROUBLES.get(note.kind, _TROUBLES[note.category])
+
+
+def _details(
+    alike: Iterable[list[Note]], labels: Labels, samples: Integers
+) -> list[str]:
+    """Word each kind of note once, in full for as long as the warning stays short."""
+    lines: list[str] = []
+    unworded = []
+    for notes in alike:
+        names, count = _subjects(notes, labels, samples)
+        line = notes[0].message
+        if count > 1:
+            line += f" The same trouble affects {_listed(names[1:], count - 1)}."
+        if not lines or sum(map(len, [*lines, line])) <= _MAX_DETAILS:
+            lines.append(line)
+        elif _trouble(notes[0]) not in unworded:
+            unworded.append(_trouble(notes[0]))
+            lines.append(f"Rows {unworded[-1]}: {_listed(names[:1], count)}.")
+    return lines
 
 
 def warn_once(
@@ -76,7 +116,7 @@ def warn_once(
     alike, rows = defaultdict(list), defaultdict(list)
     for note in sorted(in_order(notes), key=lambda x: [*_TROUBLES].index(x.category)):
         alike[note.category, note.kind].append(note)
-        rows[_OWN_TROUBLES.get(note.kind, _TROUBLES[note.category])].append(note.places)
+        rows[_trouble(note)].append(note.places)
     tally = "; ".join(
         f"{len(np.unique(np.hstack(x)))} {why}" for why, x in rows.items()
     )
@@ -86,9 +126,10 @@ def warn_once(
             "Where a size is 0 there were no values, and the estimate is missing."
         )
     categories = [category for category, _ in alike]
-    if infinity_is_null and {InsufficientSampleWarning, CensoringWarning} & {
-        *categories
-    }:
+    has_infinity = (
+        InsufficientSampleWarning in categories or CensoringWarning in categories
+    )
+    if infinity_is_null and has_infinity:
         lines.append("This type of column has no infinity, so null stands for it.")
-    lines += [_paragraph(each, labels, samples) for each in alike.values()]
+    lines += _details(alike.values(), labels, samples)
     warn("\n".join(lines), categories[0])

@@ -9,6 +9,8 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
+from skquantci._inference.settings import Settings
+from skquantci._input.attributes import with_attributes
 from skquantci._input.units import NUMBER, Number, Unit, tick_ratio, whole_tick
 
 
@@ -93,7 +95,23 @@ def typed_values(
     return _nullable_values(ticks, units[0], source)
 
 
-def build_frame(like: nw.Series[Any], columns: dict[Any, Any]) -> Any:
+def build_frame(
+    like: nw.Series[Any],
+    columns: dict[Any, Any],
+    settings: Settings,
+    kind: str | None = None,
+) -> Any:
+    """Return a native frame, which carries its level and any ``kind`` if it can."""
+    facts = {
+        "confidence_level": float(settings.confidence_level),
+        "alternative": settings.alternative,
+    }
+    if kind:
+        facts["kind"] = kind
+    return with_attributes(_native_frame(like, columns), facts)
+
+
+def _native_frame(like: nw.Series[Any], columns: dict[Any, Any]) -> Any:
     """Return narwhals series, arrays and lists as a native frame of the same kind."""
     if like.implementation.is_pandas_like():
         # Through pandas itself, which takes names that are not text.

@@ -6,7 +6,7 @@ Those are then observed one by one, where each message is written.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from skquantci._inference.doubts import levels_to_check
 from skquantci._inference.settings import Settings
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import NO_FACTS
+from skquantci._input.histogram_columns import HistogramDataset
 from skquantci._input.observations import (
     MAX_MAGNITUDE,
     Context,
@@ -61,8 +62,13 @@ def _end_to_end(
 
 
 def _has_doubtful_order(
-    settings: Settings, batch: Batch, values: Floats, starts: Integers
+    settings: Settings,
+    batch: Batch,
+    values: Floats,
+    starts: Integers,
+    bounds: Sequence[float],
 ) -> Booleans:
+    """Check at the quantiles, and at any ``bounds`` whose shares are asked for."""
     effects, lengths = np.ones(len(starts)), rows_read(batch.n)
     for alike in equal_stretches(lengths):
         own, rows = (
@@ -70,6 +76,8 @@ def _has_doubtful_order(
             rows_from(values, starts[alike], lengths[alike][0]),
         )
         thresholds = {q: own.quantile(q) for q in levels_to_check(settings.quantiles)}
+        for index, bound in enumerate(bounds, 1):  # under keys that are no levels
+            thresholds[index] = own.at(own.count_below(bound, "right").clip(1))
         _, effects[alike] = order_effect(rows, thresholds, own.at(own.n))
     is_doubtful = effects > 1
     for i in np.flatnonzero(is_doubtful):
@@ -77,8 +85,12 @@ def _has_doubtful_order(
     return is_doubtful
 
 
-def observe_batches(settings: Settings, data: Dataset) -> Iterator[Observations]:
+def observe_batches(
+    settings: Settings, data: Dataset, bounds: Sequence[float] = ()
+) -> Iterator[Observations]:
     """Yield batches of those samples that gain by it. There may be none."""
+    if len(data) < MIN_SAMPLES or isinstance(data, HistogramDataset):
+        return
     is_plain = data.rows is NO_FACTS and not settings.is_serial
     is_plain = is_plain and settings.resolution is None
     has_one_level = settings.planned_size is None  # or else each size has its own
@@ -102,8 +114,18 @@ def observe_batches(settings: Settings, data: Dataset) -> Iterator[Observations]
             least, most = batch.extremes
             is_kept = (low <= least) & (most <= high)
             if settings.dependence == "check":
-                is_kept &= ~_has_doubtful_order(settings, batch, values, starts[chosen])
+                is_kept &= ~_has_doubtful_order(
+                    settings, batch, values, starts[chosen], bounds
+                )
             if is_kept.any():
                 batch, own = batch.take(is_kept), places[chosen[is_kept]]
                 context = Context(labels, batch.n, unit, support, place=own)
                 yield Observations(batch, context)
+
+
+def places_left(batches: list[Observations], n_samples: int) -> list[int]:
+    """Return the places of the samples that are in none of the batches."""
+    is_left = np.ones(n_samples, bool)
+    for batch in batches:
+        is_left[batch.context.place] = False
+    return list(np.flatnonzero(is_left).tolist())

@@ -111,4 +111,7 @@ _WORDINGS: dict[str, Callable[..., str]] = {
 def doubt_note(doubt: Doubt, label: str) -> Note:
     """Word a doubt. One from a pickle of format 2 or 3 has only its text."""
     text = doubt.figures.get("text") or _WORDINGS[doubt.kind](label, **doubt.figures)
-    return Note(DependenceWarning, text, kind=doubt.kind)
+    subject = label
+    if length := doubt.figures.get("length"):
+        subject += f" (about the first {length})"
+    return Note(DependenceWarning, text, kind=doubt.kind, subject=subject)

@@ -271,10 +271,11 @@ def limit_notes(
                         own, tail, side, own_end, is_users_level, hypothesis is not None
                     )
                 )
-                kind = word.__name__
+                note = Note(category, message, places, word.__name__, own.context.label)
                 if word is _Wording.dependent:
-                    kind = cast(Doubt, context.doubt).kind
-                notes.append(Note(category, message, places, kind))
+                    note = doubt_note(cast(Doubt, context.doubt), own.context.label)
+                    note = note._replace(message=message, places=places)
+                notes.append(note)
     return notes
 
 

@@ -56,6 +56,17 @@ class Goal(NamedTuple):
     is_ratio: bool
     tails: Tails
     power: float | None  # None plans one quantile's interval
+    allocation: float = 1.0  # the size of the changed arm over that of the baseline
+
+    @property
+    def smaller_arm(self) -> float:
+        """The size of the smaller arm over that of the baseline."""
+        return min(self.allocation, 1.0)
+
+    @property
+    def variance_factor(self) -> float:
+        """The variance of a difference over that of the baseline's quantile."""
+        return 1 + 1 / self.allocation
 
     @property
     def sides(self) -> tuple[int, ...]:
@@ -140,10 +151,11 @@ class Pilot:
 
     def _smooth_growth(self) -> float:
         """Return the multiple of the pilot that meets the goal, if nothing is tied."""
-        width, _, tails, power = self.goal
+        width, _, tails, power, _ = self.goal
         needed = -float(ndtri(min(max(tails), 0.5)))
-        if power:
-            needed = float(ndtri(power) - ndtri(max(tails))) / math.sqrt(2)
+        if power:  # the effect is so many standard errors, and a width twice the score
+            needed = float(ndtri(power) - ndtri(max(tails)))
+            needed *= math.sqrt(self.goal.variance_factor) / 2
         if (reference := self._width(_REFERENCE_TAIL)) < width:
             shown = -ndtri(least_tail(lambda own: width - self._width(own), 0.0))
         else:
@@ -157,17 +169,16 @@ class Pilot:
 
     def _stepped_growth(self, steps: Steps, errors: Floats) -> float:
         """Do the same for steps, on average over some errors in the pilot's shares."""
-        width, is_ratio, tails, power = self.goal
+        width, is_ratio, tails, power, allocation = self.goal
         size, degrees = self._size, min(self.limits.effective(x).degrees for x in SIDES)
         angles = angle(self.limits.quantile) + errors / (2 * math.sqrt(size))
 
         def suffices(growth: float) -> bool:
-            planned = max(growth * degrees, _MIN_DEGREES)
+            planned = max(growth * self.goal.smaller_arm * degrees, _MIN_DEGREES)
             tail = Effective(growth * size, planned).tail(max(tails))
             if power:
-                return (
-                    steps.power(angles, growth * size, tail, width, is_ratio) >= power
-                )
+                sizes = growth * size, growth * size * allocation
+                return steps.power(angles, sizes, tail, width, is_ratio) >= power
             own = steps.mean_width(
                 angles, growth * size, tail, self.goal.sides, is_ratio
             )
@@ -239,7 +250,8 @@ class Pilot:
         if near is None or rounding is None:
             return self._plan_steps()
         # The step is fine up to this multiple of the pilot, and coarse beyond it.
-        error = math.sqrt(2) * near.runs.standard_error(rounding.step)
+        error = near.runs.standard_error(rounding.step)
+        error *= math.sqrt(self.goal.variance_factor)
         seam = (MAX_FINE_STEP * error / rounding.step) ** 2
         step = rounding.step / near.estimate if self.goal.is_ratio else rounding.step
         fine_growth = math.inf
@@ -270,5 +282,6 @@ class Pilot:
             growth, notes = self._plan_rounded()
         if self.goal.power:
             size = min(self.limits.effective(side).size for side in SIDES)
-            growth += _SPARE_BEYOND / min(quantile, 1 - quantile) / size
-        return max(growth, self._least_growth()), notes
+            spare_rows = _SPARE_BEYOND / min(quantile, 1 - quantile)
+            growth += spare_rows / (size * self.goal.smaller_arm)
+        return max(growth, self._least_growth() / self.goal.smaller_arm), notes

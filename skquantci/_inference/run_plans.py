@@ -16,9 +16,10 @@ from skquantci._inference.runs import (
 )
 from skquantci._inference.settings import Settings
 from skquantci._input.observations import Observations
+from skquantci._math.arrays import Floats
 from skquantci._math.contrasts.run_power import (
-    MIN_RUNS,
     RoundedRuns,
+    least_runs,
     power_on_ticks,
     runs_needed,
     t_power,
@@ -29,8 +30,8 @@ _LEAST_EFFECT = 1e-6  # in deviations between runs, where it takes 10^13 of them
 # With a deviation of this many ticks, under 1% of three runs lie on two of them.
 _FINE_DEVIATION = 10
 
-# The power with so many runs a side.
-Power = Callable[[int], float]
+# The power with so many runs of the baseline, and of the changed arm.
+Power = Callable[[Floats], float]
 
 
 def _plain_power(runs: Runs, goal: Goal) -> Power | None:
@@ -42,7 +43,9 @@ def _plain_power(runs: Runs, goal: Goal) -> Power | None:
     effect = goal.width - np.mean(values[2] - values[0])  # less the width of a bucket
     if not deviation or effect <= _LEAST_EFFECT * deviation:
         return None
-    return partial(t_power, effect=effect / deviation, variance=2, tail=max(goal.tails))
+    return partial(
+        t_power, effect=effect / deviation, variances=np.ones(2), tail=max(goal.tails)
+    )
 
 
 def _power_on_ticks(recorded: Runs, spread: Runs, goal: Goal) -> Power:
@@ -64,7 +67,9 @@ def _power_on_ticks(recorded: Runs, spread: Runs, goal: Goal) -> Power:
         else:
             changed.append(RoundedRuns.around(mean + effect / tick, deviation))
     tail = max(goal.tails)
-    return lambda count: min(power_on_ticks(count, x, baseline, tail) for x in changed)
+    return lambda counts: min(
+        power_on_ticks(counts, baseline, x, tail) for x in changed
+    )
 
 
 def _few_runs_notes(n_runs: int) -> list[Note]:
@@ -82,7 +87,7 @@ def _few_runs_notes(n_runs: int) -> list[Note]:
 def plan_runs(
     settings: Settings, pilot: Observations, goal: Goal, power: float
 ) -> tuple[int, list[Note]]:
-    """Return the runs a side that have a power, and notes on the pilot."""
+    """Return the baseline's runs that have a power, and notes on the pilot."""
     (quantile,), label = settings.quantiles, pilot.context.label
     kind, method = "ratio" if goal.is_ratio else "difference", settings.estimate_method
     runs = read_runs(pilot, quantile, method, kind)
@@ -90,7 +95,7 @@ def plan_runs(
     notes = short_run_notes([runs], quantile, label) + warm_up_notes(settings, pilot)
     notes += _few_runs_notes(len(runs.sizes))
     if pilot.context.resolution == 0 and not np.ptp(runs.estimates):
-        return MIN_RUNS, notes
+        return least_runs(goal.allocation), notes
 
     # The pilot's own allowance for rounding may leave nothing of the effect. A plan
     # would then rest on ticks that none of its runs reached.
@@ -100,7 +105,8 @@ def plan_runs(
         spread_pilot = pilot.with_context(resolution=runs.rounding)
         spread_runs = read_runs(spread_pilot, quantile, method, kind)
         power_of = _power_on_ticks(runs, spread_runs, goal)
-    if power_of is None or (count := runs_needed(power_of, power)) is None:
+    count = runs_needed(power_of, power, goal.allocation) if power_of else None
+    if count is None:
         raise ValueError(
             "No number of runs finds this effect: it is tiny beside their noise, or "
             "less than one step between the pilot's values or buckets. Ask for a "

@@ -168,6 +168,8 @@ def _solve_bucketed(
     whole = BucketCurve.of(edges, numbers, quantile)
     if design is None:
         return Solution(whole, whole.estimate, is_tied=True)
+    if design.n_independent < 2:
+        return Solution(UnboundedCurve(), whole.estimate, n_effective=1.0)
     n_effective, sizes = effective_sizes(design, quantile)
     thinned = (effective_sample(numbers, None, each.size) for each in sizes)
     curves = [BucketCurve.of(edges, each, quantile) for each in thinned]

@@ -98,6 +98,16 @@ def _in_unit(labels: Any, unit: Unit) -> list[Number] | None:
     return None
 
 
+def includes_lower_edges(counts: Any) -> bool:
+    """Tell if the labels of some counts are intervals such as [5, 10)."""
+    return any(
+        label.startswith("[")
+        if isinstance(label, str)
+        else getattr(label, "closed", None) in ("left", "both")
+        for label in _labels(counts)
+    )
+
+
 def numeric_labels(counts: Any) -> list[Number] | None:
     """Return the index or the keys of some counts, if they are numbers."""
     return _in_unit(_labels(counts), NUMBER)

@@ -21,7 +21,7 @@ class Column:
     A *wide* column has integers that a float would round. It marks its missing
     rows in ``missing``; any other has NaN there. A histogram is a column of edges,
     with the counts between them in ``buckets``. For a list, that is a sparse array
-    with a row for each.
+    with a row for each. ``on_lower_edges`` is as in `_input.edges`, summed over a list.
     """
 
     values: NDArray[Any]
@@ -29,6 +29,7 @@ class Column:
     label: str  # how messages refer to it
     missing: Booleans | None = None
     buckets: Any = None
+    on_lower_edges: Any = None
 
     @classmethod
     def of_integers(cls, values: NDArray[Any], unit: Unit, label: str) -> Self:
@@ -108,7 +109,7 @@ class Column:
         else:
             ticks = multiply(ticks if self.is_wide else ticks.astype(np.int64), ratio)
         finer = self.of_integers(ticks, unit, self.label).with_gaps(missing)
-        return replace(finer, buckets=self.buckets)
+        return replace(finer, buckets=self.buckets, on_lower_edges=self.on_lower_edges)
 
     def to_list(self) -> list[Number]:
         """Return Python's numbers, with NaN where missing."""

@@ -110,6 +110,8 @@ class Bucketed:
     edges: NDArray[Any]
     # Whether its empty buckets only fill gaps, and so may be split when it is merged.
     _is_sparse = False
+    # What `_input.edges.on_lower_edges` returns, unless that is the default.
+    _on_lower_edges: Integers | None = None
 
 
 def is_bucketed(X: Any) -> bool:

@@ -34,7 +34,7 @@ class Labels:
             self.groups.describe(group) if self.groups else ""
         )
 
-    def keys_of(self, places: Integers) -> dict[Any, nw.Series[Any]]:
+    def keys_of(self, places: Integers) -> dict[Any, Any]:
         """Return the key columns, with an entry for each of some samples."""
         keys = self.groups.keys if self.groups else []
         return {key.name: key[places // len(self.columns)] for key in keys}

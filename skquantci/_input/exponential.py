@@ -2,7 +2,6 @@
 
 import math
 import sys
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,14 +25,13 @@ def _indices(prefix: str, offset: int, counts: Any) -> Floats:
     """Return the index of each count's bucket, by its key if it has one.
 
     The keys start at the offset, or one higher as in Prometheus. An index that merely
-    numbers the counts says no more than their order does.
+    numbers the counts from 0 says no more than their order does.
     """
     places = np.arange(len(counts), dtype=float)
     if not (labels := numeric_labels(counts)):
         return offset + places
     keys, first = np.array(labels, float), min(labels)
-    is_numbering = (keys == first + places).all()
-    if is_numbering and not (first and isinstance(counts, Mapping)):
+    if (keys == places).all():
         return offset + places
     if (keys % 1).any() or len(set(labels)) < len(labels):
         raise ValueError(

@@ -250,6 +250,14 @@ def _check_design(rows: Rows, facts: Facts, is_serial: bool | None) -> None:
         )
 
 
+def no_rows_in_histogram(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is a fact about rows, and a Histogram has none. Pass the values "
+        "themselves, or leave it out: in a list or a column of histograms, each is a "
+        "cluster already."
+    )
+
+
 def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool | None) -> Rows:
     """Check the facts about rows. ``is_serial`` is None where no series is taken."""
     if not facts.given:
@@ -257,11 +265,7 @@ def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool | None) -> Rows
     found: dict[str, Any] = {}
     for name, fact in facts.given.items():
         if is_bucketed(X):
-            raise ValueError(
-                f"{name} is a fact about rows, and a Histogram has none. Pass the "
-                "values themselves, or leave it out: in a list of histograms, each is "
-                "a cluster already."
-            )
+            raise no_rows_in_histogram(name)
         check_alignment(X, fact, name)
         found[name] = _READERS[name](fact, name)
         if len(found[name]) != n_rows:

@@ -13,6 +13,7 @@ from skquantci._input.containers import column_names, wrap_frame
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import LABELS, Facts, read_rows
 from skquantci._input.groups import Groups
+from skquantci._input.histogram_columns import holds_histograms, read_histogram_columns
 from skquantci._input.labels import LabelColumns
 from skquantci._input.units import NUMBER
 from skquantci._input.values import read_column
@@ -142,7 +143,7 @@ def names_of(frame: Any) -> list[Any]:
     return column_names(frame) or _wrap(frame).columns
 
 
-def read_frame(frame: Any, roles: Roles, is_serial: bool) -> Dataset:
+def read_frame(frame: Any, roles: Roles, *, is_serial: bool, omit_nan: bool) -> Dataset:
     """Read a frame in memory."""
     known = names_of(frame)
     if len(set(known)) < len(known):  # names may repeat among the unused columns
@@ -155,6 +156,14 @@ def read_frame(frame: Any, roles: Roles, is_serial: bool) -> Dataset:
         return plain_series(data.get_column(name))
 
     sources = [*map(get, roles.columns)]
+    if any(map(holds_histograms, sources)):
+        return read_histogram_columns(
+            sources,
+            Groups.find([*map(get, roles.keys)], len(data)),
+            facts=list(roles.facts),
+            is_serial=is_serial,
+            omit_nan=omit_nan,
+        )
     columns = [read_column(each, f"column {each.name!r}") for each in sources]
     check_alike(sources, columns)
     facts = {

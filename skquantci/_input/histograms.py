@@ -8,15 +8,17 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from skquantci._input.column import Column
 from skquantci._input.containers import Bucketed, is_bucketed, read_flat
+from skquantci._input.edges import edge_key, on_lower_edges
 from skquantci._input.facts import check_total
 from skquantci._input.units import Number, Unit, decode_all
+from skquantci._math.arrays import Integers
 
 
 def typed_edges(numbers: list[Number], unit: Unit) -> Any:
@@ -35,12 +37,12 @@ def _in_one_unit(columns: list[Column]) -> tuple[list[list[Number]], Unit]:
         is_best |= finest.unit.length_of(each.unit, "edges") < 1
         finest = each if is_best or each.is_wide > finest.is_wide else finest
     lists = [each.in_finer(finest.unit).to_list() for each in columns]
-    if finest.unit.kind == "number":  # 3 * 0.1 is 0.30000000000000004, and means 0.3
+    if finest.unit.kind == "number":
         known: dict[str, float] = {}
         for edges in lists:
-            texts = [f"{edge:.14g}" for edge in edges]
-            if len(set(texts)) == len(edges):
-                edges[:] = map(known.setdefault, texts, edges)
+            keys = [*map(edge_key, edges)]
+            if len(set(keys)) == len(edges):
+                edges[:] = map(known.setdefault, keys, edges)
     return lists, finest.unit
 
 
@@ -72,29 +74,52 @@ def _common_edges(
     return kept
 
 
-def align(histograms: Sequence[Bucketed]) -> tuple[csr_array, list[Number], Unit]:
-    """Return a row of counts for each histogram, and the edges of their buckets.
+class Aligned(NamedTuple):
+    """Histograms in common buckets, with a row for each.
 
     The rows are sparse, since each histogram may have buckets that no other has.
     """
-    first, held = histograms[0].edges, [np.flatnonzero(x.counts) for x in histograms]
+
+    counts: csr_array
+    least_on_edge: csr_array  # the two rows of `on_lower_edges`
+    most_on_edge: csr_array
+    edges: list[Number]
+    unit: Unit
+
+    def on_lower_edges(self, rows: slice = slice(None)) -> Integers:
+        """Return the bounds for the sum of some of the histograms."""
+        bounds = self.least_on_edge, self.most_on_edge
+        return np.array([each[rows].sum(axis=0) for each in bounds])
+
+
+def align(histograms: Sequence[Bucketed]) -> Aligned:
+    filled = [np.flatnonzero(each.counts) for each in histograms]
+    first = histograms[0].edges
     if all(
         x.edges.dtype == first.dtype and np.array_equal(x.edges, first)
         for x in histograms
     ):
         column = read_flat(first, "edges")
-        places, edges, unit = held, column.to_list(), column.unit
+        edges, unit = column.to_list(), column.unit
+        places = np.concatenate(filled)
+        keeps_edge = np.ones(len(places), bool)
     else:
         lists, unit = _in_one_unit([read_flat(x.edges, "edges") for x in histograms])
         edges = _common_edges(histograms, lists)
-        places = [
-            np.array([bisect_right(edges, own[i]) - 1 for i in buckets], np.intp)
-            for own, buckets in zip(lists, held, strict=True)
-        ]
+        lows = [each[i] for each, held in zip(lists, filled, strict=True) for i in held]
+        places = np.array([bisect_right(edges, low) - 1 for low in lows], np.intp)
+        keeps_edge = np.array(
+            [edges[place] == low for place, low in zip(places, lows, strict=True)], bool
+        )
+    rows = np.arange(len(filled)).repeat([*map(len, filled)])
+
+    def as_rows(entries: Integers) -> csr_array:
+        return csr_array((entries, (rows, places)), (len(filled), len(edges) - 1))
+
     counts = np.concatenate([x.counts[x.counts > 0] for x in histograms])
-    rows = np.arange(len(held)).repeat([*map(len, held)])
-    shape = len(held), len(edges) - 1
-    return csr_array((counts, (rows, np.concatenate(places))), shape), edges, unit
+    bounds = np.hstack([on_lower_edges(x)[:, x.counts > 0] for x in histograms])
+    least, most = bounds * keeps_edge
+    return Aligned(as_rows(counts), as_rows(least), as_rows(most), edges, unit)
 
 
 def is_finer(later: Bucketed, earlier: Bucketed) -> bool:
@@ -114,7 +139,8 @@ def is_finer(later: Bucketed, earlier: Bucketed) -> bool:
 def read_sample(X: Any, name: str) -> Column:
     """Read an argument that is one sample: values, a histogram, or a list of those."""
     if isinstance(X, Bucketed):
-        return replace(read_flat(X.edges, name), buckets=X.counts)
+        edges = read_flat(X.edges, name)
+        return replace(edges, buckets=X.counts, on_lower_edges=on_lower_edges(X))
     if not is_bucketed(X):
         return read_flat(X, name)
     histograms = list(X)
@@ -123,6 +149,9 @@ def read_sample(X: Any, name: str) -> Column:
             f"{name} holds a {type(others[0]).__name__} among its histograms. Make "
             "every item a Histogram."
         )
-    counts, edges, unit = align(histograms)
-    check_total(counts.data.sum(dtype=float), "counts")
-    return replace(read_flat(typed_edges(edges, unit), name), buckets=counts)
+    aligned = align(histograms)
+    check_total(aligned.counts.data.sum(dtype=float), "counts")
+    edges = read_flat(typed_edges(aligned.edges, aligned.unit), name)
+    return replace(
+        edges, buckets=aligned.counts, on_lower_edges=aligned.on_lower_edges()
+    )

@@ -172,7 +172,7 @@ def observe_sorted(
     )
 
 
-def _missing_values(label: str, count: int) -> ValueError:
+def missing_values(label: str, count: int) -> ValueError:
     return ValueError(
         f"{label} has {count} missing value(s) (NaN, NaT, null or masked). Remove "
         "them, or set nan_policy='omit' (on the estimator, where one is passed)."
@@ -191,7 +191,7 @@ def check_values(column: Column, allow_nan: bool) -> Floats:
     """Return a column's floats in their order, refusing what `sort_column` does."""
     values = column.floats()
     if not allow_nan and (missing := int(np.isnan(values).sum())):
-        raise _missing_values(column.label, missing)
+        raise missing_values(column.label, missing)
     if (np.abs(values) > MAX_MAGNITUDE).any():
         raise ValueError(
             f"{column.label} contains infinity (inf), or a value beyond "
@@ -206,7 +206,7 @@ def _sort_wide(
     counted = np.ones(len(missing), bool) if counts is None else counts > 0
     n_missing = (missing if counts is None else counts[missing]).sum()
     if n_missing and not omit_nan:
-        raise _missing_values(column.label, int(n_missing))
+        raise missing_values(column.label, int(n_missing))
     values = column.values[kept := counted & ~missing]
     if not len(values):
         return Sample(values)
@@ -234,7 +234,7 @@ def sort_column(column: Column, counts: Integers | None, omit_nan: bool) -> Samp
         size = int(values.searchsorted(np.nan))
         if not omit_nan:
             n_missing = len(values) - size if counts is None else counts[size:].sum()
-            raise _missing_values(column.label, int(n_missing))
+            raise missing_values(column.label, int(n_missing))
         values = values[:size]
     if not len(values):
         return Sample(values)

@@ -50,14 +50,19 @@ class Bins:
         return cls({name: each[order] for name, each in figures.items()}, n_missing)
 
     @property
+    def sides(self) -> Integers:
+        """The side on which each bin's rows are censored, or 0."""
+        return _sides(self.figures)
+
+    @property
     def is_open(self) -> Booleans:
         has_spread = self.figures["low"] < self.figures["high"]
-        return np.asarray(has_spread & (_sides(self.figures) == 0))
+        return np.asarray(has_spread & (self.sides == 0))
 
     def entries(self) -> tuple[NDArray[Any], Integers, Integers]:
         """Return values, counts and censored sides that have each bin's two ends."""
         low, high, count = (self.figures[name] for name in _SUMMARY[:3])
-        values, sides = np.column_stack((low, high)).ravel(), _sides(self.figures)
+        values, sides = np.column_stack((low, high)).ravel(), self.sides
         counts: Any = np.column_stack((count - (low < high), low < high)).ravel()
         return values[counts > 0], counts[counts > 0], sides.repeat(2)[counts > 0]
 

@@ -33,6 +33,14 @@ from skquantci._math.dependence.variance import spread_of
 from skquantci._math.sample import Sample
 
 
+class SumsNeeded(LookupError):
+    """A design was read at a level for which no scan has summed its clusters yet."""
+
+    def __init__(self, level: float) -> None:
+        super().__init__(level)
+        self.level = level
+
+
 @dataclass(frozen=True)
 class SummedDesign(Design):
     """Unweighted clusters whose rows stay in the engine, known by their sums."""
@@ -71,6 +79,8 @@ class SummedDesign(Design):
         return value, shares, score_values(level, *shares[:2])
 
     def moments(self, level: float) -> Moments:
+        if level not in self.powers:
+            raise SumsNeeded(level)
         _, shares, scores = self.split(level)
         powers = [shares / float(self.n) ** power for power in range(3)]
         squares, cubes = self.powers[level]

@@ -60,19 +60,18 @@ def fetch_ranks(
             samples[place] = finer._replace(context=samples[place].context)
 
 
-def _fetch_sums(
+def fetch_sums(
     settings: Settings,
     data: LazyDataset,
     samples: list[Observations],
     levels: Mapping[int, Sequence[float]],
 ) -> list[Observations]:
     """Find each sample's quantiles at some levels, and sum its scores at those."""
-    ranks = {
-        place: np.array(
-            [quantile_rank(samples[place].sample.n, level) for level in own]
-        )
-        for place, own in levels.items()
-    }
+    ranks = {}
+    for place, own in levels.items():
+        n = samples[place].sample.n
+        # An extreme is known already, but its neighbour shows how often it is tied.
+        ranks[place] = np.clip([quantile_rank(n, level) for level in own], 2, n - 1)
     samples = fetch_ranks(settings, data, samples, lambda _: ranks)
     return add_sums(data.splitter, samples, levels) if levels else samples
 
@@ -96,7 +95,7 @@ def observe_lazy(
         return samples
     quantiles = sorted(set(settings.quantiles))
     levels = {place: quantiles for place, each in enumerate(samples) if each.sample.n}
-    samples = _fetch_sums(settings, data, samples, levels)
+    samples = fetch_sums(settings, data, samples, levels)
 
     designs = {
         place: each.design
@@ -106,7 +105,7 @@ def observe_lazy(
     if levels and not designs and len(data) == len(data.columns):
         raise one_cluster(offers_serial=False)
     levels = {place: _inner_levels(each, quantiles) for place, each in designs.items()}
-    samples = _fetch_sums(
+    samples = fetch_sums(
         settings, data, samples, {p: x for p, x in levels.items() if x}
     )
     for place in designs:

@@ -1,5 +1,6 @@
 """Drawing many quantiles' limits as a band. An infinite one takes it to the edge."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,25 @@ def _draw_band(
     band = ax.fill_between(
         places, low.clip(*outside), high.clip(*outside), color=colour, **_FILL
     )
+    # A place with no neighbour has no width to fill, and gets a bar.
+    is_absent = np.isnan(np.r_[np.nan, places, np.nan])
+    is_alone = is_absent[:-2] & ~is_absent[1:-1] & is_absent[2:]
+    if is_alone.any():
+        bars = low[is_alone].clip(*outside), high[is_alone].clip(*outside)
+        ax.vlines(places[is_alone], *bars, color=colour)
+        ax.plot(places[is_alone], estimates[is_alone], ".", color=colour)
     return band, arrows
+
+
+def longest_step(times: Floats) -> float:
+    """Return the longest step between some times that leaves none out.
+
+    It lies half way between the usual step and two, which allows for unequal months.
+    """
+    steps = np.diff(np.unique(times))
+    if not len(steps):
+        return math.inf
+    return 1.5 * float(np.quantile(steps, 0.25, method="lower"))
 
 
 def draw_bands(
@@ -100,11 +119,14 @@ def draw_bands(
     places: Floats,
     labels: list[str],
     reference: float | None,
+    *,
     beside: Any = (),
+    longest_step: float = math.inf,
 ) -> tuple[dict[str, Any], list[Any]]:
     """Draw each label's rows against their ``places``. Return the bands and arrows.
 
-    The view has room for the values ``beside`` them too.
+    The view has room for the values ``beside`` them too. A band breaks between places
+    that lie over ``longest_step`` apart.
     """
     lines = [] if reference is None else [reference]
     ax.set_ylim(_view(ax, np.concatenate((ends[np.isfinite(ends)], beside, lines))))
@@ -112,7 +134,12 @@ def draw_bands(
     for index, label in enumerate(dict.fromkeys(labels)):
         rows = np.flatnonzero([each == label for each in labels])
         rows = rows[places[rows].argsort()]
-        bands[label], new_arrows = _draw_band(ax, ends[rows], places[rows], f"C{index}")
+        breaks = np.flatnonzero(np.diff(places[rows]) > longest_step) + 1
+        broken_ends = np.insert(ends[rows], breaks, np.nan, axis=0)
+        broken_places = np.insert(places[rows], breaks, np.nan)
+        bands[label], new_arrows = _draw_band(
+            ax, broken_ends, broken_places, f"C{index}"
+        )
         arrows += new_arrows
     ax.grid(alpha=0.25)
     if reference is not None:

@@ -34,8 +34,9 @@ class IntervalDisplay:
     ----------
     estimate, low, high : array-like of shape (n_intervals,)
         Numbers, durations or datetimes. Among times, a missing limit is infinite.
-    quantile : array-like of shape (n_intervals,)
-        The quantile that each interval is for.
+    quantile : array-like of shape (n_intervals,) or None
+        The quantile that each interval is for. None stands for intervals of something
+        else, such as shares, which ``labels`` or ``positions`` then tell apart.
     labels : sequence of str, default=None
         The rows of a forest plot. None takes the quantiles. Of more than 100
         rows, evenly spaced ones are labelled.
@@ -59,7 +60,8 @@ class IntervalDisplay:
         unless one ``ax`` is given to draw on.
     positions : array-like of shape (n_intervals,), default=None
         A number or a time for each interval. Each label and quantile then gets a band
-        against those, whose axis ``label_name`` names.
+        against those, whose axis ``label_name`` names. A band over times breaks where
+        some are missing.
     data : pair of array-like, default=None
         The positions and the values of points to draw behind those bands.
 
@@ -242,11 +244,12 @@ class IntervalDisplay:
         Parameters
         ----------
         table : pandas or polars DataFrame, or Arrow table
-            What `quantile_table` or `comparison_table` returns, or some of its rows.
-            The columns before ``column`` are the group's keys.
+            What `quantile_table`, `share_table` or `comparison_table` returns, or some
+            of its rows. The columns before ``column`` are the group's keys. The title
+            states the level, unless the table is in polars, which cannot carry it.
         reference : float, None or "auto", default="auto"
             Where to draw a line. For comparisons "auto" takes the value that
-            the p-values test. If a polars or Arrow table does not show which, pass it:
+            the p-values test. If a polars table does not show which, pass it:
             the axis then says whether it has differences or ratios.
         band : bool or "auto", default="auto"
             As in `from_estimator`. Each group or variant gets a band. If one key is a
@@ -267,8 +270,13 @@ class IntervalDisplay:
 
     def _read(self) -> Drawing:
         """Check the intervals, and place them on an axis."""
-        quantiles = np.array(check_quantiles(self.quantile))
         parts = [self._values(getattr(self, n), n) for n in ("low", "estimate", "high")]
+        if self.quantile is not None:
+            quantiles = np.array(check_quantiles(self.quantile))
+        elif self.distribution is None and not self.panels:
+            quantiles = np.zeros(len(parts[0].floats))
+        else:
+            raise ValueError("distribution and panels need quantile. Pass that too.")
         sizes = {len(quantiles), *(len(part.floats) for part in parts)}
         sizes |= {len(x) for x in (self.labels, self.positions) if x is not None}
         if len(sizes) > 1:
@@ -293,8 +301,17 @@ class IntervalDisplay:
         ends[:, ::2] = np.where(missing, [-math.inf, math.inf], ends[:, ::2])
         labels = None if self.labels is None else [*map(str, self.labels)]
         reference = None if line is None else axis.place(line).item()
-        names = self.value_name, self.title
-        return Drawing(axis, ends, quantiles, labels, reference, is_cut, *names)
+        return Drawing(
+            axis=axis,
+            ends=ends,
+            quantiles=quantiles,
+            has_quantiles=self.quantile is not None,
+            labels=labels,
+            reference=reference,
+            is_cut=is_cut,
+            value_name=self.value_name,
+            title=self.title,
+        )
 
     def _line(self, axis: ValueAxis) -> Values | None:
         """Return the reference, unless it is missing or infinite."""
@@ -358,7 +375,8 @@ class IntervalDisplay:
 
     def _is_band(self, quantiles: Floats) -> bool:
         if not isinstance(self.band, str):
-            if check_flag("band", self.band) and len(set(quantiles)) < 2:
+            is_lone = len(set(quantiles)) < 2 and self.positions is None
+            if check_flag("band", self.band) and is_lone:
                 raise ValueError(
                     "band=True joins the limits of several quantiles, and there is "
                     "one. Fit more quantiles, or leave out band."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skquantci._math.arrays import Floats
-from skquantci._plots.bands import draw_band_around, draw_bands, mark
+from skquantci._plots.bands import draw_band_around, draw_bands, longest_step, mark
 from skquantci._plots.bars import arrow_key, draw_bars
 from skquantci._plots.canvas import (
     LITERAL,
@@ -31,6 +31,7 @@ class Drawing:
     axis: ValueAxis
     ends: Floats  # rows of (low, estimate, high)
     quantiles: Floats
+    has_quantiles: bool  # or else those are all 0, and are not shown
     labels: list[str] | None
     reference: float | None
     is_cut: bool  # a finite limit runs off the axis
@@ -65,7 +66,7 @@ class Drawing:
         return ax
 
     def forest(self, ax: Any, label_name: str) -> Any:
-        labels = self.labels or [*map(str, self.quantiles)]
+        labels = self.labels or [str(q) if q else "" for q in self.quantiles]
         if self.labels and len(set(self.quantiles)) > 1:
             labels = [f"{a} ({q})" for a, q in zip(labels, self.quantiles, strict=True)]
         rows = range(0, len(labels), math.ceil(len(labels) / _MAX_LABELS))
@@ -76,7 +77,8 @@ class Drawing:
         ax.margins(x=0.1)
         ax.grid(axis="x", alpha=0.25)
         heights = np.arange(len(labels), dtype=float)
-        if entries := self._bars(ax, heights, self.labels is not None):
+        has_key = self.has_quantiles and self.labels is not None
+        if entries := self._bars(ax, heights, has_key):
             add_legend(
                 ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
             )
@@ -120,6 +122,14 @@ class Drawing:
         ax.figure.suptitle(self.title, fontsize="medium", **LITERAL)
         return ax.figure.axes[0]
 
+    def _band_labels(self) -> list[str]:
+        if not self.has_quantiles:
+            return self.labels or [""] * len(self.ends)
+        names = [f"{quantile:.12g} quantile" for quantile in self.quantiles]
+        if not self.labels:
+            return names
+        return [f"{a}, {b}" for a, b in zip(self.labels, names, strict=True)]
+
     def curves(self, ax: Any, positions: Values, name: str, data: list[Values]) -> Any:
         """Give each label and quantile a band against ``positions``, over any data."""
         ax, ends = axes_or_new(ax), self.ends
@@ -133,14 +143,19 @@ class Drawing:
             least, most = np.quantile(np.append(ends[:, 1], beside), [0, 1])
             is_far = abs(ends - ends.clip(least, most)) > (most - least) / 4
             ends = np.where(is_far, np.copysign(np.inf, ends - least), ends)
-        labels = [f"{quantile:.12g} quantile" for quantile in self.quantiles]
-        if self.labels:
-            labels = [f"{a}, {b}" for a, b in zip(self.labels, labels, strict=True)]
+        labels = self._band_labels()
         places = across.place(positions)
         bands, self.arrows = draw_bands(
-            ax, ends, places, labels, self.reference, beside
+            ax,
+            ends,
+            places,
+            labels,
+            self.reference,
+            beside=beside,
+            longest_step=longest_step(places) if across.unit.is_time else math.inf,
         )
         self.bands = list(bands.values())
-        add_legend(ax, dict(reversed(bands.items())))
+        if any(labels):
+            add_legend(ax, dict(reversed(bands.items())))
         across.format(ax.xaxis)
         return self._values_up(ax, across.label(name), self.title)

@@ -1,20 +1,22 @@
 """Reading a table of intervals for a plot."""
 
 import math
+from datetime import date
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
 from skquantci._inference.comparisons import KINDS
-from skquantci._inference.wording import describe_promise
+from skquantci._inference.wording import describe_level, describe_promise
+from skquantci._input.attributes import attributes_of
 from skquantci._input.containers import unwrap
 from skquantci._input.parameters import check_option
 from skquantci._math.curves import HIGH, LOW
 from skquantci._plots.bands import MAX_BANDS, MIN_BAND
 from skquantci._plots.value_axis import Values
 
-_NEEDED = ("column", "quantile", "estimate", "low", "high")
+_RESULTS = ("estimate", "low", "high")
 _PROMISES = ("sequential", "simultaneous")
 _CONTRASTS: dict[Any, str] = {
     0: ", less the baseline",
@@ -37,21 +39,28 @@ def limit_column(series: nw.Series[Any], infinity: float) -> Any:
     return series.to_native()
 
 
+def _last_columns(frame: nw.DataFrame[Any]) -> list[str]:
+    """Return the names after the limits, which no key can have taken."""
+    return frame.columns[frame.columns.index("high") :]
+
+
 def tested_value(frame: nw.DataFrame[Any]) -> float | None:
     """Tell a table of differences (0) from one of ratios (1), if anything does.
 
-    A pandas table knows its kind. In any other, an interval leaves the tested value
-    out where its p-value is under 1 - level.
+    A table may carry its kind. In any other, an interval leaves the tested value out
+    where its p-value is under 1 - level.
     """
-    if (kind := getattr(frame.to_native(), "attrs", {}).get("kind")) in KINDS:
+    if (kind := attributes_of(frame.to_native()).get("kind")) in KINDS:
         return KINDS[kind][1]
+    if "ratio" in _last_columns(frame):
+        return 1
     low, high = (
         Values.read(limit_column(frame[name], side * math.inf), name)
         for name, side in (("low", LOW), ("high", HIGH))
     )
     if any(each.unit and each.unit.is_time for each in (low, high)):
         return 0
-    if "null_value" in frame.columns[frame.columns.index("high") :]:
+    if "null_value" in _last_columns(frame):
         return 0 if (low.floats[np.isfinite(low.floats)] < 0).any() else None
     pvalues, fitting = frame["pvalue"].to_numpy(), []
     for value in (0, 1):
@@ -64,26 +73,31 @@ def tested_value(frame: nw.DataFrame[Any]) -> float | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _time_key(frame: nw.DataFrame[Any], keys: list[str], band: Any) -> str | None:
+def _is_time(series: nw.Series[Any]) -> bool:
+    if series.dtype == nw.Object:  # as pandas holds dates
+        return all(isinstance(item, date) for item in series.to_list())
+    return series.dtype in (nw.Datetime, nw.Date)
+
+
+def _time_key(
+    frame: nw.DataFrame[Any], keys: list[str], question: str, band: Any
+) -> str | None:
     """Return the one key that is a time, if the rows are to be drawn against it."""
-    times = [
-        key for key in keys if frame.get_column(key).dtype in (nw.Datetime, nw.Date)
-    ]
-    if band is False or len(times) != 1 or frame["quantile"].n_unique() >= MIN_BAND:
+    times = [key for key in keys if _is_time(frame.get_column(key))]
+    if band is False or len(times) != 1 or frame[question].n_unique() >= MIN_BAND:
         return None
-    time, others = frame.get_column(times[0]), [x for x in keys if x not in times]
-    parts = zip(
-        *(key_texts(frame.get_column(x)) for x in [*others, "quantile"]), strict=True
-    )
-    is_few = band is True or len(set(parts)) <= MAX_BANDS
-    return (
-        times[0] if is_few and time.n_unique() > 1 and not time.null_count() else None
-    )
+    time = frame.get_column(times[0])
+    if time.n_unique() == 1 or time.null_count():
+        return None
+    others = [key for key in [*keys, question] if key not in times]
+    bands = set(zip(*(key_texts(frame.get_column(x)) for x in others), strict=True))
+    return times[0] if band is True or len(bands) <= MAX_BANDS else None
 
 
-def table_arguments(table: Any, reference: Any, band: Any) -> dict[str, Any]:
-    """Return the arguments of `IntervalDisplay` for a table's rows."""
-    if any(getattr(getattr(table := unwrap(table), "index", None), "names", ())):
+def _read_table(table: Any) -> tuple[nw.DataFrame[Any], str]:
+    """Return a table, and the column of its questions: "quantile", or "value"."""
+    table = unwrap(table)
+    if any(getattr(getattr(table, "index", None), "names", ())):
         table = table.reset_index()  # pandas, with keys in its index
     frame = nw.from_native(table, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
@@ -91,50 +105,99 @@ def table_arguments(table: Any, reference: Any, band: Any) -> dict[str, Any]:
             "table must be a data frame, as quantile_table returns; got a "
             f"{type(table).__name__}."
         )
-    if absent := [name for name in _NEEDED if name not in frame.columns]:
+    names = frame.columns
+    after_keys = names[names.index("column") :] if "column" in names else []
+    question = "quantile"
+    if "value" in after_keys and "quantile" not in after_keys:
+        question = "value"
+    if absent := [
+        name for name in ("column", question, *_RESULTS) if name not in names
+    ]:
         raise ValueError(
-            f"table lacks the column(s) {absent}. Pass what quantile_table returns."
+            f"table lacks the column(s) {absent}. Pass what quantile_table, "
+            "share_table or comparison_table returns."
         )
     if not len(frame):
         raise ValueError("table has no rows. Pass at least one.")
-    names = key_texts(frame["column"])
-    several = len(set(names)) > 1
-    keys = frame.columns[: frame.columns.index("column") + several]
-    keys = [key for key in keys if key not in _NEEDED[1:]]
-    time = _time_key(frame, keys, band)
-    keys = [key for key in keys if key != time]
-    rows = zip(*(key_texts(frame.get_column(key)) for key in keys), strict=True)
-    is_comparison = "pvalue" in frame.columns
-    title = "Against the baseline" if is_comparison else "Confidence intervals"
-    last = frame.columns[frame.columns.index("high") :]  # a key may have any name
-    if promise := describe_promise(*(name in last for name in _PROMISES)):
-        title += f" ({promise.strip()})"
+    return frame, question
+
+
+def _title(frame: nw.DataFrame[Any], is_comparison: bool) -> str:
+    """State the level if the table carries it, and whatever else its limits promise."""
+    carried = attributes_of(frame.to_native())
+    promises = [name in _last_columns(frame) for name in _PROMISES]
+    if "confidence_level" in carried and "alternative" in carried:
+        level = carried["confidence_level"], carried["alternative"]
+        title = describe_level(*level, *promises) + "s"
+        if is_comparison:
+            title += " against the baseline"
+    else:
+        title = "Against the baseline" if is_comparison else "Confidence intervals"
+        if promise := describe_promise(*promises):
+            title += f" ({promise.strip()})"
     if "method" in frame.columns and "per-cluster" in frame["method"].to_list():
         title += ", for the typical run"
-    value_name, tested = "Value" if several else names[0], None
-    if is_comparison:
-        tested = tested_value(frame)
-        if tested is None and isinstance(reference, int | float):
-            tested = reference
-        value_name += _CONTRASTS.get(tested, "")
+    return title
+
+
+def _bound_texts(series: nw.Series[Any]) -> list[str]:
+    """Word the values that a table's shares count up to."""
+    return [f"{x:.12g}" if isinstance(x, float) else str(x) for x in series.to_list()]
+
+
+def _comparison_arguments(
+    frame: nw.DataFrame[Any], name: str, reference: Any
+) -> dict[str, Any]:
+    """Return the name of the axis, the title and the line of a table of comparisons."""
+    tested, title = tested_value(frame), _title(frame, is_comparison=True)
+    if tested is None and isinstance(reference, int | float):
+        tested = reference
+    if isinstance(reference, str):
+        reference = tested
+        if "null_value" in _last_columns(frame):
+            reference = None  # no one line would be right for several
+            if frame["null_value"].n_unique() == 1:
+                reference = frame["null_value"].to_list()[0]
+                title += f",\nwith a line at the null value {reference}"
+    name += _CONTRASTS.get(tested, "")
+    return {"value_name": name, "title": title, "reference": reference}
+
+
+def table_arguments(table: Any, reference: Any, band: Any) -> dict[str, Any]:
+    """Return the arguments of `IntervalDisplay` for a table's rows."""
+    frame, question = _read_table(table)
     if isinstance(reference, str):
         check_option("reference", reference, ("auto",))
-        reference = tested
-        if "null_value" in last and frame["null_value"].n_unique() > 1:
-            reference = None  # no one line would be right
-        elif "null_value" in last:
-            reference = frame["null_value"].to_list()[0]
-            title += f", with a line at the null value {reference}"
-    return {
+    names = key_texts(frame["column"])
+    has_several = len(set(names)) > 1
+    keys = frame.columns[: frame.columns.index("column") + has_several]
+    keys = [key for key in keys if key not in (question, *_RESULTS)]
+    time = _time_key(frame, keys, question, band)
+    keys = [key for key in keys if key != time]
+    label_parts = [key_texts(frame.get_column(key)) for key in keys]
+    name = "Value" if has_several else names[0]
+    if question == "value":
+        bounds = _bound_texts(frame["value"])
+        name = "Share" if has_several else f"Share of {name}"
+        if len(set(bounds)) == 1:
+            name += f" at or below {bounds[0]}"
+        if len(set(bounds)) > 1 or not (keys or time):
+            label_parts.append([f"at or below {bound}" for bound in bounds])
+
+    arguments = {
         "estimate": frame["estimate"].to_native(),
         "low": limit_column(frame["low"], -math.inf),
         "high": limit_column(frame["high"], math.inf),
-        "quantile": frame["quantile"].to_numpy(),
-        "labels": [", ".join(row) for row in rows] or None,
-        "value_name": value_name,
-        "label_name": time or ", ".join(map(str, keys)) or "Quantile",
+        "quantile": frame["quantile"].to_numpy() if question == "quantile" else None,
+        "labels": [", ".join(row) for row in zip(*label_parts, strict=True)] or None,
+        "label_name": time or ", ".join(map(str, keys)) or question.capitalize(),
         "positions": None if time is None else frame.get_column(time).to_native(),
         "band": band,
-        "title": title,
-        "reference": reference,
+    }
+    if "pvalue" in frame.columns:
+        return arguments | _comparison_arguments(frame, name, reference)
+    return arguments | {
+        "value_name": name,
+        "title": _title(frame, is_comparison=False),
+        "reference": None if isinstance(reference, str) else reference,
     }

@@ -178,3 +178,41 @@ def test_ties_with_weights_censoring_and_many_rows(rng):
     for facts in ({"survey_weight": np.ones(20_000)}, {"right_censored": is_lost}):
         assert required_sample_size(pilot, 0.5, effect=1, **facts) == expected
     assert required_sample_size(whole(rng, 2_000_000), 0.5, effect=1) == expected
+
+
+@pytest.mark.parametrize("allocation", [0.1, 4])
+def test_unequal_arms_have_the_variance_of_equal_ones(allocation, rng):
+    pilot = rng.normal(size=20_000)
+    equal = required_sample_size(pilot, 0.5, effect=0.05)
+    baseline = required_sample_size(pilot, 0.5, effect=0.05, allocation=allocation)
+    assert (1 + 1 / allocation) / baseline == pytest.approx(2 / equal, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["rows", "ties", "clusters", "runs", "ticks"])
+def test_swapping_the_arms_swaps_their_sizes(kind, rng):
+    run = np.arange(40).repeat(100)
+    pilot = rng.normal(20 + rng.normal(0, 0.8, 40)[run], 3)
+    pilot = pilot.round() if kind in ("ties", "ticks") else pilot
+    options = {"per_cluster": kind in ("runs", "ticks"), "dependence": "independent"}
+    options["clusters"] = None if kind in ("rows", "ties") else run
+    for effect in (2, 30):
+        equal, canary, reverse = (
+            required_sample_size(pilot, 0.5, effect=effect, allocation=x, **options)
+            for x in (1, 0.1, 10)
+        )
+        assert canary / 10 == pytest.approx(reverse, rel=0.1, abs=1)
+        assert reverse <= equal < canary
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"effect": 1, "allocation": 0}, "allocation must be positive"),
+        ({"effect": 1, "allocation": np.inf}, "allocation"),
+        ({"effect": 1, "allocation": "half"}, "allocation"),
+        ({"half_width": 1, "allocation": 0.5}, "half_width plans one sample"),
+    ],
+)
+def test_a_bad_allocation(options, message, rng):
+    with pytest.raises((TypeError, ValueError), match=message):
+        required_sample_size(rng.normal(size=100), 0.5, **options)

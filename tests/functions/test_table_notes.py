@@ -1,5 +1,7 @@
 """A table keeps every row, and says each thing about them once."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -85,3 +87,36 @@ def test_a_probability_extrapolated_past_its_bound_is_told_of_support(quantile):
     with pytest.warns(ExtrapolationWarning, match="support"):
         QuantileCI(quantile).fit(x)
     assert "support" in QuantileCI(quantile, support=(0, 1)).fit(x).method_
+
+
+def test_a_warm_up_is_named_with_its_own_version_and_length(rng):
+    lengths = {("a", "new"): 30, ("b", "old"): 60}
+    index = pd.MultiIndex.from_product([[*"ab"], ["new", "old"], range(5), range(200)])
+    frame = index.to_frame(index=False, name=["name", "side", "run", "row"])
+    cold = [lengths.get(key, 0) for key in zip(frame.name, frame.side, strict=True)]
+    frame["ms"] = rng.lognormal(0, 0.02, len(frame)) * np.where(frame.row < cold, 3, 1)
+    how = {"variant": "side", "baseline": "old", "by": "name", "per_cluster": True}
+    with pytest.warns(DependenceWarning) as caught:
+        comparison_table(frame, "ms", 0.5, clusters=["side", "run"], **how)
+    message = str(caught[0].message)
+    assert re.search("first 3. rows.*name='a', side='new'", message)
+    assert re.search(r"name='b', side='old' \(about the first 6.\)", message)
+    assert "name='b', side='new'" not in message
+
+
+def test_a_warning_of_many_troubles_stays_short(rng):
+    sizes = np.repeat([1, 3, 60, 400, 400], 20)
+    frame = pd.DataFrame({"service": np.arange(100).repeat(sizes)})
+    kind = frame["service"] // 20
+    series = rng.normal(size=len(frame)).cumsum()
+    frame["ms"] = np.select([kind == 3, kind == 4], [series, 1], rng.random(len(frame)))
+    frame["service"] = "a rather long name " + frame["service"].astype(str)
+    with pytest.warns(DependenceWarning, match="from constant data") as caught:
+        quantile_table(frame, "ms", [0.5, 0.99], by="service")
+    assert len(str(caught[0].message)) < 1500
+
+
+def test_dependence_takes_the_place_of_the_estimators(suite):
+    serial = quantile_table(suite, "x", 0.5, estimator=QuantileCI(dependence="serial"))
+    assert quantile_table(suite, "x", 0.5, dependence="serial").equals(serial)
+    assert "n_effective" in serial

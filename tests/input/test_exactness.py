@@ -264,3 +264,12 @@ def test_differences_in_an_arrow_table():
         comparison_table(
             pa.table({"arm": arms, "x": x.astype("m8[s]")}), "x", 0.5, **options
         )
+
+
+def test_a_summarys_frame_keeps_huge_integers_beside_an_infinite_limit():
+    x = 2**60 + np.random.default_rng(0).permutation(101)
+    fitted = QuantileCI([0.5, 0.9999], alternative="two-sided")
+    with pytest.warns(UserWarning, match="0.9999"):
+        frame = fitted.fit(x).summary().to_frame()
+    assert frame["high"].tolist() == [fitted.interval_.high[0], np.inf]
+    assert int(frame["high"][0]) % 256

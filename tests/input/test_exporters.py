@@ -27,7 +27,8 @@ def filled(histogram):
         {4: 5, 10: 7},  # as Prometheus numbers them
         {3: 5, 9: 7}.values(),
         pd.Series([3] * 5 + [9] * 7).value_counts(),
-        pd.Series([5, 0, 0, 0, 0, 0, 7], range(20, 27)),  # part of a longer frame
+        pd.Series([5, 0, 0, 0, 0, 0, 7]),
+        pd.Series([5, 0, 0, 0, 0, 0, 7], range(4, 11)),
         pl.Series(["5", "0", "0", "0", "0", "0", "7"]),
         iter([5, 0, 0, 0, 0, 0, 7]),
     ],
@@ -49,6 +50,8 @@ def test_far_keys_take_no_room_between_them():
     ("counts", "message"),
     [
         ({30: 5, 31: 7}, "start at bucket 30, but offset is 3"),
+        (pd.Series([5, 7], [30, 31]), "start at bucket 30, but offset is 3"),
+        (pd.Series([5, 7], range(30, 32)), "pass them as a list"),
         (pd.Series([5, 7], [0, 4]), "start at bucket 0"),
         ({3: 5, 3.5: 7}, "whole numbers and differ"),
         (pd.Series([5, 7], [3, 3]), "whole numbers and differ"),

@@ -27,6 +27,7 @@ from skquantci import (
     SmoothedBootstrapQuantileCI,
     compare_quantiles,
     quantile_table,
+    share_table,
 )
 
 CASES = list(product(("normal", "lognormal"), (0.5, 0.99)))
@@ -160,6 +161,11 @@ def shapes():
                 ratio(ours, lambda f=frame, q=q: f.groupby("key").x.quantile(q))
             )
         tell(f"10⁶ rows in {n_groups:,} groups / pandas, {name}", *ratios)
+    frame = pd.DataFrame({"key": rng.integers(1000, size=len(values)), "x": values})
+    shares = partial(share_table, frame, "x", 200, by="key")
+    medians = partial(quantile_table, frame, "x", 0.5, by="key")
+    label = "`share_table` / `quantile_table` for the median, 10⁶ rows in 1,000 groups"
+    tell(label, ratio(shares, medians))
 
 
 def growth():

@@ -11,22 +11,34 @@ from scipy.special import ndtr, stdtrit
 from scipy.stats import nct
 
 from skquantci._math.arrays import Floats
+from skquantci._math.contrasts.welch import satterthwaite
 
 MIN_RUNS = 3  # two a side tell too little of how runs differ
 _MAX_RUNS = 2**50
+_ROUNDING_VARIANCE = 1 / 12  # of an error that is uniform over one tick
 
 
-def t_power(count: int, effect: float, variance: float, tail: float) -> float:
-    """Return the power of Student's t. ``variance`` is one run's, summed over sides."""
-    degrees = 2 * count - 2
-    shift = np.clip(effect * math.sqrt(count / variance), -5, 30)
+def t_power(counts: Floats, effect: float, variances: Floats, tail: float) -> float:
+    """Return the power of Welch's t, from each side's runs and one run's variance."""
+    degrees = satterthwaite(1 / counts, counts - 1)  # as the test caps them
+    shift = np.clip(effect / math.sqrt(np.sum(variances / counts)), -5, 30)
     return float(nct.sf(-stdtrit(degrees, tail), degrees, shift))
 
 
-def runs_needed(power_of: Callable[[int], float], power: float) -> int | None:
-    """Return the least number of runs a side that has a power, or None if none has."""
-    counts = range(_MAX_RUNS)
-    count = bisect_left(counts, True, MIN_RUNS, key=lambda x: power_of(x) >= power)
+def least_runs(allocation: float, least: int = MIN_RUNS) -> int:
+    """Return the baseline's runs that leave neither side with fewer than ``least``."""
+    return math.ceil(least / min(allocation, 1) - 1e-9)
+
+
+def runs_needed(
+    power_of: Callable[[Floats], float], power: float, allocation: float
+) -> int | None:
+    """Return the least baseline runs that have a power, or None if none have."""
+
+    def suffices(count: int) -> bool:
+        return power_of(np.array([count, count * allocation], float)) >= power
+
+    count = bisect_left(range(_MAX_RUNS), True, least_runs(allocation), key=suffices)
     return count if count < _MAX_RUNS else None
 
 
@@ -51,7 +63,7 @@ class RoundedRuns(NamedTuple):
     def variance(self) -> float:
         return float(self.chances @ (self.ticks - self.mean) ** 2)
 
-    def allowances(self, count: int) -> list[tuple[float, float]]:
+    def allowances(self, count: float) -> list[tuple[float, float]]:
         """Return the ticks that a comparison may allow for rounding, with each chance.
 
         It allows half a tick if all the runs lie on one tick, or on two neighbours.
@@ -62,12 +74,16 @@ class RoundedRuns(NamedTuple):
         return [(0.5, narrow), (0.0, 1 - narrow)]
 
 
-def power_on_ticks(count: int, a: RoundedRuns, b: RoundedRuns, tail: float) -> float:
+def power_on_ticks(
+    counts: Floats, baseline: RoundedRuns, changed: RoundedRuns, tail: float
+) -> float:
     """Return the power of the comparison, with its allowances for rounding."""
-    effect = abs(a.mean - b.mean)
-    variance = max(a.variance + b.variance, 2 / 12)  # as `MeanDifference` holds it up
-    cases = product(a.allowances(count), b.allowances(count))
+    effect = abs(changed.mean - baseline.mean)
+    variances = np.array([baseline.variance, changed.variance])
+    if np.sum(variances / counts) < np.sum(_ROUNDING_VARIANCE / counts):
+        variances[:] = _ROUNDING_VARIANCE  # as `MeanDifference` holds them up
+    cases = product(baseline.allowances(counts[0]), changed.allowances(counts[1]))
     return sum(
-        a_chance * b_chance * t_power(count, effect - a_half - b_half, variance, tail)
+        a_chance * b_chance * t_power(counts, effect - a_half - b_half, variances, tail)
         for (a_half, a_chance), (b_half, b_chance) in cases
     )

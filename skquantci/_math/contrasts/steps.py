@@ -61,24 +61,34 @@ class Steps:
         return np.where(is_finite, moved, self.shares)
 
     def power(
-        self, angles: Floats, size: float, tail: float, effect: float, is_ratio: bool
+        self,
+        angles: Floats,
+        sizes: tuple[float, float],
+        tail: float,
+        effect: float,
+        is_ratio: bool,
     ) -> float:
         """Return the chance that a tie-safe comparison finds an effect.
 
         It is the mean over the quantile's ``angles``, for the harder of a rise and a
-        fall. For a ratio, ``effect`` is its logarithm.
+        fall. ``sizes`` are the baseline's and the changed arm's. For a ratio,
+        ``effect`` is its logarithm.
         """
         scores = -ndtri(np.array(circle_tails(tail))).T[..., None, None]
-        error, powers = 0.5 / math.sqrt(size), []
-        for lower, upper in (
-            (self.shares, self._moved(effect, is_ratio)),
-            (self._moved(-effect, is_ratio), self.shares),
+        baseline_error, changed_error = 0.5 / np.sqrt(sizes)
+        baseline = self.shares, baseline_error
+        risen = self._moved(effect, is_ratio), changed_error
+        fallen = self._moved(-effect, is_ratio), changed_error
+        powers = []
+        for (lower, lower_error), (upper, upper_error) in (
+            (baseline, risen),
+            (fallen, baseline),
         ):
             # One side's high limit lies under some edge, and the other's low limit must
             # lie over it. Buckets that touch share an edge, so one more must part them.
-            edge = angle(lower).searchsorted(angles + error * (_LUCK + scores[0]))
+            edge = angle(lower).searchsorted(angles + lower_error * (_LUCK + scores[0]))
             edge = np.minimum(edge + (self.values is None), len(lower) - 1)
-            luck_needed = (angle(upper)[edge] - angles) / error + scores[1]
+            luck_needed = (angle(upper)[edge] - angles) / upper_error + scores[1]
             powers.append(float(ndtr(-luck_needed.max(axis=0)).mean()))
         return min(powers)
 

@@ -20,7 +20,8 @@ from skquantci._math.curves import HIGH
 MAX_NARROW_RANGE = 1.5
 
 
-def _degrees(variances: Floats, degrees: Floats) -> float:
+def satterthwaite(variances: Floats, degrees: Floats) -> float:
+    """Return the degrees of freedom of a sum of independent estimates of variance."""
     shares = variances / variances.sum()
     return float(1 / (shares**2 / degrees).sum())
 
@@ -67,9 +68,9 @@ class MeanDifference:
 
         # Three runs beside ten often seem to vary less by chance. Welch's rule then
         # credits them with the degrees of the ten, and gives up to 8% of false alarms.
-        degrees = _degrees(if_alike, each)
+        degrees = satterthwaite(if_alike, each)
         if variances.any():
-            degrees = min(degrees, _degrees(variances, each))
+            degrees = min(degrees, satterthwaite(variances, each))
         least = if_alike.sum() * (rounding / unit) ** 2 / 12
         error = unit * math.sqrt(max(variances.sum(), least))
         return cls(ends, float(error), degrees, n_shared, is_logarithmic)

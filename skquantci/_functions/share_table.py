@@ -1,0 +1,164 @@
+"""Shares for many groups, columns and values in one call."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skquantci._functions.share import read_bounds, share_settings
+from skquantci._functions.table_output import in_ticks_of, typed_values
+from skquantci._functions.tabulating import in_blocks, output_names, tabulate
+from skquantci._inference.reports import Report
+from skquantci._inference.settings import Settings
+from skquantci._inference.share_reports import share_report
+from skquantci._inference.shares import Share
+from skquantci._input.containers import read_flat, read_values
+from skquantci._input.dataset import Dataset
+from skquantci._input.facts import Facts
+from skquantci._input.observations import Observations
+from skquantci._input.parameters import check_workers
+from skquantci._input.units import NUMBER, Number, tick_ratio
+from skquantci._steps import get_shares, read_table
+
+_SECONDS_PER_REPORT = 1e-3
+
+
+def _report_block(
+    settings: Settings,
+    values: list[list[Number]],
+    given: NDArray[Any],
+    counted: list[tuple[Observations, list[Share]]],
+) -> list[list[Report]]:
+    reports = []
+    for observed, shares in counted:
+        column = np.ravel(observed.context.place)[0] % len(values)
+        asked = zip(shares, values[column], given, strict=True)
+        reports.append([share_report(settings, observed, *each) for each in asked])
+    return reports
+
+
+def _value_column(data: Dataset, given: NDArray[Any], numbers: list[Number]) -> Any:
+    """Return the values for every sample, in the data's type if that can hold them."""
+    unit, source = data.columns[0].unit, data.sources[0]
+    if not (unit.is_time or unit.labels):
+        column = read_flat(given, "values")
+        return np.tile(column.values if column.is_wide else column.floats(), len(data))
+    if any(number % 1 for number in numbers):
+        numbers = [round(x * tick_ratio(unit.tick, "ns")) for x in numbers]
+        unit = replace(unit, tick="ns")
+        source = in_ticks_of(unit, source)
+    ticks = [int(number) for number in numbers] * len(data)
+    return typed_values(ticks, [unit] * len(ticks), source, 0)
+
+
+def share_table(
+    frame: Any,
+    columns: Any,
+    values: Any,
+    *,
+    by: Any = None,
+    confidence_level: float = 0.95,
+    alternative: str = "two-sided",
+    nan_policy: str = "raise",
+    sample_weight: Any = None,
+    clusters: Any = None,
+    strata: Any = None,
+    survey_weight: Any = None,
+    right_censored: Any = None,
+    left_censored: Any = None,
+    dependence: str = "check",
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Any:
+    """Tabulate the share at or below some values, with its limits, by group and column.
+
+    Each row is what `share_below` gives on that group. A group with no values, or with
+    one cluster, keeps its row, with the limits 0 and 1. One warning covers the whole
+    table.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The data, one observation per row: in pandas or polars, or lazy in Polars,
+        DuckDB, Dask or Spark, where the engine does the counting.
+    columns : name or sequence of names
+        The columns to count in: all numbers, or all of one type of time or of ordered
+        categories. If they hold a `Histogram` in each row, a group's rows are its list
+        of histograms. If no group has more than one, each stands on its own.
+    values : scalar or sequence
+        The values to count up to, of the data's type.
+    by : name or sequence of names, default=None
+        The key columns. A missing key is a group like any other. None takes the
+        whole frame as one group.
+    confidence_level : float, default=0.95
+        The level of each interval on its own.
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        "greater" gives ``[low, 1]``, as for "at least 99% within 300 ms". "less" gives
+        ``[0, high]``.
+    nan_policy : {"raise", "omit"}, default="raise"
+        What to do with missing values.
+    sample_weight, clusters, strata, survey_weight : name, default=None
+        The column that holds each fact about rows that `QuantileCI.fit` takes.
+        ``clusters`` and ``strata`` may name several, which make one label together.
+    right_censored, left_censored : name, default=None
+        The column that marks the rows whose true value is above, or below, their own.
+    dependence : {"check", "independent", "serial"}, default="check"
+        As in `QuantileCI`, for the rows of each group.
+    n_jobs : int, default=None
+        The number of joblib workers that share out the groups' limits. The result does
+        not depend on it.
+    verbose : int, default=0
+        Print each scan of a lazy frame. There are at most two, and with clusters some
+        dozens.
+
+    Returns
+    -------
+    DataFrame
+        Of the kind that `quantile_table` returns, with the keys, ``column``, ``value``,
+        ``n``, ``estimate``, ``low``, ``high`` and ``method``. With clusters, series,
+        weights or lists of histograms, ``n_effective`` follows ``n``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from skquantci import share_table
+    >>> frame = pd.DataFrame({"site": ["a", "b"] * 100, "ms": np.arange(200)})
+    >>> share_table(frame, "ms", 180, by="site").round(3)
+      site column  value    n  estimate    low   high method
+    0    a     ms  180.0  100      0.91  0.836  0.958  exact
+    1    b     ms  180.0  100      0.90  0.824  0.951  exact
+    """
+    settings = share_settings(confidence_level, alternative, nan_policy, dependence)
+    workers = check_workers(n_jobs, 0, "share_table")
+    given = read_values(values, "values").ravel()
+    if not len(given):
+        read_bounds(given, NUMBER, "values")  # which refuses it before any scan
+    facts = Facts(
+        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+    )
+    outputs = output_names("value", settings, facts)
+    data = read_table(
+        frame,
+        columns,
+        {"by": by},
+        facts,
+        outputs=outputs,
+        settings=settings,
+        workers=check_workers(1, verbose, "share_table"),
+    )
+    numbers = [read_bounds(given, column.unit, "values") for column in data.columns]
+    counted = get_shares(settings, data, numbers)
+    job = partial(_report_block, settings, numbers, given)
+    seconds = _SECONDS_PER_REPORT * len(counted) * len(given)
+    has_design = any(observed.design for observed, _ in counted)
+    return tabulate(
+        settings,
+        data,
+        in_blocks(job, counted, workers, seconds),
+        {"value": _value_column(data, given, numbers[0])},
+        source=data.sources[0],
+        has_effective_sizes=has_design or "n_effective" in outputs,
+    )

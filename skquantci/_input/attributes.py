@@ -1,0 +1,23 @@
+"""What a table of results carries beside its columns, for a plot to state.
+
+A pandas frame has ``attrs``, an Arrow table has metadata, and polars has neither.
+"""
+
+import json
+from typing import Any
+
+_KEY = b"skquantci"
+
+
+def with_attributes(frame: Any, attributes: dict[str, Any]) -> Any:
+    if hasattr(frame, "attrs"):
+        frame.attrs.update(attributes)
+    elif hasattr(frame, "replace_schema_metadata"):
+        return frame.replace_schema_metadata({_KEY: json.dumps(attributes)})
+    return frame
+
+
+def attributes_of(frame: Any) -> dict[str, Any]:
+    if hasattr(frame, "replace_schema_metadata"):
+        return dict(json.loads((frame.schema.metadata or {}).get(_KEY, "{}")))
+    return dict(getattr(frame, "attrs", {}))
