@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from skquantci._inference.limits import Limits
 from skquantci._inference.notes import larger_step_message
@@ -28,7 +28,15 @@ from skquantci._input.observations import Observations
 from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
 from skquantci._math.contrasts.steps import Steps, angle, normal_scores
-from skquantci._math.curves import SIDES, Effective, Tails, closed_sides
+from skquantci._math.curves import (
+    HIGH,
+    LEAST_SCORE,
+    LOW,
+    SIDES,
+    Effective,
+    Tails,
+    closed_sides,
+)
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.ranks.ties import ties_matter
 from skquantci._math.rounding.spreading import spread_buckets
@@ -37,6 +45,7 @@ from skquantci._warnings import InsufficientSampleWarning, Note, QuantileCIWarni
 # A narrower interval spans too few of the pilot's values to be read. Its width is then
 # taken in proportion to the score, from the 95% interval's.
 _REFERENCE_TAIL = 0.025
+_MAX_SCORE = -LEAST_SCORE  # of a tail that a float can hold
 # A test gets this many more independent rows beyond the quantile than the normal law
 # asks. They make up for the noise in its limits, which costs power in a far tail.
 _SPARE_BEYOND = 2
@@ -62,6 +71,11 @@ class Goal(NamedTuple):
     def smaller_arm(self) -> float:
         """The size of the smaller arm over that of the baseline."""
         return min(self.allocation, 1.0)
+
+    @property
+    def balance(self) -> float:
+        """The size of the smaller arm over that of the larger."""
+        return min(self.allocation, 1 / self.allocation)
 
     @property
     def variance_factor(self) -> float:
@@ -100,15 +114,53 @@ class Pilot:
         (quantile,) = settings.quantiles
         return cls(settings, found, solve(settings, found, quantile), goal)
 
-    def _width(self, tail: float) -> float:
+    def _limit(self, score: float, side: int) -> float:
+        """Return the pilot's limit at a normal score."""
+        if score <= _MAX_SCORE:
+            return self.limits.limit(float(ndtr(-score)), side)
+        # No float holds this tail, which a large pilot needs for a small plan. The
+        # limit is the quantile at a level that lies so many standard errors away.
+        moved = angle(self.limits.quantile) + side * score / (2 * math.sqrt(self._size))
+        half_a_row = angle(0.5 / self._size)
+        moved = np.clip(moved, half_a_row, math.pi / 2 - half_a_row)
+        estimate = solve(self.settings, self.found, math.sin(moved) ** 2).estimate
+        return estimate if math.isfinite(estimate) else side * math.inf
+
+    def _interval_width(self, low_score: float, high_score: float) -> float:
         """Return an interval's width or, for one side, twice that side's."""
-        sides = self.goal.sides
-        ends = [self.limits.limit(tail, side) for side in sides]
+        sides, scores = self.goal.sides, {LOW: low_score, HIGH: high_score}
+        ends = [self._limit(scores[side], side) for side in sides]
         low, high = sorted([*ends, self.limits.estimate][:2])
         if math.isinf(low) or math.isinf(high) or (self.goal.is_ratio and low <= 0):
             return math.inf
         width = math.log(high / low) if self.goal.is_ratio else float(high - low)
         return 2 * width / len(sides)
+
+    def _width(self, score: float) -> float:
+        """Return the width that is resolved if the smaller arm's limit has a score.
+
+        A comparison is decided by one arm's high limit and the other's low limit, and
+        each arm's part of the score is its part of the variance. On skewed values one
+        limit lies further out, so it matters which of them the smaller arm gives. The
+        plan is for the worse case.
+        """
+        if self.goal.balance == 1:
+            return self._interval_width(score, score)
+        larger_arm_score = score * self.goal.balance
+        fall = self._interval_width(larger_arm_score, score)
+        rise = self._interval_width(score, larger_arm_score)
+        return max(rise, fall)
+
+    def _score_of(self, width: float) -> float:
+        """Return the greatest score at which the pilot resolves a width."""
+        reference_score = -float(ndtri(_REFERENCE_TAIL))
+        if (reference := self._width(reference_score)) >= width:
+            return reference_score * width / reference
+        if self._width(_MAX_SCORE) >= width:
+            tail = least_tail(lambda tail: width - self._width(-ndtri(tail)), 0.0)
+            return -float(ndtri(tail))
+        scores = _MAX_SCORE * _GROWTHS[_GROWTHS >= 1] ** 0.5
+        return float(scores[max(bisect_left(scores, width, key=self._width) - 1, 0)])
 
     def _check(self) -> None:
         """Refuse a pilot that does not show how the values spread at the quantile."""
@@ -153,13 +205,10 @@ class Pilot:
         """Return the multiple of the pilot that meets the goal, if nothing is tied."""
         width, _, tails, power, _ = self.goal
         needed = -float(ndtri(min(max(tails), 0.5)))
-        if power:  # the effect is so many standard errors, and a width twice the score
+        if power:  # the effect is so many standard errors, which two limits share
             needed = float(ndtri(power) - ndtri(max(tails)))
-            needed *= math.sqrt(self.goal.variance_factor) / 2
-        if (reference := self._width(_REFERENCE_TAIL)) < width:
-            shown = -ndtri(least_tail(lambda own: width - self._width(own), 0.0))
-        else:
-            shown = -ndtri(_REFERENCE_TAIL) * width / reference
+            needed *= math.sqrt(self.goal.variance_factor) / (1 + self.goal.balance)
+        shown = self._score_of(width)
         if needed > math.sqrt(_GROWTHS[-1]) * shown:
             raise ValueError(
                 "No sample could be large enough for so small an effect or half_width. "

@@ -181,11 +181,43 @@ def test_ties_with_weights_censoring_and_many_rows(rng):
 
 
 @pytest.mark.parametrize("allocation", [0.1, 4])
-def test_unequal_arms_have_the_variance_of_equal_ones(allocation, rng):
-    pilot = rng.normal(size=20_000)
-    equal = required_sample_size(pilot, 0.5, effect=0.05)
-    baseline = required_sample_size(pilot, 0.5, effect=0.05, allocation=allocation)
+def test_unequal_arms_have_the_variance_of_equal_ones(allocation):
+    equal = required_sample_size(NORMAL, 0.5, effect=0.05)
+    baseline = required_sample_size(NORMAL, 0.5, effect=0.05, allocation=allocation)
     assert (1 + 1 / allocation) / baseline == pytest.approx(2 / equal, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["plain", "durations", "clusters", "censored", "step"])
+def test_a_huge_pilot_does_not_inflate_a_small_plan(kind, rng):
+    pilot, effect, options = rng.normal(size=300_000), 0.5, {}
+    if kind == "durations":
+        pilot, effect = (1e9 * pilot).astype("m8[ns]"), np.timedelta64(500, "ms")
+    elif kind == "clusters":
+        options["clusters"] = np.arange(300_000)
+    elif kind == "censored":
+        pilot, options["right_censored"] = np.minimum(pilot, 1), pilot > 1
+    elif kind == "step":
+        pilot, options["resolution"] = pilot.round(1), 0.1
+    # A normal median's variance is pi / 2n, and 2.8 errors give a power of 80%.
+    expected = np.pi * (2.8 / 0.5) ** 2
+    size = required_sample_size(pilot, 0.5, effect=effect, **options)
+    assert expected < size < 1.15 * expected
+
+
+@pytest.mark.filterwarnings("ignore::skquantci.ExtrapolationWarning")
+def test_a_small_canary_finds_a_fall_in_a_long_tail(rng):
+    # Its high limit decides that, and lies much further out than its low one.
+    size = required_sample_size(np.exp(NORMAL), 0.95, effect=3, allocation=0.05)
+    pvalues = [
+        compare_quantiles(
+            rng.lognormal(size=size // 20) - 3,
+            rng.lognormal(size=size),
+            0.95,
+            dependence="independent",
+        ).pvalue
+        for _ in range(300)
+    ]
+    assert 0.75 < np.mean(np.less(pvalues, 0.05)) < 0.92
 
 
 @pytest.mark.parametrize("kind", ["rows", "ties", "clusters", "runs", "ticks"])

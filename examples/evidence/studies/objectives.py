@@ -152,7 +152,9 @@ def gate(trials, seed, suite, noise):
 PLANS = [
     {"rows": rows, "quantile": quantile, "effect": effect, "allocation": allocation}
     for rows, quantile, effect in (
+        ("independent", 0.5, 2),
         ("independent", 0.5, 8),
+        ("independent", 0.95, 8),
         ("independent", 0.95, 25),
         ("tied", 0.5, 3),
         ("clustered", 0.9, 25),
