@@ -14,6 +14,7 @@ import numpy as np
 from skquantci._input.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Doubt, Observations, present_values
+from skquantci._math.arrays import Floats
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.giants import giants_lean
 from skquantci._math.dependence.order import is_arranged, order_effect
@@ -55,9 +56,9 @@ def order_doubt(
     return Doubt("order", figures | {"is_censored": bool(observations.events)})
 
 
-def doubt_beside_trend(column: Column) -> Doubt | None:
-    """Do the same for values that may have a slow trend, and none of them missing."""
-    ranks = ranks_without_trend(column.values)
+def doubt_beside_trend(column: Column, features: list[Floats]) -> Doubt | None:
+    """Do the same for residuals that may have a trend in some sorted features."""
+    ranks = ranks_without_trend(column.values, features)
     _, effect = order_effect(ranks, {0.5: np.median(ranks)}, ranks.max())
     return None if effect == 1 else Doubt("order", {"is_censored": False})
 

@@ -21,7 +21,7 @@ from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.curves import HIGH, Tails
 from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.row_design import RowDesign
-from skquantci._math.dependence.trends import is_sorted_by_a_feature
+from skquantci._math.dependence.trends import sorted_features
 from skquantci._math.regression import costs
 from skquantci._math.regression.fitting import Prepared, Vertex, add_limits
 from skquantci._math.regression.plane import Contrasts, Plane
@@ -72,8 +72,8 @@ def _observe(
     doubt = find_doubt(observed, column, rows, [quantile], dependence, omit_nan=False)
     if observed.design:
         return cast(RowDesign, observed.design).partitions, doubt
-    if doubt and is_sorted_by_a_feature(training.X):
-        doubt = doubt_beside_trend(column)
+    if doubt and (features := sorted_features(training.X)):
+        doubt = doubt_beside_trend(column, features)
     return {}, doubt
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.special import chdtri
@@ -29,6 +30,7 @@ from skquantci._warnings import InsufficientSampleWarning, Note
 _LEAST_EFFECT = 1e-6  # in deviations between runs, where it takes 10^13 of them
 # With a deviation of this many ticks, under 1% of three runs lie on two of them.
 _FINE_DEVIATION = 10
+_DEVIATION_TAIL = 0.05  # of the usual one-sided confidence limit
 
 # The power with so many runs of the baseline, and of the changed arm.
 Power = Callable[[Floats], float]
@@ -53,23 +55,26 @@ def _power_on_ticks(recorded: Runs, spread: Runs, goal: Goal) -> Power:
 
     The effect acts before the timer rounds, so the model is of the spread quantiles. A
     few runs often lie on two ticks though the pilot's twenty do not, and the comparison
-    then allows for rounding.
+    then allows for rounding. That is much likelier if the runs vary a little less than
+    the pilot's, so the plan also holds for a lower confidence limit of their deviation.
     """
     tick, on_a_tick = recorded.rounding, np.sort(recorded.estimates)[0]
     mean = (spread.estimates.mean() - on_a_tick) / tick
-    deviation = max(spread.estimates.std(ddof=1) / tick, _LEAST_EFFECT)
-    baseline, changed = RoundedRuns.around(mean, deviation), []
-    for effect in (goal.width, -goal.width):
+    estimated = max(spread.estimates.std(ddof=1) / tick, _LEAST_EFFECT)
+    degrees = len(spread.estimates) - 1
+    lower_limit = estimated * math.sqrt(degrees / chdtri(degrees, _DEVIATION_TAIL))
+    cases = []
+    effects = goal.width, -goal.width
+    for deviation, effect in product((estimated, lower_limit), effects):
         if goal.is_ratio:
             factor = math.exp(effect)
             shift = spread.estimates.mean() * (factor - 1) / tick
-            changed.append(RoundedRuns.around(mean + shift, factor * deviation))
+            changed = RoundedRuns.around(mean + shift, factor * deviation)
         else:
-            changed.append(RoundedRuns.around(mean + effect / tick, deviation))
+            changed = RoundedRuns.around(mean + effect / tick, deviation)
+        cases.append((RoundedRuns.around(mean, deviation), changed))
     tail = max(goal.tails)
-    return lambda counts: min(
-        power_on_ticks(counts, baseline, x, tail) for x in changed
-    )
+    return lambda counts: min(power_on_ticks(counts, *case, tail) for case in cases)
 
 
 def _few_runs_notes(n_runs: int) -> list[Note]:

@@ -20,6 +20,9 @@ _MAX_SHARE_OF_TURNS = 0.05
 _MAX_VON_NEUMANN_RATIO = 0.2
 # A trend in a shorter stretch would take much of a series' own wandering with it.
 _MIN_STRETCH = 50
+# In standard deviations. A smaller step is about as much as an evenly spread feature
+# moves within one stretch, since its range is 3.5 of those.
+_MIN_JUMP = 3.5 / N_STRETCHES
 
 
 def _is_sorted(column: Floats) -> bool:
@@ -31,12 +34,22 @@ def _is_sorted(column: Floats) -> bool:
     return bool(np.mean(steps**2) < _MAX_VON_NEUMANN_RATIO * column.var())
 
 
-def is_sorted_by_a_feature(X: Floats) -> bool:
-    return any(_is_sorted(column.astype(float)) for column in X.T)
+def sorted_features(X: Floats) -> list[Floats]:
+    """Return the columns that the rows are sorted by, as a whole or in a few groups."""
+    columns = (column.astype(float) for column in X.T)
+    return [column for column in columns if _is_sorted(column)]
 
 
-def ranks_without_trend(values: Floats) -> Floats:
-    """Rank the values within each of some stretches, and take a line off the ranks."""
-    n_stretches = np.clip(len(values) // _MIN_STRETCH, 1, N_STRETCHES)
-    stretches = np.array_split(values, n_stretches)
+def ranks_without_trend(values: Floats, features: list[Floats]) -> Floats:
+    """Rank the values within each of some stretches, and take a line off the ranks.
+
+    The trend may jump where a sorted feature does, so the values are first cut there.
+    """
+    is_jump = np.zeros(len(values) - 1, bool)
+    for feature in features:
+        is_jump |= abs(np.diff(feature)) > _MIN_JUMP * feature.std()
+    stretches = []
+    for part in np.split(values, np.flatnonzero(is_jump) + 1):
+        n_stretches = np.clip(len(part) // _MIN_STRETCH, 1, N_STRETCHES)
+        stretches += np.array_split(part, n_stretches)
     return np.concatenate([detrend(rankdata(x) / len(x)) for x in stretches])
