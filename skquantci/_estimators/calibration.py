@@ -21,10 +21,10 @@ from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._inference.wording import from_draws, what_to_collect
 from skquantci._input.column import Column
-from skquantci._input.facts import Rows
+from skquantci._input.facts import NO_FACTS, Rows
 from skquantci._input.observations import Doubt, Observations
 from skquantci._input.units import NUMBER
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Floats
 from skquantci._math.dependence.order import is_arranged
 from skquantci._warnings import Note
 
@@ -33,11 +33,16 @@ SCORES = "the held-out scores"
 _ROUNDINGS = 64
 
 
+def rounding_allowance(dtype: Any) -> float:
+    """Return how far apart equal rows may score, as a share of their score."""
+    return _ROUNDINGS * float(np.finfo(dtype).eps)
+
+
 def just_beyond(score: float, side: int, dtype: Any) -> float:
     """Move a score outward by what rounding could do to one that ties with it."""
     if math.isinf(score):
         return score
-    return score + side * _ROUNDINGS * float(np.finfo(dtype).eps) * abs(score)
+    return score + side * rounding_allowance(dtype) * abs(score)
 
 
 def over(scores: Floats, threshold: float) -> Floats:
@@ -55,11 +60,11 @@ def ranks_of(scores: NDArray[Any]) -> Floats:
 
 
 def observe_scores(
-    scores: Floats, labels: Integers | None, settings: Settings, label: str = SCORES
+    scores: Floats, rows: Rows, settings: Settings, label: str = SCORES
 ) -> Observations:
     """Sort held-out scores. A series' start is no warm-up, but a sign of drift."""
     column = Column(scores, NUMBER, label)
-    found = observe(settings, column, Rows(clusters=labels), allow_short=True)
+    found = observe(settings, column, rows, allow_short=True)
     if (doubt := found.context.doubt) and doubt.kind in ("trend", "warm-up"):
         return found.with_context(doubt=Doubt("drift"))
     return found
@@ -67,7 +72,7 @@ def observe_scores(
 
 def order_notes(plan: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note]:
     """Check the order of rows that are taken as independent, by any of their errors."""
-    if plan.dependence != "check" or split.labels is not None:
+    if plan.dependence != "check" or split.rows.clusters is not None:
         return []
     settings = Settings.exact([], omit_nan=False, is_serial=False)
     ranks = [*map(ranks_of, errors)]
@@ -76,7 +81,7 @@ def order_notes(plan: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note
     ):  # rows that were sorted tell nothing of their order
         return []
     for values in (*ranks, abs(ranks[0] - len(ranks[0]) / 2)):  # the last shows spread
-        found = observe_scores(values, None, settings)
+        found = observe_scores(values, NO_FACTS, settings)
         if order_doubt(found, Column(values, NUMBER, SCORES), (0.1, 0.9)):
             return [doubt_note(Doubt("held-out order"), SCORES)]
     return []
@@ -95,7 +100,7 @@ class Calibration(NamedTuple):
 
 def calibrate(
     scores: NDArray[Any],
-    labels: Integers | None,
+    rows: Rows,
     plan: HoldOut,
     quantile: float,
     side: int,
@@ -111,7 +116,7 @@ def calibrate(
             settings, dependence="serial" if is_serial else "independent"
         )
     values = ranks_of(scores) if is_exact else scores
-    limits = solve(settings, observe_scores(values, labels, settings, label), quantile)
+    limits = solve(settings, observe_scores(values, rows, settings, label), quantile)
     end, context = limits.read(plan.tail, side), limits.context
     limit, shortage = end.value, None
     if not is_exact and end.method != "unbounded":

@@ -16,13 +16,15 @@ from skquantci._estimators.calibration import (
     over,
 )
 from skquantci._estimators.features import features_of, set_attributes
-from skquantci._estimators.holdout import HoldOut, Need, count_rows
+from skquantci._estimators.holdout import HoldOut, Need, count_rows, design_facts
 from skquantci._estimators.rates import Promise, other_rate
 from skquantci._estimators.wrapped import (
+    Role,
     check_features,
-    check_model,
+    is_frozen,
     router_of,
     share_tags,
+    tags_of,
 )
 from skquantci._input.classes import check_weighted_classes, read_classes
 from skquantci._math.arrays import Floats
@@ -36,12 +38,19 @@ from skquantci._warnings import (
 )
 
 
+def _role(model: Any) -> Role:
+    """Another library's frozen model, such as a booster, may score by ``predict``."""
+    methods = ["predict_proba", "decision_function"]
+    if is_frozen(model) and tags_of(model) is None:
+        methods.append("predict")
+    return Role(tuple(methods), "LogisticRegression()")
+
+
 def _read_scores(model: Any, X: Any, classes: Any, positive: int) -> NDArray[Any]:
     """Return scores that are higher for the class at the place ``positive``."""
-    has_chances = hasattr(model, "predict_proba")
-    scores = np.asarray(
-        (model.predict_proba if has_chances else model.decision_function)(X)
-    )
+    method = next(name for name in _role(model).methods if hasattr(model, name))
+    has_chances = method == "predict_proba"
+    scores = np.asarray(getattr(model, method)(X))
     scores = scores if scores.dtype.kind == "f" else scores.astype(float)
     known = list(getattr(model, "classes_", classes))
     if set(known) != set(classes) or scores.shape[1:] not in ((), (1,), (2,)):
@@ -75,13 +84,19 @@ class QuantileThresholdClassifier(
     rate. This holds for any classifier and with tied scores, if the rows, or else their
     ``clusters``, are independent draws from one population.
 
+    **Put all preprocessing inside the wrapper**, as a pipeline. A step before it, such
+    as resampling or feature selection, has seen the held-out rows. That can void the
+    guarantee, and the wrapper cannot notice it.
+
     Parameters
     ----------
     classifier : estimator
         A binary classifier or pipeline. Its scores are those of ``predict_proba`` or
         else ``decision_function``. It is cloned. To keep one that is already fitted,
         wrap it in ``sklearn.frozen.FrozenEstimator``, and pass `fit` rows that it has
-        not seen: they all go to the threshold.
+        not seen: they all go to the threshold. If that model is not scikit-learn's and
+        has only ``predict``, as a LightGBM ``Booster`` has, this must return scores
+        that are higher for the last of ``classes_``.
     recall : float, default=None
         The least share of positive rows that are found. Pass this or the next.
     false_positive_rate : float, default=None
@@ -91,7 +106,9 @@ class QuantileThresholdClassifier(
     calibration_size : float or int, default=0.25
         The share, or the number, of rows held out, from each class in proportion.
     pos_label : label, default=None
-        The positive class. None takes the last of ``classes_``.
+        The positive class. None takes the last of ``classes_``. ``cross_val_predict``
+        and ``VotingClassifier`` encode the labels again as 0 and 1, so that 1 can come
+        to mean the other class. A boolean target, with no ``pos_label``, is safe.
     dependence : {"check", "independent", "serial"}, default="check"
         "serial" holds out the last rows, and takes their scores as a series. "check"
         warns if the held-out scores look like one, in the order of the rows.
@@ -150,7 +167,15 @@ class QuantileThresholdClassifier(
         self.dependence = dependence
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, *, clusters: Any = None, **params: Any) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        clusters: Any = None,
+        survey_weight: Any = None,
+        **params: Any,
+    ) -> Self:
         """Fit the classifier on some rows, and set the threshold on the others.
 
         Parameters
@@ -163,6 +188,10 @@ class QuantileThresholdClassifier(
             A label for each row, such as its user. Whole clusters are held out, and
             the threshold allows for their dependence. The promise is then about the
             rows of new clusters, and is approximate.
+        survey_weight : array-like of shape (n_samples,), default=None
+            Each row's inverse chance of being drawn. The threshold is then for the
+            population that the weights stand for, and its guarantee is approximate. A
+            model whose ``fit`` takes ``survey_weight`` gets it too.
         **params : dict
             Passed to the classifier's ``fit``, for the rows that it is fitted on. The
             threshold does not use them, and counts every row once.
@@ -177,25 +206,23 @@ class QuantileThresholdClassifier(
         ValueError
             If a class has too few rows. The message says how many it takes.
         """
-        methods = ["predict_proba", "decision_function"]
-        check_model("classifier", self.classifier, methods, "LogisticRegression()")
-        plan = HoldOut.of(self, {"classifier": self.classifier})
+        plan = HoldOut.of(self, {"classifier": self.classifier}, _role(self.classifier))
         promise = Promise.of(self.recall, self.false_positive_rate, plan)
         classes, codes, positive = read_classes(
             X, y, count_rows(X), self.pos_label, type(self).__name__
         )
         check_weighted_classes(codes, params.get("sample_weight"))
         need = Need(1, promise.text, "classifier", promise.cure)
-        split = plan.split(X, need, clusters, codes)
+        facts = design_facts(clusters, survey_weight, params)
+        split = plan.split(X, need, facts, classes=codes)
         bound = positive if promise.side == LOW else 1 - positive
         promise.check_rows(split, codes, classes.tolist(), bound)
-        fitted, held_out = plan.fit(split, X, classes[codes], clusters, params)
+        fitted, held_out = plan.fit(split, X, classes[codes], facts, params)
         scores = _read_scores(fitted["classifier"], held_out, classes, positive)
 
         is_bound = codes[split.held_out] == bound
         own, others = (
-            (scores[rows], None if split.labels is None else split.labels[rows])
-            for rows in (is_bound, ~is_bound)
+            (scores[rows], split.rows.take(rows)) for rows in (is_bound, ~is_bound)
         )
         found = calibrate(*own, plan, promise.quantile, promise.side)
         cut = just_beyond(found.limit, promise.side, scores.dtype)

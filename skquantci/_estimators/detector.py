@@ -11,10 +11,10 @@ from sklearn.utils.metadata_routing import MetadataRouter
 
 from skquantci._estimators.calibration import calibrate, just_beyond, order_notes, over
 from skquantci._estimators.features import features_of, set_attributes
-from skquantci._estimators.holdout import HoldOut, Need
+from skquantci._estimators.holdout import HoldOut, Need, design_facts
 from skquantci._estimators.wrapped import (
+    Role,
     check_features,
-    check_model,
     router_of,
     share_tags,
 )
@@ -24,6 +24,10 @@ from skquantci._math.curves import LOW
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._storage.stored import Stored
 from skquantci._warnings import InsufficientSampleWarning, Note, issue
+
+_ROLE = Role(
+    ("score_samples",), "IsolationForest() or LocalOutlierFactor(novelty=True)"
+)
 
 
 def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
@@ -56,6 +60,10 @@ class QuantileThresholdDetector(
     ``false_alarm_rate`` of new rows raise an alarm. This holds for any detector
     and with tied scores, if the rows, or else their ``clusters``, are independent
     draws from one population.
+
+    **Put all preprocessing inside the wrapper**, as a pipeline. A step before it, such
+    as resampling or feature selection, has seen the held-out rows. That can void the
+    guarantee, and the wrapper cannot notice it.
 
     Parameters
     ----------
@@ -125,7 +133,13 @@ class QuantileThresholdDetector(
         self.random_state = random_state
 
     def fit(
-        self, X: Any, y: Any = None, *, clusters: Any = None, **params: Any
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        clusters: Any = None,
+        survey_weight: Any = None,
+        **params: Any,
     ) -> Self:
         """Fit the detector on some rows, and set the threshold on the others.
 
@@ -140,6 +154,10 @@ class QuantileThresholdDetector(
             A label for each row, such as its user or machine. Whole clusters are
             held out, and the threshold allows for their dependence. The promise is
             then about the rows of new clusters, and is approximate.
+        survey_weight : array-like of shape (n_samples,), default=None
+            Each row's inverse chance of being drawn. The threshold is then for the
+            population that the weights stand for, and its guarantee is approximate. A
+            model whose ``fit`` takes ``survey_weight`` gets it too.
         **params : dict
             Passed to the detector's ``fit``, for the rows that it is fitted on. Under
             metadata routing it gets what it requests, ``clusters`` included. The
@@ -155,21 +173,20 @@ class QuantileThresholdDetector(
         ValueError
             If there are too few rows. The message says how many it takes.
         """
-        example = "IsolationForest() or LocalOutlierFactor(novelty=True)"
-        check_model("detector", self.detector, ["score_samples"], example)
         rate = check_probability("false_alarm_rate", self.false_alarm_rate)
-        plan = HoldOut.of(self, {"detector": self.detector})
+        plan = HoldOut.of(self, {"detector": self.detector}, _ROLE)
         need = Need(
             samples_needed(rate, plan.tail, LOW),
             f"false_alarm_rate={rate} at confidence_level={self.confidence_level}",
             "detector",
             "raise false_alarm_rate or lower confidence_level",
         )
-        split = plan.split(X, need, clusters)
-        fitted, held_out = plan.fit(split, X, y, clusters, params)
+        facts = design_facts(clusters, survey_weight, params)
+        split = plan.split(X, need, facts)
+        fitted, held_out = plan.fit(split, X, y, facts, params)
         scores = _read_scores(fitted["detector"], held_out)
 
-        found = calibrate(scores, split.labels, plan, rate, LOW)
+        found = calibrate(scores, split.rows, plan, rate, LOW)
         notes, shortage = order_notes(plan, split, scores) + found.notes, found.shortage
         if found.limit == -math.inf:
             count = np.isneginf(scores).sum()
@@ -196,13 +213,19 @@ class QuantileThresholdDetector(
         return self
 
     def fit_predict(
-        self, X: Any, y: Any = None, *, clusters: Any = None, **params: Any
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        clusters: Any = None,
+        survey_weight: Any = None,
+        **params: Any,
     ) -> NDArray[np.int_]:
         """Fit, and then flag the rows of ``X``.
 
         Parameters
         ----------
-        X, y, clusters, **params
+        X, y, clusters, survey_weight, **params
             As in `fit`.
 
         Returns
@@ -210,7 +233,8 @@ class QuantileThresholdDetector(
         ndarray of shape (n_samples,)
             -1 for an outlier, and +1 for a normal row.
         """
-        return self.fit(X, y, clusters=clusters, **params).predict(X)
+        self.fit(X, y, clusters=clusters, survey_weight=survey_weight, **params)
+        return self.predict(X)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return what `fit` requests, for itself and for the detector.

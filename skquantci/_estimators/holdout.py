@@ -12,9 +12,15 @@ from sklearn.base import clone
 from sklearn.model_selection import train_test_split
 from sklearn.utils import indexable
 
-from skquantci._estimators.wrapped import is_frozen, route_to_fit
-from skquantci._input.facts import DEPENDENCE, Facts, read_rows
-from skquantci._input.groups import group_order
+from skquantci._estimators.wrapped import (
+    Role,
+    check_model,
+    check_strata,
+    is_frozen,
+    route_to_fit,
+)
+from skquantci._input.facts import DEPENDENCE, Facts, Rows, read_rows
+from skquantci._input.groups import group_order, rows_by_group
 from skquantci._input.parameters import (
     check_option,
     check_probability,
@@ -25,6 +31,8 @@ from skquantci._input.parameters import (
 from skquantci._lazy.engines import engine_of
 from skquantci._math.arrays import Booleans, Integers
 from skquantci._math.sample import quantile_rank
+
+_MIN_CLUSTERS = 3  # one to fit on, and two to hold out
 
 
 def _check_size(size: Any) -> int | float:
@@ -95,22 +103,33 @@ class Need(NamedTuple):
         return _n_held_out(n_rows, size)
 
 
-def _take(X: Any, rows: Integers) -> Any:
+def take_rows(X: Any, rows: Integers) -> Any:
     """Return some rows of a frame, an array, a sparse matrix or a list."""
     (X,) = indexable(X)
-    if hasattr(X, "iloc"):
+    if hasattr(X, "iloc") or hasattr(X, "num_rows"):  # pandas, or Arrow
         return X.take(rows)
-    if isinstance(
-        frame := nw.from_native(X, allow_series=True, pass_through=True),
-        nw.DataFrame | nw.Series,
-    ):
+    frame = nw.from_native(X, allow_series=True, pass_through=True)
+    if isinstance(frame, nw.DataFrame | nw.Series):
         return frame[rows].to_native()
     return X[rows] if hasattr(X, "shape") else [X[row] for row in rows]
 
 
+def design_facts(clusters: Any, survey_weight: Any, params: Mapping[str, Any]) -> Facts:
+    """Return the facts that the held-out rows need.
+
+    What a step of a wrapped pipeline is told of the rows is true of those too.
+    """
+    facts = {"clusters": clusters, "survey_weight": survey_weight}
+    for key, value in params.items():
+        name = key.rpartition("__")[2]
+        if name in facts and facts[name] is None:
+            facts[name] = value
+    return Facts(**facts)
+
+
 def _whole_clusters(labels: Integers, order: Integers, count: int) -> Booleans:
     """Mark the rows of the first clusters in some order, until there are enough."""
-    if len(order) < 3:
+    if len(order) < _MIN_CLUSTERS:
         raise ValueError(
             f"clusters has {len(order)} labels, but it takes one to fit on, and two "
             "or more to hold out. Collect more clusters."
@@ -127,12 +146,42 @@ def _in_proportion(groups: Integers, order: Integers, count: int) -> Booleans:
     return is_chosen
 
 
+def _series_that_end_last(labels: Integers, count: int) -> Booleans:
+    distinct, distances_from_end = np.unique(labels[::-1], return_index=True)
+    return _whole_clusters(labels, distinct[distances_from_end.argsort()], count)
+
+
+def _last_rows_of_each(labels: Integers, count: int) -> Booleans:
+    """Mark the same share of the rows of every label, at its end."""
+    order, sizes = group_order(labels), np.bincount(labels)
+    ends = sizes.cumsum()
+    counts = np.diff(np.rint(ends * count / len(labels)), prepend=0)
+    is_chosen = np.empty(len(labels), bool)
+    is_chosen[order] = np.arange(len(labels)) >= (ends - counts).repeat(sizes)
+    return is_chosen
+
+
+def _ends_of_panel(groups: Integers, labels: Integers | None, count: int) -> Booleans:
+    """Mark each group's last series or, if it has few series, their last rows."""
+    if labels is None:
+        return _last_rows_of_each(groups, count)
+    group_of_series = np.zeros(labels.max() + 1, np.intp)
+    group_of_series[labels] = groups
+    if (group_of_series[labels] != groups).any():  # a series has several groups
+        return _series_that_end_last(labels, count)
+    is_chosen = _last_rows_of_each(labels, count)
+    for rows in rows_by_group(groups, int(groups.max()) + 1):
+        if len(np.unique(labels[rows])) >= _MIN_CLUSTERS:
+            is_chosen[rows] = _series_that_end_last(labels[rows], is_chosen[rows].sum())
+    return is_chosen
+
+
 class Split(NamedTuple):
     """The places of the rows to fit on, and of those that no model sees."""
 
-    training: Integers
-    held_out: Integers  # in the order of the input
-    labels: Integers | None  # the held-out rows' clusters
+    training: Integers  # in the order of the input, like the next
+    held_out: Integers
+    rows: Rows  # the held-out rows' clusters and weights
 
 
 @dataclass(frozen=True)
@@ -141,74 +190,102 @@ class HoldOut:
 
     owner: Any
     models: Mapping[str, Any]
+    role: Role
     size: int | float | None  # None holds out every row, as all models are frozen
     tail: float  # the chance that the promise may fail
     dependence: str
     seed: int
 
     @classmethod
-    def of(cls, owner: Any, models: Mapping[str, Any]) -> Self:
+    def of(cls, owner: Any, models: Mapping[str, Any], role: Role) -> Self:
+        for name, model in models.items():
+            check_model(name, model, role)
         _, tail = check_tails(owner.confidence_level, "less")
         doubt_level(owner.confidence_level)
         size = _check_size(owner.calibration_size)
         return cls(
-            owner,
-            models,
-            None if all(map(is_frozen, models.values())) else size,
-            tail,
-            check_option("dependence", owner.dependence, DEPENDENCE),
-            check_seed(owner.random_state) % 2**32,
+            owner=owner,
+            models=models,
+            role=role,
+            size=None if all(map(is_frozen, models.values())) else size,
+            tail=tail,
+            dependence=check_option("dependence", owner.dependence, DEPENDENCE),
+            seed=check_seed(owner.random_state) % 2**32,
         )
 
+    def _at_random(
+        self, n_rows: int, count: int, labels: Integers | None, groups: Integers | None
+    ) -> Booleans:
+        rng = np.random.default_rng(self.seed)
+        if labels is not None:
+            return _whole_clusters(
+                labels, rng.permutation(int(labels.max()) + 1), count
+            )
+        if groups is not None:
+            return _in_proportion(groups, rng.permutation(n_rows), count)
+        every = np.arange(n_rows)
+        _, chosen = train_test_split(every, test_size=count, random_state=self.seed)
+        return np.isin(every, chosen)
+
     def split(
-        self, X: Any, need: Need, clusters: Any, groups: Integers | None = None
+        self,
+        X: Any,
+        need: Need,
+        facts: Facts,
+        *,
+        groups: Integers | None = None,
+        classes: Integers | None = None,
     ) -> Split:
         """Hold out whole clusters or single rows: at random, or the last of a series.
 
-        Single rows at random are taken from each of the ``groups`` in proportion.
+        Single rows at random come from each of the ``groups`` or ``classes`` in
+        proportion. In a series, each of the ``groups`` has an end of its own.
         """
-        n_rows, is_serial = count_rows(X), self.dependence == "serial"
-        count, every = need.count_held_out(n_rows, self.size), np.arange(n_rows)
-        labels = read_rows(X, n_rows, Facts(clusters=clusters), is_serial).clusters
-        rng = np.random.default_rng(self.seed)
-        if self.size is None or (is_serial and labels is None):
-            is_held = every >= n_rows - count
-        elif labels is not None:
-            if is_serial:  # those that end last come first
-                order = np.unique(labels[::-1], return_index=True)[1].argsort()
-            else:
-                order = rng.permutation(int(labels.max()) + 1)
-            is_held = _whole_clusters(labels, order, count)
+        n_rows = count_rows(X)
+        count = need.count_held_out(n_rows, self.size)
+        is_serial = self.dependence == "serial"
+        rows = read_rows(X, n_rows, facts, is_serial)
+        if self.size is None:
+            is_held = np.ones(n_rows, bool)
+        elif not is_serial:
+            parts = classes if groups is None else groups
+            is_held = self._at_random(n_rows, count, rows.clusters, parts)
         elif groups is not None:
-            is_held = _in_proportion(groups, rng.permutation(n_rows), count)
+            is_held = _ends_of_panel(groups, rows.clusters, count)
+        elif rows.clusters is not None:
+            is_held = _series_that_end_last(rows.clusters, count)
         else:
-            parts = train_test_split(every, test_size=count, random_state=self.seed)
-            return Split(parts[0], np.sort(parts[1]), None)
-        own = None if labels is None else labels[is_held]
-        return Split(every[~is_held], every[is_held], own)
+            is_held = np.arange(n_rows) >= n_rows - count
+        return Split(
+            np.flatnonzero(~is_held), np.flatnonzero(is_held), rows.take(is_held)
+        )
 
     def fit(
-        self, split: Split, X: Any, y: Any, clusters: Any, params: Mapping[str, Any]
+        self, split: Split, X: Any, y: Any, facts: Facts, params: Mapping[str, Any]
     ) -> tuple[dict[str, Any], Any]:
         """Return the fitted clones of the models, and the held-out rows of X.
 
         A parameter that has an entry for each row is split along with them.
         """
-        routed = route_to_fit(self.owner, self.models, clusters, params)
+        check_strata(self.models, params)
+        routed = route_to_fit(self.owner, self.models, facts, params)
         fitted = {name: clone(model) for name, model in self.models.items()}
         if not routed:
             return fitted, X
-        arrays, n_rows = indexable(X) if y is None else indexable(X, y), count_rows(X)
+        arrays = indexable(X) if y is None else indexable(X, y)
+        n_rows = count_rows(X)
 
         def part(value: Any) -> Any:
             if hasattr(value, "__array__") and not hasattr(value, "shape"):  # Arrow
                 value = np.asarray(value)
             is_listed = isinstance(value, list | tuple)
             shape = (len(value),) if is_listed else getattr(value, "shape", ())
-            return _take(value, split.training) if shape[:1] == (n_rows,) else value
+            return take_rows(value, split.training) if shape[:1] == (n_rows,) else value
 
         for name, own in routed.items():
             # Each gets its own copy of the rows, which it may be set to overwrite.
-            rows = (_take(each, split.training) for each in arrays)
+            rows = (take_rows(each, split.training) for each in arrays)
             fitted[name].fit(*rows, **{key: part(value) for key, value in own.items()})
-        return fitted, _take(arrays[0], split.held_out)
+            if not self.role.has_method(fitted[name]):
+                raise self.role.refusal(name, self.models[name])
+        return fitted, take_rows(arrays[0], split.held_out)

@@ -8,17 +8,23 @@ from typing import Any
 import numpy as np
 
 from skquantci._estimators.calibration import SCORES, calibrate, order_notes
-from skquantci._estimators.holdout import HoldOut, Split
+from skquantci._estimators.holdout import HoldOut, Split, take_rows
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording import list_names
-from skquantci._input.groups import group_order
+from skquantci._input.groups import read_by, rows_by_group
 from skquantci._input.labels import comparable
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.curves import HIGH
 from skquantci._math.ranks.binomial import samples_needed
-from skquantci._warnings import InsufficientSampleWarning, Note, issue
+from skquantci._warnings import (
+    InsufficientSampleWarning,
+    Note,
+    QuantileCIWarning,
+    issue,
+)
 
 _MAX_NAMES = 10
+_MAX_TRIED = 10_000  # rows, in a second call of a function that labels them
 
 
 def _within_groups(values: Floats, parts: list[Integers]) -> Floats:
@@ -56,8 +62,7 @@ class Margins:
         # The signs show a series sooner than the scores do, but not one of spreads.
         checked = [scores, errors.mean(axis=0)][: 1 + np.isfinite(errors).all()]
         if groups is not None:
-            sizes = np.bincount(own := groups[split.held_out], minlength=len(labels))
-            parts = np.split(group_order(own), sizes.cumsum()[:-1])
+            parts = rows_by_group(groups[split.held_out], len(labels))
             checked = [_within_groups(each, parts) for each in checked]
         notes, short = order_notes(self.plan, split, *checked), []
         margins = np.full(len(parts), math.inf)
@@ -66,9 +71,8 @@ class Margins:
                 short.append(f"{label!r} ({len(rows)})")
                 continue
             where = "" if groups is None else f" of the group {label!r}"
-            clusters = None if split.labels is None else split.labels[rows]
             asked = self.plan, self.coverage, HIGH, self.settings, SCORES + where
-            found = calibrate(scores[rows], clusters, *asked)
+            found = calibrate(scores[rows], split.rows.take(rows), *asked)
             margins[index] = found.limit
             notes += found.notes
             if found.shortage:
@@ -86,6 +90,35 @@ class Margins:
             )
             notes.insert(0, Note(InsufficientSampleWarning, message))
         return margins, notes
+
+
+def _keeps_its_labels(by: Any, X: Any, rows: Integers, expected: list[Any]) -> bool:
+    try:
+        groups, labels = read_by(by, take_rows(X, rows), len(rows))
+    except ValueError:  # as where a part has too few values to cut at its quantiles
+        return False
+    return [comparable(labels[group]) for group in groups] == expected
+
+
+def batch_notes(by: Any, X: Any, groups: Integers, labels: list[Any]) -> list[Note]:
+    """Note a function whose label for a row depends on the rows that come with it.
+
+    That shows most clearly in a batch that has the rows of one group alone.
+    """
+    if not callable(by):
+        return []
+    commonest = np.flatnonzero(groups == np.bincount(groups).argmax())
+    for rows in (commonest[:_MAX_TRIED], np.arange(len(groups))[1::2][:_MAX_TRIED]):
+        expected = [comparable(labels[group]) for group in groups[rows]]
+        if not _keeps_its_labels(by, X, rows, expected):
+            message = (
+                "by gives a row another label when it is called on only some of the "
+                "rows, as pd.qcut does. New rows may then get the margin of the wrong "
+                "group, and the guarantee does not hold. Work out any edges once, and "
+                "let by use those, as np.digitize(x, edges) does."
+            )
+            return [Note(QuantileCIWarning, message)]
+    return []
 
 
 def margins_of_rows(

@@ -12,6 +12,7 @@ from skquantci._estimators.holdout import HoldOut, Split
 from skquantci._inference.interval import Interval
 from skquantci._inference.settings import Settings
 from skquantci._inference.shares import binomial_limit, share_limit
+from skquantci._input.facts import Rows
 from skquantci._input.parameters import check_probability
 from skquantci._math.arrays import Integers
 from skquantci._math.curves import HIGH, LOW
@@ -77,15 +78,13 @@ class Promise:
         return Interval(1 - lost, 1.0) if self.side == LOW else Interval(0.0, lost)
 
 
-def other_rate(
-    scores: NDArray[Any], labels: Integers | None, cut: float, plan: HoldOut
-) -> Interval:
+def other_rate(scores: NDArray[Any], rows: Rows, cut: float, plan: HoldOut) -> Interval:
     """Return two-sided limits for the share of a class that scores over a threshold."""
-    if len(scores) < 1:
+    if not len(scores) or (rows.masses is not None and not rows.masses.any()):
         return Interval(0.0, 1.0)
-    below = float(np.mean(scores.astype(float) <= cut))
+    below = float(np.average(scores.astype(float) <= cut, weights=rows.masses))
     settings = Settings.exact([0.5], False, is_serial=plan.dependence == "serial")
-    found = observe_scores(ranks_of(scores), labels, settings)
+    found = observe_scores(ranks_of(scores), rows, settings)
     return Interval(
         *(1 - share_limit(found, below, plan.tail / 2, x)[0] for x in (HIGH, LOW))
     )

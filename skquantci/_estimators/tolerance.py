@@ -1,7 +1,6 @@
 """Prediction intervals whose coverage holds for the model at hand, with confidence."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,12 +10,20 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter
 
 from skquantci._estimators.base import settings_of
+from skquantci._estimators.edges import (
+    UNUSED_EDGE,
+    edge_predictions,
+    edges_of,
+    memory_notes,
+    predictions_of,
+    rounding_of,
+)
 from skquantci._estimators.features import features_of, set_attributes
-from skquantci._estimators.holdout import HoldOut, Need, count_rows
-from skquantci._estimators.margins import Margins, margins_of_rows
+from skquantci._estimators.holdout import HoldOut, Need, count_rows, design_facts
+from skquantci._estimators.margins import Margins, batch_notes, margins_of_rows
 from skquantci._estimators.wrapped import (
+    Role,
     check_features,
-    check_model,
     router_of,
     share_tags,
     tags_of,
@@ -42,46 +49,13 @@ from skquantci._warnings import (
 
 _MODELS = ("regressor", "lower", "upper")
 _FITTED = [f"{name}_" for name in _MODELS]
-_UNUSED = {"two-sided": "", "less": "lower", "greater": "upper"}
 _FOR_POSITIVE = (
     "Use a model that predicts positive values, such as one with loss='gamma' or a "
     "TransformedTargetRegressor of the logarithm."
 )
-# A score that ties with the margin must stay inside, however the sums round.
-_ROUNDING = 4 * np.finfo(float).eps
-
-
-def _predictions(model: Any, name: str, X: Any) -> Floats:
-    found = np.asarray(model.predict(X), dtype=float)
-    if found.ndim != 1 and found.shape[1:] != (1,):
-        raise ValueError(
-            f"{name}.predict returned the shape {found.shape}, but an interval needs "
-            "one target. Use a model with one prediction for each row."
-        )
-    if count := int((~np.isfinite(found)).sum()):
-        raise ValueError(
-            f"{name}.predict returned NaN or infinity for {count} row(s), which then "
-            "have no interval. Impute or remove missing values, or mend the model."
-        )
-    return found.ravel()
-
-
-def _edges(models: Mapping[str, Any], alternative: str, X: Any, kind: str) -> Floats:
-    """Return the low and the high edge before the margin. An open one is infinite.
-
-    For a ratio they are logarithms, and NaN where a prediction is not positive.
-    """
-    names = [x if models.get(x) is not None else "regressor" for x in _MODELS[1:]]
-    is_closed = alternative != "less", alternative != "greater"
-    needed = {name for name, is_used in zip(names, is_closed, strict=True) if is_used}
-    found = {name: _predictions(models[name], name, X) for name in sorted(needed)}
-    if kind == "ratio":
-        found = {k: np.log(np.where(x > 0, x, np.nan)) for k, x in found.items()}
-    edges = (
-        found[name] if is_used else side * math.inf
-        for name, is_used, side in zip(names, is_closed, (-1, 1), strict=True)
-    )
-    return np.array(np.broadcast_arrays(*edges))
+_ROLE = Role(("predict",), "Ridge() or a pipeline")
+# Fits that earlier releases stored allow this much for rounding, in any type of float.
+_STORED_ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 def _logarithms(target: Floats) -> Floats:
@@ -106,6 +80,10 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     of all rows, or of each group of ``by``, and need not hold for each value of the
     features.
 
+    **Put all preprocessing inside the wrapper**, as a pipeline. A step before it, such
+    as resampling or feature selection, has seen the held-out rows. That can void the
+    guarantee, and the wrapper cannot notice it.
+
     Parameters
     ----------
     regressor : estimator
@@ -126,7 +104,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         open low end is then 0.
     by : str, int, list of those, or callable, default=None
         Columns of ``X``, or a function that takes ``X`` and returns a label for each
-        row. Each group gets its own margin, and its own promise.
+        row, whatever the other rows are. Each group gets its own margin, and its own
+        promise.
     simultaneous : bool, default=False
         Whether the promises of all groups hold together, by Bonferroni's rule.
     calibration_size : float or int, default=0.25
@@ -136,8 +115,9 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         quantile, level and sides are not used. None takes the exact rank limit, for
         which alone the promise is exact.
     dependence : {"check", "independent", "serial"}, default="check"
-        "serial" holds out the last rows, and takes their errors as a series. "check"
-        warns if the held-out errors look like one, in the order of the rows.
+        "serial" holds out the last rows, of each group of ``by``, and takes their
+        errors as a series. "check" warns if the held-out errors look like one, in the
+        order of the rows.
     random_state : int, Generator or RandomState, default=None
         Seeds the split, and an ``interval_estimator`` that has no seed. The wrapped
         models keep their own seeds.
@@ -179,6 +159,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
 
     # Earlier releases' pickles lack these.
     _kind, _by, _n_needed = "difference", None, 0
+    _coverage: float | None = None
+    _rounding: float | None = None
 
     def __init__(
         self,
@@ -216,9 +198,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         check_option("alternative", self.alternative, ALTERNATIVES)
         given = {name: getattr(self, name) for name in _MODELS}
         models = {k: v for k, v in given.items() if v is not None or k == "regressor"}
-        for name, model in models.items():
-            check_model(name, model, ["predict"], "Ridge() or a pipeline")
-        if (name := _UNUSED[self.alternative]) in models:
+        if (name := UNUSED_EDGE[self.alternative]) in models:
             raise ValueError(
                 f"alternative={self.alternative!r} has no {name} edge, so that model "
                 f"would not be used. Leave out {name}, or make it 'two-sided'."
@@ -227,7 +207,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
 
     def _plan(self) -> tuple[HoldOut, Settings | None]:
         """Return the hold-out, and the settings of any interval estimator."""
-        plan = HoldOut.of(self, self._models())
+        plan = HoldOut.of(self, self._models(), _ROLE)
         if (estimator := self.interval_estimator) is None:
             return plan, None
         options = {"confidence_level": self.confidence_level, "alternative": "less"}
@@ -247,7 +227,15 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         has_seed = getattr(estimator, "random_state", None) is not None
         return plan, settings if has_seed else replace(settings, seed=plan.seed)
 
-    def fit(self, X: Any, y: Any, *, clusters: Any = None, **params: Any) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        clusters: Any = None,
+        survey_weight: Any = None,
+        **params: Any,
+    ) -> Self:
         """Fit the models on some rows, and set the margin on the others.
 
         Parameters
@@ -260,6 +248,10 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             A label for each row, such as its user or day. Whole clusters are held
             out, and the margin allows for their dependence. The promise is then about
             the rows of new clusters, and is approximate.
+        survey_weight : array-like of shape (n_samples,), default=None
+            Each row's inverse chance of being drawn. The margin is then for the
+            population that the weights stand for, and its guarantee is approximate. A
+            model whose ``fit`` takes ``survey_weight`` gets it too.
         **params : dict
             Passed to each model's ``fit`` or, under metadata routing, to those that
             request them, for the rows that they are fitted on. The margin does not use
@@ -284,14 +276,17 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         groups, labels = None, [None]
         if self.by is not None:
             groups, labels = read_by(self.by, X, len(target))
+            issue(batch_notes(self.by, X, groups, labels))
         plan = replace(plan, tail=plan.tail / (len(labels) if is_together else 1))
         margins = Margins(plan, coverage, settings)
         promise = f"coverage={coverage} at confidence_level={self.confidence_level}"
         need = Need(margins.n_needed, promise, "regressor", margins.cure)
 
-        split = plan.split(X, need, clusters, groups)
-        fitted, held_out = plan.fit(split, X, target, clusters, params)
-        edges = _edges(fitted, self.alternative, held_out, kind)
+        facts = design_facts(clusters, survey_weight, params)
+        split = plan.split(X, need, facts, groups=groups)
+        fitted, held_out = plan.fit(split, X, target, facts, params)
+        names, predictions = edge_predictions(fitted, self.alternative, held_out)
+        edges = edges_of(names, predictions, kind)
         if count := int(np.isnan(edges).any(axis=0).sum()):
             raise ValueError(
                 f"kind='ratio' needs positive predictions, but {count} held-out row(s) "
@@ -300,7 +295,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         found, notes = margins.find(
             values[split.held_out] - edges, split, groups, labels
         )
-        issue(notes)
+        issue(memory_notes(fitted, predictions, target[split.held_out]) + notes)
 
         each = (np.exp(found) if kind == "ratio" else found).tolist()
         attributes = {f"{name}_": fitted.get(name) for name in _MODELS} | {
@@ -310,6 +305,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             "n_calibration_": len(split.held_out),
             "_alternative": self.alternative,
             "_kind": kind,
+            "_coverage": coverage,
+            "_rounding": rounding_of(predictions),
             "_by": self.by,
             "_n_needed": margins.n_needed,
         }
@@ -334,7 +331,7 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             Only with ``return_interval=True``.
         """
         check_features(self, X, *_FITTED)
-        predictions = _predictions(self.regressor_, "regressor", X)
+        predictions = predictions_of(self.regressor_, "regressor", X).astype(float)
         if check_flag("return_interval", return_interval):
             return predictions, self.predict_interval(X)
         return predictions
@@ -365,10 +362,14 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
                 "infinite. Fit again, with more of them.",
                 InsufficientSampleWarning,
             )
-        edges = _edges(models, self._alternative, X, self._kind)
+        names, predictions = edge_predictions(models, self._alternative, X)
+        edges = edges_of(names, predictions, self._kind)
+        rounding = _STORED_ROUNDING
+        if self._rounding:
+            rounding = max(self._rounding, rounding_of(predictions))
         is_ratio, sides = self._kind == "ratio", np.array([[-1], [1]])
         margins = np.log(margins) if is_ratio else margins
-        slack = _ROUNDING * (abs(edges) + abs(margins) + is_ratio)
+        slack = rounding * (abs(edges) + abs(margins) + is_ratio)
         ends = edges + sides * margins + sides * slack
         is_crossed = ends[0] > ends[1]
         ends[:, is_crossed] = ends[:, is_crossed].mean(axis=0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn import get_config
 from sklearn.base import BaseEstimator
@@ -17,7 +17,9 @@ from sklearn.utils.metadata_routing import (
     get_routing_for_object,
     process_routing,
 )
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter, validate_data
+
+from skquantci._input.facts import Facts
 
 
 def is_frozen(model: Any) -> bool:
@@ -42,15 +44,35 @@ def share_tags(tags: Tags, models: Iterable[Any]) -> Tags:
     return tags
 
 
-def check_model(name: str, model: Any, methods: list[str], example: str) -> None:
-    """Refuse what is no estimator with one of some methods, or cannot be split."""
-    is_estimator = hasattr(model, "fit") and hasattr(model, "get_params")
-    has_method = any(hasattr(model, each) for each in methods)
-    if isinstance(model, type) or not (is_estimator and has_method):
-        raise TypeError(
-            f"{name} must be an estimator with {' or '.join(methods)}, such as "
-            f"{example}, or a fitted model in FrozenEstimator; got {model!r}."
+class Role(NamedTuple):
+    """What a wrapper needs of its models."""
+
+    methods: tuple[str, ...]  # any one of which will do
+    example: str
+
+    def has_method(self, model: Any) -> bool:
+        return any(hasattr(model, method) for method in self.methods)
+
+    def refusal(self, name: str, model: Any) -> TypeError:
+        methods = " or ".join(self.methods)
+        if is_frozen(model):
+            return TypeError(
+                f"{name} is a frozen {type(model.estimator).__name__}, which has no "
+                f"{methods}. Freeze an object that has that method."
+            )
+        return TypeError(
+            f"{name} must be an estimator with {methods}, such as {self.example}, or a "
+            f"fitted model in FrozenEstimator; got {model!r}."
         )
+
+
+def check_model(name: str, model: Any, role: Role) -> None:
+    """Refuse what cannot play a role, as far as that shows before it is fitted."""
+    is_estimator = hasattr(model, "fit") and hasattr(model, "get_params")
+    # A method of the class may appear only in the fit, as those of a stack do.
+    has_method = role.has_method(model) or role.has_method(type(model))
+    if isinstance(model, type) or not (is_estimator and has_method):
+        raise role.refusal(name, model)
     if not is_frozen(model) and (tags := tags_of(model)) and tags.input_tags.pairwise:
         raise ValueError(
             f"{name} takes a precomputed matrix, which cannot be split by rows. Fit "
@@ -59,15 +81,25 @@ def check_model(name: str, model: Any, methods: list[str], example: str) -> None
 
 
 def _selects_by_name(model: Any) -> bool:
-    while isinstance(model, Pipeline | FrozenEstimator):
-        model = model.estimator if is_frozen(model) else model.steps[0][1]
+    """Tell if a fitted model takes its columns in any order."""
+    if is_frozen(model):
+        return _selects_by_name(model.estimator)
+    if isinstance(model, Pipeline):
+        return _selects_by_name(model.steps[0][1])
+    for name in ("best_estimator_", "regressor_"):  # of a search, or a wrapper
+        if hasattr(model, name):
+            return _selects_by_name(getattr(model, name))
     return isinstance(model, ColumnTransformer)
 
 
 def last_step(model: Any, X: Any = None) -> tuple[Any, Any]:
     """Return what a fitted pipeline or search ends in, and X as it gets there."""
     while isinstance(model := getattr(model, "best_estimator_", model), Pipeline):
-        X = model[:-1].transform(X) if X is not None and len(model) > 1 else X
+        # A slice of the pipeline would not do: it may look unfitted, or end in a
+        # sampler. Like "passthrough", a sampler leaves new rows as they are.
+        for _, step in model.steps[:-1]:
+            if X is not None and hasattr(step, "transform"):
+                X = step.transform(X)
         model = model[-1]
     return model, X
 
@@ -100,22 +132,52 @@ def router_of(owner: Any, callers: Iterable[str], **models: Any) -> MetadataRout
 
 
 def route_to_fit(
-    owner: Any, models: Mapping[str, Any], clusters: Any, params: Mapping[str, Any]
+    owner: Any, models: Mapping[str, Any], facts: Facts, params: Mapping[str, Any]
 ) -> dict[str, Mapping[str, Any]]:
-    """Return the parameters of the fit of each model that is not frozen."""
-    names = [name for name, model in models.items() if not is_frozen(model)]
-    if not names:
-        params = {key: value for key, value in params.items() if value is not None}
-    if params and not names:
-        raise TypeError(
-            f"fit got {sorted(params)}, but every model is frozen, and so is not "
-            "fitted. Leave them out."
-        )
+    """Return the parameters of the fit of each model that is not frozen.
+
+    The owner uses the ``facts`` itself, so a model gets them only if it takes them.
+    """
+    unfrozen = {name: model for name, model in models.items() if not is_frozen(model)}
+    if not unfrozen:
+        if unused := sorted(key for key, value in params.items() if value is not None):
+            raise TypeError(
+                f"fit got {unused}, but every model is frozen, and so is not fitted. "
+                "Leave them out."
+            )
+        return {}
     if not get_config()["enable_metadata_routing"]:
-        return dict.fromkeys(names, params)
-    # The owner uses the clusters itself, so a model need not say if it wants them.
-    routings = (get_routing_for_object(models[name]) for name in names)
-    if clusters is not None and any(x.consumes("fit", ["clusters"]) for x in routings):
-        params = {**params, "clusters": clusters}
-    routed = process_routing(owner, "fit", **params)
-    return {name: routed[name]["fit"] for name in names}
+        routed: dict[str, Mapping[str, Any]] = dict.fromkeys(unfrozen, params)
+        for name, model in unfrozen.items():
+            if facts.survey_weight is not None and _takes(model, "survey_weight"):
+                routed[name] = {**params, "survey_weight": facts.survey_weight}
+        return routed
+    requested = {
+        fact: value
+        for fact, value in facts.given.items()
+        if any(_takes(model, fact) for model in unfrozen.values())
+    }
+    by_model = process_routing(owner, "fit", **params, **requested)
+    return {name: by_model[name]["fit"] for name in unfrozen}
+
+
+def _takes(model: Any, parameter: str) -> bool:
+    """Tell if a model will be fitted, and its fit takes a parameter."""
+    if is_frozen(model):
+        return False
+    if get_config()["enable_metadata_routing"]:
+        return bool(get_routing_for_object(model).consumes("fit", [parameter]))
+    return bool(has_fit_parameter(model, parameter))
+
+
+def check_strata(models: Mapping[str, Any], params: Mapping[str, Any]) -> None:
+    """Refuse strata that no model would take. The held-out rows do without them."""
+    if params.get("strata") is None or any(
+        _takes(x, "strata") for x in models.values()
+    ):
+        return
+    raise TypeError(
+        "strata would not be used: no model's fit takes it, and held-out rows get no "
+        "credit for their strata. Leave it out, which is safe, and pass survey_weight "
+        "if the strata were drawn at unequal rates."
+    )

@@ -19,7 +19,7 @@ def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
     Parameters
     ----------
     estimator : ToleranceRegressor, or a pipeline or a search that ends in one
-        A fitted one.
+        A fitted one. Steps that learn from the rows belong inside the wrapper.
     X : array-like of shape (n_samples, n_features)
         Features that it was not fitted on.
     y : array-like of shape (n_samples,)
@@ -53,9 +53,12 @@ def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
         )
     low, high = estimator.predict_interval(X)
     target = read_target(X, y, len(low), "interval_scorer")
+    # The parameters may have been set anew since the fit.
+    alternative = getattr(estimator, "_alternative", None) or estimator.alternative
+    coverage = getattr(estimator, "_coverage", None) or estimator.coverage
     sides = {"less": [high - target], "greater": [target - low]}
-    beyond = np.array(sides.get(estimator.alternative, [high - target, target - low]))
-    misses = np.maximum(-beyond, 0) * len(beyond) / (1 - estimator.coverage)
+    beyond = np.array(sides.get(alternative, [high - target, target - low]))
+    misses = np.maximum(-beyond, 0) * len(beyond) / (1 - coverage)
     costs = (beyond + misses).sum(axis=0)
     if count := int(np.isinf(costs).sum()):
         warn(

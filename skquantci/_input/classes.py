@@ -37,7 +37,10 @@ def read_classes(
         )
     if pos_label is not None and pos_label not in classes.tolist():
         raise ValueError(
-            f"pos_label={pos_label!r} is not in y. Pass one of {classes.tolist()}."
+            f"pos_label={pos_label!r} is not in y. Pass one of {classes.tolist()}. "
+            "Tools such as cross_val_predict and VotingClassifier encode the labels "
+            "again, as 0 and 1. With those, pass the boolean target y == the positive "
+            "class, and leave out pos_label."
         )
     return classes, codes, 1 if pos_label is None else classes.tolist().index(pos_label)
 

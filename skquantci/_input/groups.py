@@ -21,6 +21,12 @@ def group_order(codes: Integers) -> Integers:
     return codes.astype(np.min_scalar_type(codes.max())).argsort(kind="stable")
 
 
+def rows_by_group(codes: Integers, n_groups: int) -> list[Integers]:
+    """Return the rows of each group, in their order. A group may have none."""
+    sizes = np.bincount(codes, minlength=n_groups)
+    return np.split(group_order(codes), sizes.cumsum()[:-1])
+
+
 def _column_of(X: Any, key: Any) -> Any:
     is_frame = isinstance(X, nw.DataFrame)
     if is_frame and key in X.columns:

@@ -10,6 +10,7 @@ import numpy as np
 from dependent_populations import _autoregression, _flights, _table
 from regression_populations import Drawn, table
 from runner import Study, grid, main
+from scipy.special import ndtr
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.frozen import FrozenEstimator
@@ -182,9 +183,83 @@ def promises_check(trials, seed, correlation, n):
     yield {"warned": np.mean(warned)}
 
 
+def promises_panel(trials, seed, correlation, clusters):
+    """Eight stacked stores have 1500 rows each, and errors of unequal spread."""
+    rng, store = np.random.default_rng(seed), np.arange(8).repeat(1500)
+    spreads, coverages = 1 + np.arange(8), []
+    for _ in range(trials):
+        errors = np.concatenate(
+            [_autoregression(rng, 1500, correlation) for _ in spreads]
+        )
+        model = sq.ToleranceRegressor(
+            DummyRegressor(strategy="constant", constant=0), by=0, dependence="serial"
+        )
+        facts = {"clusters": store} if clusters == "store" else {}
+        with warnings.catch_warnings(action="ignore"):
+            model.fit(store[:, None], spreads[store] * errors, **facts)
+        coverages.append(2 * ndtr(np.array([*model.margin_.values()]) / spreads) - 1)
+    coverages = np.array(coverages)
+    yield {
+        "broken": np.mean(coverages < COVERAGE),
+        "mean_rate": coverages.mean(),
+        "infinite": np.mean(coverages == 1),
+    }
+
+
+class Prediction(LinearRegression):
+    def score_samples(self, X):
+        return self.predict(X)
+
+    decision_function = score_samples
+
+
+def promises_weights(trials, seed, oversampled):
+    """Draw 1500 wages with unequal chances, for a frozen line and each wrapper."""
+    rng, (X, y, _) = np.random.default_rng(seed), population_of("wages")
+    source = table(X, y, [], chances=y ** (0.7 if oversampled == "high" else -0.7))
+    line, is_high = Prediction().fit(X, y), y > np.quantile(y, 0.7)
+    frozen, predicted, rates = FrozenEstimator(line), line.predict(X), {}
+    regions = X[:, 2].astype(int)
+    for _ in range(trials):
+        drawn = source.draw(rng, 1500)
+        for method, facts in (("weights", drawn.facts), ("no weights", {})):
+            with warnings.catch_warnings(action="ignore"):
+                margins = sq.ToleranceRegressor(frozen, by=2)
+                margins.fit(drawn.X, drawn.y, **facts)
+                screen = sq.QuantileThresholdClassifier(frozen, recall=RECALL)
+                screen.fit(drawn.X, drawn.y >= y[is_high].min(), **facts)
+                alarm = sq.QuantileThresholdDetector(frozen, false_alarm_rate=0.1)
+                alarm.fit(drawn.X, **facts)
+            widths = np.array([margins.margin_[region] for region in range(4)])
+            is_inside = abs(y - predicted) <= widths[regions]
+            each = {
+                "ToleranceRegressor": np.bincount(regions, is_inside)
+                / np.bincount(regions),
+                "QuantileThresholdClassifier": [
+                    np.mean(predicted[is_high] > screen._cut)
+                ],
+                "QuantileThresholdDetector": [np.mean(predicted >= alarm.offset_)],
+            }
+            for wrapper, rate in each.items():
+                rates.setdefault((wrapper, method), []).append(rate)
+    for (wrapper, method), each in rates.items():
+        yield {
+            "wrapper": wrapper,
+            "method": method,
+            "broken": np.mean(np.less(each, 0.9), axis=0).max(),
+            "mean_rate": np.mean(each),
+        }
+
+
 ROWS = ("diamonds", "wages", "flights")
 DEPENDENT = ("flights by day", "pupils by school", "a series")
 STUDIES = (
+    Study(
+        promises_panel,
+        grid(correlation=(0.5, 0.9), clusters=("none", "store")),
+        trials=400,
+    ),
+    Study(promises_weights, grid(oversampled=("high", "low")), trials=1000),
     Study(promises_groups, grid(population=ROWS + DEPENDENT, n=[3000]), trials=1000),
     Study(
         promises_classes,
