@@ -46,8 +46,8 @@ _SHARED = {
     """,
     "rows": """
     y : None
-        Ignored. With 1-D ``X`` it gets a warning, as it was probably meant for one of
-        the keywords below.
+        Ignored. With 1-D ``X``, and outside a pipeline, it gets a warning, as it was
+        probably meant for one of the keywords below.
     sample_weight : array-like of shape (n_samples,), default=None
         How many times each row occurred, in whole numbers. The result is
         that of the repeated data.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from skquantci._input.units import Unit
 from skquantci._storage.stored import Stored
 from skquantci._warnings import QuantileCIWarning, warn
 
+_PIPELINE_MODULES = ("sklearn.pipeline", "imblearn.pipeline")
+
 
 class FeatureEstimator(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """A transformer that takes missing values if it, or its estimator, omits them."""
@@ -29,10 +32,17 @@ class FeatureEstimator(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         return tags
 
 
-def doubt_target(X: Any, y: Any) -> None:
-    """Warn of a second argument that is ignored, unless a pipeline may have passed it.
+def _is_step_of_a_pipeline() -> bool:
+    """Tell if a pipeline is calling, as one is inside a ColumnTransformer too."""
+    callers = (frame.f_globals.get("__name__") for frame, _ in walk_stack(None))
+    return any(module in _PIPELINE_MODULES for module in callers)
 
-    A pipeline has 2-D features in memory, and a target that is no text.
+
+def doubt_target(X: Any, y: Any) -> None:
+    """Warn of a second argument that is ignored, unless a pipeline has passed it.
+
+    Other tools pass a target too. They have 2-D features in memory, and a target that
+    is no text.
     """
     if y is None:
         return
@@ -41,6 +51,8 @@ def doubt_target(X: Any, y: Any) -> None:
     if isinstance(X, Sequence) and len(X):
         is_flat = not np.ndim(X[0])
     if not (is_flat or is_bucketed(X) or isinstance(y, str)):
+        return
+    if _is_step_of_a_pipeline():
         return
     first = list(islice(y, 100)) if isinstance(y, Iterable) else [y]
     cure = (

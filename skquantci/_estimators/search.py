@@ -10,9 +10,11 @@ from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.bootstrap_base import BootstrapEstimator
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.features import set_attributes
+from skquantci._estimators.summary import Summary, summarise
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.methods.bootstrap import exponent_notes
 from skquantci._inference.methods.search import SearchMethod, read_grid
+from skquantci._inference.search_notes import choice_notes
 from skquantci._inference.settings import Settings
 from skquantci._input.parameters import (
     check_count,
@@ -74,7 +76,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     This is section 3 of Ho and Lee (2005). Samples are drawn from an
     oversmoothed version of the data, whose quantile is known. The candidate
     whose limits miss it most nearly as often as they should is refitted to the
-    data. Each column and quantile gets its own choice.
+    data. Each column and quantile gets its own choice. The notes of `summary` say
+    how many candidates do about as well, and if the winner is at an end of the grid.
 
     Smoothed data have no ties or gaps, so ``cv_results_`` describes the limits before
     the estimator's ``ties`` or ``gaps`` can replace them. Likewise the search judges
@@ -132,6 +135,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     >>> BandwidthSearchCV(estimator, grid, random_state=0).fit(x).best_params_
     {'inner_factor': 2.0}
     """
+
+    cv_results_: dict[str, Any]
 
     def __init__(
         self,
@@ -207,3 +212,17 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
             "best_score_": _one_or_many(scores, shape, float),
             "best_estimator_": _one_or_many(estimators, shape),
         }, notes
+
+    def _summary(self, most: int | None) -> Summary:
+        fitted = self._state()
+        labels = fitted.labels * len(fitted.rows)
+        n_candidates = len(self.cv_results_["params"]) // len(labels)
+        notes = []
+        for index, cell in enumerate(fitted.cells[:most]):
+            if cell.solution.is_constant:  # no candidate was tried
+                continue
+            subject = f"The {cell.quantile:.12g} quantile of {labels[index]}: "
+            prefix = subject if len(labels) > 1 else ""
+            rows = range(index * n_candidates, (index + 1) * n_candidates)
+            notes += [prefix + note for note in choice_notes(self.cv_results_, rows)]
+        return summarise(fitted, type(self).__name__, most, notes)

@@ -151,7 +151,9 @@ def _rows_left_out(count: int) -> list[str]:
     return [f"... and {count} more rows, which summary() shows."] if count else []
 
 
-def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
+def summarise(
+    fitted: Fitted, title: str, most: int | None = None, more_notes: Sequence[str] = ()
+) -> Summary:
     """Tabulate a fit's cells, column by column: only the first ``most``, if given."""
     cells = [
         (name, row[index])
@@ -174,6 +176,7 @@ def summarise(fitted: Fitted, title: str, most: int | None = None) -> Summary:
     notes += dict.fromkeys(replaced)
     notes += explain_promise(fitted.planned_size, fitted.is_simultaneous)
     notes += explain_resolution(fitted.resolution)
+    notes += more_notes
     sizes = ["n"] + ["n_effective"] * has_design
     header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
     summary = Summary(f"{title}: {fitted.level}", header, tuple(rows), tuple(notes))

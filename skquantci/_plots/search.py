@@ -1,6 +1,7 @@
 """The bandwidth search's coverage error, as a curve or a heat map."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -10,12 +11,14 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skquantci._estimators.search import BandwidthSearchCV
+from skquantci._inference.search_notes import choice_notes, standard_errors
 from skquantci._input.parameters import check_probability
 from skquantci._math.arrays import Floats, Integers
 from skquantci._plots.canvas import LITERAL, add_legend, check_axes, label_axes, pyplot
 
 _MAX_PANELS = 12
 _MAX_TICKS = 10
+_CAPTION_WIDTH = 64  # characters
 _ERROR = "Coverage error (percentage points)"
 _UNSET = "(not set)"
 _STAR = {"marker": "*", "markersize": 16, "color": "C3", "mec": "white", "zorder": 5}
@@ -87,6 +90,25 @@ def _draw_map(ax: Any, x: Parameter, y: Parameter, errors: Floats, best: int) ->
     return image
 
 
+def _add_caption(ax: Any, notes: Sequence[str]) -> None:
+    """Write some notes under the label of the x axis."""
+    if not notes:
+        return
+    ax.annotate(
+        "\n".join(textwrap.fill(note, _CAPTION_WIDTH) for note in notes),
+        xy=(0.5, 0),
+        xycoords=ax.xaxis.label,
+        xytext=(0, -6),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        multialignment="left",
+        fontsize="small",
+        color="0.3",
+        annotation_clip=False,
+    )
+
+
 def _choose(
     candidates: Sequence[Mapping[str, Any]], wanted: Any
 ) -> tuple[list[Parameter], list[str]]:
@@ -106,7 +128,7 @@ def _panel_axes(ax: Any, count: int) -> list[Any]:
     if ax is None:
         n_rows = math.ceil(count / 3)
         n_columns = math.ceil(count / n_rows)
-        size = (0.8 + 4.8 * n_columns, 4.2 * n_rows)
+        size = (0.8 + 4.8 * n_columns, 5 * n_rows)
         figure = pyplot().figure(figsize=size, layout="constrained")
         return [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(count)]
     axes = np.ravel(ax).tolist()
@@ -125,7 +147,8 @@ class BandwidthSearchDisplay:
 
     One parameter gives a curve, and two a heat map. Where more were searched, each
     point shows the least error over the others. A star marks the chosen candidate,
-    and each column and quantile gets a panel.
+    and each column and quantile gets a panel. A caption says if other candidates do
+    about as well, or if the winner is at an end of the grid.
 
     Parameters
     ----------
@@ -249,9 +272,7 @@ class BandwidthSearchDisplay:
         candidates = [[results["params"][i] for i in rows] for rows in panels.values()]
         choices = [_choose(each, parameters) for each in candidates]
         errors = 100 * np.asarray(results["coverage_error"])
-        noise = 100 * np.hypot(
-            results["low_standard_error"], results["high_standard_error"]
-        )
+        noise = 100 * standard_errors(results)
         axes, self.artists_ = _panel_axes(ax, len(panels)), []
         for panel, title, (shown, hidden) in zip(axes, panels, choices, strict=True):
             rows, x = panels[title], shown[0]
@@ -264,6 +285,7 @@ class BandwidthSearchDisplay:
             if hidden:
                 title += f"\nthe least error for any {', '.join(hidden)}"
             label_axes(panel, x.name, shown[1].name if shown[1:] else _ERROR, title)
+            _add_caption(panel, choice_notes(results, rows))
             self.artists_.append(artist)
         self.ax_ = axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
         self.figure_ = axes[0].figure

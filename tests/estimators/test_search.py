@@ -4,11 +4,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from matplotlib.figure import Figure
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skquantci import BandwidthSearchCV, BandwidthWarning, ConstantDataWarning
+from skquantci import (
+    BandwidthSearchCV,
+    BandwidthSearchDisplay,
+    BandwidthWarning,
+    ConstantDataWarning,
+    SmoothedBootstrapQuantileCI,
+)
 from tests.cases import every_bootstrap, make, quietly
 
 GRID = {"inner_factor": [0.3, 2.0]}
@@ -207,3 +214,20 @@ def test_a_search_of_hours_warns_before_it_starts():
     search = BandwidthSearchCV(make("I4", engine="monte-carlo"))
     with pytest.raises(UserWarning, match=r"will take roughly.*engine='auto'"):
         search.fit(np.arange(24.0))  # warnings are errors here
+
+
+def test_the_summary_and_the_plot_say_how_clear_the_choice_is():
+    x = np.random.default_rng(0).normal(size=30)
+    estimator = SmoothedBootstrapQuantileCI(method="percentile")
+    clear = search(estimator, {"inner_factor": [0.01, 0.1, 5]}, 500).fit(x)
+    assert "largest inner_factor of the grid" in clear.summary().notes[-1]
+    assert not any("cannot be told" in note for note in clear.summary().notes)
+
+    # These bandwidths are so nearly equal that they miss on the same samples.
+    close = search(estimator, {"inner_factor": [1, 1.001]}).fit(np.c_[x, 2 * x])
+    for column, note in enumerate(close.summary().notes[-2:]):
+        assert note.startswith(f"The 0.5 quantile of x{column}: 1 of the other 1 ")
+
+    display = BandwidthSearchDisplay.from_estimator(clear, ax=Figure().subplots())
+    (caption,) = display.ax_.texts
+    assert caption.get_text().split() == clear.summary().notes[-1].split()

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
+from sklearn.compose import make_column_transformer
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.linear_model import Ridge
 from sklearn.mixture import GaussianMixture
@@ -44,6 +45,9 @@ def test_a_second_argument_warns(form, y, keyword):
 def test_a_pipelines_target_does_not_warn():
     make_pipeline(QuantileClipper(), QuantileCI(), Ridge()).fit(X[:, None], USER)
     QuantileCI().fit(X[:, None].tolist(), USER)
+    one_column = make_column_transformer((QuantileCI(), "x"), (QuantileClipper(), "x"))
+    make_pipeline(one_column, Ridge()).fit(FRAME, USER)
+    make_pipeline(QuantileClipper(), Ridge()).fit(X, X < 3)
 
 
 @pytest.mark.parametrize(
