@@ -245,7 +245,8 @@ def regression():
     frame = by_limit(
         frame.assign(low_miss=frame.low_unwarned, high_miss=frame.high_unwarned)
     )
-    frame = frame[frame.warned < 1].assign(kind=lambda f: f.term.str.split().str[0])
+    frame = frame.query("warned < 1 and method != 'exact'")
+    frame = frame.assign(kind=frame.term.str.split().str[0])
     return _misses(frame, "{population}", "{kind}s", "{method}")
 
 

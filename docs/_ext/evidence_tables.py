@@ -109,8 +109,7 @@ def gap_guard_replaced():
 
 
 def gap_guard_effect():
-    frame = read("gap_guard")
-    frame["miss"] = frame[["low_miss", "high_miss"]].max(axis=1)
+    frame = _with_worst_miss("gap_guard")
     keys = ["method", "population", "n", "quantile"]
     on, off = (frame[frame.gaps == gaps] for gaps in ("auto", "ignore"))
     both = on.merge(off, on=keys, suffixes=("", "_off"))
@@ -250,6 +249,127 @@ def comparison_paired():
     return _pivot(frame, rows, "q = {quantile}", map(_ratio, frame.ratio))
 
 
+def _with_worst_miss(name):
+    frame = read(name)
+    return frame.assign(miss=frame[["low_miss", "high_miss"]].max(axis=1))
+
+
+def _rounding(query):
+    """Put the length on unrounded values beside each method's figures."""
+    frame = _with_worst_miss("rounding")
+    keys = ["rows", "n", "quantile", "step", "placement", "kind"]
+    base = frame.loc[frame.method == "unrounded", [*keys, "length"]]
+    return frame.merge(base, "left", keys, suffixes=("", "_unrounded")).query(query)
+
+
+_ROUNDING_SETTING = {"Setting": "{rows}, n = {n:,}, q = {quantile}"}
+
+
+def rounding_misses(method):
+    frame = _rounding(f"method == '{method}'")
+    worst = _groups(frame, ["rows", "n", "quantile", "step"], miss=("miss", "max"))
+    return _pivot(worst, _ROUNDING_SETTING, "{step:g}", label(worst, "{miss:.1%}"))
+
+
+def rounding_lengths():
+    frame = _rounding("placement != 'worst' and method != 'unrounded'")
+    frame = frame[frame.method != "resolution"]
+    frame = frame.assign(ratio=frame.length / frame.length_unrounded)
+    has_gain = frame.rows.isin(["pairs", "shared clusters"])
+    rule = frame.method.replace({"histograms": "histograms, default"})
+    frame["subject"] = frame.kind.where(~has_gain, "difference, paired or shared")
+    frame.loc[frame.method.str.startswith("histograms"), "subject"] = "histograms"
+    frame["rule"] = rule.str.removeprefix("histograms, ")
+    spans = _groups(frame, ["subject", "rule", "step"], span=("ratio", _span))
+    spans = spans.sort_values("subject", kind="stable")
+    rows = {"Comparison": "{subject}", "Rule": "{rule}"}
+    return _pivot(spans, rows, "{step:g}", spans.span)
+
+
+def rounding_power():
+    frame = _rounding("placement == 'random' and kind == 'difference'")
+    frame = frame.query("rows == 'independent' and n in (10, 1000)")
+    frame = frame[~frame.method.str.startswith("histograms")]
+    rows = {"n": "{n:,}", "Values": "{method}"}
+    return _pivot(frame, rows, "{step:g}", label(frame, "{power:.0%}"))
+
+
+def rounding_real():
+    frame = _with_worst_miss("rounding_real")
+    keys = ["column", "n", "quantile"]
+    base = frame.loc[frame.method == "tie-safe", [*keys, "length"]]
+    frame = frame.merge(base, on=keys, suffixes=("", "_tie_safe"))
+    frame["ratio"] = frame.length / frame.length_tie_safe
+    frame = frame[frame.method != "tie-safe"]
+    worst = _groups(
+        frame, ["column", "method"], miss=("miss", "max"), span=("ratio", _span)
+    )
+    texts = label(worst, "{miss:.1%} ({span})")
+    return _pivot(worst, {"Column": "{column}"}, "{method}", texts)
+
+
+def resolution():
+    frame = _with_worst_miss("resolution")
+    keys = ["column", "n", "quantile", "method"]
+    base = frame.loc[frame.data == "jittered", [*keys, "median_length", "replaced"]]
+    frame = frame[frame.data == "declared"].merge(base, on=keys, suffixes=("", "_base"))
+    frame["ratio"] = frame.median_length / frame.median_length_base
+    worst = _groups(
+        frame,
+        ["column", "method"],
+        miss=("miss", "max"),
+        span=("ratio", _span),
+        replaced=("replaced", "mean"),
+        base=("replaced_base", "mean"),
+    )
+    texts = label(worst, "{miss:.1%} ({span})")
+    table = _pivot(worst, {"Column": "{column}"}, "{method}", texts)
+    i4 = worst[worst.method == "I4"]
+    return table.assign(**{"I4 is replaced": label(i4, "{replaced:.0%} ({base:.0%})")})
+
+
+def coarse_regression():
+    frame = read("coarse_regression")
+    is_declared = frame.resolution != "none"
+    texts = np.where(
+        is_declared,
+        label(frame, "{miss:.1%}"),
+        label(frame, "{miss:.1%}, {warned:.0%} warn"),
+    )
+    frame["resolution"] = np.where(is_declared, "1", "None")
+    rows = {"n": "{n}", "Noise": "{noise:g}", "`resolution`": "{resolution}"}
+    return _pivot(frame, rows, "Span {span:g}", texts)
+
+
+def planning_coarse_runs():
+    frame = read("planning_coarse_runs")
+    texts = label(frame, "{power:.0%} ({median_runs:.0f})")
+    texts = [
+        f"{text}, {refused:.0%} refused" if refused >= 0.005 else text
+        for text, refused in zip(texts, frame.refused, strict=True)
+    ]
+    frame["note"] = np.where(frame.resolution == "none", "", ", `resolution=1`")
+    rows = {"Deviation of the runs": "{deviation:g}"}
+    return _pivot(frame, rows, "Effect {effect:g}{note}", texts)
+
+
+def planning_allocation():
+    frame = read("planning_allocation")
+    frame["power"] = frame[["rise", "fall"]].min(axis=1)
+    texts = label(frame, "{power:.0%} ({median_size:,.0f})")
+    rows = {"Rows": "{rows}", "q": "{quantile}", "Effect": "{effect}"}
+    return _pivot(frame, rows, "`allocation={allocation:g}`", texts)
+
+
+def gate():
+    frame = read("gate")
+    texts = label(frame, "{passed:.1%} pass, {failed:.1%} fail")
+    frame["method"] = frame.method.map(
+        {"gate": "The guide's gate", "simultaneous": "With `simultaneous=True`"}
+    )
+    return _pivot(frame, {"Suite": "{suite}", "Noise": "{noise}"}, "{method}", texts)
+
+
 def false_alarms():
     frame = read("false_alarms").query("method == 'QuantileThresholdDetector'")
     rows = {"Rows": "{n}", "Stated rate": "{rate:.0%}", "Confidence": "{level:.0%}"}
@@ -277,29 +397,40 @@ def regression_warned():
 
 
 def regression_steps():
-    keys = ["population", "n", "quantile"]
-    frame = length_ratios(_regression(), "exact", [*keys, "term"])
-    frame = frame.query("method == 'one-step' and median_length_base < inf")
-    frame = frame.assign(default=np.where(frame.is_default > 0.5, "one-step", "exact"))
-    cells = _groups(frame, ["default", *keys], ratio=("ratio", "median"))
-    found = _groups(
-        cells,
-        "default",
+    frame = length_ratios(
+        _regression(), "exact", ["population", "n", "quantile", "term"]
+    )
+    frame = frame.query("method != 'exact' and median_length_base < inf")
+    frame = frame[(frame.auto_steps > 0.5) | (frame.method == "one-step")]
+    frame = frame.assign(takes=np.where(frame.auto_steps > 0.5, "one step", "exact"))
+    ratios = _groups(
+        frame,
+        ["takes", "method"],
         count=("ratio", "size"),
         median=("ratio", "median"),
         span=("ratio", _span),
     )
-    headings = {'What `"auto"` takes': "{default}", "Settings": "{count}"}
-    return _columns(found, headings | {"Median": "{median:.2f}", "Range": "{span}"})
+    headings = {'What `"auto"` takes': "{takes}", "`method`": '`"{method}"`'}
+    figures = {"Intervals": "{count}", "Median": "{median:.2f}", "Range": "{span}"}
+    return _columns(ratios, headings | figures)
 
 
 def regression_joint(figure):
     has_effect = figure == "power"
     frame = read("regression_joint").query(f"has_effect == {has_effect}")
     ours, theirs = (frame[frame.method == x] for x in ("skquantci", "anova.rq"))
-    rates = zip(ours.rejected, theirs.rejected, strict=True)
-    texts = [f"{a:.{1 - has_effect}%} ({b:.0%})" for a, b in rates]
-    return _pivot(ours, {"Design": "{design}"}, "At {test}", texts)
+    both = ours.merge(theirs, "left", ["design", "test"], suffixes=("", "_in_r"))
+    texts = label(both, "{rejected:.0%}" if has_effect else "{rejected:.1%}")
+    texts = [
+        text if np.isnan(in_r) else f"{text} ({in_r:.0%})"
+        for text, in_r in zip(texts, both.rejected_in_r, strict=True)
+    ]
+    return _pivot(both, {"Design": "{design}"}, "At {test}", texts)
+
+
+def regression_order():
+    frame = read("regression_order")
+    return _pivot(frame, {"Rows": "{rows}"}, "n = {n:,}", label(frame, "{warned:.1%}"))
 
 
 def regression_between():
@@ -331,6 +462,23 @@ def regression_lengths():
     return _pivot(
         both, {"Population": "{population}"}, "n = {n}, q = {quantile}", texts
     )
+
+
+def regression_mammals():
+    frame = _with_worst_miss("regression_peers").query("n == 107")
+    worst = _groups(
+        frame,
+        ["population", "method"],
+        miss=("miss", "max"),
+        infinite=("infinite", "max"),
+        length=("median_length", "last"),
+    )
+    figures = {
+        "Worst miss rate": "{miss:.0%}",
+        "Most often infinite": "{infinite:.0%}",
+        "Length for the last term": "{length:.3g}",
+    }
+    return _columns(worst, {"Model": "{population}", "Method": "{method}"} | figures)
 
 
 def tolerance():
@@ -377,6 +525,22 @@ def promises_classes():
     frame = frame.sort_values("rate", ascending=False, kind="stable")
     texts = label(frame, "{broken:.1%} ({other_rate:.0%})")
     return _pivot(frame, rows, "{method}", texts)
+
+
+def promises_panel():
+    frame = read("promises_panel")
+    frame["facts"] = frame.clusters.map(
+        {"none": "`by` alone", "store": "With `clusters`"}
+    )
+    texts = label(frame, "{broken:.1%} ({mean_rate:.0%}), {infinite:.1%} infinite")
+    return _pivot(frame, {"Autocorrelation": "{correlation}"}, "{facts}", texts)
+
+
+def promises_weights():
+    frame = read("promises_weights")
+    texts = label(frame, "{broken:.1%} ({mean_rate:.0%})")
+    rows = {"Wrapper": "`{wrapper}`", "Oversampled": "{oversampled} wages"}
+    return _pivot(frame, rows, "With {method}", texts)
 
 
 def promises_check():
@@ -579,7 +743,7 @@ def _without(own):
     misses = (own.miss_off - own.miss) / own.miss_error
     scores = {
         "Misses go from {miss:.1%} to {miss_off:.1%}": misses.where(
-            misses < 3, 1e9 * misses
+            misses < 3, 1e9 * own.miss_off
         ),
         "Lengths are × {length_ratio:.2f}": np.log(own.length_ratio.clip(1e-9, 1e9))
         / own.length_error.clip(0.01),

@@ -16,13 +16,13 @@ SIDEBAR = {
         "Reference": "reference formats methods bandwidths contributing",
     },
     "guide/index": {
-        "": "getting-started which-interval bootstrap data dependent-data bounded-data "
-        "tables comparisons benchmarks objectives experiments regression tolerance "
-        "pipelines plots scaling-out parallel limits"
+        "": "getting-started which-interval bootstrap data rounding dependent-data "
+        "bounded-data tables comparisons benchmarks objectives experiments regression "
+        "tolerance pipelines plots scaling-out parallel limits"
     },
     "evidence/index": {
-        "": "coverage dependence bounded comparisons benchmarks experiments regression "
-        "tolerance thresholds search corrections paper speed"
+        "": "coverage dependence bounded comparisons rounding benchmarks experiments "
+        "regression tolerance thresholds search corrections paper speed"
     },
     "reference": {"": " ".join(f"generated/{name}" for name in skquantci.__all__)},
 }

@@ -77,11 +77,34 @@ def peers(n, n_coefficients):
         )
 
 
-def wide(n, n_coefficients):
-    """Time a whole analysis. Half of the features are one factor's dummies."""
+def rows_with_a_factor(n, n_coefficients):
+    """The second half of the features are the dummies of a factor with no effect."""
     X, y = rows(n, n_coefficients // 2)
     levels = np.random.default_rng(1).integers(n_coefficients // 2 + 1, size=n)
-    X, found = np.c_[X, np.eye(levels.max() + 1)[levels, 1:]], []
+    return np.c_[X, np.eye(levels.max() + 1)[levels, 1:]], y
+
+
+def joint_tests(n, n_coefficients):
+    """Test the factor, all the slopes, and two features with a strong effect."""
+    X, y = rows_with_a_factor(n, n_coefficients)
+    hypotheses = range(n_coefficients // 2 - 1, n_coefficients - 1), None, [0, 1]
+    for where, quantiles in (
+        ("at one quantile", 0.9),
+        ("between two quantiles", QUANTILES),
+        ("between three quantiles", (0.1, *QUANTILES)),
+    ):
+        model = QuantileRegressionCI(quantiles)
+        between = quantiles if np.ndim(quantiles) else None
+        tests = (partial(model.joint_pvalue, x, between=between) for x in hypotheses)
+        fit, *times = seconds(partial(model.fit, X, y), *tests, least=2)
+        size = f"n = {n:,}, {n_coefficients} coefficients"
+        tell(f"A joint test {where} / the fit, {size}", *np.divide(times, fit))
+
+
+def wide(n, n_coefficients):
+    """Time a whole analysis."""
+    X, y = rows_with_a_factor(n, n_coefficients)
+    found = []
 
     def analyse(quantile):
         model = QuantileRegressionCI(quantile).fit(X, y)
@@ -143,5 +166,7 @@ if __name__ == "__main__":
             peers(*size)
         for size in ((40_000, 150), (30_000, 500)):
             wide(*size)
+        for size in ((10_000, 10), (40_000, 150)):
+            joint_tests(*size)
         growth()
         tolerance()

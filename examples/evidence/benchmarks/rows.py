@@ -1,4 +1,4 @@
-"""What facts about rows cost: clusters, censoring, buckets and the check of order."""
+"""What facts about rows cost: clusters, censoring, rounding and the check of order."""
 
 import pickle
 import warnings
@@ -9,7 +9,14 @@ import pandas as pd
 from measure import peak_bytes, ratio, report, seconds
 from scipy import stats
 
-from skquantci import BucketWarning, Histogram, QuantileCI, share_below
+from skquantci import (
+    BucketWarning,
+    Histogram,
+    IteratedBootstrapTCI,
+    QuantileCI,
+    compare_quantiles,
+    share_below,
+)
 
 tell = partial(report, "rows")
 
@@ -61,6 +68,39 @@ def share(rng):
     tell("`share_below` with no check of order / `np.mean(x <= value)`, n = 10⁷", own)
 
 
+def rounded(rng):
+    """Each side's median has a standard error of about one in ``exact``."""
+    for n in (100, 10_000, 10**6):
+        exact = n**0.5 * 1.6 * rng.lognormal(0, 0.5, (20, 2, n))
+        ratios = {"fine": [], "coarse": []}
+        for steps, step in (("fine", 0.7), ("fine", 1.4), ("coarse", 5)):
+            for shift in (0, 4, 12):
+                pairs = exact[: 20 if n < 10**6 else 2] + np.array([[shift], [0]])
+                both = (pairs / step).round(), pairs
+                ratios[steps].append(ratio(*(partial(compare_all, x) for x in both)))
+        for steps, figures in ratios.items():
+            tell(f"Comparing values in {steps} steps / unrounded, n = {n:,}", *figures)
+
+    x = (100 * rng.lognormal(0, 0.5, 10**7)).round()
+    for estimator in (QuantileCI, IteratedBootstrapTCI):
+        figures = [
+            ratio(
+                partial(estimator(q, resolution=1).fit, x), partial(np.quantile, x, q)
+            )
+            for q in (0.5, 0.99)
+        ]
+        tell(
+            f"`{estimator.__name__}` with `resolution` / `np.quantile`, n = 10⁷",
+            *figures,
+        )
+
+
+def compare_all(pairs):
+    """Compare several pairs, so that no search finds its steps in a cache."""
+    with warnings.catch_warnings(action="ignore"):
+        return [compare_quantiles(a, b, 0.5) for a, b in pairs]
+
+
 if __name__ == "__main__":
-    for part in (clusters, check, bounded, share):
+    for part in (clusters, check, bounded, share, rounded):
         part(np.random.default_rng(0))

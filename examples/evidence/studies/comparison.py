@@ -15,6 +15,7 @@ from skquantci import QuantileCI
 from skquantci._estimators.base import settings_of
 from skquantci._inference.comparisons import compare
 from skquantci._inference.pairing import observe_pair
+from skquantci._inference.solving import solve
 from skquantci._input.facts import NO_FACTS
 from skquantci._input.values import read_array
 from skquantci._math.curves import SIDES
@@ -96,14 +97,14 @@ PARTS = (
 )
 
 
-def contrast_of(settings, columns, kind):
+def comparison_of(settings, columns, kind):
     pair = observe_pair(settings, columns, [NO_FACTS] * 2, kind)
-    return compare(settings, pair, *settings.quantiles).contrast
+    return compare(settings, pair, *settings.quantiles)
 
 
-def square_and_add(contrast, tail, side):
-    centres = contrast.a.limit(0.5, side), contrast.b.limit(0.5, -side)
-    limits = contrast.a.limit(tail, side), contrast.b.limit(tail, -side)
+def square_and_add(a, b, tail, side):
+    centres = a.limit(0.5, side), b.limit(0.5, -side)
+    limits = a.limit(tail, side), b.limit(tail, -side)
     return centres[0] - centres[1] + side * math.dist(centres, limits)
 
 
@@ -124,13 +125,14 @@ def run_cell(populations, sizes, quantile, level, n_trials, rng):
         ]
         for a, b in zip(*samples, strict=True):
             columns = read_array(a, "a"), read_array(b, "b")
-            contrast = contrast_of(settings, columns, "difference")
-            limits["difference"].append([contrast.limit(*end) for end in ends])
-            limits["square-add"].append([square_and_add(contrast, *e) for e in ends])
-            if "ratio" not in truths or contrast.b.estimate == 0:
+            difference = comparison_of(settings, columns, "difference")
+            limits["difference"].append([difference.limit(*end) for end in ends])
+            each = [solve(settings, x, quantile) for x in difference.pair.samples]
+            limits["square-add"].append([square_and_add(*each, *end) for end in ends])
+            if "ratio" not in truths or each[1].estimate == 0:
                 continue
-            contrast = contrast_of(settings, columns, "ratio")
-            limits["ratio"].append([contrast.limit(*end) for end in ends])
+            ratio = comparison_of(settings, columns, "ratio")
+            limits["ratio"].append([ratio.limit(*end) for end in ends])
     return {name: (np.array(limits[name]), truths[name]) for name in truths}
 
 

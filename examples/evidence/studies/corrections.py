@@ -104,7 +104,7 @@ FOR_REGRESSION = {
         TILTS + "_seen_variance": lambda model, seen: model
     },
     "Fewer degrees of freedom under unequal spread": {TILTS + "_ROWS_PER_DEGREE": 0},
-    "That correction leaves at least four degrees of freedom": {
+    "That correction leaves at least 20 degrees of freedom": {
         TILTS + "_LEAST_DEGREES": 1
     },
     "Allow for the bias from fitting the other coefficients": {
@@ -113,7 +113,6 @@ FOR_REGRESSION = {
     "Wider limits where ties hold the fit in place": {TILTS + "_LOCKED_STRETCH": 1},
     "Allow for the skew of the clusters' sums": {TILTS + "_SKEW_SLOPE": 0},
     "Cap the skew at 2": {TILTS + "_MAX_SKEW": 1e9},
-    "Cap one row's part in the skew": {TILTS + "_MAX_EFFECT": 1e9},
     "Estimate the spread from fits nearer the median": {
         CURVATURE + "_gap_middle": lambda q, *_: q
     },
@@ -134,13 +133,15 @@ REGRESSIONS = [
         ("leverage", 1000, 0.99),
         ("a rare dummy", 50, 0.5),
         ("a rare dummy", 1000, 0.05),
-        ("nine features", 500, 0.9),
+        ("nine features", 1000, 0.05),
+        ("mammals", 107, 0.9),
         ("one row in the wrong unit", 4000, 0.999),
         ("whole numbers", 1000, 0.05),
         ("wages", 1000, 0.05),
+        ("wages", 4000, 0.99),
         ("diamonds", 1000, 0.05),
-        ("clusters of 20", 1000, 0.9),
-        ("schools", 400, 0.5),
+        ("clusters of 20", 1000, 0.05),
+        ("schools", 1000, 0.9),
         ("weighted wages", 1000, 0.9),
     )
 ]

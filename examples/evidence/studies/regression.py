@@ -17,9 +17,9 @@ import pandas as pd
 from regression_populations import AWKWARD, DEPENDENT, INDEPENDENT
 from runner import Study, main
 
-from skquantci import DependenceWarning, QuantileRegressionCI
+from skquantci import QuantileRegressionCI
 from skquantci._inference.regression_notes import general_notes
-from skquantci._math.regression.costs import suits_exact
+from skquantci._math.regression.costs import least_rows_for_step, suits_exact
 
 POPULATIONS = INDEPENDENT | AWKWARD | DEPENDENT
 
@@ -30,14 +30,10 @@ def fit(drawn, quantile, **options):
     model = QuantileRegressionCI(
         quantile, confidence_level=0.9, dependence=dependence, **options
     )
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings.catch_warnings(action="ignore"):
         model.fit(drawn.X, drawn.y, **drawn.facts)
-    # The warning that one limit is infinite excuses no other.
-    is_doubted = any(
-        each.category is DependenceWarning or "may miss too often" in str(each.message)
-        for each in caught
-    )
-    return model, is_doubted
+    # The warning that one limit is infinite excuses no other, and is not among these.
+    return model, bool(general_notes(model._fitted))
 
 
 def contrasts_of(source):
@@ -54,27 +50,32 @@ def contrasts_of(source):
     return found | {"contrast": eye[-1] - eye[-2]}
 
 
-def by_both_methods(drawn, quantile, weights):
-    """Return each method's limits, whether they were doubted, and the default's name.
+def by_each_method(drawn, quantile, weights):
+    """Return each method's limits, whether they were doubted, and what "auto" takes.
 
     A fit that kept every row serves the exact method too, which saves solving for all
     of a hundred dummies. All public methods read their limits as this does.
     """
     model, is_doubted = fit(drawn, quantile, method="one-step")
-    fitted, found = model._fitted, {}
+    fitted, results = model._fitted, {}
     exact = replace(fitted, planes=[replace(fitted.planes[0], one_step=None)])
     if len(exact.planes[0].near.y) < len(drawn.y):
         exact = fit(drawn, quantile, method="exact")[0]._fitted
-    doubts = [note.message for note in general_notes(exact)]
-    is_exact_doubted = bool(exact.doubts) or "may miss too often" in " ".join(doubts)
-    for own, doubted in ((exact, is_exact_doubted), (fitted, is_doubted)):
-        plane, is_mix = own.planes[0], np.count_nonzero(weights, axis=1) > 1
+    is_exact_doubted = bool(general_notes(exact))
+
+    def read(plane, is_doubted):
         limits = plane.limits(weights, (0.05, 0.05))
-        estimates = weights @ plane.coefficients
-        is_stuck = plane.is_stuck(limits, estimates, own.is_tied) & is_mix
-        found[own.method] = limits, doubted | is_stuck
-    is_exact = suits_exact(fitted.n, len(fitted.terms), [quantile], fitted.is_tied)
-    return found, "exact" if is_exact else "one-step"
+        is_stuck = plane.is_stuck(limits, weights @ plane.coefficients, fitted.is_tied)
+        is_mix = np.count_nonzero(weights, axis=1) > 1
+        return limits, is_doubted | (is_stuck & is_mix)
+
+    results["exact"] = read(exact.planes[0], is_exact_doubted)
+    results["one-step"] = read(fitted.planes[0], is_doubted)
+    shape = fitted.n, len(fitted.terms)
+    if suits_exact(*shape, [quantile], fitted.is_tied):
+        return results | {"auto": results["exact"]}, "exact"
+    mixed = replace(fitted.planes[0], least_rows_for_step=least_rows_for_step(*shape))
+    return results | {"auto": read(mixed, is_doubted)}, "one-step"
 
 
 def as_frame(drawn):
@@ -149,9 +150,9 @@ def regression(trials, seed, population, n, quantile):
     named = contrasts_of(source)
     weights = np.array([*named.values()])
     found, defaults = zip(
-        *(by_both_methods(x, quantile, weights) for x in samples), strict=True
+        *(by_each_method(x, quantile, weights) for x in samples), strict=True
     )
-    for method in ("exact", "one-step"):
+    for method in ("auto", "exact", "one-step"):
         limits, is_doubted = map(
             np.array, zip(*(x[method] for x in found), strict=True)
         )
@@ -168,7 +169,7 @@ def regression(trials, seed, population, n, quantile):
                 "warned": is_doubted[:, i].mean(),
                 "infinite": np.isinf(limits[..., i]).any(axis=1).mean(),
                 "median_length": lengths[i],
-                "is_default": defaults.count(method) / trials,
+                "auto_steps": defaults.count("one-step") / trials,
             }
 
 
@@ -186,7 +187,12 @@ def regression_peers(trials, seed, method, population, n, quantile):
     misses, lengths = judge(limits, source.truth(quantile))
     for i, length in enumerate(lengths):
         rates = {f"{side}_miss": own[:, i].mean() for side, own in misses.items()}
-        yield {"term": f"coefficient {i}", **rates, "median_length": length}
+        yield {
+            "term": f"coefficient {i}",
+            **rates,
+            "infinite": np.mean(~np.isfinite(limits[..., i]).all(axis=1)),
+            "median_length": length,
+        }
 
 
 def _cells(populations, settings):
@@ -206,9 +212,11 @@ CELLS += _cells(
 )
 CELLS += _cells(["rare categories", "one row in the wrong unit"], [(4000, 0.99)])
 CELLS += _cells(["nine features", "wages", "clusters of 20"], [(20_000, 0.75)])
+MAMMALS = _cells(["mammals", "mammals, a parabola"], [(107, 0.9)])
+CELLS += MAMMALS + _cells(["temperatures"], [(3650, 0.5)])
 WIDE_CELLS = _cells(["100 dummies"], [(2000, 0.5), (5000, 0.75)])
 # R's rank method is set beside ours in more cells, to compare their lengths.
-FOR_RANK = _cells(INDEPENDENT, [(50, 0.5), (200, 0.9), (500, 0.25)])
+FOR_RANK = _cells(INDEPENDENT, [(50, 0.5), (200, 0.9), (500, 0.25)]) + MAMMALS
 FOR_ALL = _cells(
     ["normal errors", "unequal spread, skewed", "leverage", "diamonds"], [(200, 0.9)]
 )

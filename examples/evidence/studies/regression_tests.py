@@ -1,7 +1,7 @@
 """A regression's joint tests at 5%, and its 90% limits between two quantiles.
 
 The joint tests run beside R's anova.rq, which needs R with quantreg. It is not told of
-clusters or series, and a test that it cannot make finds nothing.
+clusters, series or weights, and a test that it cannot make finds nothing.
 """
 
 import subprocess
@@ -14,45 +14,22 @@ import numpy as np
 import pandas as pd
 from dependent_populations import _autoregression
 from regression import POPULATIONS, fit, judge
-from regression_populations import DEPENDENT, INDEPENDENT, Drawn
+from regression_designs import DESIGNS
+from regression_populations import DEPENDENT, INDEPENDENT
 from runner import Study, grid, main
+from sklearn.preprocessing import SplineTransformer
 
-from skquantci import QuantileCIWarning
-from skquantci._math.regression.joint import Between
+from skquantci import DependenceWarning, QuantileCIWarning, QuantileRegressionCI
+from skquantci._math.regression.between import Between
 
-# The rows, the number of tested terms, and the rows in each cluster.
-DESIGNS = {
-    "A factor of 4 levels, n = 300": (300, 3, 1),
-    "A factor of 4 levels, n = 3000": (3000, 3, 1),
-    "A factor of 20 levels, n = 2000": (2000, 19, 1),
-    "A factor of 4 levels, 20 clusters": (800, 3, 40),
-    "A factor of 10 levels, 50 clusters": (1000, 9, 20),
-    "A factor of 4 levels, in a series": (1000, 3, 1),
-}
 TESTS = {
     "0.5": (0.5,),
     "0.9": (0.9,),
     "0.25 and 0.75": (0.25, 0.75),
     "0.5 and 0.9": (0.5, 0.9),
+    "0.1, 0.5 and 0.9": (0.1, 0.5, 0.9),
 }
-
-
-def draw(rng, design, effect, is_spread):
-    """Every other level of the factor shifts y or, if ``is_spread``, stretches it."""
-    n, count, size = DESIGNS[design]
-    normal, facts, labels = rng.normal(size=n), {}, np.arange(n) // size
-    level = labels % (count + 1)
-    if size > 1:
-        normal = 0.8 * normal + 0.6 * rng.normal(size=n)[labels]
-        facts["clusters"] = labels
-    if is_serial := "series" in design:
-        normal, level = _autoregression(rng, n, 0.7), labels // 10 % (count + 1)
-    x, errors = rng.uniform(0, 4, n), np.exp(normal / 2)
-    change = effect * (level % 2) * (count * (1 + 0.36 * size + is_serial) / n) ** 0.5
-    y = x + (
-        errors * (1 + 1.5 * change) if is_spread else errors * (1 + x / 4) + change
-    )
-    return Drawn(np.c_[x, np.eye(count + 1)[level, 1:]], y, facts, is_serial)
+_MAX_ROWS_FOR_R = 5000
 
 
 def in_r(samples, quantiles):
@@ -74,26 +51,52 @@ def in_r(samples, quantiles):
         return np.array(subprocess.check_output(command).split(), float)
 
 
-def ours(drawn, quantiles):
-    model, _ = fit(drawn, quantiles)
+def ours(drawn, quantiles, terms):
+    """A joint test does not depend on the method of the limits, so take the quicker."""
+    model, _ = fit(drawn, quantiles, method="one-step")
     with warnings.catch_warnings(action="ignore", category=QuantileCIWarning):
         if len(quantiles) > 1:
-            return model.joint_pvalue(between=quantiles)
-        return model.joint_pvalue(range(1, drawn.X.shape[1])).item()
+            return model.joint_pvalue(terms, between=quantiles)
+        return model.joint_pvalue(terms).item()
 
 
 def regression_joint(trials, seed, design, test):
-    """Power, and all of R's figures, come from a third as many trials."""
-    rng, quantiles = np.random.default_rng(seed), TESTS[test]
+    """Power, and all of R's figures, come from a third as many trials.
+
+    Between quantiles R tests every slope. So do we, unless the table is a real one,
+    whose first slope does differ.
+    """
+    rng, quantiles, source = np.random.default_rng(seed), TESTS[test], DESIGNS[design]
+    tests_all = len(quantiles) > 1 and not source.is_real
+    terms = None if tests_all else range(1, source.n_levels)
+    has_peer = (tests_all or len(quantiles) == 1) and source.n <= _MAX_ROWS_FOR_R
     for effect, count in ((0, trials), (6 if 0.9 in quantiles else 3, trials // 3)):
-        samples = [draw(rng, design, effect, len(quantiles) > 1) for _ in range(count)]
-        found = {
-            "skquantci": [ours(each, quantiles) for each in samples],
-            "anova.rq": in_r(samples[: trials // 3], quantiles),
-        }
-        for method, pvalues in found.items():
-            rate = np.mean(np.less(pvalues, 0.05))
+        samples = [source.draw(rng, effect, quantiles) for _ in range(count)]
+        pvalues = {"skquantci": [ours(each, quantiles, terms) for each in samples]}
+        if has_peer:
+            pvalues["anova.rq"] = in_r(samples[: trials // 3], quantiles)
+        for method, each in pvalues.items():
+            rate = np.mean(np.less(each, 0.05))
             yield {"method": method, "has_effect": bool(effect), "rejected": rate}
+
+
+def regression_order(trials, seed, rows, n):
+    """Count the warnings of dependence, where the rows come in a feature's order."""
+    rng, n_warned = np.random.default_rng(seed), 0
+    for _ in range(trials):
+        x = np.sort(rng.uniform(0, 18, n))
+        X, errors = x[:, None], rng.normal(size=n)
+        if rows == "independent, spread grows":
+            y = 6 * x + (1 + x / 2) * errors
+        elif rows == "independent, curved and skewed":
+            y = np.exp(3 - x / 4 + errors / 2)
+            X = SplineTransformer(n_knots=3, include_bias=False).fit_transform(X)
+        else:
+            y = 6 * x + _autoregression(rng, n, float(rows.split()[-1]))
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            QuantileRegressionCI([0.1, 0.9], method="one-step").fit(X, y)
+        n_warned += any(each.category is DependenceWarning for each in caught)
+    yield {"warned": n_warned / trials}
 
 
 def regression_between(trials, seed, population, n, test):
@@ -124,8 +127,15 @@ BETWEEN_CELLS = [
     for population in INDEPENDENT | DEPENDENT
     for n, test in ((400, "0.25 and 0.75"), (1000, "0.5 and 0.9"))
 ]
+ORDERS = (
+    "independent, spread grows",
+    "independent, curved and skewed",
+    "a series, autocorrelation 0.6",
+    "a series, autocorrelation 0.95",
+)
 STUDIES = (
     Study(regression_joint, grid(design=DESIGNS, test=TESTS), trials=480, seed=1),
+    Study(regression_order, grid(rows=ORDERS, n=(100, 600, 20_000)), trials=200),
     Study(regression_between, BETWEEN_CELLS, trials=600),
 )
 
