@@ -44,7 +44,7 @@ both = BandwidthSearchCV(iterated, grid, n_outermost=200, random_state=0).fit(x)
 print("\nI4 takes", both.best_params_)
 print("Searched: {:.2f} to {:.2f}".format(*both.interval_))
 
-_, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
+_, (left, right) = plt.subplots(1, 2, figsize=(9.5, 4.6), layout="constrained")
 BandwidthSearchDisplay.from_estimator(search, ax=left).ax_.set_title("I1")
 BandwidthSearchDisplay.from_estimator(both, ax=right).ax_.set_title("I4")
 plt.show()

@@ -108,6 +108,45 @@ def gap_guard_replaced():
     return _pivot(spans, {"Population": "{population}"}, "n = {n}", texts)
 
 
+def within_sample():
+    frame = _with_worst_miss("within_sample")
+    keys = ["population", "n", "quantile"]
+    ranks = frame.query("method == 'QuantileCI' and has_bound")
+    both = frame[frame.has_bound].merge(
+        frame[~frame.has_bound], on=["method", *keys], suffixes=("", "_off")
+    )
+    both = both.merge(ranks[[*keys, "median_length"]], on=keys, suffixes=("", "_ranks"))
+    both["shortened"] = both.mean_length / both.mean_length_off
+    both["over_ranks"] = both.median_length / both.median_length_ranks
+    worst = _groups(
+        both,
+        ["method", "population"],
+        moved=("moved", "max"),
+        miss=("miss", "max"),
+        miss_off=("miss_off", "max"),
+        negative=("negative_off", "max"),
+        shortened=("shortened", _span),
+        over_ranks=("over_ranks", _span),
+    )
+    figures = {
+        "The bound acts": "{moved:.0%}",
+        "Misses, with and without": "{miss:.1%}, {miss_off:.1%}",
+        "Negative without": "{negative:.0%}",
+        "Mean length, with / without": "{shortened}",
+        "Median length / `QuantileCI`'s": "{over_ranks}",
+    }
+    rows = {"Interval": "{method}", "Population": "{population}"}
+    return _columns(worst, rows | figures)
+
+
+def seed_spread():
+    frame = read("seed_spread")
+    texts = label(frame, "{median_ratio:.2f} ({greatest_ratio:.2f})")
+    return _pivot(
+        frame, {"Interval": "{method}"}, "{population}, n = {n}, q = {quantile}", texts
+    )
+
+
 def gap_guard_effect():
     frame = _with_worst_miss("gap_guard")
     keys = ["method", "population", "n", "quantile"]

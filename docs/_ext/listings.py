@@ -37,6 +37,7 @@ GALLERY = [
     "anomaly_threshold.py",
     "promised_recall.py",
     "check_coverage.py",
+    "bootstrap_uses.py",
     "bandwidth_search.py",
 ]
 

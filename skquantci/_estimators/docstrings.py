@@ -76,7 +76,9 @@ _SHARED = {
         With "auto", exact rank limits replace the method's own where the values near
         the quantile show a gap, as between two modes, or come in bunches, as a timer's
         noisy ticks do. ``method_`` is then "exact". Chance does that to some smooth
-        samples too, most often in a heavy tail. "ignore" keeps the method's limits.
+        samples too, most often in a heavy tail. A bootstrap's limit also stops at the
+        sample's least or greatest value, if the quantile all but surely lies between
+        those. ``method_`` is then "extreme". "ignore" keeps the method's limits.
     """,
     "kernel": """
     kernel : str, default="triangular"
@@ -123,9 +125,10 @@ _SHARED = {
         censoring hides it.
     method_ : Interval
         The name of the rule behind each limit. Beside a method's own name it
-        can be "exact" (for ties or a gap), "support", "constant", "unbounded"
-        (the sample supports no limit), "beta-product" (for censored rows),
-        "bucket", "censored" (hidden by censoring) or "open" (none was asked for).
+        can be "exact" (for ties or a gap), "extreme" (where a bootstrap stops at the
+        least or greatest value), "support", "constant", "unbounded" (the sample
+        supports no limit), "beta-product" (for censored rows), "bucket", "censored"
+        (hidden by censoring) or "open" (none was asked for).
     n_samples_ : int or ndarray of shape (n_features,)
         The number of observations used.
     n_effective_ : float or ndarray

@@ -80,7 +80,7 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     how many candidates do about as well, and if the winner is at an end of the grid.
 
     Smoothed data have no ties or gaps, so ``cv_results_`` describes the limits before
-    the estimator's ``ties`` or ``gaps`` can replace them. Likewise the search judges
+    the estimator's ``ties`` or ``gaps`` can change them. Likewise the search judges
     each interval on its own and at one look, as a few hundred samples could not resolve
     the far tails of ``planned_size`` or ``simultaneous``. The refit follows all four.
 

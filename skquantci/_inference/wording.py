@@ -18,6 +18,9 @@ _MEANINGS = {
     "beran-hall": _INTERPOLATED,
     "hutson": _INTERPOLATED,
     "exact": "one of the sorted values, which is safe for any distribution",
+    "extreme": "the least or greatest value. The bootstrap's own limit lay beyond it, "
+    "where the quantile all but surely does not. To keep that limit, pass "
+    "gaps='ignore'",
     "extrapolated": "beyond the data, and right only if the tail goes on smoothly",
     "unbounded": "the sample is too small for this limit",
     "support": "the bound that support gives",

@@ -19,6 +19,7 @@ from skquantci._input.ruler import Ruler
 from skquantci._input.units import Unit
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
 from skquantci._math.bootstrap.curve import BootstrapCurve
+from skquantci._math.bootstrap.within_sample import WithinSampleCurve
 from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.censoring.survival import StepCurve
 from skquantci._math.curves import ConstantCurve, Effective, Solution
@@ -145,6 +146,7 @@ KINDS = {
     "effective curve": _kind(EffectiveCurve, "curves sizes extremes quantile estimate"),
     "extrapolating": _kind(ExtrapolatingCurve, "ranks model"),
     "gap-safe": _kind(GapSafeCurve, "curve exact model"),
+    "within-sample": _kind(WithinSampleCurve, "curve extremes chances"),
     "likelihood": _kind(LikelihoodCurve, "n quantile correction law"),
     "ranks": _kind(RankCurve, "quantile rule", order="sample"),
     "steps": _kind(StepCurve, "values chances n quantile interpolates"),

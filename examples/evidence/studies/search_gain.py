@@ -19,6 +19,7 @@ ESTIMATORS = {
     "I1": sq.SmoothedBootstrapQuantileCI(method="percentile"),
     "I1κ": sq.SmoothedBootstrapQuantileCI(method="smoothed-quantile"),
     "I2": sq.IteratedBootstrapTCI(method="percentile"),
+    "I3": sq.SmoothedBootstrapQuantileCI(),
     "I4": sq.IteratedBootstrapTCI(),
 }
 
@@ -46,13 +47,36 @@ def search_gain(trials, seed, block, method, population, n, quantile):
         }
 
 
+def seed_spread(trials, seed, method, population, n, quantile):
+    """Fit each sample with eight seeds, and divide the longest by the shortest."""
+    source, rng = CONTINUOUS[population], np.random.default_rng(seed)
+    estimator = clone(ESTIMATORS[method.removesuffix(", searched")])
+    estimator.set_params(quantile=quantile, confidence_level=0.9, gaps="ignore")
+    if method.endswith("searched"):
+        estimator = sq.BandwidthSearchCV(estimator)
+    ratios = []
+    for x in source.rvs((trials, n), random_state=rng):
+        with warnings.catch_warnings(action="ignore", category=sq.QuantileCIWarning):
+            lengths = [
+                np.ptp(estimator.set_params(random_state=each).fit(x).interval_)
+                for each in range(8)
+            ]
+        ratios.append(max(lengths) / min(lengths))
+    yield {"median_ratio": np.median(ratios), "greatest_ratio": max(ratios)}
+
+
+SEEDED = [
+    {"method": method, "population": name, "n": n, "quantile": q}
+    for method in ("I2", "I4", "I1, searched", "I3, searched")
+    for name, n, q in SETTINGS
+]
 CELLS = [
     {"block": block, "method": method, "population": name, "n": n, "quantile": q}
     for block in range(10)
     for method in ESTIMATORS
     for name, n, q in SETTINGS
 ]
-STUDIES = (Study(search_gain, CELLS, trials=50),)
+STUDIES = (Study(search_gain, CELLS, trials=50), Study(seed_spread, SEEDED, trials=20))
 
 if __name__ == "__main__":
     main(__doc__, *STUDIES)

@@ -17,6 +17,7 @@ from skquantci._math.bootstrap.costs import fit_seconds, is_literal, literal_dra
 from skquantci._math.bootstrap.curve import bootstrap_curve
 from skquantci._math.bootstrap.scheme import ORDERS, Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
+from skquantci._math.bootstrap.within_sample import WithinSampleCurve
 from skquantci._math.curves import Curve, Solution
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.sample import Sample
@@ -146,6 +147,8 @@ class BootstrapMethod(Method):
             curve = guard_gaps(own, sample, standard.warped, quantile)
         if "estimate" in settings.exponents and curve is own:
             estimate = float(own.warp.inverse(own.centre))
+        if settings.guards_gaps:  # without the guards, it is the paper's own interval
+            curve = WithinSampleCurve.around(curve, sample, quantile)
         scale = standard.units.scale
         bandwidths = {k: scale * v for k, v in settings.bandwidths(sample.n).items()}
         return Solution(curve, estimate, scale=scale, bandwidths=bandwidths)
