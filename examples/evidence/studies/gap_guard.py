@@ -34,7 +34,8 @@ def gap_guard(trials, seed, method, population, n, quantile):
             guarded = estimator.set_params(gaps="auto", random_state=trial).fit(x)
             limits.append([guarded.interval_] * 2)
             replaced.append(["exact" in guarded.method_, False])
-            if replaced[-1][0]:  # or else the guard has changed nothing
+            # With any other limits, the guard has changed nothing.
+            if {"exact", "extreme"} & set(guarded.method_):
                 plain = estimator.set_params(gaps="ignore").fit(x)
                 limits[-1][1] = plain.interval_
                 replaced[-1][1] = "exact" in plain.method_
