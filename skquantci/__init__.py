@@ -1,19 +1,21 @@
 """Confidence intervals for quantiles, as scikit-learn estimators."""
 
-from skquantci._estimators.automatic import QuantileCI
-from skquantci._estimators.classifier import QuantileThresholdClassifier
 from skquantci._estimators.clipper import QuantileClipper
-from skquantci._estimators.contrast import ContrastResult
-from skquantci._estimators.detector import QuantileThresholdDetector
+from skquantci._estimators.held_out.classifier import QuantileThresholdClassifier
+from skquantci._estimators.held_out.detector import QuantileThresholdDetector
+from skquantci._estimators.held_out.tolerance import ToleranceRegressor
 from skquantci._estimators.histogram import Histogram
-from skquantci._estimators.iterated_bootstrap import IteratedBootstrapTCI
-from skquantci._estimators.likelihood import EmpiricalLikelihoodQuantileCI
-from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
-from skquantci._estimators.regression import QuantileRegressionCI
-from skquantci._estimators.search import BandwidthSearchCV
-from skquantci._estimators.smoothed_bootstrap import SmoothedBootstrapQuantileCI
+from skquantci._estimators.intervals.automatic import QuantileCI
+from skquantci._estimators.intervals.iterated_bootstrap import IteratedBootstrapTCI
+from skquantci._estimators.intervals.likelihood import EmpiricalLikelihoodQuantileCI
+from skquantci._estimators.intervals.order_statistics import OrderStatisticQuantileCI
+from skquantci._estimators.intervals.search import BandwidthSearchCV
+from skquantci._estimators.intervals.smoothed_bootstrap import (
+    SmoothedBootstrapQuantileCI,
+)
+from skquantci._estimators.regression.contrast import ContrastResult
+from skquantci._estimators.regression.estimator import QuantileRegressionCI
 from skquantci._estimators.summary import Summary
-from skquantci._estimators.tolerance import ToleranceRegressor
 from skquantci._functions.compare import ComparisonResult, compare_quantiles
 from skquantci._functions.comparison_table import comparison_table
 from skquantci._functions.coverage import coverage_study

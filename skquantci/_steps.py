@@ -13,23 +13,27 @@ from typing import Any
 import numpy as np
 
 from skquantci._inference import batching
-from skquantci._inference.comparisons import Incomparable, compare
+from skquantci._inference.comparisons.pairing import Pair
+from skquantci._inference.comparisons.pooled import Incomparable, compare
 from skquantci._inference.limits import Limits
 from skquantci._inference.observing import observe
-from skquantci._inference.pairing import Pair
 from skquantci._inference.settings import Settings
-from skquantci._inference.share_reports import observe_shares
-from skquantci._inference.shares import Share, greatest_float_within, sample_share
+from skquantci._inference.shares.limits import (
+    Share,
+    greatest_float_within,
+    sample_share,
+)
+from skquantci._inference.shares.reports import observe_shares
 from skquantci._inference.solving import ranks_needed, solve
-from skquantci._input.containers import unwrap
+from skquantci._input.columns.containers import unwrap
+from skquantci._input.columns.units import Number
+from skquantci._input.comparisons.variants import ABSENT, Matches
 from skquantci._input.dataset import Dataset, read_dataset
 from skquantci._input.facts import Facts
-from skquantci._input.frames import names_of, read_frame, read_names, read_roles
 from skquantci._input.observations import Context, Observations
 from skquantci._input.requirements import check_enough
 from skquantci._input.resolution import read_resolution
-from skquantci._input.units import Number
-from skquantci._input.variants import ABSENT, Matches
+from skquantci._input.tables.frames import names_of, read_frame, read_names, read_roles
 from skquantci._lazy.engines import engine_of
 from skquantci._lazy.fetching import fetch_ranks, observe_lazy
 from skquantci._lazy.first_scan import LazyDataset, read_lazy

@@ -7,8 +7,6 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skquantci._estimators.automatic import QuantileCI
-from skquantci._estimators.base import settings_of
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.features import (
     FeatureEstimator,
@@ -17,15 +15,17 @@ from skquantci._estimators.features import (
     read_like_fit,
     set_attributes,
 )
+from skquantci._estimators.intervals.automatic import QuantileCI
+from skquantci._estimators.intervals.base import settings_of
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits, one_by_one
-from skquantci._inference.notes import limit_notes
 from skquantci._inference.settings import Settings
+from skquantci._inference.wording.limit_notes import limit_notes
+from skquantci._input.columns.units import NUMBER
 from skquantci._input.dataset import read_dataset
 from skquantci._input.facts import Facts
 from skquantci._input.observations import check_values
 from skquantci._input.parameters import check_probability
-from skquantci._input.units import NUMBER
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
 from skquantci._steps import get_ranks, solve_all

@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from skquantci._input.column import Column
-from skquantci._input.containers import column_names, is_bucketed
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.containers import column_names, is_bucketed
+from skquantci._input.columns.units import Unit
 from skquantci._input.dataset import Dataset, read_dataset
 from skquantci._input.facts import Facts
-from skquantci._input.units import Unit
 from skquantci._storage.stored import Stored
 from skquantci._warnings import QuantileCIWarning, warn
 

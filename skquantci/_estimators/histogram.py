@@ -6,19 +6,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from skquantci._input.buckets import (
+from skquantci._input.columns.containers import Bucketed, read_value
+from skquantci._input.columns.units import NUMBER, Number, Unit
+from skquantci._input.facts import check_total
+from skquantci._input.histograms.buckets import (
     includes_lower_edges,
     place_counts,
     place_totals,
     read_edges,
 )
-from skquantci._input.containers import Bucketed, read_value
-from skquantci._input.edges import closed_on_the_left, on_edges_between, on_lower_edges
-from skquantci._input.exponential import exponential_buckets
-from skquantci._input.facts import check_total
-from skquantci._input.histograms import align, is_finer, typed_edges
+from skquantci._input.histograms.edges import (
+    closed_on_the_left,
+    on_edges_between,
+    on_lower_edges,
+)
+from skquantci._input.histograms.exponential import exponential_buckets
+from skquantci._input.histograms.samples import align, is_finer, typed_edges
 from skquantci._input.observations import MAX_MAGNITUDE
-from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.arrays import Integers
 from skquantci._math.curves import LOW
 from skquantci._storage.stored import Stored

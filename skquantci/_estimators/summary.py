@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from skquantci._inference.fitted import Fitted
-from skquantci._inference.regression import Regression
-from skquantci._inference.regression_notes import coefficient_notes
-from skquantci._inference.wording import (
+from skquantci._inference.regression.fitted import Regression
+from skquantci._inference.wording.regression_notes import coefficient_notes
+from skquantci._inference.wording.results import (
     describe_level,
     describe_methods,
     explain_methods,
@@ -21,8 +21,8 @@ from skquantci._inference.wording import (
     format_results,
     format_together,
 )
+from skquantci._input.columns.units import MAX_EXACT_INTEGER
 from skquantci._input.parameters import check_tails
-from skquantci._input.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Floats
 from skquantci._parallel import Workers
 from skquantci._storage.stored import Stored

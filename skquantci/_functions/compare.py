@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._estimators.automatic import QuantileCI
-from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import KINDS, Incomparable, compare
+from skquantci._estimators.intervals.automatic import QuantileCI
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._inference.comparisons.pairing import observe_pair
+from skquantci._inference.comparisons.pooled import KINDS, Incomparable, compare
+from skquantci._inference.comparisons.runs import RunComparison, compare_runs
 from skquantci._inference.interval import Interval
-from skquantci._inference.pairing import observe_pair
-from skquantci._inference.runs import RunComparison, compare_runs
-from skquantci._inference.wording import (
+from skquantci._inference.wording.results import (
     RELATIONS,
     describe_level,
     format_point,
     format_together,
 )
+from skquantci._input.comparisons.pairs import read_null, read_pair
 from skquantci._input.facts import Facts
-from skquantci._input.pairs import read_null, read_pair
 from skquantci._input.parameters import check_flag, check_option
 from skquantci._input.requirements import check_runs
 from skquantci._storage.stored import Stored

@@ -9,19 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skquantci._estimators.automatic import QuantileCI
-from skquantci._estimators.base import settings_of
+from skquantci._estimators.intervals.automatic import QuantileCI
+from skquantci._estimators.intervals.base import settings_of
 from skquantci._functions.table_notes import promises_of, warn_once
 from skquantci._functions.table_output import build_frame, difference_values
 from skquantci._functions.tabulating import in_blocks
-from skquantci._inference.comparisons import KINDS, Incomparable, compare
-from skquantci._inference.pairing import Pair
-from skquantci._inference.runs import compare_runs
+from skquantci._inference.comparisons.pairing import Pair
+from skquantci._inference.comparisons.pooled import KINDS, Incomparable, compare
+from skquantci._inference.comparisons.runs import compare_runs
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
+from skquantci._input.columns.units import NUMBER, Number, Unit
+from skquantci._input.comparisons.pairs import read_null
+from skquantci._input.comparisons.variants import match_variants
 from skquantci._input.facts import Facts
-from skquantci._input.histogram_columns import HistogramDataset
-from skquantci._input.pairs import read_null
+from skquantci._input.histograms.table_columns import HistogramDataset
 from skquantci._input.parameters import (
     check_flag,
     check_option,
@@ -29,8 +31,6 @@ from skquantci._input.parameters import (
     check_workers,
 )
 from skquantci._input.requirements import check_runs, common_unit
-from skquantci._input.units import NUMBER, Number, Unit
-from skquantci._input.variants import match_variants
 from skquantci._lazy.engines import engine_of
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW

@@ -8,14 +8,15 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from skquantci._estimators.base import IntervalEstimator
+from skquantci._estimators.intervals.base import IntervalEstimator
 from skquantci._functions.coverage_result import CoverageResult
 from skquantci._inference.interval import Interval
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
-from skquantci._input.column import Column
-from skquantci._input.containers import read_flat
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.containers import read_flat
+from skquantci._input.columns.units import NUMBER, Number, decode_all
 from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.observations import sort_nonempty
 from skquantci._input.parameters import (
@@ -27,7 +28,6 @@ from skquantci._input.parameters import (
     doubt_level,
 )
 from skquantci._input.resolution import check_spacing, finer_unit, read_resolution
-from skquantci._input.units import NUMBER, Number, decode_all
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import block_generator, blocks
 from skquantci._math.curves import SIDES, Tails

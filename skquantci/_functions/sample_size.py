@@ -3,16 +3,17 @@
 import math
 from typing import Any
 
-from skquantci._estimators.base import settings_of
-from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
-from skquantci._inference.comparisons import KINDS, Incomparable
-from skquantci._inference.doubt_notes import doubt_note
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._estimators.intervals.order_statistics import OrderStatisticQuantileCI
+from skquantci._inference.comparisons.pooled import KINDS, Incomparable
 from skquantci._inference.observing import observe
-from skquantci._inference.planning import Goal, Pilot
-from skquantci._inference.run_plans import plan_runs
-from skquantci._input.containers import read_value
+from skquantci._inference.planning.rows import Goal, Pilot
+from skquantci._inference.planning.runs import plan_runs
+from skquantci._inference.wording.dependence_notes import doubt_note
+from skquantci._input.columns.containers import read_value
+from skquantci._input.columns.units import Unit
 from skquantci._input.facts import Facts, read_rows
-from skquantci._input.histograms import read_sample
+from skquantci._input.histograms.samples import read_sample
 from skquantci._input.observations import sort_column
 from skquantci._input.parameters import (
     check_flag,
@@ -23,9 +24,8 @@ from skquantci._input.parameters import (
     doubt_level,
 )
 from skquantci._input.requirements import check_runs, common_unit
-from skquantci._input.units import Unit
 from skquantci._math.adjustment import Adjustment
-from skquantci._math.contrasts.run_power import least_runs
+from skquantci._math.comparisons.run_power import least_runs
 from skquantci._math.curves import closed_sides
 from skquantci._math.dependence.row_design import N_BLOCKS
 from skquantci._math.ranks.binomial import samples_needed

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._estimators.wrapped import last_step
-from skquantci._input.regression import read_target
+from skquantci._estimators.held_out.wrapped import last_step
+from skquantci._input.regression.training import read_target
 from skquantci._warnings import QuantileCIWarning, warn
 
 

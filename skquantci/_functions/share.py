@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._estimators.base import settings_of
-from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._estimators.intervals.order_statistics import OrderStatisticQuantileCI
 from skquantci._inference.interval import Interval
 from skquantci._inference.settings import Settings
-from skquantci._inference.share_reports import observe_shares, share_report
-from skquantci._inference.shares import Share, greatest_float_within
-from skquantci._inference.wording import describe_level
-from skquantci._input.column import Column
-from skquantci._input.containers import read_value, read_values
+from skquantci._inference.shares.limits import Share, greatest_float_within
+from skquantci._inference.shares.reports import observe_shares, share_report
+from skquantci._inference.wording.results import describe_level
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.containers import read_value, read_values
+from skquantci._input.columns.units import Number, Unit
 from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
-from skquantci._input.histograms import read_sample
+from skquantci._input.histograms.samples import read_sample
 from skquantci._input.observations import Context, Observations
-from skquantci._input.units import Number, Unit
 from skquantci._math.rounding.noise import with_last_bits
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue

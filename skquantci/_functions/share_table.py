@@ -12,14 +12,14 @@ from skquantci._functions.table_output import in_ticks_of, typed_values
 from skquantci._functions.tabulating import in_blocks, output_names, tabulate
 from skquantci._inference.reports import Report
 from skquantci._inference.settings import Settings
-from skquantci._inference.share_reports import share_report
-from skquantci._inference.shares import Share
-from skquantci._input.containers import read_flat, read_values
+from skquantci._inference.shares.limits import Share
+from skquantci._inference.shares.reports import share_report
+from skquantci._input.columns.containers import read_flat, read_values
+from skquantci._input.columns.units import NUMBER, Number, tick_ratio
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import Facts
 from skquantci._input.observations import Observations
 from skquantci._input.parameters import check_workers
-from skquantci._input.units import NUMBER, Number, tick_ratio
 from skquantci._steps import get_shares, read_table
 
 _SECONDS_PER_REPORT = 1e-3

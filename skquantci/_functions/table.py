@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._estimators.automatic import QuantileCI
-from skquantci._estimators.base import settings_of
+from skquantci._estimators.intervals.automatic import QuantileCI
+from skquantci._estimators.intervals.base import settings_of
 from skquantci._functions.table_output import in_ticks_of
 from skquantci._functions.tabulating import in_blocks, output_names, tabulate
 from skquantci._inference.reports import Report, report

@@ -10,8 +10,8 @@ import narwhals as nw
 import numpy as np
 
 from skquantci._inference.settings import Settings
-from skquantci._input.attributes import with_attributes
-from skquantci._input.units import NUMBER, Number, Unit, tick_ratio, whole_tick
+from skquantci._input.columns.units import NUMBER, Number, Unit, tick_ratio, whole_tick
+from skquantci._input.tables.attributes import with_attributes
 
 
 def _pandas_values(

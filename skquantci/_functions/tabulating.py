@@ -15,7 +15,7 @@ from skquantci._functions.table_notes import promises_of, warn_once
 from skquantci._functions.table_output import build_frame, kinds_of, typed_values
 from skquantci._inference.reports import Report, join_reports
 from skquantci._inference.settings import Settings
-from skquantci._inference.wording import describe_methods
+from skquantci._inference.wording.results import describe_methods
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import Facts
 from skquantci._math.curves import HIGH, LOW

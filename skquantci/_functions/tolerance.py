@@ -4,15 +4,15 @@ from bisect import bisect_left
 from dataclasses import replace
 from typing import Any
 
-from skquantci._estimators.base import settings_of
-from skquantci._estimators.order_statistics import OrderStatisticQuantileCI
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._estimators.intervals.order_statistics import OrderStatisticQuantileCI
 from skquantci._inference.interval import Interval
-from skquantci._inference.notes import limit_notes
 from skquantci._inference.observing import observe
 from skquantci._inference.solving import solve
-from skquantci._inference.wording import from_draws, what_to_collect
+from skquantci._inference.wording.limit_notes import limit_notes
+from skquantci._inference.wording.results import from_draws, what_to_collect
 from skquantci._input.facts import Facts, read_rows
-from skquantci._input.histograms import read_sample
+from skquantci._input.histograms.samples import read_sample
 from skquantci._input.observations import Observations
 from skquantci._input.parameters import check_probability
 from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails

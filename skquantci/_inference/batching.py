@@ -14,7 +14,7 @@ from skquantci._inference.doubts import levels_to_check
 from skquantci._inference.settings import Settings
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import NO_FACTS
-from skquantci._input.histogram_columns import HistogramDataset
+from skquantci._input.histograms.table_columns import HistogramDataset
 from skquantci._input.observations import (
     MAX_MAGNITUDE,
     Context,

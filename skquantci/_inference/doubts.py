@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from skquantci._input.column import Column
+from skquantci._input.columns.column import Column
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Doubt, Observations, present_values
 from skquantci._math.arrays import Floats

@@ -15,10 +15,10 @@ from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits, one_by_one
 from skquantci._inference.reports import Report, join_reports, report
 from skquantci._inference.settings import Settings
-from skquantci._inference.wording import describe_level
+from skquantci._inference.wording.results import describe_level
+from skquantci._input.columns.units import Unit, decode_all
 from skquantci._input.dataset import Dataset
 from skquantci._input.parameters import check_tails
-from skquantci._input.units import Unit, decode_all
 from skquantci._math.curves import Tails
 
 

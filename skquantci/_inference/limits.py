@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skquantci._inference.pvalues import tail_that_excludes
+from skquantci._input.columns.ruler import Ruler
+from skquantci._input.columns.units import Number
 from skquantci._input.observations import Context
-from skquantci._input.ruler import Ruler
-from skquantci._input.units import Number
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
 from skquantci._math.arrays import (
     Numbers,

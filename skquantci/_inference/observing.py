@@ -14,7 +14,7 @@ import numpy as np
 from skquantci._inference.doubts import find_doubt
 from skquantci._inference.settings import Settings
 from skquantci._input.censored import censored_sides, read_buckets, read_censored
-from skquantci._input.column import Column
+from skquantci._input.columns.column import Column
 from skquantci._input.facts import NO_FACTS, Rows
 from skquantci._input.observations import (
     Observations,

@@ -12,7 +12,7 @@ from typing import Protocol
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from skquantci._input.units import Number
+from skquantci._input.columns.units import Number
 from skquantci._math.curves import GREATEST_SCORE, HIGH, LEAST_SCORE, LOW, SIDES, Tails
 
 _USUAL_SCORE = -4.0  # the search looks above this normal score first

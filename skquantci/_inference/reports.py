@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skquantci._inference.limits import Limits
-from skquantci._inference.notes import interval_notes
+from skquantci._inference.wording.limit_notes import interval_notes
 from skquantci._math.arrays import Numbers
 from skquantci._math.curves import Tails
 from skquantci._warnings import in_order

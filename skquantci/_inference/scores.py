@@ -8,7 +8,7 @@ that do so at the stated level, so it can rank methods and their parameters.
 import math
 
 from skquantci._inference.limits import Limits
-from skquantci._input.units import Number
+from skquantci._input.columns.units import Number
 from skquantci._math.curves import Tails, closed_sides
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from skquantci._inference.limits import Limits
 from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.settings import Settings
+from skquantci._input.columns.ruler import Ruler, as_floats
 from skquantci._input.observations import Observations
 from skquantci._input.resolution import finer_unit
-from skquantci._input.ruler import Ruler, as_floats
 from skquantci._math.arrays import Floats, Integers, for_any, where
 from skquantci._math.censoring.buckets import BucketCurve, bucket_numbers
 from skquantci._math.censoring.survival import Events, product_limit

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._input.column import Column
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.units import Number
 from skquantci._input.facts import Rows
 from skquantci._input.observations import (
     Censoring,
@@ -23,7 +24,6 @@ from skquantci._input.observations import (
     design_of,
     sort_column,
 )
-from skquantci._input.units import Number
 from skquantci._math.arrays import Booleans
 from skquantci._math.censoring.buckets import bucket_numbers
 from skquantci._math.censoring.survival import Events

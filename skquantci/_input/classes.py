@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
-from skquantci._input.labels import label_codes
-from skquantci._input.regression import doubt_index
+from skquantci._input.columns.labels import label_codes
+from skquantci._input.regression.training import doubt_index
 from skquantci._math.arrays import Integers
 
 

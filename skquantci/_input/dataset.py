@@ -12,12 +12,12 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.column import Column
-from skquantci._input.containers import is_bucketed, read_columns, unwrap
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.containers import is_bucketed, read_columns, unwrap
+from skquantci._input.columns.units import Unit
 from skquantci._input.facts import LABELS, NO_FACTS, Facts, Rows, read_rows
-from skquantci._input.groups import Groups
-from skquantci._input.histograms import read_sample
-from skquantci._input.units import Unit
+from skquantci._input.histograms.samples import read_sample
+from skquantci._input.tables.groups import Groups
 from skquantci._math.arrays import Integers
 
 

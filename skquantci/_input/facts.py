@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skquantci._input.column import Column
-from skquantci._input.containers import is_bucketed, read_flat, unwrap
-from skquantci._input.labels import label_codes, labels_of
-from skquantci._input.units import MAX_EXACT_INTEGER
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.containers import is_bucketed, read_flat, unwrap
+from skquantci._input.columns.labels import label_codes, labels_of
+from skquantci._input.columns.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Booleans, Floats, Integers
 
 DEPENDENCE = ("check", "independent", "serial")

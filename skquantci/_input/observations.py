@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._input.column import Column
-from skquantci._input.containers import read_value
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.containers import read_value
+from skquantci._input.columns.units import NUMBER, Number, Unit
 from skquantci._input.facts import Rows
-from skquantci._input.units import NUMBER, Number, Unit
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.censoring.survival import Events
 from skquantci._math.curves import HIGH, LOW, End

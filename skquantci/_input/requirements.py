@@ -1,9 +1,9 @@
 """What a method, an estimate or a comparison requires of its samples."""
 
-from skquantci._input.column import Column
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.units import Unit
 from skquantci._input.facts import Facts
 from skquantci._input.observations import Observations
-from skquantci._input.units import Unit
 from skquantci._math.estimates import DEFAULT_ESTIMATE, PICKING_ESTIMATES
 
 

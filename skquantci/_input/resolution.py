@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._input.column import Column
-from skquantci._input.containers import read_value
-from skquantci._input.units import NUMBER, Unit, tick_ratio
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.containers import read_value
+from skquantci._input.columns.units import NUMBER, Unit, tick_ratio
 from skquantci._math.arrays import Numbers
 from skquantci._math.rounding.noise import float_error
 from skquantci._math.rounding.spreading import NOISE_IN_STEPS, run_starts

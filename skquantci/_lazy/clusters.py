@@ -16,8 +16,8 @@ from typing import Any, Self, cast
 import narwhals as nw
 import numpy as np
 
+from skquantci._input.columns.units import Number
 from skquantci._input.observations import Observations
-from skquantci._input.units import Number
 from skquantci._lazy.bins import Splitter
 from skquantci._lazy.source import LEFT, RIGHT, changed
 from skquantci._math.arrays import Floats

@@ -17,15 +17,15 @@ from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._input import facts
 from skquantci._input.censored import no_bound
-from skquantci._input.column import Column
+from skquantci._input.columns.column import Column
+from skquantci._input.columns.labels import missing_labels
+from skquantci._input.columns.times import read_time_array
+from skquantci._input.columns.units import MAX_EXACT_INTEGER
+from skquantci._input.columns.values import check_rounding, native_type
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import Rows
-from skquantci._input.frames import Roles, check_alike, check_has_rows
-from skquantci._input.groups import Groups
-from skquantci._input.labels import missing_labels
-from skquantci._input.times import read_time_array
-from skquantci._input.units import MAX_EXACT_INTEGER
-from skquantci._input.values import check_rounding, native_type
+from skquantci._input.tables.frames import Roles, check_alike, check_has_rows
+from skquantci._input.tables.groups import Groups
 from skquantci._lazy import source as special
 from skquantci._lazy.bins import Bins, Figures, Splitter, read_figures
 from skquantci._lazy.engines import Engine

@@ -9,12 +9,12 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.categories import declared_order
-from skquantci._input.column import Column, not_numbers
-from skquantci._input.frames import Roles
-from skquantci._input.labels import unfit_key
-from skquantci._input.units import Unit
-from skquantci._input.values import read_column
+from skquantci._input.columns.categories import declared_order
+from skquantci._input.columns.column import Column, not_numbers
+from skquantci._input.columns.labels import unfit_key
+from skquantci._input.columns.units import Unit
+from skquantci._input.columns.values import read_column
+from skquantci._input.tables.frames import Roles
 from skquantci._lazy.engines import Engine
 
 _FACTS = {"sample_weight": "w", "left_censored": "lc", "right_censored": "rc"}

@@ -13,15 +13,15 @@ import narwhals as nw
 import numpy as np
 
 from skquantci._inference.settings import Settings
-from skquantci._inference.shares import (
+from skquantci._inference.shares.limits import (
     EMPTY,
     Share,
     amid_censoring,
     greatest_float_within,
     share_limit,
 )
+from skquantci._input.columns.units import Number
 from skquantci._input.observations import Observations
-from skquantci._input.units import Number
 from skquantci._lazy.bins import Bins, Splitter
 from skquantci._lazy.clusters import SumsNeeded
 from skquantci._lazy.fetching import fetch_sums, observe_lazy

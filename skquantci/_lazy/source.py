@@ -12,7 +12,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.frames import Roles
+from skquantci._input.tables.frames import Roles
 from skquantci._lazy.engines import Engine
 from skquantci._lazy.schema import pick_columns, read_schema, working_type
 from skquantci._parallel import Workers

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._inference.regression import Regression
-from skquantci._inference.wording import describe_level
-from skquantci._input.terms import read_terms
+from skquantci._inference.regression.fitted import Regression
+from skquantci._inference.wording.results import describe_level
+from skquantci._input.regression.terms import read_terms
 from skquantci._math.arrays import Floats
 
 _MAX_PANELS = 36  # more would be too small to read

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import binomtest
 
-from skquantci._estimators.base import IntervalEstimator
+from skquantci._estimators.intervals.base import IntervalEstimator
 from skquantci._functions.coverage import coverage_study
 from skquantci._functions.coverage_result import CoverageResult
 from skquantci._input.parameters import check_option

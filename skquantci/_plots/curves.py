@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.utils.validation import check_is_fitted
 
-from skquantci._estimators.wrapped import last_step
-from skquantci._inference.wording import describe_level
-from skquantci._input.containers import read_columns, wrap_frame
-from skquantci._input.regression import read_target
+from skquantci._estimators.held_out.wrapped import last_step
+from skquantci._inference.wording.results import describe_level
+from skquantci._input.columns.containers import read_columns, wrap_frame
+from skquantci._input.regression.training import read_target
 from skquantci._math.arrays import Floats
 
 _N_PLACES = 60

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._input.column import Column
+from skquantci._input.columns.column import Column
 from skquantci._input.observations import Observations
 from skquantci._math.arrays import Floats, Integers
 from skquantci._plots.canvas import GREY, percent

@@ -5,14 +5,14 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
-from skquantci._estimators.base import IntervalEstimator
 from skquantci._estimators.features import read_like_fit
+from skquantci._estimators.intervals.base import IntervalEstimator
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
-from skquantci._input.containers import is_bucketed
+from skquantci._input.columns.containers import is_bucketed
 from skquantci._input.facts import Facts, read_rows
-from skquantci._input.histograms import read_sample
+from skquantci._input.histograms.samples import read_sample
 from skquantci._plots.distribution import steps_to_draw
 
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from skquantci._estimators.base import IntervalEstimator
-from skquantci._estimators.regression import QuantileRegressionCI
+from skquantci._estimators.intervals.base import IntervalEstimator
+from skquantci._estimators.regression.estimator import QuantileRegressionCI
 from skquantci._input.facts import Facts
 from skquantci._input.parameters import check_flag, check_option, check_quantiles
 from skquantci._math.arrays import Floats

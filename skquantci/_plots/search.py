@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skquantci._estimators.search import BandwidthSearchCV
-from skquantci._inference.search_notes import choice_notes, standard_errors
+from skquantci._estimators.intervals.search import BandwidthSearchCV
+from skquantci._inference.wording.search_notes import choice_notes, standard_errors
 from skquantci._input.parameters import check_probability
 from skquantci._math.arrays import Floats, Integers
 from skquantci._plots.canvas import LITERAL, add_legend, check_axes, label_axes, pyplot

@@ -7,11 +7,11 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._inference.comparisons import KINDS
-from skquantci._inference.wording import describe_level, describe_promise
-from skquantci._input.attributes import attributes_of
-from skquantci._input.containers import unwrap
+from skquantci._inference.comparisons.pooled import KINDS
+from skquantci._inference.wording.results import describe_level, describe_promise
+from skquantci._input.columns.containers import unwrap
 from skquantci._input.parameters import check_option
+from skquantci._input.tables.attributes import attributes_of
 from skquantci._math.curves import HIGH, LOW
 from skquantci._plots.bands import MAX_BANDS, MIN_BAND
 from skquantci._plots.value_axis import Values

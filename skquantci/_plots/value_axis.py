@@ -8,9 +8,9 @@ from typing import Any, Self
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.containers import read_columns, read_flat
-from skquantci._input.units import NUMBER, Unit, tick_ratio
-from skquantci._input.values import read_array
+from skquantci._input.columns.containers import read_columns, read_flat
+from skquantci._input.columns.units import NUMBER, Unit, tick_ratio
+from skquantci._input.columns.values import read_array
 from skquantci._math.arrays import Floats
 from skquantci._plots.canvas import LITERAL
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import skquantci
-from skquantci._input.ruler import Ruler
+from skquantci._input.columns.ruler import Ruler
 from skquantci._plots.canvas import percent
 from skquantci._storage.plain import KIND
 

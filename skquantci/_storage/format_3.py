@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skquantci._math.regression.borrowed import BorrowedLaws
-from skquantci._math.regression.screening import Table
+from skquantci._math.regression.solvers.screening import Table
 from skquantci._math.regression.tilts import Law
 from skquantci._storage.plain import KIND, from_plain, to_plain
 

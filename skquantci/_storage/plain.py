@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from skquantci._input.units import pandas_time
+from skquantci._input.columns.units import pandas_time
 from skquantci._storage.record import KINDS
 
 KIND = "__kind__"

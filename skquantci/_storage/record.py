@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits
-from skquantci._inference.regression import Regression
+from skquantci._inference.regression.fitted import Regression
+from skquantci._input.columns.ruler import Ruler
+from skquantci._input.columns.units import Unit
 from skquantci._input.observations import Censoring, Context, Doubt
-from skquantci._input.ruler import Ruler
-from skquantci._input.units import Unit
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
 from skquantci._math.bootstrap.curve import BootstrapCurve
 from skquantci._math.bootstrap.within_sample import WithinSampleCurve

@@ -16,12 +16,12 @@ from skquantci import (
     QuantileCIWarning,
     compare_quantiles,
 )
-from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare
-from skquantci._inference.pairing import observe_pair
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._inference.comparisons.pairing import observe_pair
+from skquantci._inference.comparisons.pooled import compare
+from skquantci._input.columns.values import read_array
 from skquantci._input.facts import NO_FACTS
-from skquantci._input.values import read_array
-from skquantci._math.contrasts.tied_levels import circle_tails
+from skquantci._math.comparisons.tied_levels import circle_tails
 
 RNG = np.random.default_rng(0)
 A, B = RNG.lognormal(0.3, 1, 200), RNG.lognormal(0, 0.5, 300)

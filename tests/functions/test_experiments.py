@@ -18,7 +18,7 @@ from skquantci import (
     quantile_table,
 )
 from tests.cases import assert_rate, quietly
-from tests.estimators.test_dependence import clustered, series
+from tests.estimators.intervals.test_dependence import clustered, series
 
 RNG = np.random.default_rng(0)
 USER = RNG.integers(300, size=6000)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from skquantci._inference.observing import observe
 from skquantci._inference.solving import ranks_needed, solve
-from skquantci._input.containers import read_flat
+from skquantci._input.columns.containers import read_flat
 from skquantci._input.facts import Facts, read_rows
 from skquantci._math.sample import Excerpt
 from tests.cases import ESTIMATORS, make

@@ -12,7 +12,7 @@ from setting import ESTIMATORS, POPULATIONS, Study, grid, main
 from sklearn.base import clone
 
 from skquantci import BandwidthSearchCV, QuantileCIWarning
-from skquantci._estimators.base import settings_of
+from skquantci._estimators.intervals.base import settings_of
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.sample import Sample
 from skquantci._math.search.candidates import rank_candidates, simulate

@@ -12,12 +12,12 @@ from runner import Study, main
 from scipy import stats
 
 from skquantci import QuantileCI
-from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare
-from skquantci._inference.pairing import observe_pair
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._inference.comparisons.pairing import observe_pair
+from skquantci._inference.comparisons.pooled import compare
 from skquantci._inference.solving import solve
+from skquantci._input.columns.values import read_array
 from skquantci._input.facts import NO_FACTS
-from skquantci._input.values import read_array
 from skquantci._math.curves import SIDES
 
 

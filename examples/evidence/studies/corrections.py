@@ -21,7 +21,7 @@ from populations import CONTINUOUS
 from runner import Study, grid, main
 
 import skquantci as sq
-from skquantci._estimators.base import settings_of
+from skquantci._estimators.intervals.base import settings_of
 from skquantci._inference.observing import observe
 from skquantci._inference.solving import solve
 from skquantci._input.dataset import read_dataset

@@ -8,11 +8,11 @@ import numpy as np
 from runner import Study, grid, main
 
 from skquantci import QuantileCI
-from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare
-from skquantci._inference.pairing import observe_pair
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._inference.comparisons.pairing import observe_pair
+from skquantci._inference.comparisons.pooled import compare
+from skquantci._input.comparisons.pairs import read_pair
 from skquantci._input.facts import Facts
-from skquantci._input.pairs import read_pair
 
 QUANTILES = (0.5, 0.9, 0.99)
 

@@ -8,11 +8,11 @@ from runner import Study, grid, main
 from scipy.special import betainc, betaln, ndtr, ndtri
 
 import skquantci as sq
-from skquantci._estimators.base import settings_of
-from skquantci._inference.comparisons import compare
-from skquantci._inference.pairing import observe_pair
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._inference.comparisons.pairing import observe_pair
+from skquantci._inference.comparisons.pooled import compare
+from skquantci._input.comparisons.pairs import read_pair
 from skquantci._input.facts import Facts
-from skquantci._input.pairs import read_pair
 
 PLANNED, N_LOOKS, N_BINS = 5000, 1000, 500
 SIZES = np.arange(1, N_LOOKS + 1) * 5 * PLANNED // N_LOOKS

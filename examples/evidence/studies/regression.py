@@ -18,7 +18,7 @@ from regression_populations import AWKWARD, DEPENDENT, INDEPENDENT
 from runner import Study, main
 
 from skquantci import QuantileRegressionCI
-from skquantci._inference.regression_notes import general_notes
+from skquantci._inference.wording.regression_notes import general_notes
 from skquantci._math.regression.costs import least_rows_for_step, suits_exact
 
 POPULATIONS = INDEPENDENT | AWKWARD | DEPENDENT

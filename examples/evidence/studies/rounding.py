@@ -30,12 +30,12 @@ from runner import Study, grid, main
 from scipy.special import ndtri
 
 from skquantci import Histogram, QuantileCI
-from skquantci._estimators.base import settings_of
-from skquantci._inference import rounded
-from skquantci._inference.comparisons import Incomparable, compare
-from skquantci._inference.pairing import observe_pair
+from skquantci._estimators.intervals.base import settings_of
+from skquantci._inference.comparisons import rounded
+from skquantci._inference.comparisons.pairing import observe_pair
+from skquantci._inference.comparisons.pooled import Incomparable, compare
+from skquantci._input.comparisons.pairs import read_pair
 from skquantci._input.facts import Facts
-from skquantci._input.pairs import read_pair
 
 SHIFT = 2.5
 STEPS = (0.2, 0.5, 1, 1.5, 2, 4)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from narwhals import dependencies
 
-from skquantci._input.containers import unwrap
+from skquantci._input.columns.containers import unwrap
 from skquantci._lazy.engines.base import Engine
 from skquantci._lazy.engines.dask import Dask
 from skquantci._lazy.engines.duckdb import DuckDB

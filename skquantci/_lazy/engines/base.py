@@ -5,7 +5,7 @@ from typing import Any
 
 import narwhals as nw
 
-from skquantci._input.units import Unit
+from skquantci._input.columns.units import Unit
 
 # The ticks that stand for an infinite time, with its sign.
 ENDLESS = 2**63 - 1

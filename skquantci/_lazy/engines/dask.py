@@ -9,9 +9,9 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._input.arrow import plain_pandas
-from skquantci._input.containers import read_flat
-from skquantci._input.units import Unit, tick_ratio
+from skquantci._input.columns.arrow import plain_pandas
+from skquantci._input.columns.containers import read_flat
+from skquantci._input.columns.units import Unit, tick_ratio
 from skquantci._lazy.engines.base import Engine
 
 

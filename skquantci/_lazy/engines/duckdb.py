@@ -4,8 +4,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from skquantci._input.arrow import plain_arrow
-from skquantci._input.units import Unit, tick_ratio
+from skquantci._input.columns.arrow import plain_arrow
+from skquantci._input.columns.units import Unit, tick_ratio
 from skquantci._lazy.engines.base import ENDLESS, LOOKALIKES, Engine
 
 # The types that come back from Arrow as they were, by their ids.

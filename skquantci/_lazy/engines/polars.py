@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from skquantci._input.units import Unit
+from skquantci._input.columns.units import Unit
 from skquantci._lazy.engines.base import Engine
 
 

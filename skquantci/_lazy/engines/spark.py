@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from skquantci._input.units import Unit
+from skquantci._input.columns.units import Unit
 from skquantci._lazy.engines.base import Engine
 
 # The types that come back from Arrow as they were, by their classes.

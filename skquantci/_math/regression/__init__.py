@@ -7,8 +7,9 @@ With an intercept alone it is an order statistic.
 
 Read the modules in this order:
 
-- The fit. `whitening` removes units and collinear columns, `simplex` solves a small
-  problem exactly, and `screening` and `interior` make a long or a wide one small.
+- The fit. `whitening` removes units and collinear columns. In `solvers`, `simplex`
+  solves a small problem exactly, and `screening` and `interior` make a long or a wide
+  one small.
 - How far to tilt. `curvature` gives each row's effect on a contrast, `scores` the
   variance of their sum, and `tilts` its quantiles.
 - The limits. `plane` is what a fit keeps. It solves a tilted loss again, or lets

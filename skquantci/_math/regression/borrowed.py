@@ -14,7 +14,7 @@ from skquantci._math.arrays import Floats
 from skquantci._math.regression.cautious import CautiousLaws
 from skquantci._math.regression.curvature import curvature
 from skquantci._math.regression.scores import RowScores
-from skquantci._math.regression.screening import Table
+from skquantci._math.regression.solvers.screening import Table
 from skquantci._math.regression.tilts import Law, Laws
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from skquantci._math.regression.fitting import LEAST_WIDTH, SAMPLED_ROWS
 from skquantci._math.regression.plane import Plane
-from skquantci._math.regression.screening import band_size, tilted_seconds
+from skquantci._math.regression.solvers.screening import band_size, tilted_seconds
 
 # Up to this many rows times squared coefficients, an exact limit takes a millisecond.
 _CHEAP = 1e5

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Floats
-from skquantci._math.regression.screening import Table, fit_either_side
+from skquantci._math.regression.solvers.screening import Table, fit_either_side
 
 # No more rows than about these are read for the gap, and for the windows.
 _GAP_ROWS, SHAPE_ROWS = 8000, 150_000

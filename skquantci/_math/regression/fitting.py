@@ -24,7 +24,7 @@ from skquantci._math.regression.plane import (
     tilt_vectors,
 )
 from skquantci._math.regression.scores import RowScores
-from skquantci._math.regression.screening import (
+from skquantci._math.regression.solvers.screening import (
     JITTER,
     Table,
     band_size,
@@ -32,7 +32,7 @@ from skquantci._math.regression.screening import (
     solve_near,
     spreading_draws,
 )
-from skquantci._math.regression.simplex import TINY, Minima, Problem
+from skquantci._math.regression.solvers.simplex import TINY, Minima, Problem
 from skquantci._math.regression.tilts import Laws, quadratic
 from skquantci._math.regression.whitening import Whitening
 from skquantci._math.rounding.noise import float_error

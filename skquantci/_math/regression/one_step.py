@@ -15,7 +15,7 @@ import numpy as np
 from skquantci._math.arrays import Booleans, Floats, Integers, Numbers
 from skquantci._math.blocks import contrast_blocks, row_blocks
 from skquantci._math.regression.scores import RowScores
-from skquantci._math.regression.simplex import TINY, first_to_outweigh
+from skquantci._math.regression.solvers.simplex import TINY, first_to_outweigh
 from skquantci._math.regression.tilts import quadratic
 
 # With this many rows beyond the quantile, a limit spans about 6% of them. The sum is

@@ -14,8 +14,8 @@ from skquantci._math.arrays import Booleans, Floats, Integers, Numbers
 from skquantci._math.curves import SIDES, Tails, closed_sides
 from skquantci._math.regression.coarseness import has_own_plane_for_each_group
 from skquantci._math.regression.one_step import OneStep
-from skquantci._math.regression.screening import minimise_all
-from skquantci._math.regression.simplex import Minima, Problem
+from skquantci._math.regression.solvers.screening import minimise_all
+from skquantci._math.regression.solvers.simplex import Minima, Problem
 from skquantci._math.regression.tilts import Law, Laws
 from skquantci._math.regression.whitening import Whitening
 

@@ -17,8 +17,13 @@ from scipy.optimize import lsq_linear, minimize
 from skquantci._math.arrays import Floats
 from skquantci._math.regression.curvature import density_level
 from skquantci._math.regression.plane import Plane
-from skquantci._math.regression.screening import WIDE, Table, band_size, solve_near
-from skquantci._math.regression.simplex import not_converged
+from skquantci._math.regression.solvers.screening import (
+    WIDE,
+    Table,
+    band_size,
+    solve_near,
+)
+from skquantci._math.regression.solvers.simplex import not_converged
 
 # The scores must balance along the directions that the hypothesis leaves free. With
 # this weight on that condition, least squares meets it to far under one row's score.

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.blocks import row_blocks
 from skquantci._math.dependence.clusters import Clusters, Jackknife
-from skquantci._math.regression.screening import Table
+from skquantci._math.regression.solvers.screening import Table
 from skquantci._math.sample import rank_deviation
 
 _MAX_COMPARED = 10_000

@@ -21,7 +21,7 @@ from skquantci._math.curves import HIGH, SIDES
 from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.variance import Spread, spread_of
 from skquantci._math.regression.scores import ClusterSums, RowScores
-from skquantci._math.regression.screening import Table
+from skquantci._math.regression.solvers.screening import Table
 
 # The sum moves in steps of one row's effect, and this much of one is allowed for. It
 # takes more where the effects are all alike, as a dummy's are, so that steps line up.

@@ -1,0 +1,1 @@
+"""Estimators that wrap a model, and calibrate it on held-out rows."""

@@ -1,0 +1,314 @@
+"""A binary classifier whose recall or false positive rate holds with confidence."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import MetadataRouter
+
+from skquantci._estimators.features import features_of, set_attributes
+from skquantci._estimators.held_out.calibration import (
+    calibrate,
+    just_beyond,
+    order_notes,
+    over,
+)
+from skquantci._estimators.held_out.holdout import (
+    HoldOut,
+    Need,
+    count_rows,
+    design_facts,
+)
+from skquantci._estimators.held_out.rates import Promise, other_rate
+from skquantci._estimators.held_out.wrapped import (
+    Role,
+    check_features,
+    is_frozen,
+    router_of,
+    share_tags,
+    tags_of,
+)
+from skquantci._input.classes import check_weighted_classes, read_classes
+from skquantci._math.arrays import Floats
+from skquantci._math.curves import LOW
+from skquantci._storage.stored import Stored
+from skquantci._warnings import (
+    InsufficientSampleWarning,
+    Note,
+    QuantileCIWarning,
+    issue,
+)
+
+
+def _role(model: Any) -> Role:
+    """Another library's frozen model, such as a booster, may score by ``predict``."""
+    methods = ["predict_proba", "decision_function"]
+    if is_frozen(model) and tags_of(model) is None:
+        methods.append("predict")
+    return Role(tuple(methods), "LogisticRegression()")
+
+
+def _read_scores(model: Any, X: Any, classes: Any, positive: int) -> NDArray[Any]:
+    """Return scores that are higher for the class at the place ``positive``."""
+    method = next(name for name in _role(model).methods if hasattr(model, name))
+    has_chances = method == "predict_proba"
+    scores = np.asarray(getattr(model, method)(X))
+    scores = scores if scores.dtype.kind == "f" else scores.astype(float)
+    known = list(getattr(model, "classes_", classes))
+    if set(known) != set(classes) or scores.shape[1:] not in ((), (1,), (2,)):
+        raise ValueError(
+            f"y has the classes {classes.tolist()}, but the classifier gives scores of "
+            f"the shape {scores.shape} for {np.array(known).tolist()}. Use a binary "
+            "classifier that was fitted on the labels of y."
+        )
+    if missing := int(np.isnan(scores).reshape(len(scores), -1).any(axis=1).sum()):
+        raise ValueError(
+            f"The classifier scores {missing} row(s) as NaN, which are then in neither "
+            "class. Impute or remove missing values."
+        )
+    column = known.index(classes[positive])
+    if scores.shape[1:] == (2,):
+        return scores[:, column]
+    return np.ravel(scores if column else has_chances - scores)
+
+
+class QuantileThresholdClassifier(
+    Stored, ClassifierMixin, MetaEstimatorMixin, BaseEstimator
+):
+    """A binary classifier whose recall or false positive rate holds with confidence.
+
+    The wrapped classifier is fitted on some of the rows, and scores the others. For a
+    recall, the threshold is the exact lower confidence limit for the ``1 - recall``
+    quantile of the positives' scores. For a false positive rate, it is the upper limit
+    of the negatives' scores. That is the rule of Tong, Feng and Li (2018).
+
+    With probability ``confidence_level`` or more over training sets, new rows meet the
+    rate. This holds for any classifier and with tied scores, if the rows, or else their
+    ``clusters``, are independent draws from one population.
+
+    **Put all preprocessing inside the wrapper**, as a pipeline. A step before it, such
+    as resampling or feature selection, has seen the held-out rows. That can void the
+    guarantee, and the wrapper cannot notice it.
+
+    Parameters
+    ----------
+    classifier : estimator
+        A binary classifier or pipeline. Its scores are those of ``predict_proba`` or
+        else ``decision_function``. It is cloned. To keep one that is already fitted,
+        wrap it in ``sklearn.frozen.FrozenEstimator``, and pass `fit` rows that it has
+        not seen: they all go to the threshold. If that model is not scikit-learn's and
+        has only ``predict``, as a LightGBM ``Booster`` has, this must return scores
+        that are higher for the last of ``classes_``.
+    recall : float, default=None
+        The least share of positive rows that are found. Pass this or the next.
+    false_positive_rate : float, default=None
+        The largest share of negative rows that are called positive.
+    confidence_level : float, default=0.95
+        The least probability that the rate is kept.
+    calibration_size : float or int, default=0.25
+        The share, or the number, of rows held out, from each class in proportion.
+    pos_label : label, default=None
+        The positive class. None takes the last of ``classes_``. ``cross_val_predict``
+        and ``VotingClassifier`` encode the labels again as 0 and 1, so that 1 can come
+        to mean the other class. A boolean target, with no ``pos_label``, is safe.
+    dependence : {"check", "independent", "serial"}, default="check"
+        "serial" holds out the last rows, and takes their scores as a series. "check"
+        warns if the held-out scores look like one, in the order of the rows.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the split. The wrapped classifier keeps its own seed.
+
+    Attributes
+    ----------
+    classifier_ : estimator
+        The fitted classifier, which has the probabilities.
+    classes_ : ndarray of shape (2,)
+        The labels, in ascending order.
+    threshold_ : float
+        The threshold on the positive class's probability or else on the classifier's
+        ``decision_function``, negated if that class is ``classes_[0]``. A score that
+        equals it is positive for a recall, and negative for a false positive rate.
+    recall_interval_, false_positive_rate_interval_ : Interval
+        Limits for the two rates on new rows, at ``confidence_level``. Those of the
+        promised rate are one-sided, as the promise is. The others show what it costs.
+    n_calibration_ : int
+        The number of rows that set the threshold, which are of one class.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from skquantci import QuantileThresholdClassifier
+    >>> X, y = make_classification(2000, random_state=0)
+    >>> model = QuantileThresholdClassifier(LogisticRegression(), recall=0.95)
+    >>> model.fit(X, y).recall_interval_.low >= 0.95
+    True
+    """
+
+    def __init__(
+        self,
+        classifier: Any,
+        *,
+        recall: float | None = None,
+        false_positive_rate: float | None = None,
+        confidence_level: float = 0.95,
+        calibration_size: float = 0.25,
+        pos_label: Any = None,
+        dependence: str = "check",
+        random_state: Any = None,
+    ) -> None:
+        self.classifier = classifier
+        self.recall = recall
+        self.false_positive_rate = false_positive_rate
+        self.confidence_level = confidence_level
+        self.calibration_size = calibration_size
+        self.pos_label = pos_label
+        self.dependence = dependence
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        clusters: Any = None,
+        survey_weight: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Fit the classifier on some rows, and set the threshold on the others.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features, in any form that the classifier takes.
+        y : array-like of shape (n_samples,)
+            Two labels of any type.
+        clusters : array-like of shape (n_samples,), default=None
+            A label for each row, such as its user. Whole clusters are held out, and
+            the threshold allows for their dependence. The promise is then about the
+            rows of new clusters, and is approximate.
+        survey_weight : array-like of shape (n_samples,), default=None
+            Each row's inverse chance of being drawn. The threshold is then for the
+            population that the weights stand for, and its guarantee is approximate. A
+            model whose ``fit`` takes ``survey_weight`` gets it too.
+        **params : dict
+            Passed to the classifier's ``fit``, for the rows that it is fitted on. The
+            threshold does not use them, and counts every row once.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If the fit fails, the estimator is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If a class has too few rows. The message says how many it takes.
+        """
+        plan = HoldOut.of(self, {"classifier": self.classifier}, _role(self.classifier))
+        promise = Promise.of(self.recall, self.false_positive_rate, plan)
+        classes, codes, positive = read_classes(
+            X, y, count_rows(X), self.pos_label, type(self).__name__
+        )
+        check_weighted_classes(codes, params.get("sample_weight"))
+        need = Need(1, promise.text, "classifier", promise.cure)
+        facts = design_facts(clusters, survey_weight, params)
+        split = plan.split(X, need, facts, classes=codes)
+        bound = positive if promise.side == LOW else 1 - positive
+        promise.check_rows(split, codes, classes.tolist(), bound)
+        fitted, held_out = plan.fit(split, X, classes[codes], facts, params)
+        scores = _read_scores(fitted["classifier"], held_out, classes, positive)
+
+        is_bound = codes[split.held_out] == bound
+        own, others = (
+            (scores[rows], split.rows.take(rows)) for rows in (is_bound, ~is_bound)
+        )
+        found = calibrate(*own, plan, promise.quantile, promise.side)
+        cut = just_beyond(found.limit, promise.side, scores.dtype)
+        cut = math.nextafter(cut, promise.side * math.inf)  # even from a score of 0
+        notes = order_notes(plan, split, own[0]) + found.notes
+        if found.shortage:
+            message = (
+                f"{found.shortage} in the class {classes.tolist()[bound]!r}, so every "
+                f"row is put in that class. Collect more {found.draws}, {promise.cure}."
+            )
+            notes.append(Note(InsufficientSampleWarning, message))
+        elif (promise.side * scores <= promise.side * cut).all() and np.ptp(scores):
+            message = (
+                f"To keep {promise.text}, every held-out row is put in the class "
+                f"{classes.tolist()[bound]!r}. Use a classifier with better or finer "
+                f"scores, {promise.cure}."
+            )
+            notes.append(Note(QuantileCIWarning, message))
+        issue(notes)
+
+        rates = promise.rate(found), other_rate(*others, cut, plan)
+        recall, false_positive_rate = rates if promise.side == LOW else rates[::-1]
+        attributes = {
+            "classifier_": fitted["classifier"],
+            "classes_": classes,
+            "threshold_": found.limit,
+            "recall_interval_": recall,
+            "false_positive_rate_interval_": false_positive_rate,
+            "n_calibration_": len(own[0]),
+            "_positive": positive,
+            "_cut": cut,
+        }
+        set_attributes(self, attributes | features_of(X))
+        return self
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return how far each row's score lies past the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to score.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            As everywhere in scikit-learn, it is above 0 for ``classes_[1]``.
+        """
+        check_features(self, X, "classifier_")
+        scores = _read_scores(self.classifier_, X, self.classes_, self._positive)
+        return over(scores.astype(float), self._cut) * (1 if self._positive else -1)
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Put each row in the class on its side of the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The rows to judge.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Labels from ``classes_``.
+        """
+        is_last = self.decision_function(X) > 0
+        return np.asarray(self.classes_[is_last.astype(int)])
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return what `fit` requests, for itself and for the classifier.
+
+        Returns
+        -------
+        MetadataRouter
+            The routing, as scikit-learn's meta-estimators read it.
+        """
+        return router_of(self, ["fit"], classifier=self.classifier)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = share_tags(super().__sklearn_tags__(), [self.classifier])
+        if tags.classifier_tags:  # the threshold does not aim at accuracy
+            tags.classifier_tags.multi_class = False
+            tags.classifier_tags.poor_score = True
+        return tags

@@ -1,0 +1,1 @@
+"""The estimators of an interval for the quantile of a sample."""

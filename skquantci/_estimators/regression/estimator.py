@@ -1,0 +1,522 @@
+"""Linear quantile regression, with limits for its coefficients and their contrasts."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.metrics import d2_pinball_score
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skquantci._estimators.features import set_attributes
+from skquantci._estimators.regression.contrast import ContrastResult, describe_sum
+from skquantci._estimators.summary import ShowsSummary, Summary, summarise_regression
+from skquantci._inference.interval import Interval
+from skquantci._inference.regression.contrasts import (
+    contrast_between,
+    identified_contrasts,
+    planes_between,
+    pvalue_of_all,
+)
+from skquantci._inference.regression.fitted import METHODS, Regression, Request
+from skquantci._inference.wording.regression_notes import (
+    coefficient_notes,
+    contrast_notes,
+    general_notes,
+    identity_notes,
+    prediction_notes,
+    stuck_notes,
+)
+from skquantci._input.facts import DEPENDENCE, Facts, read_rows
+from skquantci._input.parameters import (
+    ALTERNATIVES,
+    check_flag,
+    check_number,
+    check_option,
+    check_quantiles,
+    check_tails,
+    check_workers,
+    doubt_level,
+    tails_or_fitted,
+)
+from skquantci._input.regression.terms import read_hypothesis, read_terms, read_weights
+from skquantci._input.regression.training import (
+    read_features,
+    read_target,
+    read_training,
+)
+from skquantci._input.resolution import check_resolution
+from skquantci._math.arrays import Floats
+from skquantci._math.curves import Tails
+from skquantci._parallel import Workers
+from skquantci._storage.stored import Stored
+from skquantci._warnings import issue
+
+
+class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
+    """Linear quantile regression, with confidence limits.
+
+    The fit minimises the pinball loss exactly, with no penalty. The limits are for the
+    population's best linear fit of the quantile. They allow for a spread that varies
+    from row to row, and hold also where no line is right.
+
+    Parameters
+    ----------
+    quantile : float or sequence of float, default=0.5
+        The quantile or quantiles of ``y``, each strictly between 0 and 1.
+    confidence_level : float, default=0.95
+        The chance that one interval covers its coefficient or its prediction.
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        As in SciPy, "less" gives ``(-inf, high]`` and "greater" ``[low, inf)``.
+    fit_intercept : bool, default=True
+        Whether the line has an intercept.
+    method : {"auto", "exact", "one-step"}, default="auto"
+        How a limit is found. "exact" fits the model again for each, which is shortest
+        on small data and safe with ties. "one-step" needs no further fit, and so suits
+        many rows or features. "auto" is exact where that is cheap or matters.
+    dependence : {"check", "independent", "serial"}, default="check"
+        As in `QuantileCI`. The check reads the order of the residuals.
+    resolution : float, default=None
+        The step to which ``y`` was rounded, such as 1 for ratings or counts. Equal
+        values are then spread evenly over their step, by a fixed rule, so that the
+        fitted quantiles move smoothly. None fits ``y`` as it is recorded. So does 0,
+        which also declares it exact, so that a constant ``y`` gets no warning.
+    n_jobs : int, default=None
+        The number of joblib workers that share out the limits. The result does not
+        depend on it.
+    verbose : int, default=0
+        Print progress over the fit, its limits and its p-values.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_quantiles, n_features)
+        The slopes. A column that earlier ones determine gets 0.
+    intercept_ : float or ndarray of shape (n_quantiles,)
+        The intercept, which is 0 without ``fit_intercept``.
+    interval_ : Interval
+        The named tuple ``(low, high)``, each shaped as ``coef_``. A limit that the
+        data cannot support is infinite, and a warning names its column.
+    intercept_interval_ : Interval
+        The same for ``intercept_``.
+    method_ : {"exact", "one-step"}
+        The method behind this fit's limits and p-values. Where "auto" chose one step,
+        a limit that rests on few rows is still exact, unless the model is very wide.
+    n_samples_ : int
+        The number of observations used.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if all are strings.
+
+    See Also
+    --------
+    QuantileCI : Limits for a quantile that depends on no features.
+
+    Notes
+    -----
+    A fitted estimator keeps the training rows that lie near each fitted plane, and a
+    sample of the others. It keeps all rows if there are at most 4000, or 100 for each
+    coefficient. Of a million rows with ten coefficients it keeps about 15,000.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skquantci import QuantileRegressionCI
+    >>> rng = np.random.default_rng(0)
+    >>> size = rng.uniform(0, 10, (2000, 1))
+    >>> ms = 20 + size[:, 0] * rng.exponential(size=2000)
+    >>> p90 = QuantileRegressionCI(0.9).fit(size, ms)
+    >>> low, high = p90.interval_
+    >>> bool(low[0] < np.log(10) < high[0])  # the true slope
+    True
+    >>> np.round(p90.predict_limits([[5]])).ravel()
+    array([31., 33.])
+    """
+
+    def __init__(
+        self,
+        quantile: float | Sequence[float] = 0.5,
+        *,
+        confidence_level: float = 0.95,
+        alternative: str = "two-sided",
+        fit_intercept: bool = True,
+        method: str = "auto",
+        dependence: str = "check",
+        resolution: float | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.quantile = quantile
+        self.confidence_level = confidence_level
+        self.alternative = alternative
+        self.fit_intercept = fit_intercept
+        self.method = method
+        self.dependence = dependence
+        self.resolution = resolution
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _workers(self) -> Workers:
+        return check_workers(self.n_jobs, self.verbose, type(self).__name__)
+
+    def _request(self) -> Request:
+        check_tails(self.confidence_level, self.alternative)
+        doubt_level(self.confidence_level)
+        return Request(
+            check_quantiles(self.quantile),
+            np.ndim(self.quantile) == 0,
+            self.confidence_level,
+            self.alternative,
+            check_flag("fit_intercept", self.fit_intercept),
+            check_option("method", self.method, METHODS),
+            check_option("dependence", self.dependence, DEPENDENCE),
+            check_resolution(self.resolution),
+        )
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        survey_weight: Any = None,
+        right_censored: None = None,
+        left_censored: None = None,
+    ) -> Self:
+        """Fit each quantile, and find the limits of its coefficients.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features, as numbers and in memory.
+        y : array-like of shape (n_samples,)
+            The target, as numbers.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row occurred, in whole numbers.
+        clusters, strata, survey_weight : array-like of shape (n_samples,), default=None
+            How the rows were drawn, as in `QuantileCI.fit`.
+        right_censored, left_censored : None
+            A regression has no method for censored rows, and refuses them.
+
+        Returns
+        -------
+        self
+            The fitted estimator. If the fit fails, the estimator is unchanged.
+        """
+        request, workers = self._request(), self._workers()
+        facts = Facts(
+            sample_weight,
+            clusters,
+            strata,
+            survey_weight,
+            right_censored,
+            left_censored,
+        )
+        training = read_training(
+            X,
+            y,
+            facts,
+            type(self).__name__,
+            has_intercept=request.has_intercept,
+            is_serial=request.dependence == "serial",
+            resolution=request.resolution,
+        )
+        fitted, limits = Regression.fit(training, request, workers)
+        tails = tails_or_fitted(None, None, fitted)
+        notes = coefficient_notes(fitted, limits, tails, were_asked_for=False)
+        issue(notes + general_notes(fitted))
+        parts = fitted.coefficients, limits[:, 0], limits[:, 1]
+        intercepts, slopes = zip(*map(fitted.split, parts), strict=True)
+        attributes = {
+            "_fitted": fitted,
+            "coef_": slopes[0],
+            "intercept_": intercepts[0],
+            "interval_": Interval(*slopes[1:]),
+            "intercept_interval_": Interval(*intercepts[1:]),
+            "method_": fitted.method,
+            "n_samples_": fitted.n,
+        }
+        set_attributes(self, attributes | training.features)
+        return self
+
+    def _state(self) -> Regression:
+        check_is_fitted(self)
+        fitted: Regression = self._fitted
+        return fitted
+
+    def predict(self, X: Any, return_interval: bool = False) -> Any:
+        """Predict the quantile of ``y`` for each row.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features.
+        return_interval : bool, default=False
+            Whether to return `predict_limits` too. ``Pipeline.predict`` passes this on.
+
+        Returns
+        -------
+        predictions : ndarray of shape (n_samples,) or (n_samples, n_quantiles)
+            Where the lines of several quantiles cross, a row's predictions are put in
+            the order of the quantiles.
+        limits : Interval
+            Only with ``return_interval=True``.
+        """
+        fitted = self._state()
+        features = read_features(self, X, reset=False)
+        predictions = fitted.shaped(fitted.predict(features))
+        if not check_flag("return_interval", return_interval):
+            return predictions
+        return predictions, self._limits_at(
+            features, tails_or_fitted(None, None, fitted)
+        )
+
+    def predict_limits(
+        self,
+        X: Any,
+        confidence_level: float | None = None,
+        alternative: str | None = None,
+    ) -> Interval:
+        """Return confidence limits for each row's predicted quantile.
+
+        They tell how well the line is known there. They are no range for a new ``y``.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features.
+        confidence_level : float, default=None
+            The level for each row on its own. None keeps the fitted one.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            The sides. None keeps the fitted ones.
+
+        Returns
+        -------
+        Interval
+            The named tuple ``(low, high)``, each shaped as `predict` gives it.
+        """
+        fitted = self._state()
+        tails = tails_or_fitted(confidence_level, alternative, fitted)
+        return self._limits_at(read_features(self, X, reset=False), tails)
+
+    def _limits_at(self, X: Any, tails: Tails) -> Interval:
+        fitted = self._state()
+        limits, is_identified = fitted.prediction_limits(X, tails, self._workers())
+        estimates = fitted.predict(X)
+        notes = prediction_notes(fitted, limits, estimates, is_identified, tails)
+        issue(notes + general_notes(fitted) + stuck_notes(fitted, limits, estimates))
+        return Interval(*map(fitted.shaped, limits))
+
+    def interval(
+        self, confidence_level: float | None = None, alternative: str | None = None
+    ) -> Interval:
+        """Return the limits of ``coef_`` at another level, without a refit.
+
+        Parameters
+        ----------
+        confidence_level : float, default=None
+            The level. None keeps the fitted one.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            The sides. None keeps the fitted ones.
+
+        Returns
+        -------
+        Interval
+            The named tuple ``(low, high)``, each shaped as ``coef_``.
+        """
+        fitted = self._state()
+        tails = tails_or_fitted(confidence_level, alternative, fitted)
+        limits = fitted.limits(fitted.term_weights, tails, self._workers())
+        notes = coefficient_notes(fitted, limits, tails, were_asked_for=True)
+        issue(notes + general_notes(fitted))
+        return Interval(*(fitted.split(limits[:, side])[1] for side in (0, 1)))
+
+    def pvalue(self, value: Any = 0, alternative: str | None = None) -> Floats:
+        """Test the hypothesis that each coefficient equals ``value``.
+
+        The p-value is at most ``1 - level`` where `interval` excludes ``value``.
+
+        Parameters
+        ----------
+        value : float, array-like or mapping, default=0
+            The hypothesis: one for all, or an array that broadcasts to ``coef_``. A
+            mapping, a pandas series and the columns of a data frame are matched to the
+            features by name, and must name them all.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            With "less", the alternative is that the coefficient is below ``value``.
+            None keeps the fitted one.
+
+        Returns
+        -------
+        ndarray
+            The p-values, shaped as ``coef_``. One that is not identified gets 1.
+        """
+        fitted = self._state()
+        alternative = fitted.alternative if alternative is None else alternative
+        check_option("alternative", alternative, ALTERNATIVES)
+        values = np.full(fitted.coefficients.shape, np.nan)
+        slopes = read_hypothesis(fitted.named_terms, value, self.coef_.shape)
+        values[:, fitted.has_intercept :] = slopes
+        pvalues = fitted.pvalues(
+            fitted.term_weights, values, alternative, self._workers()
+        )
+        issue(identity_notes(fitted) + general_notes(fitted))
+        return np.asarray(fitted.split(pvalues)[1])
+
+    def contrast(
+        self,
+        weights: Any,
+        *,
+        between: tuple[float, float] | None = None,
+        value: float = 0,
+        confidence_level: float | None = None,
+        alternative: str | None = None,
+    ) -> ContrastResult:
+        """Estimate and test a weighted sum of the coefficients.
+
+        Parameters
+        ----------
+        weights : str, mapping or array-like of shape (n_features,)
+            A feature's name, a mapping from names to weights, or a weight for each
+            feature. A name may also be "intercept", or a position in ``X``. An integer
+            that labels a column means that column.
+        between : (float, float), default=None
+            Two fitted quantiles. The result is then the contrast at the second, minus
+            that at the first.
+        value : float, default=0
+            The value that the p-value tests.
+        confidence_level : float, default=None
+            The level. None keeps the fitted one.
+        alternative : {"two-sided", "less", "greater"}, default=None
+            The sides. None keeps the fitted ones.
+
+        Returns
+        -------
+        ContrastResult
+            Its ``estimate``, ``interval`` and ``pvalue``, for each quantile.
+        """
+        fitted, workers = self._state(), self._workers()
+        own = read_weights(fitted.named_terms, weights)
+        tails = tails_or_fitted(confidence_level, alternative, fitted)
+        value, alternative = (
+            check_number("value", value),
+            alternative or fitted.alternative,
+        )
+        notes = general_notes(fitted)
+        if between is None:
+            planes, values = fitted.planes, np.full((len(fitted.planes), 1), value)
+            limits = fitted.limits(own[None], tails, workers)[..., 0].T
+            pvalues = fitted.pvalues(own[None], values, alternative, workers)[:, 0]
+            figures = fitted.coefficients @ own, *limits, pvalues
+            estimate, low, high, pvalue = map(fitted.shaped, figures)
+            if np.count_nonzero(own) > 1:
+                notes += stuck_notes(fitted, limits[:, None], figures[0][None])
+        else:
+            planes = planes_between(fitted, between, is_pair=True)
+            estimate, limits, pvalue = contrast_between(
+                planes, own, value, tails, alternative
+            )
+            low, high = limits.tolist()
+        is_identified = fitted.is_identified(own[None]).item()
+        issue(contrast_notes(limits, is_identified, tails) + notes)
+        return ContrastResult(
+            estimate,
+            Interval(low, high),
+            pvalue,
+            tuple(plane.quantile for plane in planes),
+            between is not None,
+            describe_sum(fitted.terms, own),
+            value,
+            confidence_level or fitted.confidence_level,
+            alternative,
+        )
+
+    def joint_pvalue(
+        self, terms: Any = None, *, between: Sequence[float] | None = None
+    ) -> Any:
+        """Test that some coefficients are all zero, or equal at some quantiles.
+
+        This is a rank-score test, which allows for any clusters, weights or series. It
+        has no sides, whatever ``alternative`` is. For one term at one quantile, or
+        between two, it gives the two-sided p-value of `contrast`.
+
+        Parameters
+        ----------
+        terms : str or sequence of str, default=None
+            The features' names, or their positions in ``X``, such as all the dummies
+            of one factor. None stands for all the slopes.
+        between : sequence of float, default=None
+            Two or more fitted quantiles, at which each coefficient is to be the same.
+
+        Returns
+        -------
+        float or ndarray of shape (n_quantiles,)
+            The p-value: one for each quantile of a list, unless ``between`` is given.
+        """
+        fitted = self._state()
+        chosen = read_terms(fitted.named_terms, terms, "terms")
+        weights = identified_contrasts(fitted, chosen)
+        if between is not None:
+            planes = planes_between(fitted, between, is_pair=False)
+            return pvalue_of_all(planes, weights)
+        pvalues = [pvalue_of_all([plane], weights) for plane in fitted.planes]
+        return fitted.shaped(np.array(pvalues))
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, survey_weight: Any = None
+    ) -> float:
+        """Return the share of the pinball loss that the features explain.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Held-out features.
+        y : array-like of shape (n_samples,)
+            Their target.
+        sample_weight, survey_weight : array-like of shape (n_samples,), default=None
+            The counts and the weights of the rows.
+
+        Returns
+        -------
+        float
+            ``sklearn.metrics.d2_pinball_score``, or its mean over the quantiles. The
+            best is 1, and a constant prediction gets at most 0.
+        """
+        fitted = self._state()
+        predicted = fitted.predict(read_features(self, X, reset=False))
+        target = read_target(X, y, len(predicted), type(self).__name__)
+        facts = Facts(sample_weight, survey_weight=survey_weight)
+        weights = read_rows(X, len(target), facts, None).masses
+        scores = [
+            d2_pinball_score(target, own, sample_weight=weights, alpha=quantile)
+            for own, quantile in zip(predicted.T, fitted.quantiles, strict=True)
+        ]
+        return float(np.mean(scores))
+
+    def summary(self) -> Summary:
+        """Tabulate the coefficients, their limits and their p-values for 0.
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and exports by ``to_frame``.
+        """
+        return self._summary(None)
+
+    def _summary(self, most: int | None) -> Summary:
+        return summarise_regression(
+            self._state(), self._limits(), type(self).__name__, most, self._workers()
+        )
+
+    def _limits(self) -> Floats:
+        """Return the fitted limits, in the shape (quantiles, sides, terms)."""
+        sides = map(self._state().joined, self.intercept_interval_, self.interval_)
+        return np.stack([*sides], axis=1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags

@@ -1,0 +1,148 @@
+"""Comparing values that are finely rounded, though no resolution was declared.
+
+The target stays the contrast of the recorded quantiles. Both samples are spread over
+their steps and compared as continuous ones, with the credit for pairs and shared
+clusters. `_math.comparisons.outward` then allows for the rounding. For coarse steps,
+and for masses of equal values, the tie-safe rule is the shorter or the only valid one.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from skquantci._inference.comparisons.pairing import Pair
+from skquantci._inference.limits import Limits
+from skquantci._inference.settings import Settings
+from skquantci._inference.solving import sample_in_floats, solve
+from skquantci._input.observations import Observations
+from skquantci._math.censoring.buckets import bucket_numbers
+from skquantci._math.curves import SIDES
+from skquantci._math.dependence.effective import effective_sample
+from skquantci._math.ranks.ties import ties_matter
+from skquantci._math.rounding.steps import NearbyRuns, Rounding
+
+# The widest step that counts as fine, in standard errors of the contrast. About there
+# the tie-safe rule becomes the shorter: examples/evidence/studies/rounding.py has both
+# sides of that seam.
+MAX_FINE_STEP = 1.5
+NOT_ROUNDED = Rounding(0.0, is_even=False)
+
+
+class NearQuantile(NamedTuple):
+    """What one sample shows of its rounding, around the quantile."""
+
+    runs: NearbyRuns
+    is_tied: bool
+    centre: float  # the sample quantile, in the floats of the runs
+    estimate: float  # the same, in the unit of the data
+
+    @property
+    def moves(self) -> tuple[float, float]:
+        """How far from the estimate the least and the greatest nearby value lie."""
+        values = self.runs.values
+        return values[0] - self.centre, values[-1] - self.centre
+
+
+def look_near(
+    settings: Settings, observations: Observations, limits: Limits
+) -> NearQuantile | None:
+    """Return None where censoring or constant data leave no step to be found."""
+    solution, quantile = limits.solution, limits.quantile
+    if observations.events or not math.isfinite(solution.estimate):
+        return None
+    if observations.sample.is_constant:
+        return None
+    floats, _ = sample_in_floats(settings, observations, quantile)
+    histogram, design = observations.histogram, observations.design
+    sample = bucket_numbers(histogram.buckets) if histogram else floats
+    if design:
+        size = min(limits.effective(side).size for side in SIDES)
+        sample = effective_sample(sample, design.shares, size)
+    if not math.isfinite(sample.quantile(quantile)):
+        return None
+    runs, is_tied = NearbyRuns.find(sample, quantile), solution.is_tied
+    if histogram:
+        runs, is_tied = runs.in_buckets(floats.values), ties_matter(sample, quantile)
+        if not np.isfinite(runs.values).all():
+            return None
+    return NearQuantile(
+        runs=runs,
+        is_tied=is_tied,
+        centre=solution.estimate,
+        estimate=float(limits.with_estimate(solution.estimate).estimate),
+    )
+
+
+def _roundings(a: NearQuantile, b: NearQuantile) -> list[Rounding | None]:
+    """Find each sample's step. A small sample may show it only beside the other."""
+    step = min(a.runs.least_gap, b.runs.least_gap)
+    shared = [near.runs.even_rounding(step) for near in (a, b)]
+    if all(shared):
+        return shared
+    return [near.runs.rounding() if near.is_tied else NOT_ROUNDED for near in (a, b)]
+
+
+def _is_fine(
+    samples: list[NearQuantile], roundings: list[Rounding], is_ratio: bool
+) -> bool:
+    """Tell if the steps are small beside the standard error of the contrast.
+
+    This reads each sample's own spread, and never their difference. It leaves out any
+    credit for pairs, which the tie-safe rule would not give either.
+    """
+    steps, errors = [], []
+    for near, rounding in zip(samples, roundings, strict=True):
+        least = near.estimate + near.moves[0] - rounding.step / 2
+        if is_ratio and least <= 0:
+            return False
+        unit = near.estimate if is_ratio else 1.0
+        steps.append(rounding.step / unit)
+        errors.append(near.runs.standard_error(rounding.step) / unit)
+    return max(steps) <= MAX_FINE_STEP * math.hypot(*errors)
+
+
+class FineRounding(NamedTuple):
+    """Two samples whose steps are fine."""
+
+    roundings: tuple[Rounding, Rounding]
+    b_moves: tuple[float, float]  # as in `NearQuantile`
+    spread_limits: list[Limits] | None  # None for two histograms
+
+    @property
+    def error(self) -> float:
+        """How far the noise of floats may leave a value off its whole step."""
+        # A limit can lie twice as far from its estimate as any distance that was seen.
+        return 2 * max(rounding.error for rounding in self.roundings)
+
+
+def find_fine_rounding(
+    settings: Settings, pair: Pair, recorded: list[Limits]
+) -> FineRounding | None:
+    """Look at two samples, of which one or both are tied. None keeps them tie-safe."""
+    if pair.resolution:  # they are spread already, and are tied nonetheless
+        return None
+    a, b = map(partial(look_near, settings), pair.samples, recorded)
+    if a is None or b is None:
+        return None
+    first, second = _roundings(a, b)
+    if first is None or second is None:
+        return None
+    if not _is_fine([a, b], [first, second], pair.kind == "ratio"):
+        return None
+    if all(each.histogram for each in pair.samples):
+        return FineRounding((first, second), b.moves, spread_limits=None)
+
+    # A histogram beside values keeps its outer edges, and needs no more allowance.
+    roundings = [
+        NOT_ROUNDED if each.histogram else rounding
+        for each, rounding in zip(pair.samples, (first, second), strict=True)
+    ]
+    unguarded, quantile = replace(settings, guard_ties=False), recorded[0].quantile
+    spread_limits = [
+        solve(unguarded, each.with_context(resolution=rounding.step), quantile)
+        for each, rounding in zip(pair.samples, roundings, strict=True)
+    ]
+    return FineRounding((roundings[0], roundings[1]), b.moves, spread_limits)

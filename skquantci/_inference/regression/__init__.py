@@ -1,0 +1,1 @@
+"""A fitted quantile regression: its limits, contrasts and tests."""

@@ -1,0 +1,1 @@
+"""The share of a population at or below a value."""

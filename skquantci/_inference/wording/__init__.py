@@ -1,0 +1,1 @@
+"""The text of warnings and of printed results."""

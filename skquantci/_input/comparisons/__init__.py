@@ -1,0 +1,1 @@
+"""Reading the two samples of a comparison, or the variants of an experiment."""

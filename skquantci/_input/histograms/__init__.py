@@ -1,0 +1,1 @@
+"""Reading bucketed data: counts, edges, and lists or columns of histograms."""

@@ -1,0 +1,1 @@
+"""Reading a regression's training data, and the arguments that name its terms."""

@@ -1,0 +1,110 @@
+"""Splitting rows into groups by their keys."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Self
+
+import narwhals as nw
+import numpy as np
+from scipy.sparse import issparse
+
+from skquantci._input.columns.containers import wrap_frame
+from skquantci._input.columns.labels import group_codes, key_codes
+from skquantci._input.facts import check_alignment
+from skquantci._math.arrays import Integers
+
+
+def group_order(codes: Integers) -> Integers:
+    """Order rows by their group. A stable sort of small integers is a radix sort."""
+    return codes.astype(np.min_scalar_type(codes.max())).argsort(kind="stable")
+
+
+def rows_by_group(codes: Integers, n_groups: int) -> list[Integers]:
+    """Return the rows of each group, in their order. A group may have none."""
+    sizes = np.bincount(codes, minlength=n_groups)
+    return np.split(group_order(codes), sizes.cumsum()[:-1])
+
+
+def _column_of(X: Any, key: Any) -> Any:
+    is_frame = isinstance(X, nw.DataFrame)
+    if is_frame and key in X.columns:
+        return X.get_column(key).to_native()
+    width = X.shape[1] if len(X.shape) == 2 else 0
+    if (
+        not isinstance(key, Integral)
+        or isinstance(key, bool)
+        or not 0 <= int(key) < width
+    ):
+        known = f"one of {X.columns[:20]}, " if is_frame else ""
+        raise ValueError(
+            f"by names {key!r}, which is no column of X. Pass {known}a position under "
+            f"{width}, a list of columns, or a function that takes X and returns a "
+            "label for each row."
+        )
+    if is_frame:
+        return X.get_column(X.columns[int(key)]).to_native()
+    return X.tocsc()[:, [key]].toarray() if issparse(X) else X[:, key]
+
+
+def read_by(by: Any, X: Any, n_rows: int) -> tuple[Integers, list[Any]]:
+    """Return the group of each row of a model's X, and the label of each group."""
+    if callable(by):
+        check_alignment(X, found := by(X), "The result of by")
+        codes, labels = group_codes([found], "The result of by")
+        if len(codes) != n_rows:
+            raise ValueError(
+                f"by returned {len(codes)} labels for {n_rows} rows. Return one for "
+                "each row."
+            )
+        return codes, labels
+    keys = by if isinstance(by, list | tuple) else [by]
+    is_named = keys and all(isinstance(key, Hashable) for key in keys)
+    if not is_named or len(set(keys)) < len(keys):
+        raise ValueError(
+            "by must be a column of X, a list of different columns, or a function of "
+            "X, so that new rows have a group too. Put the labels into X."
+        )
+    X = wrap_frame(X, "X") if hasattr(X, "shape") else np.asarray(X, dtype=object)
+    return group_codes([_column_of(X, key) for key in keys], "The column that by names")
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Group i holds the rows ``order[edges[i] : edges[i + 1]]``."""
+
+    order: Integers
+    edges: Integers
+    keys: list[nw.Series[Any]]  # with one entry per group
+
+    @classmethod
+    def find(cls, keys: Sequence[nw.Series[Any]], n_rows: int) -> Self:
+        """Group some rows. With no keys, all are in one group."""
+        if not keys:
+            return cls(np.arange(n_rows), np.array([0, n_rows]), [])
+        codes = key_codes(keys)
+        order, sizes = group_order(codes), np.bincount(codes)
+        edges = np.concatenate(([0], sizes[sizes > 0].cumsum()))
+        return cls(order, edges, [key[order[edges[:-1]]] for key in keys])
+
+    @classmethod
+    def of_keys(cls, keys: list[nw.Series[Any]], n_groups: int) -> Self:
+        """Return groups that are known by their keys alone."""
+        return cls(np.arange(n_groups), np.arange(n_groups + 1), keys)
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def rows_of(self, group: int) -> Integers:
+        return self.order[self.edges[group] : self.edges[group + 1]]
+
+    @cached_property
+    def _values(self) -> list[list[Any]]:
+        return [key.to_list() for key in self.keys]
+
+    def describe(self, group: int) -> str:
+        """Return the words that place a column in a group, for messages."""
+        pairs = zip(self.keys, self._values, strict=True)
+        terms = ", ".join(f"{key.name}={values[group]!r}" for key, values in pairs)
+        return terms and f" where {terms}"
