@@ -341,6 +341,16 @@ def test_a_warm_up_that_short_runs_share(size, start, factor, rng):
     medians(a[:, start:], b[:, start:])
 
 
+@pytest.mark.parametrize(("count", "size"), [(3001, 12), (4000, 30), (7000, 10)])
+def test_a_warm_up_in_too_many_short_runs_to_read_every_row(count, size, rng):
+    x = runs(rng, count, size=size)
+    estimator = QuantileCI(dependence="serial")
+    estimator.fit(x.ravel(), clusters=labels(x))
+    x[:, :3] *= 2
+    with pytest.warns(DependenceWarning, match="first [34] rows"):
+        estimator.fit(x.ravel(), clusters=labels(x))
+
+
 def test_runs_that_were_each_sorted_have_no_warm_up(rng):
     medians(*map(np.sort, short_runs(rng, 20, 5)))
 

@@ -112,7 +112,8 @@ def _shared_start(design: RowDesign) -> tuple[int, int] | None:
     """Do as `find_warm_up` for short runs, from the ranks within each."""
     rows, places = _positions(design)
     runs = np.unique(design.values[rows], return_inverse=True)[1]
-    runs = runs.reshape(-1, places.max() + 1)
+    places_read = np.unique(places)  # of many rows, only every so many are read
+    runs = runs.reshape(-1, len(places_read))
     n_runs, length = runs.shape
     if min(n_runs, length) < 2 or (np.diff(runs) >= 0).all():  # or each was sorted
         return None
@@ -127,7 +128,7 @@ def _shared_start(design: RowDesign) -> tuple[int, int] | None:
     seen = n_runs * sums[:, best].var(ddof=1) * stdtrit(n_runs - 1, _RUNS_TAIL) ** 2
     if totals[best] ** 2 <= max(_MIN_RANK_SCORE**2 * if_random[best], seen):
         return None
-    return int(cuts[best]), HIGH if totals[best] > 0 else LOW
+    return int(places_read[cuts[best]]), HIGH if totals[best] > 0 else LOW
 
 
 def _rounded_up(length: int) -> int:
