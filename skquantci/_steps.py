@@ -7,15 +7,18 @@ lazy frames that it cannot take.
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from skquantci._inference import batching
-from skquantci._inference.comparisons.pairing import Pair
-from skquantci._inference.comparisons.pooled import Incomparable, compare
+from skquantci._inference.comparisons.base import Incomparable
+from skquantci._inference.comparisons.pairing import Pair, null_for_column
+from skquantci._inference.comparisons.pooled import compare
 from skquantci._inference.limits import Limits
+from skquantci._inference.needed_ranks import ranks_needed
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._inference.shares.limits import (
@@ -24,7 +27,8 @@ from skquantci._inference.shares.limits import (
     sample_share,
 )
 from skquantci._inference.shares.reports import observe_shares
-from skquantci._inference.solving import ranks_needed, solve
+from skquantci._inference.solving import solve
+from skquantci._input.columns.column import Column
 from skquantci._input.columns.containers import unwrap
 from skquantci._input.columns.units import Number
 from skquantci._input.comparisons.variants import ABSENT, Matches
@@ -48,13 +52,18 @@ _SECONDS_TO_SORT_A_VALUE = 2e-8
 
 def read_input(X: Any, facts: Facts, settings: Settings) -> Dataset:
     """Read an estimator's input. In a lazy frame, the facts name some columns."""
-    if (engine := engine_of(X := unwrap(X))) is None:
+    X = unwrap(X)
+    engine = engine_of(X)
+    if engine is None:
         return read_dataset(
             X, facts, is_serial=settings.is_serial, may_be_histogram=True
         )
-    known = engine.names(X)
-    used = [n for fact, x in facts.given.items() for n in read_names(known, x, fact)]
-    roles = read_roles(known, [n for n in known if n not in used], {}, facts, ())
+    names = engine.names(X)
+    fact_columns = []
+    for fact, argument in facts.given.items():
+        fact_columns += read_names(names, argument, fact)
+    columns = [name for name in names if name not in fact_columns]
+    roles = read_roles(names, columns, {}, facts, ())
     return read_lazy(engine, X, roles, settings, settings.workers, is_table=False)
 
 
@@ -69,9 +78,10 @@ def read_table(
     workers: Workers,
 ) -> Dataset:
     """Read a table's frame. ``keys`` has the arguments that name its key columns."""
-    engine = engine_of(frame := unwrap(frame))
-    known = engine.names(frame) if engine else names_of(frame)
-    roles = read_roles(known, columns, keys, facts, outputs)
+    frame = unwrap(frame)
+    engine = engine_of(frame)
+    names = engine.names(frame) if engine else names_of(frame)
+    roles = read_roles(names, columns, keys, facts, outputs)
     if engine:
         return read_lazy(engine, frame, roles, settings, workers, is_table=True)
     return read_frame(
@@ -80,19 +90,35 @@ def read_table(
 
 
 def _observe_each(
-    settings: Settings, data: Dataset, places: Sequence[int], allow_short: bool
+    settings: Settings, data: Dataset, places: Sequence[int], *, allow_short: bool
 ) -> list[Observations]:
     """Observe samples one by one: on several threads, if they are long."""
 
     def observe_one(place: int) -> Observations:
-        found = observe(settings, *data.sample(place), allow_short)
-        return found.with_context(place=place)
+        column, rows = data.sample(place)
+        observations = observe(settings, column, rows, allow_short=allow_short)
+        return observations.with_context(place=place)
 
     if len(places) < 2 or data.groups:
-        return [*map(observe_one, places)]
+        return [observe_one(place) for place in places]
     seconds = _SECONDS_TO_SORT_A_VALUE * len(data.columns[0].values) * len(places)
     threads = replace(settings.workers, threads=True, label="sorting columns")
     return list(threads(observe_one, [(place,) for place in places], seconds))
+
+
+def _ranks_of_samples(
+    settings: Settings, samples: list[Observations], *, is_kept: bool
+) -> dict[int, Integers]:
+    """Return the ranks that a lazy frame must fetch, by the place of their sample."""
+    tails = set(settings.tails) - {0}
+    ranks = {}
+    for place, observations in enumerate(samples):
+        by_quantile = [
+            ranks_needed(settings, observations, quantile, tails, is_kept=is_kept)
+            for quantile in settings.quantiles
+        ]
+        ranks[place] = np.concatenate(by_quantile)
+    return ranks
 
 
 def get_ranks(
@@ -105,43 +131,38 @@ def get_ranks(
     if not isinstance(data, LazyDataset):
         batches = list(batching.observe_batches(settings, data))
         places = batching.places_left(batches, len(data))
-        return batches + _observe_each(settings, data, places, is_table)
-
-    def request(samples: list[Observations]) -> dict[int, Integers]:
-        tails = set(settings.tails) - {0}
-        return {
-            place: np.concatenate(
-                [
-                    ranks_needed(settings, each, q, tails, is_kept=not is_table)
-                    for q in settings.quantiles
-                ]
-            )
-            for place, each in enumerate(samples)
-        }
+        return batches + _observe_each(settings, data, places, allow_short=is_table)
 
     samples = observe_lazy(settings, data)
-    for each in () if is_table else samples:
-        check_enough(each, settings.method.min_samples)
+    if not is_table:
+        for observations in samples:
+            check_enough(observations, settings.method.min_samples)
+    request = partial(_ranks_of_samples, settings, is_kept=not is_table)
     return fetch_ranks(settings, data, samples, request)
 
 
 def get_shares(
     settings: Settings, data: Dataset, values: list[list[Number]]
 ) -> list[tuple[Observations, list[Share]]]:
-    """Do as `get_ranks` for shares. ``values`` has a list for each column."""
+    """Return every sample, alone or in a batch, with its share at or below each value.
+
+    ``values`` has a list for each column.
+    """
     if isinstance(data, LazyDataset):
         return fetch_shares(settings, data, values)
     batches = []
-    if values.count(values[0]) == len(values):
-        bounds = [greatest_float_within(with_last_bits(x)) for x in values[0]]
+    if all(each == values[0] for each in values):  # a batch can mix columns
+        bounds = [greatest_float_within(with_last_bits(value)) for value in values[0]]
         batches = list(batching.observe_batches(settings, data, bounds))
-    counted = [(x, [sample_share(x, value) for value in values[0]]) for x in batches]
+    counted = []
+    for batch in batches:
+        counted.append((batch, [sample_share(batch, value) for value in values[0]]))
     for place in batching.places_left(batches, len(data)):
         column, rows = data.sample(place)
-        observed, shares = observe_shares(
+        observations, shares = observe_shares(
             settings, column, rows, values[place % len(values)], allow_short=True
         )
-        counted.append((observed.with_context(place=place), shares))
+        counted.append((observations.with_context(place=place), shares))
     return counted
 
 
@@ -150,51 +171,69 @@ def solve_all(settings: Settings, samples: list[Observations]) -> list[list[Limi
     return [[solve(settings, each, q) for each in samples] for q in settings.quantiles]
 
 
+def _empty_sample(settings: Settings, column: Column, label: str) -> Observations:
+    """Return what stands for a variant, or a baseline, that a group lacks."""
+    step = read_resolution(settings.resolution, column)
+    context = Context(label=label, n=0, unit=column.unit, resolution=step)
+    return Observations(Sample(np.empty(0)), context)
+
+
+def _ranks_of_pairs(
+    settings: Settings, pairs: list[Pair], n_samples: int
+) -> dict[int, Integers]:
+    """Return the ranks that a lazy frame must fetch next, for some comparisons.
+
+    The levels at which a comparison reads its samples depend on their values. So each
+    round compares what is known so far, and asks for the ranks at those levels.
+    """
+    settings = settings.for_samples(sum(pair.has_values for pair in pairs))
+    ranks = {place: np.empty(0, np.int64) for place in range(n_samples)}
+    for pair, quantile in product(pairs, settings.quantiles):
+        tails: set[float] = set()
+        with suppress(Incomparable):
+            tails = compare(settings, pair, quantile).tails_read(settings)
+        for each in pair.samples:
+            needed = ranks_needed(settings.unadjusted, each, quantile, tails)
+            ranks[each.context.place] = np.append(ranks[each.context.place], needed)
+    return ranks
+
+
 def get_pairs(
     settings: Settings, data: Dataset, matches: Matches, kind: str
 ) -> list[Pair]:
-    """Do as `get_ranks` for pairs of samples. One that is absent has no values."""
+    """Return each variant beside its baseline, with the ranks that they need."""
+    nulls = [null_for_column(settings, column, kind) for column in data.columns]
 
     def pair_up(samples: list[Observations]) -> list[Pair]:
         pairs = []
         for index, places in enumerate(matches.places):
-            column, both = data.columns[index % len(data.columns)], []
+            column_index = index % len(data.columns)
+            column = data.columns[column_index]
+            sides = []
             for place, prefix in zip(places, ("", "the baseline of "), strict=True):
                 if place == ABSENT:
-                    context = Context(
-                        prefix + matches.labels[index],
-                        n=0,
-                        unit=column.unit,
-                        resolution=read_resolution(settings.resolution, column),
-                    )
-                    both.append(Observations(Sample(np.empty(0)), context))
+                    label = prefix + matches.labels[index]
+                    sides.append(_empty_sample(settings, column, label))
                 else:
-                    both.append(samples[place])
-            pairs.append(Pair.of(both, kind, both[0].context.unit, column.is_whole))
+                    sides.append(samples[place])
+            pair = Pair.of(
+                sides,
+                kind=kind,
+                null=nulls[column_index],
+                unit=sides[0].context.unit,
+                is_whole=column.is_whole,
+            )
+            pairs.append(pair)
         return pairs
 
     if not isinstance(data, LazyDataset):
-        return pair_up(
-            _observe_each(settings, data, range(len(data)), allow_short=True)
-        )
+        places = range(len(data))
+        return pair_up(_observe_each(settings, data, places, allow_short=True))
 
     def request(samples: list[Observations]) -> dict[int, Integers]:
-        # The levels at which a comparison reads its samples depend on their values,
-        # so each round compares what is known so far, and asks for the ranks there.
-        ranks = {place: np.empty(0, np.int64) for place in range(len(samples))}
-        pairs = pair_up(samples)
-        own = settings.among(sum(pair.has_values for pair in pairs))
-        for pair, quantile in product(pairs, settings.quantiles):
-            tails: set[float] = set()
-            with suppress(Incomparable):
-                tails = compare(own, pair, quantile).tails_read(own)
-            for each in pair.samples:
-                needed = ranks_needed(settings.unadjusted, each, quantile, tails)
-                ranks[each.context.place] = np.append(ranks[each.context.place], needed)
-        return ranks
+        return _ranks_of_pairs(settings, pair_up(samples), len(samples))
 
-    samples = observe_lazy(
-        settings, data, [x for x in matches.places if ABSENT not in x]
-    )
+    complete_pairs = [places for places in matches.places if ABSENT not in places]
+    samples = observe_lazy(settings, data, complete_pairs)
     # The next round's levels lie near this one's, and a margin saves a scan for them.
     return pair_up(fetch_ranks(settings, data, samples, request, margin=1))

@@ -2,47 +2,81 @@
 
 import math
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.features import (
     FeatureEstimator,
-    doubt_target,
     feature_attributes,
     read_like_fit,
     set_attributes,
+    warn_of_ignored_target,
 )
 from skquantci._estimators.intervals.automatic import QuantileCI
 from skquantci._estimators.intervals.base import settings_of
 from skquantci._inference.interval import Interval
-from skquantci._inference.limits import Limits, one_by_one
+from skquantci._inference.limits import one_by_one
 from skquantci._inference.settings import Settings
+from skquantci._inference.solving import solve
 from skquantci._inference.wording.limit_notes import limit_notes
 from skquantci._input.columns.units import NUMBER
-from skquantci._input.dataset import read_dataset
+from skquantci._input.dataset import Dataset, read_dataset
 from skquantci._input.facts import Facts
-from skquantci._input.observations import check_values
+from skquantci._input.observations import Observations, check_values
 from skquantci._input.parameters import check_probability
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW
-from skquantci._steps import get_ranks, solve_all
+from skquantci._steps import get_ranks
 from skquantci._warnings import ConstantDataWarning, Note, issue
 
 
-def _outer_limit(
-    limits: Limits, tail: float, side: int
-) -> tuple[float, str, list[Note]]:
-    """Return one limit, its method, and what the user must be told about it."""
-    end = limits.read(tail, side)
-    limit = float(limits.context.unit.decode(end.value))
-    notes = limit_notes(limits, tail, side, end)
-    if math.isinf(limit):  # the first note says so
-        more = f" Nothing is clipped {'below' if side == LOW else 'above'}."
-        notes[0] = Note(notes[0].category, notes[0].message + more)
-    return limit, end.method, notes
+class _Side(NamedTuple):
+    """Where each feature is clipped on one side, and what the user must be told."""
+
+    limits: Floats
+    methods: NDArray[np.str_]
+    notes: list[Note]
+
+
+def _clip_at(
+    settings: Settings,
+    samples: list[Observations],
+    quantile: float | None,
+    side: int,
+    n_features: int,
+) -> _Side:
+    """Find each feature's outer limit for a quantile. None clips nothing."""
+    if quantile is None:
+        limits = np.full(n_features, side * math.inf)
+        return _Side(limits=limits, methods=np.full(n_features, "open"), notes=[])
+    tail = settings.tails[0]
+    values = []
+    methods = []
+    notes = []
+    for cell in one_by_one(solve(settings, each, quantile) for each in samples):
+        end = cell.read(tail, side)
+        value = float(cell.context.unit.decode(end.value))
+        cell_notes = limit_notes(cell, tail, side, end)
+        if math.isinf(value):  # the first note says so
+            effect = f" Nothing is clipped {'below' if side == LOW else 'above'}."
+            cell_notes[0] = Note(cell_notes[0].category, cell_notes[0].message + effect)
+        values.append(value)
+        methods.append(end.method)
+        notes += cell_notes
+    return _Side(limits=np.array(values), methods=np.array(methods), notes=notes)
+
+
+def _check_numbers(data: Dataset) -> None:
+    for column in data.columns:
+        if column.unit.noun != "numbers":
+            raise TypeError(
+                f"{column.label} holds {column.unit.noun}, but QuantileClipper "
+                "returns numbers. Convert it, say to seconds, or leave it out."
+            )
 
 
 def _check_limits(label: str, extremes: Floats, low: float, high: float) -> list[Note]:
@@ -52,8 +86,8 @@ def _check_limits(label: str, extremes: Floats, low: float, high: float) -> list
             f"The limits of {label} cross: {low} is above {high}. Move lower and upper "
             "apart, or raise confidence_level."
         )
-    least, most = extremes.clip(low, high)
-    if least < most or extremes[0] == extremes[1]:
+    least, greatest = extremes.clip(low, high)
+    if least < greatest or extremes[0] == extremes[1]:
         return []
     message = (
         f"Clipping turns every value of {label} into {least:g}, because its other "
@@ -79,7 +113,7 @@ class QuantileClipper(FeatureEstimator):
     estimator : interval estimator, default=None
         A two-sided estimator that sets the method, ``confidence_level``,
         ``nan_policy``, ``dependence`` and ``support``. Its ``quantile`` is not used.
-        None stands for ``QuantileCI()``; pass that to search over its parameters.
+        None stands for ``QuantileCI()``. To search over its parameters, pass one.
 
     Attributes
     ----------
@@ -120,10 +154,8 @@ class QuantileClipper(FeatureEstimator):
                 "lower and upper must lie strictly between 0 and 1. To leave a side "
                 "as it is, pass None."
             )
-        lower, upper = (
-            None if value is None else check_probability(name, value)
-            for name, value in (("lower", self.lower), ("upper", self.upper))
-        )
+        lower = None if self.lower is None else check_probability("lower", self.lower)
+        upper = None if self.upper is None else check_probability("upper", self.upper)
         if lower is not None and upper is not None and lower >= upper:
             raise ValueError(
                 f"lower must be below upper; got {lower} and {upper}. Both are "
@@ -134,9 +166,10 @@ class QuantileClipper(FeatureEstimator):
     def _settings(self) -> Settings:
         estimator = QuantileCI() if self.estimator is None else self.estimator
         settings = settings_of(estimator)
-        if (alternative := settings.alternative) != "two-sided":
+        if settings.alternative != "two-sided":
             raise ValueError(
-                f"estimator must be two-sided; got alternative={alternative!r}. To "
+                "estimator must be two-sided; got "
+                f"alternative={settings.alternative!r}. To "
                 "clip one side only, pass lower=None or upper=None."
             )
         return settings
@@ -171,47 +204,42 @@ class QuantileClipper(FeatureEstimator):
         quantiles = tuple(filter(None, (lower, upper)))
         settings = replace(self._settings(), quantiles=quantiles)
         facts = Facts(
-            sample_weight,
-            clusters,
-            strata,
-            survey_weight,
-            right_censored,
-            left_censored,
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         )
-        doubt_target(X, y)
+        warn_of_ignored_target(X, y)
         data = read_dataset(X, facts, is_serial=settings.is_serial)
-        for column in data.columns:
-            if column.unit.noun != "numbers":
-                raise TypeError(
-                    f"{column.label} holds {column.unit.noun}, but QuantileClipper "
-                    "returns numbers. Convert it, say to seconds, or leave it out."
-                )
-        settings = settings.among(len(data))
+        _check_numbers(data)
+        n_features = len(data)
+        settings = settings.for_samples(n_features)
         samples = get_ranks(settings, data)
-        solved = dict(zip(quantiles, solve_all(settings, samples), strict=True))
+        low = _clip_at(settings, samples, lower, LOW, n_features)
+        high = _clip_at(settings, samples, upper, HIGH, n_features)
 
-        limits, methods, notes = [], [], []
-        for quantile, side in ((lower, LOW), (upper, HIGH)):
-            found = [(side * math.inf, "open", list[Note]())] * len(data)
-            if quantile is not None:
-                cells = one_by_one(solved[quantile])
-                found = [_outer_limit(cell, settings.tails[0], side) for cell in cells]
-            limits.append(np.array([limit for limit, _, _ in found]))
-            methods.append(np.array([method for _, method, _ in found]))
-            notes += [note for _, _, told in found for note in told]
-        n_samples, extremes = np.empty(len(data), np.int64), np.empty((2, len(data)))
+        n_samples = np.empty(n_features, np.int64)
+        extremes = np.empty((2, n_features))
         for each in samples:
             n_samples[each.context.place] = each.context.n
             extremes[:, each.context.place] = each.sample.extremes
-        for column, ends, low, high in zip(
-            data.columns, extremes.T, *limits, strict=True
-        ):
-            notes += _check_limits(column.label, ends, low, high)
+        notes = low.notes + high.notes
+        for index, column in enumerate(data.columns):
+            notes += _check_limits(
+                column.label, extremes[:, index], low.limits[index], high.limits[index]
+            )
         issue(notes)
-        set_attributes(self, feature_attributes(data))
-        self._omit_nan, self._names = settings.omit_nan, data.names
-        self.limits_, self.method_ = Interval(*limits), Interval(*methods)
-        self.n_samples_ = n_samples
+
+        attributes = {
+            "_omit_nan": settings.omit_nan,
+            "_names": data.names,
+            "limits_": Interval(low.limits, high.limits),
+            "method_": Interval(low.methods, high.methods),
+            "n_samples_": n_samples,
+        }
+        set_attributes(self, feature_attributes(data) | attributes)
         return self
 
     def transform(self, X: Any) -> Floats:

@@ -25,7 +25,8 @@ class FeatureEstimator(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstim
     """A transformer that takes missing values if it, or its estimator, omits them."""
 
     def __sklearn_tags__(self) -> Tags:
-        tags, owner = super().__sklearn_tags__(), self
+        tags = super().__sklearn_tags__()
+        owner = self
         while hasattr(owner, "estimator"):  # a clipper may hold a search
             owner = owner.estimator
         tags.input_tags.allow_nan = getattr(owner, "nan_policy", None) == "omit"
@@ -38,28 +39,37 @@ def _is_step_of_a_pipeline() -> bool:
     return any(module in _PIPELINE_MODULES for module in callers)
 
 
-def doubt_target(X: Any, y: Any) -> None:
-    """Warn of a second argument that is ignored, unless a pipeline has passed it.
+def _is_flat(X: Any) -> bool:
+    if isinstance(X, Sequence) and len(X):
+        return not np.ndim(X[0])
+    shape = getattr(X, "shape", None)
+    return isinstance(shape, tuple) and len(shape) == 1
 
-    Other tools pass a target too. They have 2-D features in memory, and a target that
-    is no text.
+
+def warn_of_ignored_target(X: Any, y: Any) -> None:
+    """Warn of a second argument that is ignored, unless a tool has passed it.
+
+    Apart from pipelines, scikit-learn's tools pass 2-D features in memory, and a target
+    that is not a column's name.
     """
     if y is None:
         return
-    shape = getattr(X, "shape", None)
-    is_flat = isinstance(shape, tuple) and len(shape) == 1
-    if isinstance(X, Sequence) and len(X):
-        is_flat = not np.ndim(X[0])
-    if not (is_flat or is_bucketed(X) or isinstance(y, str)):
+    looks_like_a_slip = _is_flat(X) or is_bucketed(X) or isinstance(y, str)
+    if not looks_like_a_slip or _is_step_of_a_pipeline():
         return
-    if _is_step_of_a_pipeline():
-        return
-    first = list(islice(y, 100)) if isinstance(y, Iterable) else [y]
+    first_values = list(islice(y, 100)) if isinstance(y, Iterable) else [y]
     cure = (
         "Pass labels of users or days as clusters=, and counts as sample_weight=. To "
         "compare two samples, use compare_quantiles."
     )
-    if {str(each) for each in first} <= {"0", "1", "0.0", "1.0", "True", "False"}:
+    if {str(each) for each in first_values} <= {
+        "0",
+        "1",
+        "0.0",
+        "1.0",
+        "True",
+        "False",
+    }:
         cure = (
             "If it marks the events that were observed, pass right_censored=(y == 0). "
             "If it labels rows that belong together, pass clusters=."
@@ -79,12 +89,13 @@ def features_of(X: Any) -> dict[str, Any]:
 
 def feature_attributes(data: Dataset) -> dict[str, Any]:
     """Return ``n_features_in_`` and, if there are any, ``feature_names_in_``."""
+    if not isinstance(data.table, np.ndarray | None):
+        return features_of(data.table)
     # An array has no names for scikit-learn to find, and it cannot read a lazy frame.
-    if isinstance(data.table, np.ndarray | None):
-        names = {"feature_names_in_": np.array(data.names, dtype=object)}
-        is_named = all(isinstance(name, str) for name in data.names)
-        return {"n_features_in_": len(data.names)} | (names if is_named else {})
-    return features_of(data.table)
+    attributes: dict[str, Any] = {"n_features_in_": len(data.names)}
+    if all(isinstance(name, str) for name in data.names):
+        attributes["feature_names_in_"] = np.array(data.names, dtype=object)
+    return attributes
 
 
 def set_attributes(estimator: Any, attributes: dict[str, Any]) -> None:
@@ -92,6 +103,16 @@ def set_attributes(estimator: Any, attributes: dict[str, Any]) -> None:
     for name in [name for name in vars(estimator) if name.endswith("_")]:
         delattr(estimator, name)
     vars(estimator).update(attributes)
+
+
+def _are_reordered(names: list[Any], fitted_names: list[Any]) -> bool:
+    """Tell if columns have changed places. scikit-learn compares only names of text."""
+    known = set(fitted_names)
+    may_be_positions = fitted_names == list(range(len(fitted_names)))
+    if may_be_positions and set(names) != known:
+        return False
+    pairs = zip(names, fitted_names, strict=False)
+    return any(name != fitted_name and name in known for name, fitted_name in pairs)
 
 
 def read_like_fit(
@@ -106,19 +127,12 @@ def read_like_fit(
         )
     if not data.was_flat:  # a single sample needs no name to be matched
         validate_data(estimator, data.table, reset=False, skip_check_array=True)
-    # scikit-learn compares only names that are text.
-    known = set(names)
-    is_moved = any(
-        a != b and a in known for a, b in zip(data.names, names, strict=False)
-    )
-    if names == list(range(len(names))):  # these may be mere positions
-        is_moved &= set(data.names) == known
-    if is_moved and column_names(X):
+    if _are_reordered(data.names, names) and column_names(X):
         raise ValueError(
             f"X has the columns {data.names}, but those of the fit were in the order "
             f"{names}. Select them in that order."
         )
     for column, unit in zip(data.columns, units, strict=True):
         if not column.find_missing().all():
-            unit.length_of(column.unit, column.label)
+            unit.length_of(column.unit, column.label)  # which refuses another type
     return data.columns

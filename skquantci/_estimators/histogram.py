@@ -45,6 +45,22 @@ def _check_edges(numbers: list[Number]) -> None:
         )
 
 
+def _check_cumulative(bucket_counts: Integers, upper_edges: list[Any]) -> None:
+    """Check the differences of some cumulative counts, and their ascending edges."""
+    if len(set(upper_edges)) < len(upper_edges):
+        raise ValueError(
+            "upper_edges has an edge twice. Add up the series that share it, as "
+            "sum by (le) does."
+        )
+    if (bucket_counts < 0).any():
+        raise ValueError(
+            "Cumulative counts cannot fall, but do at the edge "
+            f"{upper_edges[bucket_counts.argmin()]}. Take all from one reading, with "
+            "no reset of the counters. For counts by bucket, use "
+            "Histogram(counts, edges)."
+        )
+
+
 def _looks_cumulative(counts: Integers) -> bool:
     rises = np.diff(counts[np.argmax(counts > 0) :])
     is_long = len(rises) + 1 >= _MIN_RISING_BUCKETS and counts[-1] >= _MIN_RISING_COUNT
@@ -73,9 +89,10 @@ class Histogram(Stored, Bucketed):
     edges : array-like of shape (n_buckets + 1,)
         Ascending numbers or times, as ``np.histogram`` returns them. The first may
         be ``-inf`` and the last ``inf``. For a quantile it does not matter which bucket
-        holds a value on an edge. `share_below` takes each bucket to include its upper
-        edge, unless the counts have labels such as ``[5, 10)``. ``np.histogram`` does
-        not, so for whole numbers give it ``edges + 0.5``.
+        holds a value on an edge, but for a share it does. `share_below` takes each
+        bucket to include its upper edge, unless the counts have labels such as
+        ``[5, 10)``. ``np.histogram`` includes the lower edge, so to count whole numbers
+        with it, give it ``edges + 0.5``.
 
     Attributes
     ----------
@@ -100,7 +117,7 @@ class Histogram(Stored, Bucketed):
         self.counts = place_counts(counts, column)
         self.edges = typed_edges(column.to_list(), column.unit)
         if includes_lower_edges(counts):
-            self._keep_edge_counts(closed_on_the_left(self.counts, True))
+            self._keep_edge_counts(closed_on_the_left(self.counts, is_closed=True))
         if _looks_cumulative(self.counts):
             warn(
                 "The counts never fall from one bucket to the next, so they may be "
@@ -116,7 +133,8 @@ class Histogram(Stored, Bucketed):
         """Build one from counts that are known to be by bucket."""
         _check_edges(edges)
         histogram = cls.__new__(cls)
-        histogram.counts, histogram.edges = counts, typed_edges(edges, unit)
+        histogram.counts = counts
+        histogram.edges = typed_edges(edges, unit)
         if is_sparse:
             histogram._is_sparse = True
         return histogram
@@ -151,37 +169,34 @@ class Histogram(Stored, Bucketed):
             The same buckets, in ascending order.
         """
         column = read_edges(upper_edges, "upper_edges")
-        totals = place_totals(counts, column)
-        order, numbers = column.values.argsort(), column.to_list()
-        edges = [column.unit.decode(numbers[index]) for index in order]
-        each = np.diff(totals[order], prepend=0)
-        if len(set(edges)) < len(edges):
-            raise ValueError(
-                "upper_edges has an edge twice. Add up the series that share it, as "
-                "sum by (le) does."
-            )
-        if (each < 0).any():
-            raise ValueError(
-                "Cumulative counts cannot fall, but do at the edge "
-                f"{edges[each.argmin()]}. Take all from one reading, with no reset of "
-                "the counters. For counts by bucket, use Histogram(counts, edges)."
-            )
+        order = column.values.argsort()
+        totals = place_totals(counts, column)[order]
+        numbers = column.to_list()
+        edges = [numbers[index] for index in order]
+        bucket_counts = np.diff(totals, prepend=0)
+        _check_cumulative(bucket_counts, [column.unit.decode(edge) for edge in edges])
+
         lowest = read_value(lowest, column.unit, "lowest")
-        if lowest == numbers[order[0]] and len(each) > 1 and not (lowest and each[0]):
+        n_in_first = bucket_counts[0]
+        can_merge_first = len(edges) > 1 and (lowest == 0 or n_in_first == 0)
+        if lowest == edges[0] and can_merge_first:
             # The first bucket has no width, and the next may hold zeros on its edge.
-            n_on_edge, each = each[0], np.diff(totals[order][1:], prepend=0)
-            bounds = np.zeros((2, len(each)), np.int64)
-            bounds[:, 0] = n_on_edge
-            return cls._of(each, sorted(numbers), column.unit)._keep_edge_counts(bounds)
-        if not lowest < numbers[order[0]]:
+            merged_counts = np.diff(totals[1:], prepend=0)
+            on_edges = np.zeros((2, len(merged_counts)), np.int64)
+            on_edges[:, 0] = n_in_first
+            histogram = cls._of(merged_counts, edges, column.unit)
+            return histogram._keep_edge_counts(on_edges)
+        if not lowest < edges[0]:
+            first_edge = column.unit.decode(edges[0])
             raise ValueError(
-                f"lowest must lie below the first edge, {edges[0]}. Lower it, or leave "
-                "it out."
+                f"lowest must lie below the first edge, {first_edge}. Lower it, or "
+                "leave it out."
             )
         lowest = column.unit.round(lowest, LOW)
-        histogram = cls._of(each, [lowest, *sorted(numbers)], column.unit)
+        histogram = cls._of(bucket_counts, [lowest, *edges], column.unit)
         if includes_lower_edges(counts):
-            histogram._keep_edge_counts(closed_on_the_left(each, True))
+            on_edges = closed_on_the_left(bucket_counts, is_closed=True)
+            histogram._keep_edge_counts(on_edges)
         return histogram
 
     @classmethod
@@ -217,8 +232,10 @@ class Histogram(Stored, Bucketed):
         zero_threshold : float, default=0.0
             Half the width of the zero bucket. If it is 0, the smallest normal float,
             2.2e-308, is used.
-        negative_offset, negative_counts
-            The same for negative values, by their size.
+        negative_offset : int, default=0
+            The index of the bucket nearest zero in ``negative_counts``.
+        negative_counts : array-like or mapping, default=()
+            The counts of the negative values, in buckets by their absolute value.
 
         Returns
         -------
@@ -234,25 +251,30 @@ class Histogram(Stored, Bucketed):
         Histogram(counts=array([5, 9, 2]), edges=array([ 8., 16., 32., 64.]))
         """
         sides = (negative_offset, negative_counts), (offset, counts)
-        found = exponential_buckets(scale, *sides, zero_count, zero_threshold)
-        return cls._of(*found, NUMBER, is_sparse=True)
+        all_counts, edges = exponential_buckets(
+            scale, *sides, zero_count, zero_threshold
+        )
+        return cls._of(all_counts, edges, NUMBER, is_sparse=True)
 
     def __add__(self, other: Any) -> Self:
         if not isinstance(other, Histogram):
             return NotImplemented
-        both = align([self, other])
-        check_total(both.counts.sum(), "counts")
+        aligned = align([self, other])
+        check_total(aligned.counts.sum(), "counts")
         is_sparse = self._is_sparse and other._is_sparse
-        total = self._of(both.counts.sum(axis=0), both.edges, both.unit, is_sparse)
-        return total._keep_edge_counts(both.on_lower_edges())
+        total = self._of(
+            aligned.counts.sum(axis=0), aligned.edges, aligned.unit, is_sparse
+        )
+        return total._keep_edge_counts(aligned.on_lower_edges())
 
     def __sub__(self, other: Any) -> Self:
         if not isinstance(other, Histogram):
             return NotImplemented
-        both = align([self, other])
-        later, earlier = both.counts.toarray()
-        if (fell := later < earlier).any():
-            edge = both.unit.decode(both.edges[fell.argmax()])
+        aligned = align([self, other])
+        later, earlier = aligned.counts.toarray()
+        fell = later < earlier
+        if fell.any():
+            edge = aligned.unit.decode(aligned.edges[fell.argmax()])
             raise ValueError(
                 f"The count of the bucket above {edge} "
                 "fell from one reading to the next, so the counters were reset between "
@@ -266,10 +288,10 @@ class Histogram(Stored, Bucketed):
                 "the readings. Use the later reading as it is."
             )
         is_sparse = self._is_sparse and other._is_sparse
-        between = self._of(later - earlier, both.edges, both.unit, is_sparse)
+        between = self._of(later - earlier, aligned.edges, aligned.unit, is_sparse)
         bounds = on_edges_between(
-            later=both.on_lower_edges(slice(0, 1)),
-            earlier=both.on_lower_edges(slice(1, 2)),
+            later=aligned.on_lower_edges(slice(0, 1)),
+            earlier=aligned.on_lower_edges(slice(1, 2)),
             counts=between.counts,
         )
         return between._keep_edge_counts(bounds)

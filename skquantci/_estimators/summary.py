@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from skquantci._inference.fitted import Fitted
+from skquantci._inference.limits import Limits
 from skquantci._inference.regression.fitted import Regression
 from skquantci._inference.wording.regression_notes import coefficient_notes
 from skquantci._inference.wording.results import (
@@ -22,8 +23,8 @@ from skquantci._inference.wording.results import (
     format_together,
 )
 from skquantci._input.columns.units import MAX_EXACT_INTEGER
-from skquantci._input.parameters import check_tails
 from skquantci._math.arrays import Floats
+from skquantci._math.curves import End
 from skquantci._parallel import Workers
 from skquantci._storage.stored import Stored
 
@@ -46,11 +47,10 @@ class Summary(Stored):
     header : tuple of str
         The names of the columns.
     rows : tuple of tuple of str
-        The cells.
+        The text of each cell.
     notes : tuple of str
-        What each method in the table means, and why one replaced another. A notebook
-        and the interactive prompt show these lines under it, and ``print`` gives the
-        table alone.
+        Lines that explain the table, such as what each method's name means. A notebook
+        and the interactive prompt show them under it. ``print`` gives the table alone.
     """
 
     title: str
@@ -90,12 +90,11 @@ class Summary(Stored):
                 "to_frame needs pandas. Install it with: pip install pandas"
             ) from error
         # Beside a float, such as an infinite limit, pandas would round a huge integer.
-        return pd.DataFrame(
-            {
-                name: pd.Series(cells, dtype=object if _would_round(cells) else None)
-                for name, cells in self._columns.items()
-            }
-        )
+        columns = {
+            name: pd.Series(cells, dtype=object if _would_round(cells) else None)
+            for name, cells in self._columns.items()
+        }
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         return "\n".join([str(self), *self.notes])
@@ -126,8 +125,8 @@ class Summary(Stored):
 class ShowsSummary(BaseEstimator):
     """An estimator that a notebook shows with its results, once it is fitted."""
 
-    def _summary(self, most: int | None) -> Summary:
-        """Return the summary: only its first ``most`` rows, if that is given."""
+    def _summary(self, max_rows: int | None) -> Summary:
+        """Return the summary: only its first rows, if ``max_rows`` is given."""
         raise NotImplementedError
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
@@ -151,63 +150,95 @@ def _rows_left_out(count: int) -> list[str]:
     return [f"... and {count} more rows, which summary() shows."] if count else []
 
 
+def _row_of(
+    name: str, cell: Limits, ends: tuple[End, End], *, has_design: bool
+) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+    """Return one row of a summary as text, and as the numbers behind that."""
+    low, high = ends
+    sizes = [cell.context.n]
+    size_texts = [str(cell.context.n)]
+    if has_design:
+        sizes.append(cell.size)
+        size_texts.append(f"{cell.size:.0f}")
+    method = describe_methods(low.method, high.method)
+    values = map(cell.context.unit.decode, (cell.estimate, low.value, high.value))
+    value_texts = format_results(cell, ends)
+    texts = (name, f"{cell.quantile:.12g}", *size_texts, *value_texts, method)
+    return texts, (name, cell.quantile, *sizes, *values, method)
+
+
 def summarise(
-    fitted: Fitted, title: str, most: int | None = None, more_notes: Sequence[str] = ()
+    fitted: Fitted,
+    title: str,
+    max_rows: int | None = None,
+    more_notes: Sequence[str] = (),
 ) -> Summary:
-    """Tabulate a fit's cells, column by column: only the first ``most``, if given."""
+    """Tabulate a fit's cells, column by column, or only the first of them."""
     cells = [
-        (name, row[index])
+        (name, cell)
         for index, name in enumerate(fitted.labels)
-        for row in fitted.rows
+        for cell in fitted.cells_of_column(index)
     ]
     has_design = any(cell.solution.n_effective is not None for _, cell in cells)
-    rows, numbers, used, replaced = [], [], [], []
-    for name, cell in cells[:most]:
-        low, high = ends = cell.interval(fitted.tails)
-        sizes = [str(cell.context.n)] + [f"{cell.size:.0f}"] * has_design
-        texts = *format_results(cell, ends), describe_methods(low.method, high.method)
-        rows.append((name, f"{cell.quantile:.12g}", *sizes, *texts))
-        figures = map(cell.context.unit.decode, (cell.estimate, low.value, high.value))
-        counts = [cell.context.n] + [cell.size] * has_design
-        numbers.append((name, cell.quantile, *counts, *figures, texts[-1]))
-        used += [low.method, high.method]
-        replaced += explain_replacement(cell, ends)
-    notes = _rows_left_out(len(cells) - len(rows)) + explain_methods(used)
-    notes += dict.fromkeys(replaced)
-    notes += explain_promise(fitted.planned_size, fitted.is_simultaneous)
-    notes += explain_resolution(fitted.resolution)
-    notes += more_notes
-    sizes = ["n"] + ["n_effective"] * has_design
+    rows = []
+    numbers = []
+    methods = []
+    replacements = []
+    for name, cell in cells[:max_rows]:
+        ends = cell.interval(fitted.tails)
+        texts, row_numbers = _row_of(name, cell, ends, has_design=has_design)
+        rows.append(texts)
+        numbers.append(row_numbers)
+        methods += [end.method for end in ends]
+        replacements += explain_replacement(cell, ends)
+
+    notes = (
+        *_rows_left_out(len(cells) - len(rows)),
+        *explain_methods(methods),
+        *dict.fromkeys(replacements),
+        *explain_promise(fitted.planned_size, fitted.is_simultaneous),
+        *explain_resolution(fitted.resolution),
+        *more_notes,
+    )
+    sizes = ("n", "n_effective") if has_design else ("n",)
     header = ("column", "quantile", *sizes, "estimate", "low", "high", "method")
-    summary = Summary(f"{title}: {fitted.level}", header, tuple(rows), tuple(notes))
+    summary = Summary(
+        title=f"{title}: {fitted.level}", header=header, rows=tuple(rows), notes=notes
+    )
     return summary._with_numbers(header, numbers)
 
 
 def summarise_regression(
-    fitted: Regression, limits: Floats, title: str, most: int | None, workers: Workers
+    fitted: Regression,
+    limits: Floats,
+    title: str,
+    max_rows: int | None,
+    workers: Workers,
 ) -> Summary:
     """Tabulate the coefficients of each quantile in turn, with their ``limits``."""
-    coefficients, pvalues = fitted.coefficients, fitted.pvalues_of_zero(most, workers)
-    rows, numbers = [], []
-    for row, column in list(np.ndindex(coefficients.shape))[:most]:
-        term, quantile, pvalue = (
-            fitted.terms[column],
-            fitted.quantiles[row],
-            pvalues[row, column],
-        )
-        figures = [*map(float, (coefficients[row, column], *limits[row, :, column]))]
-        rows.append(
-            (term, f"{quantile:.12g}", *format_together(figures), f"{pvalue:.2g}")
-        )
-        numbers.append((term, quantile, *figures, float(pvalue)))
-    level = describe_level(fitted.confidence_level, fitted.alternative)
-    header = ("term", "quantile", "estimate", "low", "high")
-    tails = check_tails(fitted.confidence_level, fitted.alternative)
+    coefficients = fitted.coefficients
+    pvalues = fitted.pvalues_of_zero(max_rows, workers)
+    rows = []
+    numbers = []
+    for row, column in list(np.ndindex(coefficients.shape))[:max_rows]:
+        term = fitted.terms[column]
+        quantile = fitted.quantiles[row]
+        values = [float(coefficients[row, column]), *limits[row, :, column].tolist()]
+        pvalue = float(pvalues[row, column])
+        texts = format_together(values)
+        rows.append((term, f"{quantile:.12g}", *texts, f"{pvalue:.2g}"))
+        numbers.append((term, quantile, *values, pvalue))
+
     notes = _rows_left_out(coefficients.size - len(rows))
     notes += explain_resolution(fitted.resolution)
-    notes += [
-        x.message for x in coefficient_notes(fitted, limits, tails, were_asked_for=True)
-    ]
-    title = f"{title}: {level}, n = {fitted.n}"
-    summary = Summary(title, (*header, "p-value"), tuple(rows), tuple(notes))
+    for note in coefficient_notes(fitted, limits, fitted.tails, were_asked_for=True):
+        notes.append(note.message)
+    level = describe_level(fitted.confidence_level, fitted.alternative)
+    header = ("term", "quantile", "estimate", "low", "high")
+    summary = Summary(
+        title=f"{title}: {level}, n = {fitted.n}",
+        header=(*header, "p-value"),
+        rows=tuple(rows),
+        notes=tuple(notes),
+    )
     return summary._with_numbers((*header, "pvalue"), numbers)

@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._estimators.intervals.automatic import QuantileCI
-from skquantci._estimators.intervals.base import settings_of
+from skquantci._estimators.docstrings import shared_docs
+from skquantci._inference.comparisons.base import KINDS, Incomparable
 from skquantci._inference.comparisons.pairing import observe_pair
-from skquantci._inference.comparisons.pooled import KINDS, Incomparable, compare
-from skquantci._inference.comparisons.runs import RunComparison, compare_runs
+from skquantci._inference.comparisons.pooled import compare
+from skquantci._inference.comparisons.runs import compare_runs
 from skquantci._inference.interval import Interval
+from skquantci._inference.settings import Settings
 from skquantci._inference.wording.results import (
     RELATIONS,
     describe_level,
     format_point,
     format_together,
 )
-from skquantci._input.comparisons.pairs import read_null, read_pair
+from skquantci._input.comparisons.pairs import read_pair
 from skquantci._input.facts import Facts
-from skquantci._input.parameters import check_flag, check_option
+from skquantci._input.parameters import check_flag, check_option, check_unused_seed
 from skquantci._input.requirements import check_runs
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
@@ -35,16 +36,16 @@ class ComparisonResult(Stored):
         The difference or the ratio of the sample quantiles. A difference of
         datetimes or durations is a duration.
     interval : Interval
-        The named tuple ``(low, high)``. A side with no limit is the float
+        The named tuple ``(low, high)``. An infinite limit is the float
         ``-inf`` or ``inf``, whatever the type of the data.
     pvalue : float
-        The test of ``null_value``. It is below
-        ``1 - level`` where the interval at that level excludes that value. It
-        comes with the warnings of that level.
+        The p-value for ``null_value``. It is below ``1 - level`` if the interval at
+        that level excludes that value.
     method : {"calibrated", "tie-safe", "censored", "per-cluster"}
-        How the two samples' limits were combined, that censoring hides one, or that
-        the result is about the typical cluster. Continuous and finely rounded values
-        are "calibrated", and coarse steps or masses of equal values "tie-safe".
+        The rule behind the interval. "calibrated" is for continuous and finely rounded
+        values. "tie-safe" is wider, and is for coarse steps or masses of equal values.
+        "censored" says that censoring hides a limit, and "per-cluster" that the result
+        is about the typical cluster.
     n_samples : tuple of int
         The sizes of ``a`` and ``b``, without missing values.
     quantile : float
@@ -84,26 +85,33 @@ class ComparisonResult(Stored):
     null_value: Any = None
     resolution: Any = None
 
-    def __repr__(self) -> str:
-        symbol, null = KINDS[self.kind]
-        null = null if self.null_value is None else self.null_value
-        estimate, low, high = format_together([self.estimate, *self.interval])
-        is_sequential = self.planned_size is not None
-        level = describe_level(self.confidence_level, self.alternative, is_sequential)
-        sizes, subject = "n = {} and {}".format(*self.n_samples), "quantiles"
+    def _describe_sizes(self) -> str:
+        sizes = "n = {} and {}".format(*self.n_samples)
         if self.n_effective and self.method == "per-cluster":
             sizes += ", in {:.0f} and {:.0f} clusters".format(*self.n_effective)
-            sizes += f", {self.n_paired} of them paired" * (self.n_paired > 0)
-            subject = "quantiles of the typical run or cluster"
+            if self.n_paired:
+                sizes += f", {self.n_paired} of them paired"
         elif self.n_effective:
             sizes += ", in effect {:.0f} and {:.0f}".format(*self.n_effective)
-        if is_sequential:
+        if self.planned_size is not None:
             sizes += f", of {self.planned_size:.0f} planned rows"
         if self.resolution:
             sizes += f", spread over steps of {format_point(self.resolution)}"
+        return sizes
+
+    def __repr__(self) -> str:
+        symbol, null = KINDS[self.kind]
+        if self.null_value is not None:
+            null = self.null_value
+        estimate, low, high = format_together([self.estimate, *self.interval])
+        is_sequential = self.planned_size is not None
+        level = describe_level(self.confidence_level, self.alternative, is_sequential)
+        subject = "quantiles"
+        if self.method == "per-cluster":
+            subject = "quantiles of the typical run or cluster"
         return (
             f"{self.kind.capitalize()} of {self.quantile} {subject}, a {symbol} b "
-            f"({sizes})\n"
+            f"({self._describe_sizes()})\n"
             f"estimate: {estimate}\n"
             f"{level}: [{low}, {high}] ({self.method})\n"
             f"p-value for a {symbol} b {RELATIONS[self.alternative]} {null}: "
@@ -111,6 +119,7 @@ class ComparisonResult(Stored):
         )
 
 
+@shared_docs
 def compare_quantiles(
     a: Any,
     b: Any,
@@ -151,10 +160,10 @@ def compare_quantiles(
     quantile : float
         The quantile to compare, strictly between 0 and 1.
     kind : {"difference", "ratio"}, default="difference"
-        Whether to estimate a - b or a / b. For a ratio, a sample of one sign is
-        taken to come from a population of that sign. If the quantile of ``b``
-        may be zero the interval is unbounded, with a warning, and if its
-        estimate is zero there is a ValueError.
+        Whether to estimate a - b or a / b. For a ratio, a sample whose values all have
+        one sign is taken to come from a population of that sign. If the quantile of
+        ``b`` may be zero, the interval is unbounded and there is a warning. If its
+        estimate is zero, there is a ValueError.
     null_value : scalar, default=None
         The difference or the ratio that the p-value tests: for times, a duration. None
         tests for equal quantiles. To show that ``a`` is under 5% slower, pass
@@ -163,16 +172,15 @@ def compare_quantiles(
         The level of the interval.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         "less" gives ``(-inf, high]``, and tests for a difference or a ratio below
-        ``null_value``. "greater" is its mirror image.
-    nan_policy : {"raise", "omit"}, default="raise"
-        What to do with missing values.
+        ``null_value``. "greater" gives ``[low, inf)``, and tests for one above it.
+    $nan_policy
     resolution : float or duration, default=None
         The step to which the values were rounded, such as 1 for whole milliseconds.
         Each value is then spread evenly over its step, so a change of less than one
         step can be found. None compares the quantiles of the values as they are
-        recorded. So does 0, which also declares them exact, as a count of allocations
-        is: with ``per_cluster``, runs that all agree then give an interval of zero
-        width.
+        recorded. 0 does the same, and also declares them exact, as a count of
+        allocations is. With ``per_cluster``, runs that all agree then give an interval
+        of zero width.
     paired : bool, default=False
         Whether row i of ``a`` and row i of ``b`` belong together, as two models'
         errors on one case do. The result is still a difference of quantiles, not
@@ -182,25 +190,36 @@ def compare_quantiles(
         rows. This suits a few runs of a benchmark. It is Welch's t on the runs'
         quantiles, on their logarithms for a ratio, and paired where labels are shared.
     planned_size : int, default=None
-        The rows that you expect in each sample at the end. If given, the interval and
-        the p-value hold however often you look, and whenever you stop.
+        The number of rows that you expect in each sample at the end. If it is given,
+        the interval and the p-value stay valid however often you look, and whenever
+        you stop.
     simultaneous : bool, default=False
-        Accepted as in `comparison_table`, which can make several intervals hold
-        together. Here there is only one, so the result does not depend on it.
-    sample_weight, clusters, strata, survey_weight : pair of array-like, default=None
-        The facts about rows that `QuantileCI.fit` takes, for ``a`` and for ``b``.
-        Either half may be None. A label on both sides of ``clusters`` is one
-        cluster. Paired samples share their facts, so one array will do.
-    right_censored, left_censored : pair of array-like, default=None
-        Likewise, for each side. If censoring hides one estimate the result's is
-        infinite, or 0 for a ratio, and if it hides both there is a ValueError.
-    dependence : {"check", "independent", "serial"}, default="check"
-        As in `QuantileCI`.
+        Has no effect, because there is only one interval. It is accepted so that the
+        same arguments can be passed to `comparison_table`, where it has one.
+    sample_weight : pair of array-like, default=None
+        How many times each row occurred, as ``(for_a, for_b)``. In this and the next
+        five, either half may be None. Paired samples share their counts, clusters,
+        strata and weights, so one array will do for those.
+    clusters : pair of array-like, default=None
+        A label for each row, such as its user or run. Rows with the same label may be
+        dependent. A label that is on both sides is one cluster.
+    strata : pair of array-like, default=None
+        The stratum from which each row, or its cluster, was drawn.
+    survey_weight : pair of array-like, default=None
+        Inverse sampling probabilities, or importance weights.
+    right_censored : pair of array-like of bool, default=None
+        Marks the rows whose true value lies above the one given. If censoring hides
+        one sample's estimate, that of the result is infinite or, for a ratio, may be 0.
+        If it hides both, there is a ValueError.
+    left_censored : pair of array-like of bool, default=None
+        Marks the rows whose true value lies below the one given.
+    $dependence
     estimate_method : str, default="inverted_cdf"
-        Any ``method`` of ``np.quantile``. It sets the estimate alone or, with
-        ``per_cluster``, each cluster's quantile.
+        The definition of the sample quantile, as any ``method`` of ``np.quantile``. It
+        sets the estimate alone or, with ``per_cluster``, each cluster's quantile.
     random_state : int, Generator or RandomState, default=None
-        Accepted as in `QuantileCI`. The result does not depend on it.
+        Has no effect, because nothing here is random. It is accepted so that programs
+        that pass it keep working.
 
     Returns
     -------
@@ -227,7 +246,8 @@ def compare_quantiles(
             f"quantile must be one number; got {quantile!r}. Call compare_quantiles "
             "once for each."
         )
-    estimator = QuantileCI(
+    check_unused_seed(random_state)
+    settings = Settings.checked(
         quantile,
         confidence_level=confidence_level,
         alternative=alternative,
@@ -237,11 +257,15 @@ def compare_quantiles(
         estimate_method=estimate_method,
         planned_size=planned_size,
         simultaneous=simultaneous,
-        random_state=random_state,
     )
-    settings = replace(settings_of(estimator), null_value=null_value)
+    settings = replace(settings, null_value=null_value)
     facts = Facts(
-        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+        sample_weight=sample_weight,
+        clusters=clusters,
+        strata=strata,
+        survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     columns, rows = read_pair(
         a,
@@ -251,21 +275,23 @@ def compare_quantiles(
         is_serial=settings.is_serial,
         omit_nan=settings.omit_nan,
     )
-    read_null(null_value, kind, columns[0].unit)  # which refuses a bad one early
     pair = observe_pair(settings, columns, rows, kind, is_paired=paired)
     (quantile,) = settings.quantiles
     if per_cluster:
         check_runs(facts, pair.has_runs)
+    compare_pair = compare_runs if per_cluster else compare
     try:
-        comparison = (compare_runs if per_cluster else compare)(
-            settings, pair, quantile
-        )
+        comparison = compare_pair(settings, pair, quantile)
     except Incomparable as error:
         raise ValueError(str(error)) from None
-    (first, second), unit, sizes = pair.samples, comparison.unit, comparison.sizes
-    has_design = any(each.design or each.events for each in pair.samples)
     interval, pvalue, notes = comparison.report(settings)
     issue(notes)
+
+    unit = comparison.unit
+    first, second = pair.samples
+    n_effective = None
+    if any(each.design or each.events for each in pair.samples):
+        n_effective = comparison.sizes[0], comparison.sizes[1]
     return ComparisonResult(
         estimate=unit.decode(comparison.estimate),
         interval=Interval(*map(unit.decode, interval)),
@@ -276,11 +302,9 @@ def compare_quantiles(
         kind=kind,
         confidence_level=confidence_level,
         alternative=alternative,
-        n_effective=(sizes[0], sizes[1]) if has_design else None,
+        n_effective=n_effective,
         planned_size=settings.planned_size,
-        n_paired=comparison.contrast.n_shared
-        if isinstance(comparison, RunComparison)
-        else 0,
+        n_paired=comparison.n_paired,
         null_value=null_value,
         resolution=resolution,
     )

@@ -1,8 +1,9 @@
 """Checking an estimator's coverage on a population of the user's choosing."""
 
 import math
-from dataclasses import replace
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -10,15 +11,14 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skquantci._estimators.intervals.base import IntervalEstimator
 from skquantci._functions.coverage_result import CoverageResult
+from skquantci._functions.population import Population
 from skquantci._inference.interval import Interval
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._input.columns.column import Column
-from skquantci._input.columns.containers import read_flat
-from skquantci._input.columns.units import NUMBER, Number, decode_all
-from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
-from skquantci._input.observations import sort_nonempty
+from skquantci._input.columns.units import decode_all
+from skquantci._input.facts import Rows
 from skquantci._input.parameters import (
     check_count,
     check_quantiles,
@@ -27,12 +27,10 @@ from skquantci._input.parameters import (
     check_workers,
     doubt_level,
 )
-from skquantci._input.resolution import check_spacing, finer_unit, read_resolution
+from skquantci._input.resolution import read_resolution
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import block_generator, blocks
-from skquantci._math.curves import SIDES, Tails
-from skquantci._math.dependence.clusters import renumber
-from skquantci._math.sample import Sample
+from skquantci._math.curves import HIGH, LOW, Tails
 from skquantci._parallel import SERIAL
 
 MAX_TRIALS = 10**7
@@ -40,138 +38,190 @@ MAX_SAMPLES = 10**9
 _N_BLOCKS = 40
 
 
-def _read_population(
-    population: Any, quantiles: tuple[float, ...], omit_nan: bool
-) -> tuple[Any, Column, list[Number]]:
-    """Return what to draw from, a column of its kind, and its quantiles."""
-    inverse = getattr(population, "ppf", None) or getattr(population, "icdf", None)
-    if inverse is None:
-        column = read_flat(population, "population")
-        sample = sort_nonempty(column, omit_nan)
-        kind = replace(column.emptied(), label="a sample")
-        return sample.values, kind, [*map(sample.quantile, quantiles)]
-    if getattr(population, "numargs", 0):
-        raise TypeError(
-            "population is a family of distributions. Give it its parameters, as in "
-            "scipy.stats.lognorm(1)."
-        )
-    truths = np.array([inverse(quantile) for quantile in quantiles], dtype=float)
-    if truths.ndim != 1 or not np.isfinite(truths).all():
-        raise ValueError(
-            "population must be one distribution with valid parameters, such as "
-            f"scipy.stats.norm(); its quantiles came out as {truths}."
-        )
-    return population, Column(np.empty(0), NUMBER, "a sample"), truths.tolist()
-
-
-def _spread_quantiles(
-    source: Any,
-    kind: Column,
-    quantiles: tuple[float, ...],
-    recorded: list[Number],
-    step: float,
-) -> list[Number]:
-    """Return the quantiles of a population that is spread over a step.
-
-    Those of times are counted in the finer ticks that their limits have.
-    """
-    if isinstance(source, np.ndarray):
-        check_spacing(Sample(source), step, kind)
-    unit, spread_quantiles = finer_unit(kind.unit, step), []
-    ticks = int(unit.length_of(kind.unit, kind.label))
-    for quantile, value in zip(quantiles, recorded, strict=True):
-        if isinstance(source, np.ndarray):
-            distances = source.astype(object if kind.is_wide else float) - value
-            below, up_to = (np.mean(distances < side * step / 2) for side in SIDES)
-        else:
-            below, up_to = (source.cdf(value + side * step / 2) for side in SIDES)
-        offset = step * ((quantile - below) / (up_to - below) - 0.5)
-        if unit.kind == "number":
-            spread_quantiles.append(value + offset)
-        else:
-            spread_quantiles.append(int(value) * ticks + round(offset * ticks))
-    return spread_quantiles
-
-
-def _by_cluster(population: Any, source: Any, clusters: Any) -> tuple[Any, Integers]:
-    """Return the values cluster by cluster, and the edges between the clusters."""
-    if not isinstance(source, np.ndarray):
-        raise TypeError(
-            "clusters labels the values of a population, but this one is a "
-            "distribution. Pass your own data as population."
-        )
-    column = read_flat(population, "population")
-    rows = read_rows(population, len(column.values), Facts(clusters=clusters), None)
-    present = ~column.find_missing()
-    labels = renumber(cast(Integers, rows.clusters)[present])[0]
-    values = column.values[present][labels.argsort(kind="stable")]
-    return values, np.concatenate(([0], np.bincount(labels).cumsum()))
-
-
-def _draw_clusters(
-    values: Any, edges: Integers, rng: np.random.Generator, size: int
-) -> tuple[Any, Rows]:
-    chosen = rng.integers(len(edges) - 1, size=size)
-    sizes = edges[chosen + 1] - edges[chosen]
-    labels = np.arange(size).repeat(sizes)  # a cluster drawn twice counts as two
-    rows = np.arange(len(labels)) + (edges[chosen + 1] - sizes.cumsum())[labels]
-    return values[rows], Rows(clusters=labels)
-
-
-def _draw(population: Any, rng: np.random.Generator, size: int) -> Any:
-    if isinstance(population, np.ndarray):
-        return population[rng.integers(len(population), size=size)]
-    if hasattr(population, "rvs"):
-        return population.rvs(size=size, random_state=rng)
-    return population.sample(size, rng=rng)
-
-
 def _seed_names(estimator: Any) -> list[str]:
-    return [n for n in estimator.get_params() if n.split("__")[-1] == "random_state"]
+    names = estimator.get_params()
+    return [name for name in names if name.split("__")[-1] == "random_state"]
 
 
-def _limits(
-    subject: Any, column: Column, rows: Rows, levels: list[Tails], seed: int
-) -> Any:
-    """Fit one sample. Return its limits by level, quantile and side."""
-    if isinstance(subject, Settings):
-        settings = replace(subject, seed=seed)
+@dataclass(frozen=True, kw_only=True)
+class _Subject:
+    """The estimator under study, and the intervals that are read off each fit."""
+
+    estimator: Any
+    settings: Settings | None  # None for an estimator of another library
+    quantiles: tuple[float, ...]
+    levels: tuple[float, ...]
+    tails: list[Tails]  # of each level
+    has_quantile_axis: bool  # the quantiles were given as a sequence
+    has_level_axis: bool
+
+    def limits(self, column: Column, rows: Rows, seed: int) -> Any:
+        """Fit one sample. Return its limits by level, quantile and side."""
+        if self.settings is None:
+            estimator = clone(self.estimator)
+            estimator.set_params(**dict.fromkeys(_seed_names(estimator), seed % 2**32))
+            facts = {}
+            if rows.has_design and has_fit_parameter(estimator, "clusters"):
+                facts["clusters"] = rows.clusters
+            interval = estimator.fit(column.values, **facts).interval_
+            return [np.reshape(interval, (2, -1)).T]
+        settings = replace(self.settings, seed=seed)
         observations = observe(settings, column, rows)
         cells = [solve(settings, observations, q) for q in settings.quantiles]
-        return [[[*map(c.limit, tails, SIDES)] for c in cells] for tails in levels]
-    estimator = clone(subject)
-    estimator.set_params(**dict.fromkeys(_seed_names(estimator), seed % 2**32))
-    takes_clusters = rows.has_design and has_fit_parameter(estimator, "clusters")
-    facts = {"clusters": rows.clusters} if takes_clusters else {}
-    return [np.reshape(estimator.fit(column.values, **facts).interval_, (2, -1)).T]
+        return [
+            [(cell.limit(low_tail, LOW), cell.limit(high_tail, HIGH)) for cell in cells]
+            for low_tail, high_tail in self.tails
+        ]
+
+    def seconds(self, n: float) -> float:
+        """Guess how long one trial takes, on a sample of so many values."""
+        fit_seconds = 1.0
+        if self.settings:
+            fit_seconds = len(self.quantiles) * self.settings.method.seconds(round(n))
+        return fit_seconds + 1e-4 + 3e-8 * n
+
+
+def _settings_for_trials(estimator: IntervalEstimator) -> Settings:
+    # A search that has no seed for its estimator passes on the trial's.
+    seeds = {name: None if "__" in name else 0 for name in _seed_names(estimator)}
+    settings: Settings = clone(estimator).set_params(**seeds)._settings()
+    dependence = "serial" if settings.is_serial else "independent"  # with no check
+    return replace(settings, workers=SERIAL, dependence=dependence)
+
+
+def _check_foreign(estimator: Any, confidence_level: Any) -> None:
+    """Check an estimator that is not one of skquantci's."""
+    names = ("fit", "get_params", "quantile", "confidence_level")
+    if isinstance(estimator, type) or not all(hasattr(estimator, x) for x in names):
+        raise TypeError(
+            "estimator must be an instance with the parameters quantile and "
+            f"confidence_level, such as QuantileCI(); got {estimator!r}."
+        )
+    if confidence_level is not None:
+        raise ValueError(
+            "confidence_level works with skquantci's own estimators only. Set it on "
+            "the estimator instead."
+        )
+
+
+def _read_subject(estimator: Any, confidence_level: Any) -> _Subject:
+    settings = None
+    if isinstance(estimator, IntervalEstimator):
+        settings = _settings_for_trials(estimator)
+        quantile = settings.quantiles[0] if settings.is_scalar else settings.quantiles
+        level = settings.confidence_level
+        alternative = settings.alternative
+    else:
+        _check_foreign(estimator, confidence_level)
+        quantile = estimator.quantile
+        level = estimator.confidence_level
+        alternative = getattr(estimator, "alternative", "two-sided")
+    if confidence_level is not None:
+        level = confidence_level
+
+    quantiles = check_quantiles(quantile)
+    levels = check_quantiles(level, "confidence_level")
+    tails = [check_tails(each, alternative) for each in levels]
+    if confidence_level is not None and len(levels) == 1:  # a list may span all levels
+        doubt_level(levels[0])
+    return _Subject(
+        estimator=None if settings else estimator,
+        settings=settings,
+        quantiles=quantiles,
+        levels=levels,
+        tails=tails,
+        has_quantile_axis=np.ndim(quantile) > 0,
+        has_level_axis=np.ndim(level) > 0,
+    )
+
+
+def _read_population(subject: _Subject, given: Any, clusters: Any) -> Population:
+    settings = subject.settings
+    omit_nan = settings.omit_nan if settings else False
+    population = Population.read(given, subject.quantiles, omit_nan=omit_nan)
+    if settings:
+        if step := read_resolution(settings.resolution, population.template):
+            population = population.spread_over(step)
+        if settings.is_serial and population.is_data and clusters is None:
+            raise ValueError(
+                "Values drawn one by one have no serial dependence left to study. "
+                "Label long stretches of the series with clusters, and those are "
+                "drawn whole."
+            )
+    if clusters is not None:
+        population = population.in_clusters(given, clusters)
+    return population
 
 
 def _run_trials(
-    subject: Any,
-    population: Any,
-    edges: Integers | None,
-    kind: Column,
-    truths: list[Number],
-    n_samples: int,
-    levels: list[Tails],
+    subject: _Subject,
+    population: Population,
+    source: Any,
+    cluster_edges: Integers | None,
     trials: range,
+    *,
+    n_samples: int,
     seed: int,
 ) -> Floats:
-    """Return each interval's two ends, less the truth, and its length."""
-    found = []
+    """Return each interval's two ends, less the truth, and its length.
+
+    The population's arrays come apart from it, so that joblib sends each only once.
+    """
+    population = replace(population, source=source, cluster_edges=cluster_edges)
+    limits = []
     for trial in trials:
         rng = block_generator(seed, range(trial, trial + 1))
-        if edges is None:
-            values, rows = _draw(population, rng, n_samples), NO_FACTS
-        else:
-            values, rows = _draw_clusters(population, edges, rng, n_samples)
-        missing = np.zeros(len(values), bool) if kind.is_wide else None
-        column = replace(kind, values=values, missing=missing)
-        found.append(_limits(subject, column, rows, levels, int(rng.integers(2**63))))
+        column, rows = population.draw(rng, n_samples)
+        limits.append(subject.limits(column, rows, seed=int(rng.integers(2**63))))
     # Python's own numbers subtract exactly, however large.
-    low, high = np.moveaxis(np.array(found, dtype=object), -1, 0)
-    exact = np.array(truths, dtype=object)
-    return np.stack((low - exact, high - exact, high - low), axis=-1).astype(float)
+    low, high = np.moveaxis(np.array(limits, dtype=object), -1, 0)
+    truth = np.array(population.true_values, dtype=object)
+    return np.stack((low - truth, high - truth, high - low), axis=-1).astype(float)
+
+
+def _summarise(
+    subject: _Subject, population: Population, outcomes: Floats, n_samples: int
+) -> CoverageResult:
+    """``outcomes`` has what `_run_trials` returns, by trial, level and quantile."""
+    n_trials = len(outcomes)
+    shape: tuple[int, ...] = ()
+    level: Any = subject.levels[0]
+    if subject.has_level_axis:
+        shape += (len(subject.levels),)
+        level = np.array(subject.levels)
+    quantile: Any = subject.quantiles[0]
+    true_value = population.unit.decode(population.true_values[0])
+    if subject.has_quantile_axis:
+        shape += (len(subject.quantiles),)
+        quantile = np.array(subject.quantiles)
+        units = [population.unit] * len(subject.quantiles)
+        true_value = decode_all(population.true_values, units)
+
+    def shaped(values: Any) -> Any:
+        return values.reshape(shape) if shape else values.item()
+
+    def by_side(values: Floats) -> Interval:
+        return Interval(shaped(values[..., 0]), shaped(values[..., 1]))
+
+    errors = outcomes[..., :2]
+    lengths = outcomes[..., 2]
+    is_miss = np.stack((errors[..., 0] > 0, errors[..., 1] < 0), axis=-1)
+    miss_rates = is_miss.mean(axis=0)
+    nominal_rates = np.array(subject.tails)[:, None].repeat(len(subject.quantiles), 1)
+    return CoverageResult(
+        quantile=quantile,
+        confidence_level=level,
+        n_samples=n_samples,
+        n_trials=n_trials,
+        true_value=true_value,
+        nominal_miss_rate=by_side(nominal_rates),
+        miss_rate=by_side(miss_rates),
+        standard_error=by_side(np.sqrt(miss_rates * (1 - miss_rates) / n_trials)),
+        coverage=shaped(1 - is_miss.any(axis=-1).mean(axis=0)),
+        infinite_rate=by_side(np.isinf(errors).mean(axis=0)),
+        median_length=shaped(np.quantile(lengths, 0.5, axis=0, method="inverted_cdf")),
+        lengths=lengths.reshape((n_trials, *shape)),
+    )
 
 
 def coverage_study(
@@ -215,7 +265,7 @@ def coverage_study(
         Seeds the samples and, in place of its own, the estimator. With the same
         int, all estimators meet the same samples.
     verbose : int, default=0
-        Print progress.
+        If positive, print progress.
 
     Returns
     -------
@@ -235,102 +285,23 @@ def coverage_study(
     n_samples = check_count("n_samples", n_samples, most=MAX_SAMPLES)
     n_trials = check_count("n_trials", n_trials, most=MAX_TRIALS)
     workers = check_workers(n_jobs, verbose, "coverage_study")
-    subject, quantile, level, alternative = _read_subject(estimator, confidence_level)
-    quantiles = check_quantiles(quantile)
-    levels = check_quantiles(level, "confidence_level")
-    tails = [check_tails(each, alternative) for each in levels]
-    if confidence_level is not None and len(levels) == 1:  # a list may span all levels
-        doubt_level(levels[0])
-    is_ours = isinstance(subject, Settings)
-    omit_nan = is_ours and subject.omit_nan
-    source, kind, truths = _read_population(population, quantiles, omit_nan)
-    unit = kind.unit
-    if is_ours and (step := read_resolution(subject.resolution, kind)):
-        unit = finer_unit(kind.unit, step)
-        truths = _spread_quantiles(source, kind, quantiles, truths, step)
-
-    if (
-        is_ours
-        and subject.is_serial
-        and isinstance(source, np.ndarray)
-        and clusters is None
-    ):
-        raise ValueError(
-            "Values drawn one by one have no serial dependence left to study. Label "
-            "long stretches of the series with clusters, and those are drawn whole."
-        )
-    edges, size = None, float(n_samples)
+    subject = _read_subject(estimator, confidence_level)
+    population = _read_population(subject, population, clusters)
     if clusters is not None:
-        source, edges = _by_cluster(population, source, clusters)
-        size *= len(source) / (len(edges) - 1)
-        check_count(
-            "n_samples, a number of clusters,", n_samples, least=2, most=MAX_SAMPLES
-        )
+        name = "n_samples, a number of clusters,"
+        check_count(name, n_samples, least=2, most=MAX_SAMPLES)
 
-    seed = check_seed(random_state)
+    job = partial(_run_trials, n_samples=n_samples, seed=check_seed(random_state))
+    without_arrays = replace(population, source=None, cluster_edges=None)
     tasks = [
-        (subject, source, edges, kind, truths, n_samples, tails, trials, seed)
+        (subject, without_arrays, population.source, population.cluster_edges, trials)
         for trials in blocks(n_trials, math.ceil(n_trials / _N_BLOCKS))
     ]
-    each = len(quantiles) * subject.method.seconds(round(size)) if is_ours else 1.0
-    seconds = n_trials * (each + 1e-4 + 3e-8 * size)
-    limits = np.concatenate(list(workers(_run_trials, tasks, seconds)))
-    if np.isnan(limits[..., :2]).any():
+    seconds = n_trials * subject.seconds(n_samples * population.mean_cluster_size)
+    outcomes = np.concatenate(list(workers(job, tasks, seconds)))
+    if np.isnan(outcomes[..., :2]).any():
         raise ValueError(
             f"{estimator!r} gave NaN as a limit, which neither covers nor misses. "
             "Make it return -inf or inf where it has no limit."
         )
-
-    shape = np.shape(level) + np.shape(quantile)
-
-    def shaped(values: Any) -> Any:
-        return values.reshape(shape) if shape else values.item()
-
-    def pair(values: Floats) -> Interval:
-        return Interval(shaped(values[..., 0]), shaped(values[..., 1]))
-
-    missed = np.stack((limits[..., 0] > 0, limits[..., 1] < 0), axis=-1)
-    rates, lengths = missed.mean(axis=0), limits[..., 2]
-    true_values = [*map(unit.decode, truths)]
-    return CoverageResult(
-        quantile=np.array(quantiles) if np.ndim(quantile) else quantiles[0],
-        confidence_level=np.array(levels) if np.ndim(level) else levels[0],
-        n_samples=n_samples,
-        n_trials=n_trials,
-        true_value=decode_all(truths, [unit] * len(truths))
-        if np.ndim(quantile)
-        else true_values[0],
-        nominal_miss_rate=pair(np.repeat(np.array(tails)[:, None], len(quantiles), 1)),
-        miss_rate=pair(rates),
-        standard_error=pair(np.sqrt(rates * (1 - rates) / n_trials)),
-        coverage=shaped(1 - missed.any(axis=-1).mean(axis=0)),
-        infinite_rate=pair(np.isinf(limits[..., :2]).mean(axis=0)),
-        median_length=shaped(np.quantile(lengths, 0.5, axis=0, method="inverted_cdf")),
-        lengths=lengths.reshape((n_trials, *shape)),
-    )
-
-
-def _read_subject(estimator: Any, level: Any) -> tuple[Any, Any, Any, str]:
-    """Return what fits a sample, with its quantiles, levels and alternative."""
-    if isinstance(estimator, IntervalEstimator):
-        # A search that has no seed for its estimator passes on the trial's.
-        seeds = {n: None if "__" in n else 0 for n in _seed_names(estimator)}
-        settings = clone(estimator).set_params(**seeds)._settings()
-        dependence = "serial" if settings.is_serial else "independent"  # no check
-        settings = replace(settings, workers=SERIAL, dependence=dependence)
-        quantile = settings.quantiles[0] if settings.is_scalar else settings.quantiles
-        level = settings.confidence_level if level is None else level
-        return settings, quantile, level, settings.alternative
-    needs = ("fit", "get_params", "quantile", "confidence_level")
-    if isinstance(estimator, type) or not all(hasattr(estimator, n) for n in needs):
-        raise TypeError(
-            "estimator must be an instance with the parameters quantile and "
-            f"confidence_level, such as QuantileCI(); got {estimator!r}."
-        )
-    if level is not None:
-        raise ValueError(
-            "confidence_level works with skquantci's own estimators only. Set it on "
-            "the estimator instead."
-        )
-    alternative = getattr(estimator, "alternative", "two-sided")
-    return estimator, estimator.quantile, estimator.confidence_level, alternative
+    return _summarise(subject, population, outcomes, n_samples)

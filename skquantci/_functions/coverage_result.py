@@ -11,14 +11,16 @@ from skquantci._inference.interval import Interval
 from skquantci._math.arrays import Floats
 from skquantci._storage.stored import Stored
 
+_HEADER = ("level", "quantile", "coverage", "low misses", "high misses", "length")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CoverageResult(Stored):
     """What `coverage_study` found.
 
     Each figure is a scalar, or has an axis for the levels and then one for the
-    quantiles, where those were given as sequences. Times are counted in the
-    population's ticks.
+    quantiles, where those were given as sequences. Lengths of time are counted in the
+    smallest unit of the population's type, such as a nanosecond.
 
     Attributes
     ----------
@@ -62,37 +64,19 @@ class CoverageResult(Stored):
     lengths: Floats
 
     def __repr__(self) -> str:
-        header = (
-            "level",
-            "quantile",
-            "coverage",
-            "low misses",
-            "high misses",
-            "length",
-        )
-        figures = (
-            self.coverage,
-            *self.miss_rate,
-            *self.standard_error,
-            self.median_length,
-        )
-        cells = product(np.ravel(self.confidence_level), np.ravel(self.quantile))
+        cases = product(np.ravel(self.confidence_level), np.ravel(self.quantile))
+        coverages = np.ravel(self.coverage)
+        lengths = np.ravel(self.median_length)
+        miss_rates = np.reshape(self.miss_rate, (2, -1))
+        errors = np.reshape(self.standard_error, (2, -1))
         rows = []
-        for (level, quantile), covered, low, high, low_error, high_error, length in zip(
-            cells, *map(np.ravel, figures), strict=True
-        ):
-            misses = (
-                f"{low:.1%} +/- {low_error:.1%}",
-                f"{high:.1%} +/- {high_error:.1%}",
-            )
-            rows.append(
-                (
-                    f"{level:g}",
-                    f"{quantile:g}",
-                    f"{covered:.1%}",
-                    *misses,
-                    f"{length:.4g}",
-                )
-            )
+        for index, (level, quantile) in enumerate(cases):
+            misses = [
+                f"{miss_rates[side, index]:.1%} +/- {errors[side, index]:.1%}"
+                for side in (0, 1)
+            ]
+            coverage = f"{coverages[index]:.1%}"
+            length = f"{lengths[index]:.4g}"
+            rows.append((f"{level:g}", f"{quantile:g}", coverage, *misses, length))
         title = f"Coverage in {self.n_trials} samples of {self.n_samples}"
-        return repr(Summary(title, header, tuple(rows)))
+        return repr(Summary(title=title, header=_HEADER, rows=tuple(rows)))

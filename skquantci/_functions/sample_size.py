@@ -3,25 +3,26 @@
 import math
 from typing import Any
 
-from skquantci._estimators.intervals.base import settings_of
-from skquantci._estimators.intervals.order_statistics import OrderStatisticQuantileCI
-from skquantci._inference.comparisons.pooled import KINDS, Incomparable
+from skquantci._estimators.docstrings import shared_docs
+from skquantci._inference.comparisons.base import KINDS, Incomparable
+from skquantci._inference.methods.ranks import RankMethod
 from skquantci._inference.observing import observe
-from skquantci._inference.planning.rows import Goal, Pilot
+from skquantci._inference.planning.goal import Goal
+from skquantci._inference.planning.rows import Pilot
 from skquantci._inference.planning.runs import plan_runs
-from skquantci._inference.wording.dependence_notes import doubt_note
+from skquantci._inference.settings import Settings
+from skquantci._inference.wording.dependence_notes import dependence_note
+from skquantci._input.columns.column import Column
 from skquantci._input.columns.containers import read_value
 from skquantci._input.columns.units import Unit
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.histograms.samples import read_sample
-from skquantci._input.observations import sort_column
+from skquantci._input.observations import Observations, sort_column
 from skquantci._input.parameters import (
     check_flag,
     check_number,
     check_option,
     check_probability,
-    check_tails,
-    doubt_level,
 )
 from skquantci._input.requirements import check_runs, common_unit
 from skquantci._math.adjustment import Adjustment
@@ -64,28 +65,35 @@ def min_sample_size(
     59
     """
     quantile = check_probability("quantile", quantile)
-    pairs = closed_sides(check_tails(confidence_level, alternative))
-    doubt_level(confidence_level)
-    return max(samples_needed(quantile, tail, side) for tail, side in pairs)
-
-
-def _read_width(effect: Any, half_width: Any, kind: str, unit: Unit) -> float:
-    """Return the distance to resolve: between logarithms, for a ratio."""
-    name, value = (
-        ("effect", effect) if half_width is None else ("half_width", half_width)
+    settings = Settings.checked(
+        quantile, confidence_level=confidence_level, alternative=alternative
     )
+    sides = closed_sides(settings.tails)
+    return max(samples_needed(quantile, tail, side) for tail, side in sides)
+
+
+def _read_amount(name: str, value: Any, kind: str, unit: Unit) -> float:
+    """Read an effect or a half-width. A difference of times is a duration."""
     if kind == "ratio" or not unit.is_time:
-        number = check_number(name, value)
-    else:
-        number = float(read_value(value, unit.duration, name))
-    if name == "half_width":
-        if not 0 < number < (1 if kind == "ratio" else math.inf):
-            raise ValueError(
-                "half_width must be positive, and with kind='ratio' under 1; got "
-                f"{value}. Pass how far a limit may lie from the estimate: as a "
-                "share, for a ratio."
-            )
-        return 2 * (math.atanh(number) if kind == "ratio" else number)
+        return check_number(name, value)
+    return float(read_value(value, unit.duration, name))
+
+
+def _width_of_interval(half_width: Any, kind: str, unit: Unit) -> float:
+    """Return the wanted interval's width: between logarithms, for a ratio."""
+    number = _read_amount("half_width", half_width, kind, unit)
+    if not 0 < number < (1 if kind == "ratio" else math.inf):
+        raise ValueError(
+            "half_width must be positive, and with kind='ratio' under 1; got "
+            f"{half_width}. Pass how far a limit may lie from the estimate: as a "
+            "share, for a ratio."
+        )
+    return 2 * (math.atanh(number) if kind == "ratio" else number)
+
+
+def _width_of_effect(value: Any, kind: str, unit: Unit) -> float:
+    """Return the distance to detect: between logarithms, for a ratio."""
+    number = _read_amount("effect", value, kind, unit)
     if kind == "ratio" and number > 0 and number != 1:
         if number <= _SUSPECT_RATIO:
             warn(
@@ -105,7 +113,8 @@ def _read_width(effect: Any, half_width: Any, kind: str, unit: Unit) -> float:
     )
 
 
-def _check_goal(effect: Any, half_width: Any, power: Any, tail: float) -> float:
+def _check_power(effect: Any, half_width: Any, power: Any, tail: float) -> float:
+    """Check that there is one goal, and return the power that goes with it."""
     if (effect is None) == (half_width is None):
         raise ValueError(
             "Pass one of effect, to plan a comparison, and half_width, to plan one "
@@ -141,6 +150,43 @@ def _check_allocation(allocation: Any, half_width: Any) -> float:
     return ratio
 
 
+def _n_runs(
+    settings: Settings, pilot: Observations, facts: Facts, goal: Goal, power: float
+) -> int:
+    """Return the number of runs that the baseline needs."""
+    check_runs(facts, has_runs=bool(pilot.context.n_clusters))
+    try:
+        n_runs, notes = plan_runs(settings, pilot, goal, power)
+    except Incomparable as error:
+        raise ValueError(str(error)) from None
+    issue(notes)
+    return n_runs
+
+
+def _n_draws(
+    settings: Settings, pilot: Observations, column: Column, goal: Goal
+) -> int:
+    """Return the number of rows, clusters or histograms that the baseline needs."""
+    if pilot.windows:  # a plan reads the values far from the quantile too
+        sample = sort_column(column, counts=None, omit_nan=True)
+        pilot = pilot._replace(sample=sample, windows=None)
+    growth, notes = Pilot.of(settings, pilot, goal).growth()
+    if pilot.context.doubt:
+        notes.append(dependence_note(pilot.context.doubt, column.label))
+    issue(notes)
+
+    if column.buckets is not None and column.buckets.ndim > 1:
+        n_in_pilot = column.buckets.shape[0]
+        least = N_BLOCKS if settings.is_serial else _MIN_CLUSTERS
+    elif pilot.context.n_clusters:
+        n_in_pilot = pilot.context.n_clusters
+        least = _MIN_CLUSTERS
+    else:
+        return math.ceil(growth * pilot.context.n)
+    return max(math.ceil(growth * n_in_pilot), least_runs(goal.allocation, least))
+
+
+@shared_docs
 def required_sample_size(
     pilot: Any,
     quantile: float,
@@ -170,7 +216,7 @@ def required_sample_size(
     of two with few rows beyond the quantile, or few clusters. The same size applies
     whichever interval method you then use. Tied values are taken to be rounded, and the
     effect to shift the unrounded values. A warning says if ties, or too few runs,
-    leave the answer in doubt by over a factor of two.
+    leave the answer uncertain by over a factor of two.
 
     Parameters
     ----------
@@ -192,20 +238,21 @@ def required_sample_size(
     allocation : float, default=1
         The size of the changed arm over that of the baseline, such as 0.1 for a canary
         that gets a tenth as much traffic.
-    confidence_level, alternative
-        Those of the interval or the test that you plan.
+    confidence_level : float, default=0.95
+        The level of the interval or the test that you plan.
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        Whether that interval or test will be one-sided, as in `compare_quantiles`.
     sequential : bool, default=False
         Whether you will look as the data arrive, with ``planned_size``.
     per_cluster : bool, default=False
         Whether to plan the runs of a comparison with ``per_cluster=True``: unpaired
         ones, as long as the pilot's.
+    $nan_policy
     resolution : float or duration, default=None
         The rounding step that you will declare in the comparison or the estimator that
         you plan. With it, the effect may be smaller than one step.
-    nan_policy, dependence
-        As in `QuantileCI`.
-    sample_weight, clusters, strata, survey_weight, right_censored, left_censored
-        The facts about the pilot's rows, as in `QuantileCI.fit`.
+    $row_facts
+    $dependence
 
     Returns
     -------
@@ -225,19 +272,20 @@ def required_sample_size(
     """
     quantile = check_probability("quantile", quantile)
     check_option("kind", kind, KINDS)
-    settings = settings_of(
-        OrderStatisticQuantileCI(
-            quantile,
-            confidence_level=confidence_level,
-            alternative=alternative,
-            nan_policy=nan_policy,
-            resolution=resolution,
-            dependence=dependence,
-        )
+    settings = Settings.checked(
+        quantile,
+        method=RankMethod("nyblom"),  # a plan should not rest on an extrapolated limit
+        confidence_level=confidence_level,
+        alternative=alternative,
+        nan_policy=nan_policy,
+        resolution=resolution,
+        dependence=dependence,
     )
-    looks = Adjustment(progress=1.0 if check_flag("sequential", sequential) else None)
-    tails = looks.tail(settings.tails[0]), looks.tail(settings.tails[1])
-    power = _check_goal(effect, half_width, power, max(tails))
+    tails = settings.tails
+    if check_flag("sequential", sequential):
+        last_look = Adjustment(progress=1.0)
+        tails = last_look.tail(tails[0]), last_look.tail(tails[1])
+    power = _check_power(effect, half_width, power, max(tails))
     allocation = _check_allocation(allocation, half_width)
     if check_flag("per_cluster", per_cluster) and effect is None:
         raise ValueError(
@@ -245,12 +293,21 @@ def required_sample_size(
             "Pass effect."
         )
     column = read_sample(pilot, "pilot")
-    width = _read_width(effect, half_width, kind, common_unit(column, column, kind))
+    unit = common_unit(column, column, kind)
+    if half_width is None:
+        width = _width_of_effect(effect, kind, unit)
+    else:
+        width = _width_of_interval(half_width, kind, unit)
     facts = Facts(
-        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+        sample_weight=sample_weight,
+        clusters=clusters,
+        strata=strata,
+        survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     rows = read_rows(pilot, len(column.values), facts, settings.is_serial)
-    found = observe(settings, column, rows)
+    observations = observe(settings, column, rows)
     goal = Goal(
         width=width,
         is_ratio=kind == "ratio",
@@ -259,24 +316,5 @@ def required_sample_size(
         allocation=allocation,
     )
     if per_cluster:
-        check_runs(facts, bool(found.context.n_clusters))
-        try:
-            n_runs, notes = plan_runs(settings, found, goal, power)
-        except Incomparable as error:
-            raise ValueError(str(error)) from None
-        issue(notes)
-        return n_runs
-    if found.windows:  # a plan reads the values far from the quantile too
-        found = found._replace(sample=sort_column(column, None, True), windows=None)
-    growth, notes = Pilot.of(settings, found, goal).growth()
-    if found.context.doubt:
-        notes.append(doubt_note(found.context.doubt, column.label))
-    issue(notes)
-    if column.buckets is not None and column.buckets.ndim > 1:
-        least = N_BLOCKS if settings.is_serial else _MIN_CLUSTERS
-        return max(
-            math.ceil(growth * column.buckets.shape[0]), least_runs(allocation, least)
-        )
-    if count := found.context.n_clusters:
-        return max(math.ceil(growth * count), least_runs(allocation, _MIN_CLUSTERS))
-    return math.ceil(growth * found.context.n)
+        return _n_runs(settings, observations, facts, goal, power)
+    return _n_draws(settings, observations, column, goal)

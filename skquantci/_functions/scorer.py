@@ -56,10 +56,15 @@ def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
     # The parameters may have been set anew since the fit.
     alternative = getattr(estimator, "_alternative", None) or estimator.alternative
     coverage = getattr(estimator, "_coverage", None) or estimator.coverage
-    sides = {"less": [high - target], "greater": [target - low]}
-    beyond = np.array(sides.get(alternative, [high - target, target - low]))
-    misses = np.maximum(-beyond, 0) * len(beyond) / (1 - coverage)
-    costs = (beyond + misses).sum(axis=0)
+    # How far each end lies beyond the target, which is negative where it misses.
+    clearances = []
+    if alternative != "greater":
+        clearances.append(high - target)
+    if alternative != "less":
+        clearances.append(target - low)
+    beyond = np.array(clearances)
+    penalties = np.maximum(-beyond, 0) * len(clearances) / (1 - coverage)
+    costs = (beyond + penalties).sum(axis=0)
     if count := int(np.isinf(costs).sum()):
         warn(
             f"The score is -inf, since {count} interval(s) are infinite. A search "

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._estimators.intervals.base import settings_of
-from skquantci._estimators.intervals.order_statistics import OrderStatisticQuantileCI
+from skquantci._estimators.docstrings import shared_docs
 from skquantci._inference.interval import Interval
+from skquantci._inference.methods.ranks import EXACT_RANKS
 from skquantci._inference.settings import Settings
 from skquantci._inference.shares.limits import Share, greatest_float_within
 from skquantci._inference.shares.reports import observe_shares, share_report
@@ -20,6 +20,7 @@ from skquantci._input.columns.units import Number, Unit
 from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.histograms.samples import read_sample
 from skquantci._input.observations import Context, Observations
+from skquantci._math.arrays import Floats
 from skquantci._math.rounding.noise import with_last_bits
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
@@ -27,7 +28,9 @@ from skquantci._warnings import issue
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShareResult(Stored):
-    """What `share_below` found. For several values, the first four hold arrays.
+    """What `share_below` found.
+
+    If several values were asked about, each figure is an array with an entry for each.
 
     Attributes
     ----------
@@ -36,10 +39,10 @@ class ShareResult(Stored):
     interval : Interval
         The named tuple ``(low, high)``, between 0 and 1.
     value : scalar or ndarray
-        The value.
+        The value that was counted up to.
     n_effective : int or ndarray
-        The number of independent rows behind the less certain limit, by the design.
-        With few clusters it can be far under ``n_samples``.
+        The effective sample size behind the less certain limit. With few clusters it
+        can be far under ``n_samples``.
     n_samples : int
         The number of observations used.
     confidence_level : float
@@ -60,28 +63,27 @@ class ShareResult(Stored):
         level = describe_level(self.confidence_level, self.alternative)
         lines = [f"Share at or below a value, with its {level} (n = {self.n_samples})"]
         figures = np.reshape((self.estimate, *self.interval), (3, -1))
-        gaps = np.minimum(figures, 1 - figures)  # from 0 or 1, which set the digits
-        gaps = np.where(gaps[0], gaps[0], gaps.max(axis=0))
-        digits = min(2 - math.floor(math.log10(gaps[gaps > 0].min(initial=0.1))), 12)
+        digits = _decimals_to_show(figures)
         rows = np.ravel(self.value), np.ravel(self.n_effective), figures.T
-        for value, size, own in zip(*rows, strict=True):
-            estimate, low, high = (f"{x:.{digits}f}" for x in own)
-            effect = f", from {size} rows in effect" * bool(size < self.n_samples)
-            lines.append(f"{value}: {estimate} [{low}, {high}]{effect}")
+        for value, size, shares in zip(*rows, strict=True):
+            estimate, low, high = (f"{share:.{digits}f}" for share in shares)
+            line = f"{value}: {estimate} [{low}, {high}]"
+            if size < self.n_samples:
+                line += f", from {size} rows in effect"
+            lines.append(line)
         return "\n".join(lines)
 
 
-def share_settings(
-    confidence_level: float, alternative: str, nan_policy: str, dependence: str
-) -> Settings:
-    estimator = OrderStatisticQuantileCI(
-        confidence_level=confidence_level,
-        alternative=alternative,
-        nan_policy=nan_policy,
-        dependence=dependence,
-        method="exact",
-    )
-    return settings_of(estimator)
+def _decimals_to_show(figures: Floats) -> int:
+    """Return enough decimals for three digits of each share's distance from 0 or 1.
+
+    ``figures`` has the estimates, and then their limits. Those stand in for an estimate
+    that is 0 or 1 itself.
+    """
+    distances = np.minimum(figures, 1 - figures)
+    distances = np.where(distances[0], distances[0], distances.max(axis=0))
+    least_distance = distances[distances > 0].min(initial=0.1)
+    return min(2 - math.floor(math.log10(least_distance)), 12)
 
 
 def read_bounds(given: NDArray[Any], unit: Unit, name: str) -> list[Number]:
@@ -101,6 +103,7 @@ def _needs_no_sort(settings: Settings, column: Column, rows: Rows) -> bool:
     numbers = column.values
     if numbers.dtype != float or settings.dependence != "independent":
         return False
+    # A sum of squares is the quickest test for missing, infinite and huge values.
     with np.errstate(all="ignore"):
         return len(numbers) > 0 and math.isfinite(numbers @ numbers)
 
@@ -110,13 +113,15 @@ def _count(
 ) -> tuple[Observations, list[Share]]:
     if not _needs_no_sort(settings, column, rows):
         return observe_shares(settings, column, rows, values)
-    n, shares = len(column.values), []
+    n = len(column.values)
+    shares = []
     for value in values:
         bound = greatest_float_within(with_last_bits(value))
         shares.append(Share.known(np.count_nonzero(column.values <= bound) / n))
     return Observations(None, Context(column.label, n)), shares
 
 
+@shared_docs
 def share_below(
     x: Any,
     value: Any,
@@ -135,7 +140,8 @@ def share_below(
     """Estimate the share of a population at or below a value, with confidence limits.
 
     For independent rows these are Clopper and Pearson's exact limits. With clusters,
-    series or weights they are taken at the effective size, and are approximate.
+    series or weights they are computed at the effective sample size, as Korn and
+    Graubard propose, and are approximate.
 
     Parameters
     ----------
@@ -149,14 +155,9 @@ def share_below(
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         "greater" gives ``[low, 1]``, as for "at least 99% within 300 ms". "less" gives
         ``[0, high]``.
-    nan_policy : {"raise", "omit"}, default="raise"
-        What to do with missing values.
-    sample_weight, clusters, strata, survey_weight : array-like, default=None
-        The facts about rows that `QuantileCI.fit` takes.
-    right_censored, left_censored : array-like of bool, default=None
-        The rows whose true value lies above, or below, the one given.
-    dependence : {"check", "independent", "serial"}, default="check"
-        As in `QuantileCI`.
+    $nan_policy
+    $row_facts
+    $dependence
 
     Returns
     -------
@@ -175,17 +176,28 @@ def share_below(
     Share at or below a value, with its 95% confidence interval (n = 1000)
     995: 0.99500 [0.98837, 0.99837]
     """
-    settings = share_settings(confidence_level, alternative, nan_policy, dependence)
+    settings = Settings.checked(
+        method=EXACT_RANKS,
+        confidence_level=confidence_level,
+        alternative=alternative,
+        nan_policy=nan_policy,
+        dependence=dependence,
+    )
     column = read_sample(x, "x")
     given = read_values(value, "value")
     values = read_bounds(given, column.unit, "value")
     facts = Facts(
-        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+        sample_weight=sample_weight,
+        clusters=clusters,
+        strata=strata,
+        survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     rows = read_rows(x, len(column.values), facts, settings.is_serial)
-    observed, shares = _count(settings, column, rows, values)
+    observations, shares = _count(settings, column, rows, values)
     reports = [
-        share_report(settings, observed, *each)
+        share_report(settings, observations, *each)
         for each in zip(shares, values, given.flat, strict=True)
     ]
     issue(note for report in reports for note in report.notes)
@@ -199,7 +211,7 @@ def share_below(
         interval=Interval(shaped("low"), shaped("high")),
         value=given[()],
         n_effective=shaped("size"),
-        n_samples=observed.context.n,
+        n_samples=observations.context.n,
         confidence_level=confidence_level,
         alternative=alternative,
     )

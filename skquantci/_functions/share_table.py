@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._functions.share import read_bounds, share_settings
+from skquantci._estimators.docstrings import shared_docs
+from skquantci._functions.share import read_bounds
 from skquantci._functions.table_output import in_ticks_of, typed_values
 from skquantci._functions.tabulating import in_blocks, output_names, tabulate
+from skquantci._inference.methods.ranks import EXACT_RANKS
 from skquantci._inference.reports import Report
 from skquantci._inference.settings import Settings
 from skquantci._inference.shares.limits import Share
@@ -32,20 +34,21 @@ def _report_block(
     counted: list[tuple[Observations, list[Share]]],
 ) -> list[list[Report]]:
     reports = []
-    for observed, shares in counted:
-        column = np.ravel(observed.context.place)[0] % len(values)
+    for observations, shares in counted:
+        column = np.ravel(observations.context.place)[0] % len(values)
         asked = zip(shares, values[column], given, strict=True)
-        reports.append([share_report(settings, observed, *each) for each in asked])
+        reports.append([share_report(settings, observations, *each) for each in asked])
     return reports
 
 
 def _value_column(data: Dataset, given: NDArray[Any], numbers: list[Number]) -> Any:
     """Return the values for every sample, in the data's type if that can hold them."""
-    unit, source = data.columns[0].unit, data.sources[0]
+    unit = data.columns[0].unit
+    source = data.sources[0]
     if not (unit.is_time or unit.labels):
         column = read_flat(given, "values")
         return np.tile(column.values if column.is_wide else column.floats(), len(data))
-    if any(number % 1 for number in numbers):
+    if any(number % 1 for number in numbers):  # a time lies between the data's ticks
         numbers = [round(x * tick_ratio(unit.tick, "ns")) for x in numbers]
         unit = replace(unit, tick="ns")
         source = in_ticks_of(unit, source)
@@ -53,6 +56,7 @@ def _value_column(data: Dataset, given: NDArray[Any], numbers: list[Number]) -> 
     return typed_values(ticks, [unit] * len(ticks), source, 0)
 
 
+@shared_docs
 def share_table(
     frame: Any,
     columns: Any,
@@ -97,21 +101,15 @@ def share_table(
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         "greater" gives ``[low, 1]``, as for "at least 99% within 300 ms". "less" gives
         ``[0, high]``.
-    nan_policy : {"raise", "omit"}, default="raise"
-        What to do with missing values.
-    sample_weight, clusters, strata, survey_weight : name, default=None
-        The column that holds each fact about rows that `QuantileCI.fit` takes.
-        ``clusters`` and ``strata`` may name several, which make one label together.
-    right_censored, left_censored : name, default=None
-        The column that marks the rows whose true value is above, or below, their own.
-    dependence : {"check", "independent", "serial"}, default="check"
-        As in `QuantileCI`, for the rows of each group.
+    $nan_policy
+    $column_facts
+    $dependence
     n_jobs : int, default=None
         The number of joblib workers that share out the groups' limits. The result does
         not depend on it.
     verbose : int, default=0
-        Print each scan of a lazy frame. There are at most two, and with clusters some
-        dozens.
+        If positive, print each scan of a lazy frame. There are at most two scans, or
+        some dozens with clusters.
 
     Returns
     -------
@@ -131,13 +129,24 @@ def share_table(
     0    a     ms  180.0  100      0.91  0.836  0.958  exact
     1    b     ms  180.0  100      0.90  0.824  0.951  exact
     """
-    settings = share_settings(confidence_level, alternative, nan_policy, dependence)
+    settings = Settings.checked(
+        method=EXACT_RANKS,
+        confidence_level=confidence_level,
+        alternative=alternative,
+        nan_policy=nan_policy,
+        dependence=dependence,
+    )
     workers = check_workers(n_jobs, 0, "share_table")
     given = read_values(values, "values").ravel()
     if not len(given):
         read_bounds(given, NUMBER, "values")  # which refuses it before any scan
     facts = Facts(
-        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+        sample_weight=sample_weight,
+        clusters=clusters,
+        strata=strata,
+        survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     outputs = output_names("value", settings, facts)
     data = read_table(
@@ -153,7 +162,7 @@ def share_table(
     counted = get_shares(settings, data, numbers)
     job = partial(_report_block, settings, numbers, given)
     seconds = _SECONDS_PER_REPORT * len(counted) * len(given)
-    has_design = any(observed.design for observed, _ in counted)
+    has_design = any(observations.design for observations, _ in counted)
     return tabulate(
         settings,
         data,

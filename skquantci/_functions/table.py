@@ -6,25 +6,32 @@ from typing import Any
 
 import numpy as np
 
+from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.intervals.automatic import QuantileCI
 from skquantci._estimators.intervals.base import settings_of
 from skquantci._functions.table_output import in_ticks_of
 from skquantci._functions.tabulating import in_blocks, output_names, tabulate
 from skquantci._inference.reports import Report, report
 from skquantci._inference.settings import Settings
+from skquantci._inference.solving import solve
 from skquantci._input.facts import Facts
 from skquantci._input.observations import Observations
 from skquantci._input.parameters import check_quantiles, check_workers
 from skquantci._parallel import SERIAL, Workers
-from skquantci._steps import get_ranks, read_table, solve_all
+from skquantci._steps import get_ranks, read_table
 
 
 def _report_block(
     settings: Settings, samples: list[Observations]
 ) -> list[list[Report]]:
     """Solve one sample or batch at a time, so that only its reports are kept."""
-    solved = (solve_all(settings, [each]) for each in samples)
-    return [[report(limits, settings.tails) for (limits,) in own] for own in solved]
+    return [
+        [
+            report(solve(settings, observations, quantile), settings.tails)
+            for quantile in settings.quantiles
+        ]
+        for observations in samples
+    ]
 
 
 def _report_all(
@@ -42,6 +49,7 @@ def _report_all(
     return in_blocks(job, samples, workers, seconds * len(settings.quantiles))
 
 
+@shared_docs
 def quantile_table(
     frame: Any,
     columns: Any,
@@ -86,30 +94,33 @@ def quantile_table(
         The key columns. A missing key is a group like any other. None takes the
         whole frame as one group.
     estimator : estimator, default=None
-        One of skquantci's, which sets the method, the level, the sides, the
-        ``estimate_method`` and all else that is not given here.
-        It is not changed. None stands for ``QuantileCI()``.
-    confidence_level, alternative, nan_policy : default=None
-        As in `QuantileCI`. Each takes the place of the estimator's own, which None
-        keeps: by default 0.95, "two-sided" and "raise".
+        The interval estimator that sets the method, and all else that is not given
+        here. It is not changed. None stands for ``QuantileCI()``. Each of the next six
+        parameters, and ``dependence``, replaces the estimator's own unless it is None.
+    confidence_level : float, default=None
+        The level of each interval. That of ``QuantileCI()`` is 0.95.
+    alternative : {"two-sided", "less", "greater"}, default=None
+        Which limits to compute. "less" gives ``(-inf, high]``, and "greater" gives
+        ``[low, inf)``.
+    nan_policy : {"raise", "omit"}, default=None
+        Whether missing values are an error, or are left out.
     resolution : float or duration, default=None
-        The step to which every column was rounded, as in `QuantileCI`. None keeps the
-        estimator's own.
-    planned_size, simultaneous : default=None
-        As in `QuantileCI`, in place of the estimator's own. The size is that planned
-        for each group, and simultaneous intervals hold together over the whole table.
-    sample_weight, clusters, strata, survey_weight : name, default=None
-        The column that holds each fact about rows that `QuantileCI.fit` takes.
-        ``clusters`` and ``strata`` may name several, which make one label together.
-    right_censored, left_censored : name, default=None
-        The column that marks the rows whose true value is above, or below, their own.
+        The step to which every column was rounded. With it, the estimates and limits
+        can fall between the steps.
+    planned_size : int, default=None
+        The number of rows that you expect in each group at the end. With it, the limits
+        stay valid however often you look, and whenever you stop.
+    simultaneous : bool, default=None
+        Whether all the table's intervals hold together, in place of each on its own.
+    $column_facts
     dependence : {"check", "independent", "serial"}, default=None
-        As in `QuantileCI`, for the rows of each group. None keeps the estimator's own.
+        How the order of each group's rows is treated. "check" warns if they look like a
+        time series, "independent" skips that check, and "serial" allows for one.
     n_jobs : int, default=None
         The number of joblib workers, which share out the groups or, if there is
         only one, the estimator's resamples. The result does not depend on it.
     verbose : int, default=0
-        Print each scan of a lazy frame.
+        If positive, print each scan of a lazy frame.
 
     Returns
     -------
@@ -151,7 +162,12 @@ def quantile_table(
     scanning = check_workers(1, verbose or settings.workers.verbose, "quantile_table")
 
     facts = Facts(
-        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+        sample_weight=sample_weight,
+        clusters=clusters,
+        strata=strata,
+        survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     outputs = output_names("quantile", settings, facts)
     data = read_table(
@@ -163,7 +179,7 @@ def quantile_table(
         settings=settings,
         workers=scanning,
     )
-    settings = settings.among(len(data))
+    settings = settings.for_samples(len(data))
     samples = get_ranks(settings, data, is_table=True)
     reports = _report_all(settings, samples, workers, data.n_groups)
     source = data.sources[0]

@@ -1,4 +1,4 @@
-"""What a table says about itself: one warning, and what its limits promise."""
+"""What a table says about itself: one warning, and the kind of its limits."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -42,16 +42,18 @@ _OWN_TROUBLES = {
 }
 # A warning names this many more samples for each kind of trouble. It words further
 # kinds in full while those texts have at most this many characters.
-_MAX_NAMED, _MAX_DETAILS = 3, 700
+_MAX_NAMED = 3
+_MAX_DETAILS = 700
 
 
 def promises_of(settings: Settings) -> tuple[str, ...]:
-    """Name the columns that mark a table's limits as more than plain ones."""
-    holds = {
-        "sequential": settings.planned_size is not None,
-        "simultaneous": settings.is_simultaneous,
-    }
-    return tuple(name for name in holds if holds[name])
+    """Name the columns that mark a table's limits as sequential or simultaneous."""
+    names = []
+    if settings.planned_size is not None:
+        names.append("sequential")
+    if settings.is_simultaneous:
+        names.append("simultaneous")
+    return tuple(names)
 
 
 def _subjects(
@@ -66,15 +68,16 @@ def _subjects(
         name = "" if is_named_by_place else note.subject
         subjects |= dict.fromkeys((place, name) for place in places)
     # Several rows can share one baseline.
-    distinct = list({name or place: (place, name) for place, name in subjects}.values())
-    first, *others = distinct
+    distinct = {name or place: (place, name) for place, name in subjects}
+    first, *others = distinct.values()
     shown = [first, *sorted(others)[:_MAX_NAMED]]
     return [name or labels[place] for place, name in shown], len(distinct)
 
 
 def _listed(names: list[str], count: int) -> str:
-    more = count - len(names)
-    return "; ".join(names) + (f"; and {more} more" if more > 0 else "")
+    listed = "; ".join(names)
+    n_more = count - len(names)
+    return f"{listed}; and {n_more} more" if n_more > 0 else listed
 
 
 def _trouble(note: Note) -> str:
@@ -86,17 +89,18 @@ def _details(
 ) -> list[str]:
     """Word each kind of note once, in full for as long as the warning stays short."""
     lines: list[str] = []
-    unworded = []
+    summarised = set()  # the troubles that have had a short line
     for notes in alike:
         names, count = _subjects(notes, labels, samples)
+        trouble = _trouble(notes[0])
         line = notes[0].message
         if count > 1:
             line += f" The same trouble affects {_listed(names[1:], count - 1)}."
         if not lines or sum(map(len, [*lines, line])) <= _MAX_DETAILS:
             lines.append(line)
-        elif _trouble(notes[0]) not in unworded:
-            unworded.append(_trouble(notes[0]))
-            lines.append(f"Rows {unworded[-1]}: {_listed(names[:1], count)}.")
+        elif trouble not in summarised:
+            summarised.add(trouble)
+            lines.append(f"Rows {trouble}: {_listed(names[:1], count)}.")
     return lines
 
 
@@ -104,6 +108,7 @@ def warn_once(
     notes: Sequence[Note],
     labels: Labels,
     samples: Integers,
+    *,
     has_empty: bool,
     infinity_is_null: bool,
 ) -> None:
@@ -113,12 +118,15 @@ def warn_once(
     """
     if not notes:
         return
-    alike, rows = defaultdict(list), defaultdict(list)
-    for note in sorted(in_order(notes), key=lambda x: [*_TROUBLES].index(x.category)):
+    by_gravity = sorted(in_order(notes), key=lambda x: [*_TROUBLES].index(x.category))
+    alike = defaultdict(list)
+    rows_by_trouble = defaultdict(list)
+    for note in by_gravity:
         alike[note.category, note.kind].append(note)
-        rows[_trouble(note)].append(note.places)
+        rows_by_trouble[_trouble(note)].append(note.places)
     tally = "; ".join(
-        f"{len(np.unique(np.hstack(x)))} {why}" for why, x in rows.items()
+        f"{len(np.unique(np.hstack(rows)))} {trouble}"
+        for trouble, rows in rows_by_trouble.items()
     )
     lines = [f"Of the table's {len(samples)} row(s): {tally}."]
     if has_empty:

@@ -13,60 +13,77 @@ from skquantci._inference.settings import Settings
 from skquantci._input.columns.units import NUMBER, Number, Unit, tick_ratio, whole_tick
 from skquantci._input.tables.attributes import with_attributes
 
+_NOT_A_TIME = -(2**63)  # the ticks of NaT
+
 
 def _pandas_values(
     values: Sequence[Number], units: list[Unit], source: nw.Series[Any]
 ) -> Any:
-    pandas, dtype, unit = (
-        nw.get_native_namespace(source),
-        source.to_native().dtype,
-        units[0],
-    )
+    """Return values that are no plain floats, as pandas holds their type."""
+    pandas = nw.get_native_namespace(source)
+    unit = units[0]
     if unit.labels:
         codes = [value if math.isfinite(value) else -1 for value in values]
         return pandas.Categorical.from_codes(codes, list(unit.labels), ordered=True)
     if source.dtype.is_temporal() and not any(map(math.isinf, values)):
         # From ticks, since pandas would take objects through nanoseconds.
-        ticks = [-(2**63) if math.isnan(value) else value for value in values]
+        ticks = [_NOT_A_TIME if math.isnan(value) else value for value in values]
         times = pandas.Series(np.array(ticks, dtype=np.int64).view(unit.dtype))
-        return (times.dt.tz_localize("UTC") if unit.zone else times).astype(dtype)
+        if unit.zone:
+            times = times.dt.tz_localize("UTC")
+        return times.astype(source.to_native().dtype)
     # As in the estimators, what one type cannot hold is held as objects.
     decoded = np.fromiter(map(Unit.decode, units, values), dtype=object)
     objects = pandas.Series(decoded, dtype=object)
-    return (
-        objects.infer_objects() if all(isinstance(v, int) for v in decoded) else objects
+    if all(isinstance(value, int) for value in decoded):
+        return objects.infer_objects()
+    return objects
+
+
+def _clipped_to_type(ticks: list[int | None], dtype: Any) -> list[int | None]:
+    """Keep limits within an integer type's range, beyond which they exclude nothing."""
+    match = re.fullmatch(r"(U?)Int(\d+)", str(dtype))
+    if not match:
+        return ticks
+    is_unsigned = bool(match[1])
+    n_bits = int(match[2])
+    least = 0 if is_unsigned else -(2 ** (n_bits - 1))
+    greatest = least + 2**n_bits - 1
+    return [None if x is None else min(max(x, least), greatest) for x in ticks]
+
+
+def _arrow_categories(codes: list[int | None], unit: Unit, like: nw.Series[Any]) -> Any:
+    arrow = nw.get_native_namespace(like)
+    labels = arrow.DictionaryArray.from_arrays(
+        arrow.array(codes, arrow.int32()), list(unit.labels), ordered=True
     )
+    return nw.from_native(arrow.chunked_array([labels]), series_only=True)
 
 
 def _nullable_values(ticks: list[int | None], unit: Unit, like: nw.Series[Any]) -> Any:
-    backend, native = like.implementation, like.to_native()
+    """Return values that are no plain floats, as polars or Arrow holds their type."""
+    backend = like.implementation
     if backend.is_pyarrow() and like.dtype == nw.Categorical:
-        arrow = nw.get_native_namespace(like)
         if unit.labels:
-            codes = arrow.array(ticks, arrow.int32())
-            labels = arrow.DictionaryArray.from_arrays(
-                codes, list(unit.labels), ordered=True
-            )
-            return nw.from_native(arrow.chunked_array([labels]), series_only=True)
+            return _arrow_categories(ticks, unit, like)
+        # A dictionary of unordered values gives way to the type of those.
+        native = like.to_native()
         like = nw.from_native(native[:0].cast(native.type.value_type), series_only=True)
-    integer: Any = like.dtype
     if unit.labels:
         names = [None if tick is None else unit.labels[tick] for tick in ticks]
         return nw.new_series("", names, like.dtype, backend=backend)
+    integer_type: Any = like.dtype
     if unit.is_time:
-        integer = nw.Int32 if unit.tick == "D" else nw.Int64
-    if digits := re.fullmatch(r"(U?)Int(\d+)", str(integer)):
-        least = 0 if digits[1] else -(2 ** (int(digits[2]) - 1))
-        most = least + 2 ** int(digits[2]) - 1
-        # A limit beyond the type's range excludes no value that the type can hold.
-        ticks = [None if t is None else min(max(t, least), most) for t in ticks]
-    series = nw.new_series("", ticks, integer, backend=backend)
+        integer_type = nw.Int32 if unit.tick == "D" else nw.Int64
+    ticks = _clipped_to_type(ticks, integer_type)
+    series = nw.new_series("", ticks, integer_type, backend=backend)
     return series.cast(nw.Date if unit.tick == "D" else like.dtype)
 
 
 def kinds_of(units: list[Unit]) -> set[str]:
-    is_one = units.count(units[0]) == len(units)  # which is far quicker to tell
-    return {unit.kind for unit in (units[:1] if is_one else units)}
+    if units.count(units[0]) == len(units):  # which is far quicker than a loop
+        return {units[0].kind}
+    return {unit.kind for unit in units}
 
 
 def in_ticks_of(unit: Unit, source: nw.Series[Any]) -> nw.Series[Any]:
@@ -102,33 +119,31 @@ def build_frame(
     kind: str | None = None,
 ) -> Any:
     """Return a native frame, which carries its level and any ``kind`` if it can."""
-    facts = {
+    attributes = {
         "confidence_level": float(settings.confidence_level),
         "alternative": settings.alternative,
     }
     if kind:
-        facts["kind"] = kind
-    return with_attributes(_native_frame(like, columns), facts)
+        attributes["kind"] = kind
+    return with_attributes(_native_frame(like, columns), attributes)
 
 
 def _native_frame(like: nw.Series[Any], columns: dict[Any, Any]) -> Any:
     """Return narwhals series, arrays and lists as a native frame of the same kind."""
     if like.implementation.is_pandas_like():
         # Through pandas itself, which takes names that are not text.
-        natives = {
-            name: v.to_native().reset_index(drop=True)
-            if isinstance(v, nw.Series)
-            else v
-            for name, v in columns.items()
-        }
+        natives = dict(columns)
+        for name, values in columns.items():
+            if isinstance(values, nw.Series):
+                natives[name] = values.to_native().reset_index(drop=True)
         return nw.get_native_namespace(like).DataFrame(natives)
-    backend = like.implementation
-    first, *rest = (
-        v.alias(name)
-        if isinstance(v, nw.Series)
-        else nw.new_series(name, v, backend=backend)
-        for name, v in columns.items()
-    )
+
+    def named_series(name: str, values: Any) -> nw.Series[Any]:
+        if isinstance(values, nw.Series):
+            return values.alias(name)
+        return nw.new_series(name, values, backend=like.implementation)
+
+    first, *rest = map(named_series, columns, columns.values())
     # nw.from_dict would turn an enum into a categorical.
     return first.to_frame().with_columns(rest).to_native()
 
@@ -137,7 +152,8 @@ def difference_values(
     values: Sequence[Number], units: list[Unit], source: nw.Series[Any], side: int
 ) -> Any:
     """Return differences between values of the column ``source``, in their own type."""
-    backend, unit = source.implementation, units[0]
+    backend = source.implementation
+    unit = units[0]
     if unit.is_time:
         # Frames have no durations in days, and polars has none in seconds.
         tick = unit.tick if unit.tick in ("ms", "us", "ns") else "ms"
@@ -149,10 +165,9 @@ def difference_values(
     elif not backend.is_pandas_like():
         wide = nw.Int128 if backend.is_polars() else nw.Int64
         source = nw.new_series("", [], wide, backend=backend)
-    is_narrow = source.dtype.is_temporal() or (
-        backend.is_pyarrow() and any(u != NUMBER for u in units)
-    )
-    if is_narrow and any(2**63 <= abs(value) < math.inf for value in values):
+    are_arrow_integers = backend.is_pyarrow() and any(x != NUMBER for x in units)
+    has_64_bits = source.dtype.is_temporal() or are_arrow_integers
+    if has_64_bits and any(2**63 <= abs(value) < math.inf for value in values):
         raise ValueError(
             "No one type of this frame can hold the table's differences, which take "
             "over 64 bits. Use compare_quantiles, or drop the placeholder values."

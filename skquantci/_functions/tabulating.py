@@ -68,17 +68,17 @@ def tabulate(
     places = np.arange(len(data)).repeat(n_questions)
     units = by_row(joined.unit).tolist()
     table = data.labels.keys_of(places)
-    table["column"] = [
-        x for x in data.names for _ in range(n_questions)
-    ] * data.n_groups
+    names_in_group = [name for name in data.names for _ in range(n_questions)]
+    table["column"] = names_in_group * data.n_groups
     table |= question
     table["n"] = by_row(joined.n)
     if has_effective_sizes:
         table["n_effective"] = by_row(joined.size)
     for name, side in (("estimate", 0), ("low", LOW), ("high", HIGH)):
         table[name] = typed_values(by_row(getattr(joined, name)), units, source, side)
-    methods = by_row(joined.low_method).tolist(), by_row(joined.high_method).tolist()
-    table["method"] = [*map(describe_methods, *methods)]
+    low_methods = by_row(joined.low_method).tolist()
+    high_methods = by_row(joined.high_method).tolist()
+    table["method"] = [*map(describe_methods, low_methods, high_methods)]
     table |= dict.fromkeys(promises_of(settings), np.ones(len(places), bool))
 
     notes = [

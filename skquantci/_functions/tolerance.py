@@ -1,13 +1,13 @@
 """The range that holds a stated share of a population."""
 
 from bisect import bisect_left
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from skquantci._estimators.intervals.base import settings_of
-from skquantci._estimators.intervals.order_statistics import OrderStatisticQuantileCI
+from skquantci._estimators.docstrings import shared_docs
 from skquantci._inference.interval import Interval
+from skquantci._inference.methods.ranks import EXACT_RANKS
 from skquantci._inference.observing import observe
+from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
 from skquantci._inference.wording.limit_notes import limit_notes
 from skquantci._inference.wording.results import from_draws, what_to_collect
@@ -36,25 +36,37 @@ def _wilks_depth(n: int, coverage: float, risk: float) -> int:
     return int(locate(n, coverage, risk, HIGH, "exact")[0]) // 2
 
 
-def _plan(
-    found: Observations, coverage: float, tails: Tails
-) -> tuple[float, Tails, int]:
-    """Return the share to leave beyond each limit, their tails, and the least size."""
-    n, risk = found.context.n, sum(tails)
-    if not all(tails) or found.design or found.events:  # each limit holds on its own
-        beyond = (1 - coverage) / (2 if all(tails) else 1)
-        return beyond, tails, samples_needed(beyond, max(tails), LOW)
-    least = bisect_left(
-        range(2**53), 1, 1, key=lambda size: _wilks_depth(size, coverage, risk)
-    )
-    # The exact limit at a tail of one half is the last rank whose median share is
-    # under the quantile, and that median is nearly (r - 1/3) / (n + 1/3).
-    return (_wilks_depth(n, coverage, risk) + 1 / 6) / (n + 1 / 3), (0.5, 0.5), least
+class _Plan(NamedTuple):
+    """The confidence limits that make a tolerance interval."""
+
+    share_beyond: float  # the ends are limits for this quantile, and for 1 less it
+    tails: Tails
+    n_needed: int
 
 
-def _notes(found: Observations, end: End, side: int) -> list[Note]:
+def _plan(observations: Observations, coverage: float, tails: Tails) -> _Plan:
+    is_two_sided = all(tails)
+    if not is_two_sided or observations.design or observations.events:
+        # Each end is a confidence limit on its own.
+        share_beyond = (1 - coverage) / 2 if is_two_sided else 1 - coverage
+        return _Plan(share_beyond, tails, samples_needed(share_beyond, max(tails), LOW))
+
+    def depth_at(n: int) -> int:
+        return _wilks_depth(n, coverage, sum(tails))
+
+    n_needed = bisect_left(range(2**53), x=1, lo=1, key=depth_at)
+    # Wilks's ranks are read as exact limits too. The exact limit at a tail of one half
+    # is the last rank whose median share is under the quantile, and that median is
+    # nearly (r - 1/3) / (n + 1/3).
+    n = observations.context.n
+    share_beyond = (depth_at(n) + 1 / 6) / (n + 1 / 3)
+    return _Plan(share_beyond, (0.5, 0.5), n_needed)
+
+
+def _infinite_end_notes(observations: Observations, end: End, side: int) -> list[Note]:
     """Say why an end is infinite, or only the point at which censoring begins."""
-    context, name = found.context, "lower" if side == LOW else "upper"
+    context = observations.context
+    name = "lower" if side == LOW else "upper"
     if end.method == "censored":
         message = (
             f"Censoring, or an open bucket, hides the {name} end of the range of "
@@ -72,6 +84,7 @@ def _notes(found: Observations, end: End, side: int) -> list[Note]:
     return []
 
 
+@shared_docs
 def tolerance_interval(
     x: Any,
     coverage: float = 0.95,
@@ -102,17 +115,12 @@ def tolerance_interval(
     coverage : float, default=0.95
         The least share of the population that the range holds, its ends included.
     confidence_level : float, default=0.95
-        The least probability that it does.
+        The least probability, over samples, that the range holds that share.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         "less" gives ``(-inf, high]``, and "greater" gives ``[low, inf)``.
-    nan_policy : {"raise", "omit"}, default="raise"
-        What to do with missing values.
-    sample_weight, clusters, strata, survey_weight : array-like, default=None
-        The facts about rows that `QuantileCI.fit` takes.
-    right_censored, left_censored : array-like of bool, default=None
-        Likewise.
-    dependence : {"check", "independent", "serial"}, default="check"
-        As in `QuantileCI`.
+    $nan_policy
+    $row_facts
+    $dependence
 
     Returns
     -------
@@ -127,7 +135,7 @@ def tolerance_interval(
 
     See Also
     --------
-    ToleranceRegressor : The same promise for a model's predictions.
+    ToleranceRegressor : The same guarantee for a model's predictions.
 
     Examples
     --------
@@ -136,44 +144,49 @@ def tolerance_interval(
     Interval(low=1.0, high=93.0)
     """
     coverage = check_probability("coverage", coverage)
-    estimator = OrderStatisticQuantileCI(
+    settings = Settings.checked(
         [(1 - coverage) / 2, (1 + coverage) / 2],
         confidence_level=confidence_level,
         alternative=alternative,
         nan_policy=nan_policy,
         dependence=dependence,
-        method="exact",
+        method=EXACT_RANKS,
     )
-    settings = settings_of(estimator)
     column = read_sample(x, "x")
     facts = Facts(
-        sample_weight, clusters, strata, survey_weight, right_censored, left_censored
+        sample_weight=sample_weight,
+        clusters=clusters,
+        strata=strata,
+        survey_weight=survey_weight,
+        right_censored=right_censored,
+        left_censored=left_censored,
     )
     rows = read_rows(x, len(column.values), facts, settings.is_serial)
-    # Which ranks are read depends on the size, so all are sorted unless it is a series.
-    found = observe(
-        settings if settings.is_serial else replace(settings, quantiles=()),
-        column,
-        rows,
-    )
+    # Which ranks are read depends on the size, so all values are sorted.
+    observations = observe(settings.with_full_sort, column, rows)
 
-    beyond, tails, least = _plan(found, coverage, settings.tails)
-    if found.context.n < least:
+    plan = _plan(observations, coverage, settings.tails)
+    n = observations.context.n
+    if n < plan.n_needed:
         raise ValueError(
-            f"coverage={coverage} at confidence_level={confidence_level} needs {least} "
-            f"values, but x has {found.context.n}. Collect more data, or lower "
+            f"coverage={coverage} at confidence_level={confidence_level} needs "
+            f"{plan.n_needed} values, but x has {n}. Collect more data, or lower "
             "coverage or confidence_level."
         )
-    ends, notes = [], []
-    for quantile, tail, side in zip((beyond, 1 - beyond), tails, SIDES, strict=True):
-        limits = solve(settings, found, quantile)
+    quantiles = plan.share_beyond, 1 - plan.share_beyond
+    ends = []
+    notes = []
+    for quantile, tail, side in zip(quantiles, plan.tails, SIDES, strict=True):
+        limits = solve(settings, observations, quantile)
         end = limits.read(tail, side)
         ends.append(column.unit.decode(end.value))
         if tail:
-            shared = (DependenceWarning, ConstantDataWarning)
+            # The other notes speak of a quantile, which the user has not asked about.
             notes += [
-                x for x in limit_notes(limits, tail, side, end) if x.category in shared
+                note
+                for note in limit_notes(limits, tail, side, end)
+                if note.category in (DependenceWarning, ConstantDataWarning)
             ]
-            notes += _notes(found, end, side)
+            notes += _infinite_end_notes(observations, end, side)
     issue(notes)
     return Interval(*ends)

@@ -1,16 +1,17 @@
 """Sorting many short samples together, so that they can be solved at once.
 
 This does for a `Batch` what `observing` does for one column, but only for samples that
-need nothing said about them. A mask leaves out any with an error or a doubtful order.
+need nothing said about them. A mask leaves out any with an error or a suspect order.
 Those are then observed one by one, where each message is written.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from skquantci._inference.doubts import levels_to_check
+from skquantci._inference.dependence_checks import levels_to_check
 from skquantci._inference.settings import Settings
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import NO_FACTS
@@ -32,94 +33,131 @@ MIN_SAMPLES, _MAX_SIZE = 32, 8000
 _BATCH_VALUES = 2**18
 
 
+class _ShortSamples(NamedTuple):
+    """Some samples whose values lie end to end in one array, in the order of rows."""
+
+    values: Floats
+    starts: Integers
+    sizes: Integers
+    places: Integers  # among the samples of the input
+
+    def take(self, chosen: Integers) -> "_ShortSamples":
+        return _ShortSamples(
+            values=self.values,
+            starts=self.starts[chosen],
+            sizes=self.sizes[chosen],
+            places=self.places[chosen],
+        )
+
+
+def _suits_batches(settings: Settings, data: Dataset) -> bool:
+    """Tell if there are enough short samples, and the rank rules alone apply."""
+    if len(data) < MIN_SAMPLES or isinstance(data, HistogramDataset):
+        return False
+    if not settings.method.is_rank_rule or settings.resolution is not None:
+        return False
+    if data.rows is not NO_FACTS or settings.is_serial:
+        return False
+    if settings.planned_size is not None:  # each size then has a level of its own
+        return False
+    n_short_groups = np.count_nonzero(data.group_sizes <= _MAX_SIZE)
+    return bool(n_short_groups * len(data.columns) >= MIN_SAMPLES)
+
+
 def _alike_columns(data: Dataset) -> Iterator[list[int]]:
     """Yield columns of numbers to which the same rules apply, a few at a time."""
     by_rules = defaultdict(list)
     for index, column in enumerate(data.columns):
         if column.unit.kind == "number":
             by_rules[column.unit.width, column.unit.is_graded].append(index)
-    at_once = max(4 * _BATCH_VALUES // len(data.columns[0].values), 1)
-    for alike in by_rules.values():
-        yield from (alike[b.start : b.stop] for b in blocks(len(alike), at_once))
+    n_rows = len(data.columns[0].values)
+    n_at_once = max(4 * _BATCH_VALUES // n_rows, 1)
+    for indices in by_rules.values():
+        for block in blocks(len(indices), n_at_once):
+            yield indices[block.start : block.stop]
 
 
-def _end_to_end(
-    data: Dataset, columns: list[int], omit_nan: bool
-) -> tuple[Floats, Integers, Integers, Integers]:
-    """Return some columns' values, and each short sample's start, size and place."""
+def _short_samples(data: Dataset, columns: list[int], omit_nan: bool) -> _ShortSamples:
+    """Lay out the short samples of some columns, without their missing values."""
     order = data.groups.order if data.groups else slice(None)
     values = np.concatenate(
-        [data.columns[i].values[order] for i in columns], dtype=float
+        [data.columns[index].values[order] for index in columns], dtype=float
     )
     edges = np.append(0, np.tile(data.group_sizes, len(columns)).cumsum())
-    n_missing = np.flatnonzero(is_missing := np.isnan(values)).searchsorted(edges)
-    if n_missing[-1]:
-        values, edges = values[~is_missing], edges - n_missing
-    sizes, firsts = np.diff(edges), np.arange(0, len(data), len(data.columns))
-    is_fit = (sizes > 0) & (sizes <= _MAX_SIZE) & (omit_nan | (np.diff(n_missing) == 0))
-    places = np.add.outer(columns, firsts).ravel()
-    return values, edges[:-1][is_fit], sizes[is_fit], places[is_fit]
+
+    is_missing = np.isnan(values)
+    n_missing_before = np.flatnonzero(is_missing).searchsorted(edges)
+    if n_missing_before[-1]:
+        values = values[~is_missing]
+        edges = edges - n_missing_before
+
+    sizes = np.diff(edges)
+    is_kept = (sizes > 0) & (sizes <= _MAX_SIZE)
+    if not omit_nan:
+        is_kept &= np.diff(n_missing_before) == 0
+    first_place_of_group = np.arange(0, len(data), len(data.columns))
+    places = np.add.outer(columns, first_place_of_group).ravel()
+    return _ShortSamples(
+        values=values,
+        starts=edges[:-1][is_kept],
+        sizes=sizes[is_kept],
+        places=places[is_kept],
+    )
 
 
-def _has_doubtful_order(
-    settings: Settings,
-    batch: Batch,
-    values: Floats,
-    starts: Integers,
-    bounds: Sequence[float],
+def _has_suspect_order(
+    settings: Settings, batch: Batch, samples: _ShortSamples, bounds: Sequence[float]
 ) -> Booleans:
     """Check at the quantiles, and at any ``bounds`` whose shares are asked for."""
-    effects, lengths = np.ones(len(starts)), rows_read(batch.n)
-    for alike in equal_stretches(lengths):
-        own, rows = (
-            batch.take(alike),
-            rows_from(values, starts[alike], lengths[alike][0]),
-        )
-        thresholds = {q: own.quantile(q) for q in levels_to_check(settings.quantiles)}
-        for index, bound in enumerate(bounds, 1):  # under keys that are no levels
-            thresholds[index] = own.at(own.count_below(bound, "right").clip(1))
-        _, effects[alike] = order_effect(rows, thresholds, own.at(own.n))
-    is_doubtful = effects > 1
-    for i in np.flatnonzero(is_doubtful):
-        is_doubtful[i] = not is_arranged(values[starts[i] : starts[i] + batch.n[i]])
-    return is_doubtful
+    levels = levels_to_check(settings.quantiles)
+    design_effects = np.ones(len(samples.starts))
+    lengths = rows_read(batch.n)
+    for stretch in equal_stretches(lengths):
+        part = batch.take(stretch)
+        rows = rows_from(samples.values, samples.starts[stretch], lengths[stretch][0])
+        thresholds = {level: part.quantile(level) for level in levels}
+        for key, bound in enumerate(bounds, 1):  # no level is a whole number
+            thresholds[key] = part.at(part.count_below(bound, "right").clip(1))
+        _, design_effects[stretch] = order_effect(rows, thresholds, part.at(part.n))
+
+    is_suspect = design_effects > 1
+    for index in np.flatnonzero(is_suspect):
+        start = samples.starts[index]
+        values = samples.values[start : start + batch.n[index]]
+        is_suspect[index] = not is_arranged(values)
+    return is_suspect
 
 
 def observe_batches(
     settings: Settings, data: Dataset, bounds: Sequence[float] = ()
 ) -> Iterator[Observations]:
     """Yield batches of those samples that gain by it. There may be none."""
-    if len(data) < MIN_SAMPLES or isinstance(data, HistogramDataset):
-        return
-    is_plain = data.rows is NO_FACTS and not settings.is_serial
-    is_plain = is_plain and settings.resolution is None
-    has_one_level = settings.planned_size is None  # or else each size has its own
-    if not (settings.method.is_rank_rule and is_plain and has_one_level):
-        return
-    if (
-        np.count_nonzero(data.group_sizes <= _MAX_SIZE) * len(data.columns)
-        < MIN_SAMPLES
-    ):
+    if not _suits_batches(settings, data):
         return
     labels = data.labels
     for columns in _alike_columns(data):
         unit = data.columns[columns[0]].unit
         support = read_support(settings.support, unit)
         low, high = np.clip(support, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-        values, starts, sizes, places = _end_to_end(data, columns, settings.omit_nan)
-        by_size = sizes.argsort(kind="stable")
-        for block in equal_stretches(sizes[by_size].cumsum() // _BATCH_VALUES):
-            chosen = by_size[block]
-            batch = Batch.sort(values, starts[chosen], sizes[chosen])
-            least, most = batch.extremes
-            is_kept = (low <= least) & (most <= high)
+        short_samples = _short_samples(data, columns, settings.omit_nan)
+        by_size = short_samples.sizes.argsort(kind="stable")
+        batch_numbers = short_samples.sizes[by_size].cumsum() // _BATCH_VALUES
+        for stretch in equal_stretches(batch_numbers):
+            samples = short_samples.take(by_size[stretch])
+            batch = Batch.sort(samples.values, samples.starts, samples.sizes)
+            minima, maxima = batch.extremes
+            is_kept = (low <= minima) & (maxima <= high)
             if settings.dependence == "check":
-                is_kept &= ~_has_doubtful_order(
-                    settings, batch, values, starts[chosen], bounds
-                )
+                is_kept &= ~_has_suspect_order(settings, batch, samples, bounds)
             if is_kept.any():
-                batch, own = batch.take(is_kept), places[chosen[is_kept]]
-                context = Context(labels, batch.n, unit, support, place=own)
+                batch = batch.take(is_kept)
+                context = Context(
+                    label=labels,
+                    n=batch.n,
+                    unit=unit,
+                    support=support,
+                    place=samples.places[is_kept],
+                )
                 yield Observations(batch, context)
 
 

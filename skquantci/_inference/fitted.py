@@ -4,15 +4,15 @@ This is all that an estimator keeps of its data, so `interval` and `pvalue` need
 refit. Results are shaped as ``np.quantile(X, quantile, axis=0)`` would shape them.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from skquantci._inference.interval import Interval
 from skquantci._inference.limits import Limits, one_by_one
+from skquantci._inference.methods.ranks import EXACT_RANKS
 from skquantci._inference.reports import Report, join_reports, report
 from skquantci._inference.settings import Settings
 from skquantci._inference.wording.results import describe_level
@@ -27,9 +27,9 @@ class Fitted:
     """The limits of every quantile of every column. One of each makes a *cell*."""
 
     parts: list[list[Limits]]  # for each quantile, of single columns or of batches
-    names: list[Any]
+    names: list[Any]  # of the columns
     was_flat: bool  # the input was 1-D
-    is_scalar: bool  # the quantile was no sequence
+    is_scalar: bool  # the user passed one quantile, and not a sequence
     confidence_level: float
     alternative: str
     omit_nan: bool
@@ -41,25 +41,34 @@ class Fitted:
     @classmethod
     def of(cls, parts: list[list[Limits]], data: Dataset, settings: Settings) -> Self:
         return cls(
-            parts,
-            data.names,
-            data.was_flat,
-            settings.is_scalar,
-            settings.confidence_level,
-            settings.alternative,
-            settings.omit_nan,
-            settings.is_serial,
-            settings.planned_size,
-            settings.is_simultaneous,
-            settings.resolution,
+            parts=parts,
+            names=data.names,
+            was_flat=data.was_flat,
+            is_scalar=settings.is_scalar,
+            confidence_level=settings.confidence_level,
+            alternative=settings.alternative,
+            omit_nan=settings.omit_nan,
+            is_serial=settings.is_serial,
+            planned_size=settings.planned_size,
+            is_simultaneous=settings.is_simultaneous,
+            resolution=settings.resolution,
         )
 
     def compact(self) -> Self:
         """Return the state in a size that does not depend on n."""
-        tails = self.tails
-        return replace(
-            self, parts=[[x.compact(tails) for x in row] for row in self.parts]
+        parts = [[limits.compact(self.tails) for limits in row] for row in self.parts]
+        return replace(self, parts=parts)
+
+    def settings_for_new_data(self) -> Settings:
+        """Return settings that read the same quantiles off other data, as they are."""
+        settings = Settings.checked(
+            method=EXACT_RANKS,
+            ties="ignore",
+            nan_policy="omit" if self.omit_nan else "raise",
+            dependence="serial" if self.is_serial else "independent",
+            resolution=self.resolution,
         )
+        return replace(settings, quantiles=tuple(self.quantiles))
 
     @cached_property
     def rows(self) -> list[list[Limits]]:
@@ -69,6 +78,9 @@ class Fitted:
     @property
     def cells(self) -> list[Limits]:
         return [cell for row in self.rows for cell in row]
+
+    def cells_of_column(self, index: int) -> list[Limits]:
+        return [row[index] for row in self.rows]
 
     @property
     def quantiles(self) -> list[float]:
@@ -80,12 +92,12 @@ class Fitted:
 
     @property
     def level(self) -> str:
-        """What the intervals promise, in words."""
+        """The confidence level and the kind of interval, in words."""
         return describe_level(
             self.confidence_level,
             self.alternative,
-            self.planned_size is not None,
-            self.is_simultaneous,
+            is_sequential=self.planned_size is not None,
+            is_simultaneous=self.is_simultaneous,
         )
 
     @property
@@ -101,38 +113,32 @@ class Fitted:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of ``np.quantile(X, quantile, axis=0)``."""
-        quantiles = () if self.is_scalar else (len(self.parts),)
-        return quantiles + (() if self.was_flat else (len(self.names),))
+        quantile_axis = () if self.is_scalar else (len(self.parts),)
+        column_axis = () if self.was_flat else (len(self.names),)
+        return quantile_axis + column_axis
 
     def arrange(self, values: Sequence[Any]) -> Any:
         """Return one value per cell as a scalar, or as an array of `shape`."""
         return np.array(values).reshape(self.shape) if self.shape else values[0]
 
-    def gather(self, get: Callable[[Limits], Any]) -> Any:
-        return self.arrange([get(cell) for cell in self.cells])
-
-    def arrange_pairs(self, pairs: Iterable[Iterable[Any]]) -> Interval:
-        lows, highs = zip(*pairs, strict=True)
-        return Interval(self.arrange(lows), self.arrange(highs))
-
     def report(self, tails: Tails) -> Report:
         """Read every cell, and return the results as the attributes hold them."""
         reports = [[report(limits, tails) for limits in row] for row in self.parts]
-        found = join_reports(reports, len(self.names))
-        units, shape = found.unit.ravel().tolist(), self.shape
+        joined = join_reports(reports, len(self.names))
+        units = joined.unit.ravel().tolist()
 
-        def decode(values: Any) -> Any:
-            if not shape:
+        def in_data_type(values: Any) -> Any:
+            if not self.shape:
                 return units[0].decode(values.item())
-            return decode_all(values.ravel(), units).reshape(shape)
+            return decode_all(values.ravel(), units).reshape(self.shape)
 
-        return found._replace(
-            n=found.n.item(0) if self.was_flat else found.n[0],
-            size=self.arrange(found.size.ravel().tolist()),
-            estimate=decode(found.estimate),
-            low=decode(found.low),
-            high=decode(found.high),
-            low_method=self.arrange(found.low_method.ravel().tolist()),
-            high_method=self.arrange(found.high_method.ravel().tolist()),
-            notes=[note for row in found.notes for note in row],
+        return joined._replace(
+            n=joined.n.item(0) if self.was_flat else joined.n[0],
+            size=self.arrange(joined.size.ravel().tolist()),
+            estimate=in_data_type(joined.estimate),
+            low=in_data_type(joined.low),
+            high=in_data_type(joined.high),
+            low_method=self.arrange(joined.low_method.ravel().tolist()),
+            high_method=self.arrange(joined.high_method.ravel().tolist()),
+            notes=[note for row in joined.notes for note in row],
         )

@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 
 class Interval(NamedTuple):
-    """A ``(low, high)`` pair. ``method_`` uses it for each limit's method.
+    """A named ``(low, high)`` pair, such as the two limits of an interval.
+
+    An estimator's ``method_`` is one too, and holds the name of each limit's method.
 
     Attributes
     ----------

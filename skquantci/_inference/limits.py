@@ -14,7 +14,7 @@ import numpy as np
 from skquantci._inference.pvalues import tail_that_excludes
 from skquantci._input.columns.ruler import Ruler
 from skquantci._input.columns.units import Number
-from skquantci._input.observations import Context
+from skquantci._input.observations import Censoring, Context
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
 from skquantci._math.arrays import (
     Numbers,
@@ -47,37 +47,58 @@ class Limits:
 
     def read(self, tail: float, side: int) -> End:
         """Return a limit, with the name of the rule behind it."""
-        unit, censoring = self.context.unit, self.context.censoring
+        unit = self.context.unit
         low, high = self.context.support
         if not tail:
-            return End(unit.round(high if side == HIGH else low, side), "open")
-        own, method, doubt = self.solution.curve.read(self.adjustment.tail(tail), side)
-        own = self.ruler.exact(own) if self.ruler else own
-        point = censoring.point_hiding(own) if censoring else None
-        if point is not None and side * own < 0:
-            own = point  # the limit is known to lie beyond it
-        elif censoring and self.context.resolution:
-            # Spread values pass that point, and a limit must not move back to it.
-            far_point = censoring.points[side == LOW]
-            if far_point is not None and side * own < side * far_point:
-                own = far_point
-        limit = minimum(maximum(own, low), high)
-        if censoring and (point is not None or method == "censored"):
+            bound = high if side == HIGH else low
+            return End(unit.round(bound, side), "open")
+        end = self.solution.curve.read(self.adjustment.tail(tail), side)
+        value = self.ruler.exact(end.value) if self.ruler else end.value
+
+        is_hidden = False
+        if censoring := self.context.censoring:
+            is_hidden = censoring.point_hiding(value) is not None
+            is_hidden = is_hidden or end.method == "censored"
+            value = self._amid_censoring(censoring, value, side)
+        limit = minimum(maximum(value, low), high)
+
+        if is_hidden:
             method = "censored"
-        else:
-            method = where(self.solution.is_constant, "constant", method)
-            method = where(limit != own, "support", method)
-            method = where(abs(own) == math.inf, "unbounded", method)
-        return End(unit.round(limit, side), method, doubt)
+        else:  # of these rules, the last that applies gives its name
+            method = where(self.solution.is_constant, "constant", end.method)
+            method = where(limit != value, "support", method)
+            method = where(abs(value) == math.inf, "unbounded", method)
+        return End(unit.round(limit, side), method, end.doubt)
+
+    def _amid_censoring(self, censoring: Censoring, limit: Number, side: int) -> Number:
+        """Stop a limit at the point where censoring begins, if that is its inside."""
+        point = censoring.point_hiding(limit)
+        if point is not None and side * limit < 0:
+            return point  # the limit is known to lie beyond it
+        if not self.context.resolution:
+            return limit
+        # Spread values pass that point, and a limit must not move back to it.
+        far_point = censoring.points[side == LOW]
+        if far_point is not None and side * limit < side * far_point:
+            return far_point
+        return limit
 
     def with_estimate(self, estimate: Numbers) -> "Limits":
         """Take an estimate in the curve's floats, and hold it in the data's terms."""
         if for_any(abs(estimate) < math.inf):  # it is neither missing nor censored
+            if self.ruler:
+                estimate = self.ruler.exact(estimate)
             low, high = self.context.support
-            estimate = self.ruler.exact(estimate) if self.ruler else estimate
-            estimate = self.context.unit.round(minimum(maximum(estimate, low), high), 0)
-        parts = self.solution, self.context, self.ruler, self.adjustment
-        return Limits(self.quantile, estimate, *parts)
+            within_support = minimum(maximum(estimate, low), high)
+            estimate = self.context.unit.round(within_support, 0)
+        return Limits(
+            quantile=self.quantile,
+            estimate=estimate,
+            solution=self.solution,
+            context=self.context,
+            ruler=self.ruler,
+            adjustment=self.adjustment,
+        )
 
     def limit(self, tail: float, side: int) -> Number:
         return self.read(tail, side).value
@@ -93,12 +114,12 @@ class Limits:
 
     def effective(self, side: int) -> Effective:
         """Return the independent values that stand behind a side's limits."""
-        if own := self.solution.curve.effective(side):
-            return own
-        # The rows lost to censoring are told apart, and so count here.
-        if self.solution.n_effective is None or (
-            self.context.censoring and self.size > 1
-        ):
+        if effective := self.solution.curve.effective(side):
+            return effective
+        if self.solution.n_effective is None:
+            return Effective(self.context.n)
+        if self.context.censoring and self.size > 1:
+            # Censoring has a warning of its own, so the rows that it hides count here.
             return Effective(self.context.n)
         return Effective(round(self.size))
 
@@ -107,33 +128,36 @@ class Limits:
         return self.effective(side).tail(self.adjustment.tail(tail))
 
     def _users_tail(self, rank_tail: float, side: int) -> float:
-        return self.adjustment.users_tail(self.effective(side).users_tail(rank_tail))
+        """Invert `rank_tail`."""
+        curve_tail = self.effective(side).users_tail(rank_tail)
+        return self.adjustment.users_tail(curve_tail)
 
     def least_tail_in_reach(self, side: int) -> float:
         """Return the least tail whose limit lies within the sample."""
         size = self.effective(side).size
-        return self._users_tail(miss_chance(size, self.quantile, 1, side), side)
+        chance_beyond_extreme = miss_chance(size, self.quantile, 1, side)
+        return self._users_tail(chance_beyond_extreme, side)
 
     def miss(self, tail: float, side: int) -> float:
         """Return a rank limit's chance of a miss: its tail, if it is interpolated."""
         size = self.effective(side).size
-        depth, _ = locate(
-            size, self.quantile, self.rank_tail(tail, side), side, "exact"
-        )
+        rank_tail = self.rank_tail(tail, side)
+        depth, _ = locate(size, self.quantile, rank_tail, side, "exact")
         method = self.solution.curve.read(self.adjustment.tail(tail), side).method
         if 0 < depth < size and method not in ("exact", "bucket"):
             return tail
-        own = miss_chance(size, self.quantile, depth, side)
-        return own and self._users_tail(own, side)
+        chance = miss_chance(size, self.quantile, depth, side)
+        return self._users_tail(chance, side) if chance else chance
 
     def resolved(self, tail: float, value: Number, side: int) -> float:
         """Raise a tail to the least at which the limits can judge a value."""
         if not self.context.allows(value):
             return tail  # the support rules it out, whatever the method
-        # However often one value repeats, a limit needs enough of them.
-        least = self.solution.is_constant * self.least_tail_in_reach(side)
-        resolution = self.adjustment.users_tail(self.solution.curve.resolution(side))
-        return float(max(tail, resolution, least))
+        least_tail = self.adjustment.users_tail(self.solution.curve.resolution(side))
+        if self.solution.is_constant:
+            # However often one value repeats, a limit needs enough of them.
+            least_tail = max(least_tail, self.least_tail_in_reach(side))
+        return float(max(tail, least_tail))
 
     def excluding_tail(self, value: Number, side: int, top: float) -> float:
         """Return the least tail at which a limit excludes a value, or 1 for none."""
@@ -148,35 +172,48 @@ class Limits:
             return False
         if self.adjustment.tail(tail) > FAR_TAIL * (1 + 1e-9):
             return False
-        exact = self.solution.backing[side == HIGH]
-        exact = self.ruler.exact(exact) if self.ruler else exact
+        exact_limit = self.solution.backing[side == HIGH]
+        if self.ruler:
+            exact_limit = self.ruler.exact(exact_limit)
         # Where ranks do not reach, the limit is extrapolated, and is noted as that.
-        return bool(side * value < side * exact < math.inf)
+        return bool(side * value < side * exact_limit < math.inf)
 
     def compact(self, tails: Tails) -> "Limits":
         """Return the limits in a size that does not depend on n."""
-        own = {self.adjustment.tail(tail) for tail in tails if tail}
-        curve = self.solution.curve.compact(sorted(own))
-        solution = self.solution._replace(curve=curve, search=None)
-        ruler = self.ruler and self.ruler.compact(curve.order_statistics())
+        curve_tails = {self.adjustment.tail(tail) for tail in tails if tail}
+        curve = self.solution.curve.compact(sorted(curve_tails))
+        ruler = self.ruler.compact(curve.order_statistics()) if self.ruler else None
         return Limits(
-            self.quantile, self.estimate, solution, self.context, ruler, self.adjustment
+            quantile=self.quantile,
+            estimate=self.estimate,
+            solution=self.solution._replace(curve=curve, search=None),
+            context=self.context,
+            ruler=ruler,
+            adjustment=self.adjustment,
         )
 
     def placed(self, place: int) -> "Limits":
+        """Return the same limits, for the sample at another place in the input."""
         return replace(self, context=self.context._replace(place=place))
 
     def take(self, index: int) -> "Limits":
         """Return the limits of one sample of a batch."""
-        solution, context = self.solution.take(index), self.context.take(index)
-        estimate = pick(self.estimate, index)
-        return Limits(self.quantile, estimate, solution, context, None, self.adjustment)
+        return Limits(
+            quantile=self.quantile,
+            estimate=pick(self.estimate, index),
+            solution=self.solution.take(index),
+            context=self.context.take(index),
+            adjustment=self.adjustment,
+        )
 
 
 def one_by_one(parts: Iterable[Limits]) -> list[Limits]:
     """Return the limits of each sample on their own, in the order of their places."""
-    found: list[Limits] = []
+    singles: list[Limits] = []
     for part in parts:
         places = part.context.place
-        found += map(part.take, range(len(places))) if np.ndim(places) else [part]
-    return sorted(found, key=lambda limits: limits.context.place)
+        if np.ndim(places):  # it is a batch
+            singles += [part.take(index) for index in range(len(places))]
+        else:
+            singles.append(part)
+    return sorted(singles, key=lambda limits: limits.context.place)

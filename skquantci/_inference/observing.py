@@ -7,11 +7,10 @@ is found here, before any long work.
 
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
-from skquantci._inference.doubts import find_doubt
+from skquantci._inference.dependence_checks import find_dependence_problem
 from skquantci._inference.settings import Settings
 from skquantci._input.censored import censored_sides, read_buckets, read_censored
 from skquantci._input.columns.column import Column
@@ -37,90 +36,128 @@ def _ranks_to_pick(settings: Settings, n: int) -> Integers:
     ranks = []
     for quantile in settings.quantiles:
         first, last = map(int, windows.window_ends(n, [quantile]))
-        ranks += [settings.method.ranks_needed(n, quantile), np.arange(first, last + 2)]
+        ranks.append(settings.method.ranks_needed(n, quantile))
+        ranks.append(np.arange(first, last + 2))
     return np.concatenate(ranks).clip(1, n)
 
 
 def _select(settings: Settings, values: Values) -> dict[float, Sample] | None:
     """Return a sample for each quantile without a full sort, if that is quicker."""
-    method, quantiles, n = settings.method, settings.quantiles, len(values)
-    if n < windows.MIN_SIZE or not quantiles:
+    method = settings.method
+    n = len(values)
+    if n < windows.MIN_SIZE or not settings.quantiles:
         return None
     if method.is_rank_rule:
-        return windows.sort_windows(values, quantiles, settings.omit_nan)
+        return windows.sort_windows(values, settings.quantiles, settings.omit_nan)
     if method.needs_spread or method.draws_rows(n):
         return None
-    picked = bins.pick_ranks(
-        values, partial(_ranks_to_pick, settings), settings.omit_nan
-    )
-    return dict.fromkeys(quantiles, picked) if picked else None
+    ranks_for_size = partial(_ranks_to_pick, settings)
+    excerpt = bins.pick_ranks(values, ranks_for_size, settings.omit_nan)
+    return dict.fromkeys(settings.quantiles, excerpt) if excerpt else None
 
 
-def _observe(
+def _sort(
+    settings: Settings, column: Column, rows: Rows
+) -> tuple[Sample, dict[float, Sample] | None]:
+    """Return the sample and, if it was sorted only in part, each quantile's part."""
+    has_facts = rows.has_design or rows.counts is not None
+    is_plain = not (has_facts or settings.is_serial or column.is_wide)
+    if is_plain and settings.resolution and len(column.values) >= windows.MIN_SIZE:
+        # Every value is checked against the step, so none can be left out.
+        distinct_values, counts = tally(column.values)
+        tallied = replace(column, values=distinct_values)
+        return sort_column(tallied, counts, settings.omit_nan), None
+    if is_plain:
+        by_quantile = _select(settings, column.values)
+        if by_quantile:
+            # Each of these samples has the size and the extremes of the whole.
+            return next(iter(by_quantile.values())), by_quantile
+    return sort_column(column, rows.counts, settings.omit_nan), None
+
+
+def _read(
     settings: Settings, column: Column, rows: Rows
 ) -> tuple[Observations, Column]:
-    """Read a histogram, censored rows or plain values, unless the method cannot."""
-    support, is_serial = read_support(settings.support, column.unit), settings.is_serial
-    sides = censored_sides(column, rows) if rows is not NO_FACTS else None
+    """Read a histogram, censored rows or plain values, unless the method cannot.
+
+    The column is returned too, because censoring puts infinities into it.
+    """
+    is_serial = settings.is_serial
+    support = read_support(settings.support, column.unit)
+    sides = None if rows is NO_FACTS else censored_sides(column, rows)
     if not settings.method.is_rank_rule:
         check_smoothable(column, is_censored=bool(sides))
     if column.buckets is not None:
         return read_buckets(column, support, is_serial), column
     if sides:
-        options = {"omit_nan": settings.omit_nan, "is_serial": is_serial}
-        return read_censored(column, rows, sides, support, **options)
-
-    is_plain = not (rows.has_design or is_serial or column.is_wide)
-    is_plain = is_plain and rows.counts is None
-    if is_plain and settings.resolution and len(column.values) >= windows.MIN_SIZE:
-        # Every value is checked against the step, so none can be left out.
-        values, counts = tally(column.values)
-        sample = sort_column(replace(column, values=values), counts, settings.omit_nan)
-        return observe_sorted(column, sample, rows, is_serial, support), column
-    if is_plain and (near := _select(settings, column.values)):
-        sample = next(iter(near.values()))  # each has the size and the extremes
-        found = observe_sorted(column, sample, rows, is_serial, support)
-        return found._replace(windows=near), column
-    sample = sort_column(column, rows.counts, settings.omit_nan)
-    return observe_sorted(column, sample, rows, is_serial, support), column
+        omit_nan = settings.omit_nan
+        return read_censored(
+            column, rows, sides, support, omit_nan=omit_nan, is_serial=is_serial
+        )
+    sample, by_quantile = _sort(settings, column, rows)
+    observations = observe_sorted(
+        column, sample, rows, is_serial=is_serial, support=support
+    )
+    if by_quantile:
+        observations = observations._replace(windows=by_quantile)
+    return observations, column
 
 
-def _with_resolution(found: Observations, column: Column, step: float) -> Observations:
+def _with_resolution(
+    observations: Observations, column: Column, step: float
+) -> Observations:
     """Check a sample against its declared step, and note that it is to be spread."""
-    found = found.with_context(resolution=step)
+    observations = observations.with_context(resolution=step)
     if not step:
-        return found
-    if found.events:
+        return observations
+    if observations.events:
         raise ValueError(
             f"resolution does not work with {column.label}, which has censored rows "
             "among its observed values. Leave it out."
         )
-    check_spacing(found.sample, step, column)
-    if isinstance(found.design, RowDesign):
-        return found._replace(design=replace(found.design, is_spread=True))
-    return found
+    check_spacing(observations.sample, step, column)
+    if isinstance(observations.design, RowDesign):
+        design = replace(observations.design, is_spread=True)
+        return observations._replace(design=design)
+    return observations
+
+
+def _with_cluster_count(settings: Settings, observations: Observations) -> Observations:
+    """Note how many clusters or series a sample has, for messages to quote."""
+    design = observations.design
+    n_clusters = None
+    if isinstance(design, RowDesign) and design.n:
+        _, labels = design.labels
+        n_clusters = len(labels)
+    draws = "series" if settings.is_serial else "clusters"
+    return observations.with_context(draws=draws, n_clusters=n_clusters)
 
 
 def observe(
-    settings: Settings, column: Column, rows: Rows = NO_FACTS, allow_short: bool = False
+    settings: Settings,
+    column: Column,
+    rows: Rows = NO_FACTS,
+    *,
+    allow_short: bool = False,
 ) -> Observations:
-    """Check a column and put it in order. See `check_enough` for ``allow_short``."""
+    """Check a column and put it in order.
+
+    A sample that is too short for the method is an error, unless ``allow_short``.
+    """
+    method = settings.method
     step = read_resolution(settings.resolution, column)
-    found, column = _observe(settings, column, rows)
+    observations, column = _read(settings, column, rows)
     if step is not None:
-        found = _with_resolution(found, column, step)
+        observations = _with_resolution(observations, column, step)
     if settings.estimate_method != DEFAULT_ESTIMATE:
-        check_estimate(settings.estimate_method, found)
-    if found.sample.n >= settings.method.min_samples:
-        settings.method.check(found.sample, column.label)
+        check_estimate(settings.estimate_method, observations)
+    if observations.sample.n >= method.min_samples:
+        method.check(observations.sample, column.label)
     if not allow_short:
-        check_enough(found, settings.method.min_samples)
+        check_enough(observations, method.min_samples)
     if rows.clusters is not None:
-        design, draws = found.design, "series" if settings.is_serial else "clusters"
-        has_rows = isinstance(design, RowDesign) and design.n
-        count = len(cast(RowDesign, design).labels[1]) if has_rows else None
-        found = found.with_context(draws=draws, n_clusters=count)
-    doubt = find_doubt(
-        found, column, rows, settings.quantiles, settings.dependence, settings.omit_nan
+        observations = _with_cluster_count(settings, observations)
+    problem = find_dependence_problem(
+        settings, observations, column, rows, settings.quantiles
     )
-    return found.with_context(doubt=doubt) if doubt else found
+    return observations.with_context(doubt=problem) if problem else observations

@@ -16,7 +16,7 @@ from skquantci._input.columns.units import Number
 from skquantci._math.curves import GREATEST_SCORE, HIGH, LEAST_SCORE, LOW, SIDES, Tails
 
 _USUAL_SCORE = -4.0  # the search looks above this normal score first
-_HUGE = 1e300
+_HUGE = 1e300  # stands for an infinite margin, which a root finder cannot use
 # The limits that can exclude a value, for each alternative.
 TESTED_SIDES = {"two-sided": SIDES, "less": (HIGH,), "greater": (LOW,)}
 
@@ -38,22 +38,27 @@ def least_tail(
     No tail beyond the normal score ``top`` is tried. A limit is nearly straight in
     that score, so Brent's method needs about ten steps, unless the limit jumps.
     """
-    if not (greatest := min(margin(float(ndtr(top))), _HUGE)) > 0:
+    greatest = min(margin(float(ndtr(top))), _HUGE)
+    if not greatest > 0:
         return 1.0
-    seen = {top: float(greatest)}
+    margins = {top: float(greatest)}  # at each normal score that has been tried
 
-    def at(score: float) -> float:
-        if score not in seen:
-            # A margin of exactly 0 is not positive, and must not pass for the root.
-            own = margin(float(ndtr(score))) or -greatest
-            seen[score] = float(min(max(own, -_HUGE), _HUGE))
-        return seen[score]
+    def margin_at(score: float) -> float:
+        if score not in margins:
+            value = margin(float(ndtr(score)))
+            if value == 0:  # which is not positive, and must not pass for the root
+                value = -greatest
+            margins[score] = float(min(max(value, -_HUGE), _HUGE))
+        return margins[score]
 
-    if at(_USUAL_SCORE) < 0:
-        brentq(at, _USUAL_SCORE, top, xtol=tolerance, maxiter=500)
-    elif at(LEAST_SCORE) < 0:
-        brentq(at, LEAST_SCORE, _USUAL_SCORE, xtol=tolerance, maxiter=500)
-    return float(ndtr(min(score for score, own in seen.items() if own > 0)))
+    # The root that Brent's method returns may lie on either side of a jump. So the
+    # answer is the least score that it has tried and found positive.
+    if margin_at(_USUAL_SCORE) < 0:
+        brentq(margin_at, _USUAL_SCORE, top, xtol=tolerance, maxiter=500)
+    elif margin_at(LEAST_SCORE) < 0:
+        brentq(margin_at, LEAST_SCORE, _USUAL_SCORE, xtol=tolerance, maxiter=500)
+    least_score = min(score for score, value in margins.items() if value > 0)
+    return float(ndtr(least_score))
 
 
 def distance_beyond(value: Number, limit: Number, side: int) -> Number:
@@ -67,7 +72,11 @@ def tail_that_excludes(
     limit: Callable[[float, int], Number], value: Number, side: int, top: float
 ) -> float:
     """Return the least tail at which a limit excludes a value, as `least_tail` does."""
-    return least_tail(lambda tail: distance_beyond(value, limit(tail, side), side), top)
+
+    def margin(tail: float) -> Number:
+        return distance_beyond(value, limit(tail, side), side)
+
+    return least_tail(margin, top)
 
 
 def invert_limits(
@@ -83,6 +92,8 @@ def invert_limits(
         return limits.resolved(tail, value, side) if tail < 1 else tail
 
     tail, side = min((excluding_tail(side), side) for side in sides)
-    if (pvalue := len(sides) * tail) >= 1:
+    pvalue = len(sides) * tail
+    if pvalue >= 1:
         return 1.0, (0.0, 0.0)
-    return pvalue, (tail, 0.0) if side == LOW else (0.0, tail)
+    deciding_tails = (tail, 0.0) if side == LOW else (0.0, tail)
+    return pvalue, deciding_tails

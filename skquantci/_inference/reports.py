@@ -13,11 +13,11 @@ from skquantci._warnings import in_order
 
 
 class Report(NamedTuple):
-    """All that is told of an interval. For a batch, most fields are arrays."""
+    """An interval with all that goes with it. For a batch, most fields are arrays."""
 
-    place: Numbers
+    place: Numbers  # of the sample, among those of the input
     n: Numbers
-    size: Numbers  # the effective one
+    size: Numbers  # the effective sample size
     estimate: Numbers
     low: Numbers
     high: Numbers
@@ -28,10 +28,21 @@ class Report(NamedTuple):
 
 
 def report(limits: Limits, tails: Tails) -> Report:
-    low, high = ends = limits.interval(tails)
-    context, notes = limits.context, interval_notes(limits, tails, ends)
-    numbers = context.n, limits.size, limits.estimate, low.value, high.value
-    return Report(context.place, *numbers, low.method, high.method, context.unit, notes)
+    """Read an interval, and find what the user must be told about it."""
+    low, high = limits.interval(tails)
+    context = limits.context
+    return Report(
+        place=context.place,
+        n=context.n,
+        size=limits.size,
+        estimate=limits.estimate,
+        low=low.value,
+        high=high.value,
+        low_method=low.method,
+        high_method=high.method,
+        unit=context.unit,
+        notes=interval_notes(limits, tails, (low, high)),
+    )
 
 
 def join_reports(rows: Sequence[Sequence[Report]], n_samples: int) -> Report:
@@ -39,12 +50,24 @@ def join_reports(rows: Sequence[Sequence[Report]], n_samples: int) -> Report:
 
     The notes become a list for each quantile, in the order of the samples.
     """
-    number = float if all(each.unit.kind == "number" for each in rows[0]) else object
-    types = np.int64, np.int64, float, number, number, number, object, object, object
-    arrays = [np.empty((len(rows), n_samples), dtype) for dtype in types]
+    are_floats = all(each.unit.kind == "number" for each in rows[0])
+    value_type = float if are_floats else object
+    dtypes = {
+        "place": np.int64,
+        "n": np.int64,
+        "size": float,
+        "estimate": value_type,
+        "low": value_type,
+        "high": value_type,
+        "low_method": object,
+        "high_method": object,
+        "unit": object,
+    }
+    arrays = {name: np.empty((len(rows), n_samples), dtypes[name]) for name in dtypes}
+    notes = []
     for index, row in enumerate(rows):
         for each in row:
-            for array, values in zip(arrays, each, strict=False):
-                array[index, each.place] = values
-    notes = [[note for each in row for note in each.notes] for row in rows]
-    return Report._make([*arrays, [*map(in_order, notes)]])
+            for name, array in arrays.items():
+                array[index, each.place] = getattr(each, name)
+        notes.append(in_order(note for each in row for note in each.notes))
+    return Report(**arrays, notes=notes)

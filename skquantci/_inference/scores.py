@@ -21,10 +21,12 @@ def interval_loss(
     # The new sample's quantile has an error of its own.
     widening = math.sqrt(1 + limits.size / n_observed)
     # Integers too large for a float are measured from the estimate.
-    origin, loss = limits.estimate if limits.ruler else 0, 0.0
+    origin = limits.estimate if limits.ruler else 0
+    loss = 0.0
     for tail, side in closed_sides(tails):
         margin = widening * (limits.limit(tail, side) - limits.estimate)
-        slack = side * (limits.estimate - origin + margin - (observed - origin))
+        widened_limit = limits.estimate - origin + margin
+        slack = side * (widened_limit - (observed - origin))
         pinball = max(tail * slack, (tail - 1) * slack)
         # The Winkler score is the sum of both limits' losses over the tail.
         loss += pinball / tail if all(tails) else pinball

@@ -1,7 +1,8 @@
-"""An estimator's checked parameters, as one plain record.
+"""The checked arguments of an estimator or a function, as one plain record.
 
-The steps of a fit take this record and not the estimator, so that tables and studies
-can run them many times without checking the parameters again.
+`Settings.checked` is the only way to make one, so every estimator and function checks
+its arguments by the same rules. The steps of a fit take this record and not the
+estimator, so that tables and studies can run them many times with no further checks.
 """
 
 import math
@@ -13,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from skquantci._inference.methods.base import Method
-from skquantci._inference.methods.ranks import RankMethod
+from skquantci._inference.methods.ranks import AUTOMATIC_RANKS
 from skquantci._input.facts import DEPENDENCE
 from skquantci._input.observations import Observations
 from skquantci._input.parameters import (
@@ -32,96 +33,112 @@ from skquantci._math.estimates import DEFAULT_ESTIMATE, ESTIMATES
 from skquantci._parallel import SERIAL, Workers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """A method, and the parameters that every interval estimator has."""
 
     method: Method
     quantiles: tuple[float, ...]
-    is_scalar: bool
+    is_scalar: bool  # the user passed one quantile, and not a sequence
     confidence_level: float
     alternative: str
-    tails: Tails
+    tails: Tails  # the chance of a miss below and above
     omit_nan: bool
     guard_ties: bool
     support: tuple[Any, Any]
     estimate_method: str
     dependence: str
+    planned_size: float | None
+    is_simultaneous: bool
+    resolution: Any  # the rounding step, as the user gave it
+    # Only some callers need the rest, and set them with `dataclasses.replace`.
     seed: int = 0
     workers: Workers = SERIAL
-    planned_size: float | None = None
-    is_simultaneous: bool = False
     null_value: Any = None  # what a comparison tests, as the user gave it
-    n_together: int = 1  # the samples, or pairs of them, that one call reports on
-    resolution: Any = None  # the rounding step, as the user gave it
+    n_together: int = 1  # the samples, or pairs of them, whose intervals hold together
 
     @classmethod
-    def checked(cls, estimator: Any, method: Method) -> Self:
-        nan_policy = check_option("nan_policy", estimator.nan_policy, ("raise", "omit"))
-        tails = check_tails(estimator.confidence_level, estimator.alternative)
-        doubt_level(estimator.confidence_level)
+    def checked(
+        cls,
+        quantile: Any = 0.5,
+        *,
+        method: Method = AUTOMATIC_RANKS,
+        confidence_level: Any = 0.95,
+        alternative: Any = "two-sided",
+        nan_policy: Any = "raise",
+        ties: Any = "auto",
+        resolution: Any = None,
+        support: Any = (-math.inf, math.inf),
+        dependence: Any = "check",
+        estimate_method: Any = DEFAULT_ESTIMATE,
+        planned_size: Any = None,
+        simultaneous: Any = False,
+    ) -> Self:
+        """Check the user's arguments. The defaults are those of `QuantileCI`."""
+        check_option("nan_policy", nan_policy, ("raise", "omit"))
+        tails = check_tails(confidence_level, alternative)
+        doubt_level(confidence_level)
         return cls(
-            method,
-            check_quantiles(estimator.quantile),
-            np.ndim(estimator.quantile) == 0,
-            estimator.confidence_level,
-            estimator.alternative,
-            tails,
-            nan_policy == "omit",
-            check_option("ties", estimator.ties, ("auto", "ignore")) == "auto",
-            check_support(estimator.support),
-            check_option("estimate_method", estimator.estimate_method, ESTIMATES),
-            check_option("dependence", estimator.dependence, DEPENDENCE),
-            planned_size=check_planned_size(estimator.planned_size),
-            is_simultaneous=check_flag("simultaneous", estimator.simultaneous),
-            resolution=check_resolution(estimator.resolution),
+            method=method,
+            quantiles=check_quantiles(quantile),
+            is_scalar=np.ndim(quantile) == 0,
+            confidence_level=confidence_level,
+            alternative=alternative,
+            tails=tails,
+            omit_nan=nan_policy == "omit",
+            guard_ties=check_option("ties", ties, ("auto", "ignore")) == "auto",
+            support=check_support(support),
+            estimate_method=check_option("estimate_method", estimate_method, ESTIMATES),
+            dependence=check_option("dependence", dependence, DEPENDENCE),
+            planned_size=check_planned_size(planned_size),
+            is_simultaneous=check_flag("simultaneous", simultaneous),
+            resolution=check_resolution(resolution),
         )
 
     @property
     def is_serial(self) -> bool:
         return self.dependence == "serial"
 
-    def among(self, n_together: int) -> Self:
-        """Return the settings for a call that reports on so many samples."""
-        return replace(self, n_together=n_together) if self.is_simultaneous else self
+    def for_samples(self, n_samples: int) -> Self:
+        """Return the settings of a call that reports on so many samples, or pairs."""
+        if not self.is_simultaneous:
+            return self
+        return replace(self, n_together=n_samples)
 
     @property
     def unadjusted(self) -> Self:
         """The settings of one look at one interval."""
         return replace(self, planned_size=None, is_simultaneous=False)
 
+    @property
+    def with_full_sort(self) -> Self:
+        """The settings under which `observe` sorts all of a column.
+
+        A long column is sorted only near the quantiles, so these settings have none. A
+        series keeps them for its checks, and is always sorted in full.
+        """
+        return self if self.is_serial else replace(self, quantiles=())
+
     def adjustment(self, samples: Sequence[Observations]) -> Adjustment:
         """Return what the limits of one sample, or of a pair of them, allow for."""
         if self.planned_size is None and not self.is_simultaneous:
             return NO_ADJUSTMENT
         band: tuple[float, ...] = ()
-        count, progress = 1, None
+        count = 1
         if self.is_simultaneous:
-            band, count = tuple(sorted(set(self.quantiles))), self.n_together
+            band = tuple(sorted(set(self.quantiles)))
+            count = self.n_together
+
+        # The quantiles' correlations are known for one look at independent rows.
+        is_independent = not any(each.design or each.events for each in samples)
+        if self.planned_size is None and is_independent:
+            power = POWER_FOR_PAIRS if len(samples) > 1 else 1
+            return Adjustment(count=count, band=band, power=power)
+
+        progress = None
         if self.planned_size is not None:
             # The variance of a difference goes with one over the harmonic mean.
             size = harmonic_mean([max(each.context.n, 1) for each in samples])
             progress = size / self.planned_size
-        # The quantiles' correlations are known for one look at independent rows.
-        if progress is None and not any(each.design or each.events for each in samples):
-            return Adjustment(
-                count, band, power=POWER_FOR_PAIRS if len(samples) > 1 else 1
-            )
-        return Adjustment(count * max(len(band), 1), progress=progress)
-
-    @classmethod
-    def exact(cls, quantiles: Sequence[float], omit_nan: bool, is_serial: bool) -> Self:
-        """Return settings for reading a fitted estimator's quantiles off new data."""
-        return cls(
-            RankMethod("exact"),
-            tuple(quantiles),
-            is_scalar=False,
-            confidence_level=0.95,
-            alternative="two-sided",
-            tails=(0.025, 0.025),
-            omit_nan=omit_nan,
-            guard_ties=False,
-            support=(-math.inf, math.inf),
-            estimate_method=DEFAULT_ESTIMATE,
-            dependence="serial" if is_serial else "independent",
-        )
+        n_intervals = count * max(len(band), 1)
+        return Adjustment(count=n_intervals, progress=progress)

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from skquantci._inference.needed_ranks import ranks_needed
 from skquantci._inference.observing import observe
-from skquantci._inference.solving import ranks_needed, solve
+from skquantci._inference.solving import solve
 from skquantci._input.columns.containers import read_flat
 from skquantci._input.facts import Facts, read_rows
 from skquantci._math.sample import Excerpt

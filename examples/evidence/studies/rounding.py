@@ -32,8 +32,9 @@ from scipy.special import ndtri
 from skquantci import Histogram, QuantileCI
 from skquantci._estimators.intervals.base import settings_of
 from skquantci._inference.comparisons import rounded
+from skquantci._inference.comparisons.base import Incomparable
 from skquantci._inference.comparisons.pairing import observe_pair
-from skquantci._inference.comparisons.pooled import Incomparable, compare
+from skquantci._inference.comparisons.pooled import compare
 from skquantci._input.comparisons.pairs import read_pair
 from skquantci._input.facts import Facts
 

@@ -1,7 +1,8 @@
 """The confidence limit for a quantile of held-out scores.
 
-If that limit holds, at most the stated share of new rows score beyond it. It is the
-threshold of a detector or a classifier, and the margin of a tolerance interval.
+Unless that limit misses, at most the stated share of new rows score beyond it. It is
+the threshold of a detector or a classifier, and the margin of a tolerance interval.
+Start in `calibrate`.
 """
 
 import math
@@ -10,14 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import rankdata
 
 from skquantci._estimators.held_out.holdout import HoldOut, Split
-from skquantci._inference.doubts import order_doubt
+from skquantci._inference.dependence_checks import find_serial_order
 from skquantci._inference.limits import Limits
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
-from skquantci._inference.wording.dependence_notes import doubt_note
+from skquantci._inference.wording.dependence_notes import dependence_note
 from skquantci._inference.wording.limit_notes import limit_notes
 from skquantci._inference.wording.results import from_draws, what_to_collect
 from skquantci._input.columns.column import Column
@@ -25,6 +27,7 @@ from skquantci._input.columns.units import NUMBER
 from skquantci._input.facts import NO_FACTS, Rows
 from skquantci._input.observations import Doubt, Observations
 from skquantci._math.arrays import Floats
+from skquantci._math.curves import HIGH
 from skquantci._math.dependence.order import is_arranged
 from skquantci._warnings import Note
 
@@ -45,91 +48,112 @@ def just_beyond(score: float, side: int, dtype: Any) -> float:
     return score + side * rounding_allowance(dtype) * abs(score)
 
 
-def over(scores: Floats, threshold: float) -> Floats:
+def distance_above(scores: Floats, threshold: float) -> Floats:
     """Subtract a threshold. An infinite score at an infinite one gives 0, not NaN."""
-    found = np.zeros_like(scores)
-    return np.asarray(
-        np.subtract(scores, threshold, out=found, where=scores != threshold)
-    )
+    distances = np.zeros_like(scores)
+    np.subtract(scores, threshold, out=distances, where=scores != threshold)
+    return distances
 
 
 def ranks_of(scores: NDArray[Any]) -> Floats:
-    """Count the scores under each. Exact limits need no more, and these are finite."""
-    _, places, counts = np.unique(scores, return_inverse=True, return_counts=True)
-    return (counts.cumsum(dtype=float) - counts)[places]
+    """Count the scores under each. Exact limits need no more, and ranks are finite."""
+    return np.asarray(rankdata(scores.astype(float), method="min") - 1, float)
 
 
 def observe_scores(
-    scores: Floats, rows: Rows, settings: Settings, label: str = SCORES
+    settings: Settings, scores: Floats, rows: Rows, label: str = SCORES
 ) -> Observations:
     """Sort held-out scores. A series' start is no warm-up, but a sign of drift."""
+    if settings.dependence == "check":  # `order_notes` has a check of its own
+        settings = replace(settings, dependence="independent")
     column = Column(scores, NUMBER, label)
-    found = observe(settings, column, rows, allow_short=True)
-    if (doubt := found.context.doubt) and doubt.kind in ("trend", "warm-up"):
-        return found.with_context(doubt=Doubt("drift"))
-    return found
+    observations = observe(settings, column, rows, allow_short=True)
+    problem = observations.context.doubt
+    if problem and problem.kind in ("trend", "warm-up"):
+        return observations.with_context(doubt=Doubt("drift"))
+    return observations
 
 
-def order_notes(plan: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note]:
+def order_notes(holdout: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note]:
     """Check the order of rows that are taken as independent, by any of their errors."""
-    if plan.dependence != "check" or split.rows.clusters is not None:
+    if holdout.settings.dependence != "check" or split.rows.clusters is not None:
         return []
-    settings = Settings.exact([], omit_nan=False, is_serial=False)
-    ranks = [*map(ranks_of, errors)]
-    if any(
-        map(is_arranged, ranks)
-    ):  # rows that were sorted tell nothing of their order
+    ranks = [ranks_of(each) for each in errors]
+    # Rows that were sorted by their errors tell nothing of their order.
+    if any(is_arranged(each) for each in ranks):
         return []
-    for values in (*ranks, abs(ranks[0] - len(ranks[0]) / 2)):  # the last shows spread
-        found = observe_scores(values, NO_FACTS, settings)
-        if order_doubt(found, Column(values, NUMBER, SCORES), (0.1, 0.9)):
-            return [doubt_note(Doubt("held-out order"), SCORES)]
+    # These show a spread that changes over time, even around a steady level.
+    distances_from_median = abs(ranks[0] - len(ranks[0]) / 2)
+    for values in (*ranks, distances_from_median):
+        observations = observe_scores(holdout.settings.with_full_sort, values, NO_FACTS)
+        column = Column(values, NUMBER, SCORES)
+        if find_serial_order(observations, column, (0.1, 0.9)):
+            return [dependence_note(Doubt("held-out order"), SCORES)]
     return []
 
 
 class Calibration(NamedTuple):
+    """One confidence limit for a quantile of the held-out scores."""
+
     limit: float
     notes: list[Note]
-    shortage: str | None  # why the rows gave no limit at all
-    limits: Limits  # of the ranks, if the limit is exact
+    shortage: str | None  # why the rows gave no limit at all, in words
+    limits: Limits  # at every level. For exact limits they are those of the ranks.
 
     @property
-    def draws(self) -> str:
+    def what_to_collect(self) -> str:
         return what_to_collect(self.limits.context)
 
 
+def _problem_notes(limits: Limits) -> list[Note]:
+    context = limits.context
+    return [dependence_note(context.doubt, context.label)] if context.doubt else []
+
+
+def _without_limit(limits: Limits, limit: float, n_scores: int) -> Calibration:
+    shortage = (
+        f"The {n_scores} held-out rows{from_draws(limits.context)} have an effective "
+        f"size of only {limits.size:.0f}"
+    )
+    notes = _problem_notes(limits)
+    return Calibration(limit=limit, notes=notes, shortage=shortage, limits=limits)
+
+
 def calibrate(
+    holdout: HoldOut,
     scores: NDArray[Any],
     rows: Rows,
-    plan: HoldOut,
+    *,
     quantile: float,
     side: int,
-    settings: Settings | None = None,
     label: str = SCORES,
 ) -> Calibration:
-    """Return one limit: by the method of some ``settings``, or else the exact one."""
-    is_exact, is_serial = settings is None, plan.dependence == "serial"
-    if settings is None:
-        settings = Settings.exact([quantile], omit_nan=False, is_serial=is_serial)
-    elif settings.dependence == "check" or is_serial:  # `order_notes` does the check
-        settings = replace(
-            settings, dependence="serial" if is_serial else "independent"
-        )
-    values = ranks_of(scores) if is_exact else scores
-    limits = solve(settings, observe_scores(values, rows, settings, label), quantile)
-    end, context = limits.read(plan.tail, side), limits.context
-    limit, shortage = end.value, None
-    if not is_exact and end.method != "unbounded":
-        return Calibration(
-            float(limit), limit_notes(limits, plan.tail, side, end), None, limits
-        )
-    if math.isfinite(limit):
-        limit = scores[(values == limit).argmax()]
-    else:
-        source = from_draws(context)
-        shortage = (
-            f"The {len(scores)} held-out rows{source} have an effective size of only "
-            f"{limits.size:.0f}"
-        )
-    notes = [doubt_note(context.doubt, label)] if context.doubt else []
-    return Calibration(float(limit), notes, shortage, limits)
+    """Return the exact limit, which is one of the scores or else infinite.
+
+    It is found among the scores' ranks, by the same steps as in a fit of `QuantileCI`.
+    """
+    settings = replace(holdout.settings, quantiles=(quantile,))
+    ranks = ranks_of(scores)
+    limits = solve(settings, observe_scores(settings, ranks, rows, label), quantile)
+    rank = float(limits.limit(holdout.tail, side))
+    if math.isinf(rank):
+        return _without_limit(limits, rank, len(scores))
+    score = float(scores[(ranks == rank).argmax()])
+    notes = _problem_notes(limits)
+    return Calibration(limit=score, notes=notes, shortage=None, limits=limits)
+
+
+def calibrate_by_method(
+    holdout: HoldOut, scores: Floats, rows: Rows, *, settings: Settings, label: str
+) -> Calibration:
+    """Return the upper limit by the method of some settings, for their quantile."""
+    if holdout.settings.is_serial:
+        settings = replace(settings, dependence="serial")
+    (quantile,) = settings.quantiles
+    limits = solve(settings, observe_scores(settings, scores, rows, label), quantile)
+    end = limits.read(holdout.tail, HIGH)
+    limit = float(end.value)
+    if end.method == "unbounded" and math.isinf(limit):
+        return _without_limit(limits, limit, len(scores))
+    notes = limit_notes(limits, holdout.tail, HIGH, end)
+    return Calibration(limit=limit, notes=notes, shortage=None, limits=limits)

@@ -11,20 +11,21 @@ from sklearn.utils.metadata_routing import MetadataRouter
 
 from skquantci._estimators.features import features_of, set_attributes
 from skquantci._estimators.held_out.calibration import (
+    Calibration,
     calibrate,
+    distance_above,
     just_beyond,
     order_notes,
-    over,
 )
 from skquantci._estimators.held_out.holdout import (
     HoldOut,
-    Need,
+    RowsNeeded,
     count_rows,
     design_facts,
 )
-from skquantci._estimators.held_out.rates import Promise, other_rate
+from skquantci._estimators.held_out.rates import RateGuarantee, share_over_cutoff
 from skquantci._estimators.held_out.wrapped import (
-    Role,
+    ModelRole,
     check_features,
     is_frozen,
     router_of,
@@ -33,7 +34,6 @@ from skquantci._estimators.held_out.wrapped import (
 )
 from skquantci._input.classes import check_weighted_classes, read_classes
 from skquantci._math.arrays import Floats
-from skquantci._math.curves import LOW
 from skquantci._storage.stored import Stored
 from skquantci._warnings import (
     InsufficientSampleWarning,
@@ -43,36 +43,74 @@ from skquantci._warnings import (
 )
 
 
-def _role(model: Any) -> Role:
+def _role(model: Any) -> ModelRole:
     """Another library's frozen model, such as a booster, may score by ``predict``."""
     methods = ["predict_proba", "decision_function"]
     if is_frozen(model) and tags_of(model) is None:
         methods.append("predict")
-    return Role(tuple(methods), "LogisticRegression()")
+    return ModelRole(tuple(methods), "LogisticRegression()")
 
 
 def _read_scores(model: Any, X: Any, classes: Any, positive: int) -> NDArray[Any]:
     """Return scores that are higher for the class at the place ``positive``."""
     method = next(name for name in _role(model).methods if hasattr(model, name))
-    has_chances = method == "predict_proba"
     scores = np.asarray(getattr(model, method)(X))
-    scores = scores if scores.dtype.kind == "f" else scores.astype(float)
-    known = list(getattr(model, "classes_", classes))
-    if set(known) != set(classes) or scores.shape[1:] not in ((), (1,), (2,)):
+    if scores.dtype.kind != "f":
+        scores = scores.astype(float)
+    model_classes = list(getattr(model, "classes_", classes))
+    if set(model_classes) != set(classes) or scores.shape[1:] not in ((), (1,), (2,)):
         raise ValueError(
             f"y has the classes {classes.tolist()}, but the classifier gives scores of "
-            f"the shape {scores.shape} for {np.array(known).tolist()}. Use a binary "
-            "classifier that was fitted on the labels of y."
+            f"the shape {scores.shape} for {np.array(model_classes).tolist()}. Use a "
+            "binary classifier that was fitted on the labels of y."
         )
     if missing := int(np.isnan(scores).reshape(len(scores), -1).any(axis=1).sum()):
         raise ValueError(
             f"The classifier scores {missing} row(s) as NaN, which are then in neither "
             "class. Impute or remove missing values."
         )
-    column = known.index(classes[positive])
+    column = model_classes.index(classes[positive])
     if scores.shape[1:] == (2,):
         return scores[:, column]
-    return np.ravel(scores if column else has_chances - scores)
+    # A single score is higher for the model's second class.
+    if column == 1:
+        return scores.ravel()
+    return np.ravel(1 - scores if method == "predict_proba" else 0 - scores)
+
+
+def _cutoff(threshold: float, side: int, dtype: Any) -> float:
+    """Return the number that scores are compared with: just beyond the threshold.
+
+    A score that equals the threshold, up to rounding, then counts for the controlled
+    class. The last step moves even a threshold of 0.
+    """
+    cutoff = just_beyond(threshold, side, dtype)
+    return math.nextafter(cutoff, side * math.inf)
+
+
+def _one_class_notes(
+    guarantee: RateGuarantee,
+    calibration: Calibration,
+    scores: NDArray[Any],
+    cutoff: float,
+    label: Any,
+) -> list[Note]:
+    """Note a threshold that puts every row in the controlled class, ``label``."""
+    if calibration.shortage:
+        message = (
+            f"{calibration.shortage} in the class {label!r}, so every row is put in "
+            f"that class. Collect more {calibration.what_to_collect}, {guarantee.cure}."
+        )
+        return [Note(InsufficientSampleWarning, message)]
+    is_controlled = guarantee.side * scores <= guarantee.side * cutoff
+    if is_controlled.all() and np.ptp(scores):
+        message = (
+            f"To keep {guarantee.text}, every held-out row is put in the class "
+            f"{label!r}. Use a classifier with better or finer scores, "
+            f"{guarantee.cure}."
+        )
+        return [Note(QuantileCIWarning, message)]
+    return []
 
 
 class QuantileThresholdClassifier(
@@ -85,9 +123,10 @@ class QuantileThresholdClassifier(
     quantile of the positives' scores. For a false positive rate, it is the upper limit
     of the negatives' scores. That is the rule of Tong, Feng and Li (2018).
 
-    With probability ``confidence_level`` or more over training sets, new rows meet the
-    rate. This holds for any classifier and with tied scores, if the rows, or else their
-    ``clusters``, are independent draws from one population.
+    The guarantee is that new rows meet the rate. It holds for at least
+    ``confidence_level`` of training sets, for any classifier and with tied scores, if
+    the rows, or else their ``clusters``, are independent draws from one population.
+    This class cannot guarantee precision.
 
     **Put all preprocessing inside the wrapper**, as a pipeline. A step before it, such
     as resampling or feature selection, has seen the held-out rows. That can void the
@@ -103,11 +142,12 @@ class QuantileThresholdClassifier(
         has only ``predict``, as a LightGBM ``Booster`` has, this must return scores
         that are higher for the last of ``classes_``.
     recall : float, default=None
-        The least share of positive rows that are found. Pass this or the next.
+        The least share of positive rows that are found. Pass exactly one of ``recall``
+        and ``false_positive_rate``.
     false_positive_rate : float, default=None
         The largest share of negative rows that are called positive.
     confidence_level : float, default=0.95
-        The least probability that the rate is kept.
+        The least probability, over training sets, that the rate is met.
     calibration_size : float or int, default=0.25
         The share, or the number, of rows held out, from each class in proportion.
     pos_label : label, default=None
@@ -115,8 +155,9 @@ class QuantileThresholdClassifier(
         and ``VotingClassifier`` encode the labels again as 0 and 1, so that 1 can come
         to mean the other class. A boolean target, with no ``pos_label``, is safe.
     dependence : {"check", "independent", "serial"}, default="check"
-        "serial" holds out the last rows, and takes their scores as a series. "check"
-        warns if the held-out scores look like one, in the order of the rows.
+        How the order of the rows is treated. "serial" holds out the last rows, and
+        takes their scores as a time series. The other two hold out rows at random, and
+        "check" warns if their scores look like a time series.
     random_state : int, Generator or RandomState, default=None
         Seeds the split. The wrapped classifier keeps its own seed.
 
@@ -132,13 +173,13 @@ class QuantileThresholdClassifier(
         equals it is positive for a recall, and negative for a false positive rate.
     recall_interval_, false_positive_rate_interval_ : Interval
         Limits for the two rates on new rows, at ``confidence_level``. Those of the
-        promised rate are one-sided, as the promise is. The others show what it costs.
+        guaranteed rate are one-sided. Those of the other rate show what it costs.
     n_calibration_ : int
         The number of rows that set the threshold, which are of one class.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if all are strings.
+        The names of the features, if all are strings.
 
     Examples
     --------
@@ -191,8 +232,8 @@ class QuantileThresholdClassifier(
             Two labels of any type.
         clusters : array-like of shape (n_samples,), default=None
             A label for each row, such as its user. Whole clusters are held out, and
-            the threshold allows for their dependence. The promise is then about the
-            rows of new clusters, and is approximate.
+            the threshold allows for their dependence. The guarantee is then about
+            the rows of new clusters, and is approximate.
         survey_weight : array-like of shape (n_samples,), default=None
             Each row's inverse chance of being drawn. The threshold is then for the
             population that the weights stand for, and its guarantee is approximate. A
@@ -211,54 +252,52 @@ class QuantileThresholdClassifier(
         ValueError
             If a class has too few rows. The message says how many it takes.
         """
-        plan = HoldOut.of(self, {"classifier": self.classifier}, _role(self.classifier))
-        promise = Promise.of(self.recall, self.false_positive_rate, plan)
+        role = _role(self.classifier)
+        holdout = HoldOut.of(self, {"classifier": self.classifier}, role)
+        guarantee = RateGuarantee.of(self.recall, self.false_positive_rate, holdout)
+        # The codes, and the next two, are places among the classes: 0 or 1.
         classes, codes, positive = read_classes(
             X, y, count_rows(X), self.pos_label, type(self).__name__
         )
+        controlled = positive if guarantee.is_recall else 1 - positive
         check_weighted_classes(codes, params.get("sample_weight"))
-        need = Need(1, promise.text, "classifier", promise.cure)
-        facts = design_facts(clusters, survey_weight, params)
-        split = plan.split(X, need, facts, classes=codes)
-        bound = positive if promise.side == LOW else 1 - positive
-        promise.check_rows(split, codes, classes.tolist(), bound)
-        fitted, held_out = plan.fit(split, X, classes[codes], facts, params)
-        scores = _read_scores(fitted["classifier"], held_out, classes, positive)
 
-        is_bound = codes[split.held_out] == bound
-        own, others = (
-            (scores[rows], split.rows.take(rows)) for rows in (is_bound, ~is_bound)
+        # How many rows of the controlled class are held out is known only afterwards.
+        needed = RowsNeeded(
+            rows=1, guarantee=guarantee.text, model="classifier", cure=guarantee.cure
         )
-        found = calibrate(*own, plan, promise.quantile, promise.side)
-        cut = just_beyond(found.limit, promise.side, scores.dtype)
-        cut = math.nextafter(cut, promise.side * math.inf)  # even from a score of 0
-        notes = order_notes(plan, split, own[0]) + found.notes
-        if found.shortage:
-            message = (
-                f"{found.shortage} in the class {classes.tolist()[bound]!r}, so every "
-                f"row is put in that class. Collect more {found.draws}, {promise.cure}."
-            )
-            notes.append(Note(InsufficientSampleWarning, message))
-        elif (promise.side * scores <= promise.side * cut).all() and np.ptp(scores):
-            message = (
-                f"To keep {promise.text}, every held-out row is put in the class "
-                f"{classes.tolist()[bound]!r}. Use a classifier with better or finer "
-                f"scores, {promise.cure}."
-            )
-            notes.append(Note(QuantileCIWarning, message))
-        issue(notes)
+        facts = design_facts(clusters, survey_weight, params)
+        split = holdout.split(X, needed, facts, classes=codes)
+        guarantee.check_rows(split, codes, classes.tolist(), controlled)
+        models, X_held_out = holdout.fit(split, X, classes[codes], facts, params)
+        scores = _read_scores(models["classifier"], X_held_out, classes, positive)
 
-        rates = promise.rate(found), other_rate(*others, cut, plan)
-        recall, false_positive_rate = rates if promise.side == LOW else rates[::-1]
+        is_controlled = codes[split.held_out] == controlled
+        calibration = calibrate(
+            holdout,
+            scores[is_controlled],
+            split.rows.take(is_controlled),
+            quantile=guarantee.quantile,
+            side=guarantee.side,
+        )
+        cutoff = _cutoff(calibration.limit, guarantee.side, scores.dtype)
+        notes = order_notes(holdout, split, scores[is_controlled]) + calibration.notes
+        label = classes.tolist()[controlled]
+        issue(notes + _one_class_notes(guarantee, calibration, scores, cutoff, label))
+
+        guaranteed = guarantee.interval(calibration)
+        other_rows = split.rows.take(~is_controlled)
+        other = share_over_cutoff(holdout, scores[~is_controlled], other_rows, cutoff)
+        is_recall = guarantee.is_recall
         attributes = {
-            "classifier_": fitted["classifier"],
+            "classifier_": models["classifier"],
             "classes_": classes,
-            "threshold_": found.limit,
-            "recall_interval_": recall,
-            "false_positive_rate_interval_": false_positive_rate,
-            "n_calibration_": len(own[0]),
+            "threshold_": calibration.limit,
+            "recall_interval_": guaranteed if is_recall else other,
+            "false_positive_rate_interval_": other if is_recall else guaranteed,
+            "n_calibration_": int(is_controlled.sum()),
             "_positive": positive,
-            "_cut": cut,
+            "_cut": cutoff,
         }
         set_attributes(self, attributes | features_of(X))
         return self
@@ -278,7 +317,8 @@ class QuantileThresholdClassifier(
         """
         check_features(self, X, "classifier_")
         scores = _read_scores(self.classifier_, X, self.classes_, self._positive)
-        return over(scores.astype(float), self._cut) * (1 if self._positive else -1)
+        distances = distance_above(scores.astype(float), self._cut)
+        return distances if self._positive == 1 else -distances
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Put each row in the class on its side of the threshold.

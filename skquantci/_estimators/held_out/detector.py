@@ -11,14 +11,15 @@ from sklearn.utils.metadata_routing import MetadataRouter
 
 from skquantci._estimators.features import features_of, set_attributes
 from skquantci._estimators.held_out.calibration import (
+    Calibration,
     calibrate,
+    distance_above,
     just_beyond,
     order_notes,
-    over,
 )
-from skquantci._estimators.held_out.holdout import HoldOut, Need, design_facts
+from skquantci._estimators.held_out.holdout import HoldOut, RowsNeeded, design_facts
 from skquantci._estimators.held_out.wrapped import (
-    Role,
+    ModelRole,
     check_features,
     router_of,
     share_tags,
@@ -30,7 +31,7 @@ from skquantci._math.ranks.binomial import samples_needed
 from skquantci._storage.stored import Stored
 from skquantci._warnings import InsufficientSampleWarning, Note, issue
 
-_ROLE = Role(
+_ROLE = ModelRole(
     ("score_samples",), "IsolationForest() or LocalOutlierFactor(novelty=True)"
 )
 
@@ -52,6 +53,23 @@ def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
     return scores
 
 
+def _no_alarm_notes(calibration: Calibration, scores: NDArray[Any]) -> list[Note]:
+    """Note a threshold that no row can fall under."""
+    if calibration.limit > -math.inf:
+        return []
+    if calibration.shortage:
+        cause = calibration.shortage
+        cure = f"Collect more {calibration.what_to_collect}"
+    else:
+        cause = f"{np.isneginf(scores).sum()} of {len(scores)} held-out rows score -inf"
+        cure = "Use a detector with finite scores"
+    message = (
+        f"{cause}, so the threshold is -inf and no row can raise an alarm. "
+        f"{cure}, or raise false_alarm_rate."
+    )
+    return [Note(InsufficientSampleWarning, message)]
+
+
 class QuantileThresholdDetector(
     Stored, OutlierMixin, MetaEstimatorMixin, BaseEstimator
 ):
@@ -61,10 +79,10 @@ class QuantileThresholdDetector(
     threshold is the exact lower confidence limit for the ``false_alarm_rate``
     quantile of those scores, and only a score below it raises an alarm.
 
-    With probability ``confidence_level`` or more over training sets, at most
-    ``false_alarm_rate`` of new rows raise an alarm. This holds for any detector
-    and with tied scores, if the rows, or else their ``clusters``, are independent
-    draws from one population.
+    The guarantee is that at most ``false_alarm_rate`` of new rows raise an alarm. It
+    holds for at least ``confidence_level`` of training sets, for any detector and with
+    tied scores, if the rows, or else their ``clusters``, are independent draws from one
+    population.
 
     **Put all preprocessing inside the wrapper**, as a pipeline. A step before it, such
     as resampling or feature selection, has seen the held-out rows. That can void the
@@ -80,12 +98,13 @@ class QuantileThresholdDetector(
     false_alarm_rate : float, default=0.01
         The largest share of normal rows that may be flagged.
     confidence_level : float, default=0.95
-        The least probability that the rate is kept.
+        The least probability, over training sets, that the rate is met.
     calibration_size : float or int, default=0.5
         The share, or the number, of rows held out for the threshold.
     dependence : {"check", "independent", "serial"}, default="check"
-        "serial" holds out the last rows, and takes their scores as a series. "check"
-        warns if the held-out scores look like one, in the order of the rows.
+        How the order of the rows is treated. "serial" holds out the last rows, and
+        takes their scores as a time series. The other two hold out rows at random, and
+        "check" warns if their scores look like a time series.
     random_state : int, Generator or RandomState, default=None
         Seeds the split. The wrapped detector keeps its own seed.
 
@@ -103,7 +122,7 @@ class QuantileThresholdDetector(
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if all are strings.
+        The names of the features, if all are strings.
 
     See Also
     --------
@@ -157,7 +176,7 @@ class QuantileThresholdDetector(
             needs it. The threshold does not use it.
         clusters : array-like of shape (n_samples,), default=None
             A label for each row, such as its user or machine. Whole clusters are
-            held out, and the threshold allows for their dependence. The promise is
+            held out, and the threshold allows for their dependence. The guarantee is
             then about the rows of new clusters, and is approximate.
         survey_weight : array-like of shape (n_samples,), default=None
             Each row's inverse chance of being drawn. The threshold is then for the
@@ -179,40 +198,28 @@ class QuantileThresholdDetector(
             If there are too few rows. The message says how many it takes.
         """
         rate = check_probability("false_alarm_rate", self.false_alarm_rate)
-        plan = HoldOut.of(self, {"detector": self.detector}, _ROLE)
-        need = Need(
-            samples_needed(rate, plan.tail, LOW),
-            f"false_alarm_rate={rate} at confidence_level={self.confidence_level}",
-            "detector",
-            "raise false_alarm_rate or lower confidence_level",
+        holdout = HoldOut.of(self, {"detector": self.detector}, _ROLE)
+        level = self.confidence_level
+        needed = RowsNeeded(
+            rows=samples_needed(rate, holdout.tail, LOW),
+            guarantee=f"false_alarm_rate={rate} at confidence_level={level}",
+            model="detector",
+            cure="raise false_alarm_rate or lower confidence_level",
         )
         facts = design_facts(clusters, survey_weight, params)
-        split = plan.split(X, need, facts)
-        fitted, held_out = plan.fit(split, X, y, facts, params)
-        scores = _read_scores(fitted["detector"], held_out)
+        split = holdout.split(X, needed, facts)
+        models, X_held_out = holdout.fit(split, X, y, facts, params)
+        scores = _read_scores(models["detector"], X_held_out)
 
-        found = calibrate(scores, split.rows, plan, rate, LOW)
-        notes, shortage = order_notes(plan, split, scores) + found.notes, found.shortage
-        if found.limit == -math.inf:
-            count = np.isneginf(scores).sum()
-            cause = shortage or f"{count} of {len(scores)} held-out rows score -inf"
-            cure = (
-                f"Collect more {found.draws}"
-                if shortage
-                else "Use a detector with finite scores"
-            )
-            message = (
-                f"{cause}, so the threshold is -inf and no row can raise an alarm. "
-                f"{cure}, or raise false_alarm_rate."
-            )
-            notes.append(Note(InsufficientSampleWarning, message))
-        issue(notes)
+        calibration = calibrate(holdout, scores, split.rows, quantile=rate, side=LOW)
+        notes = order_notes(holdout, split, scores) + calibration.notes
+        issue(notes + _no_alarm_notes(calibration, scores))
 
         attributes = {
-            "detector_": fitted["detector"],
-            "offset_": just_beyond(found.limit, LOW, scores.dtype),
+            "detector_": models["detector"],
+            "offset_": just_beyond(calibration.limit, LOW, scores.dtype),
             "n_calibration_": len(scores),
-            "achieved_level_": 1 - found.limits.miss(plan.tail, LOW),
+            "achieved_level_": 1 - calibration.limits.miss(holdout.tail, LOW),
         }
         set_attributes(self, attributes | features_of(X))
         return self
@@ -230,8 +237,16 @@ class QuantileThresholdDetector(
 
         Parameters
         ----------
-        X, y, clusters, survey_weight, **params
-            As in `fit`.
+        X : array-like of shape (n_samples, n_features)
+            The rows to fit on, and then to judge.
+        y : array-like of shape (n_samples,), default=None
+            Passed to the detector, for a pipeline that needs it.
+        clusters : array-like of shape (n_samples,), default=None
+            A label for each row. Whole clusters are held out, as in `fit`.
+        survey_weight : array-like of shape (n_samples,), default=None
+            Each row's inverse chance of being drawn.
+        **params : dict
+            Passed to the detector's ``fit``.
 
         Returns
         -------
@@ -280,7 +295,7 @@ class QuantileThresholdDetector(
         ndarray of shape (n_samples,)
             The scores less ``offset_``, negative for outliers.
         """
-        return over(self.score_samples(X), self.offset_)
+        return distance_above(self.score_samples(X), self.offset_)
 
     def predict(self, X: Any) -> NDArray[np.int_]:
         """Flag the rows that score below the threshold.

@@ -1,7 +1,7 @@
 """The edges of a prediction interval before its margin, from the wrapped models."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,22 +35,29 @@ def predictions_of(model: Any, name: str, X: Any) -> NDArray[np.floating]:
     return predicted.ravel()
 
 
-def edge_predictions(
-    models: Mapping[str, Any], alternative: str, X: Any
-) -> tuple[list[str | None], dict[str, NDArray[np.floating]]]:
-    """Return the name of each closed edge's model, and those models' predictions."""
+def edge_models(models: Mapping[str, Any], alternative: str) -> list[str | None]:
+    """Name the model of the low and of the high edge. An unused edge has None."""
     names: list[str | None] = []
     for edge in ("lower", "upper"):
-        name = "regressor" if models.get(edge) is None else edge
-        names.append(None if edge == UNUSED_EDGE[alternative] else name)
-    used = sorted({name for name in names if name})
-    return names, {name: predictions_of(models[name], name, X) for name in used}
+        if edge == UNUSED_EDGE[alternative]:
+            names.append(None)
+        else:
+            names.append("regressor" if models.get(edge) is None else edge)
+    return names
+
+
+def predict_each(
+    models: Mapping[str, Any], names: Iterable[str | None], X: Any
+) -> dict[str, NDArray[np.floating]]:
+    """Return the predictions of the named models, which each predict only once."""
+    distinct_names = sorted({name for name in names if name})
+    return {name: predictions_of(models[name], name, X) for name in distinct_names}
 
 
 def edges_of(
     names: list[str | None], predictions: Mapping[str, NDArray[np.floating]], kind: str
 ) -> Floats:
-    """Return the low and the high edge before the margin. An open one is infinite.
+    """Return the low and the high edge before the margin. An unused one is infinite.
 
     For a ratio they are logarithms, and NaN where a prediction is not positive.
     """
@@ -65,11 +72,11 @@ def edges_of(
 
 
 def rounding_of(predictions: Mapping[str, NDArray[np.floating]]) -> float:
-    """A score that ties with the margin must stay inside, however the models round."""
+    """Return the allowance for rounding that keeps a tie with the margin inside."""
     return max(rounding_allowance(each.dtype) for each in predictions.values())
 
 
-def memory_notes(
+def memorised_target_notes(
     models: Mapping[str, Any],
     predictions: Mapping[str, NDArray[np.floating]],
     target: Floats,

@@ -2,37 +2,33 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import narwhals as nw
 import numpy as np
 from sklearn.base import clone
-from sklearn.model_selection import train_test_split
 from sklearn.utils import indexable
 
+from skquantci._estimators.held_out.splitting import last_rows, rows_at_random
 from skquantci._estimators.held_out.wrapped import (
-    Role,
+    ModelRole,
     check_model,
     check_strata,
     is_frozen,
     route_to_fit,
 )
-from skquantci._input.facts import DEPENDENCE, Facts, Rows, read_rows
+from skquantci._inference.methods.ranks import EXACT_RANKS
+from skquantci._inference.settings import Settings
+from skquantci._input.facts import Facts, Rows, read_rows
 from skquantci._input.parameters import (
-    check_option,
     check_probability,
     check_seed,
-    check_tails,
-    doubt_level,
 )
-from skquantci._input.tables.groups import group_order, rows_by_group
 from skquantci._lazy.engines import engine_of
-from skquantci._math.arrays import Booleans, Integers
+from skquantci._math.arrays import Integers
 from skquantci._math.sample import quantile_rank
-
-_MIN_CLUSTERS = 3  # one to fit on, and two to hold out
 
 
 def _check_size(size: Any) -> int | float:
@@ -65,21 +61,21 @@ def _rows_needed(n_scores: int, size: int | float) -> int:
     def suffice(n_rows: int) -> bool:
         return n_scores <= _n_held_out(n_rows, size) < n_rows
 
-    return bisect_left(range(2**62), True, key=suffice)
+    return bisect_left(range(2**62), x=True, key=suffice)
 
 
-class Need(NamedTuple):
+class RowsNeeded(NamedTuple):
     """The least number of held-out rows, and the words for an error about it."""
 
     rows: int
-    promise: str  # the parameters that ask for them
+    guarantee: str  # the parameters that ask for them
     model: str  # what is fitted on the others
     cure: str
 
     def count_held_out(self, n_rows: int, size: int | float | None) -> int:
         """Return how many rows to hold out: all, for a size of None."""
         cause = (
-            f"{self.promise} needs {self.rows} rows that the {self.model} was not "
+            f"{self.guarantee} needs {self.rows} rows that the {self.model} was not "
             "fitted on"
         )
         if size is None:
@@ -94,7 +90,8 @@ class Need(NamedTuple):
                 f"{cause}, but calibration_size is {size}. Hold out more rows, "
                 f"{self.cure}."
             )
-        if n_rows < (total := _rows_needed(self.rows, size)):
+        total = _rows_needed(self.rows, size)
+        if n_rows < total:
             raise ValueError(
                 f"{cause}. With calibration_size={size} that takes {total} training "
                 f"rows, but X has {n_rows} sample(s). Collect more data, change "
@@ -117,7 +114,8 @@ def take_rows(X: Any, rows: Integers) -> Any:
 def design_facts(clusters: Any, survey_weight: Any, params: Mapping[str, Any]) -> Facts:
     """Return the facts that the held-out rows need.
 
-    What a step of a wrapped pipeline is told of the rows is true of those too.
+    Clusters or weights that are passed to a step of a wrapped pipeline, as in
+    ``model__clusters``, describe the held-out rows too.
     """
     facts = {"clusters": clusters, "survey_weight": survey_weight}
     for key, value in params.items():
@@ -127,110 +125,68 @@ def design_facts(clusters: Any, survey_weight: Any, params: Mapping[str, Any]) -
     return Facts(**facts)
 
 
-def _whole_clusters(labels: Integers, order: Integers, count: int) -> Booleans:
-    """Mark the rows of the first clusters in some order, until there are enough."""
-    if len(order) < _MIN_CLUSTERS:
-        raise ValueError(
-            f"clusters has {len(order)} labels, but it takes one to fit on, and two "
-            "or more to hold out. Collect more clusters."
-        )
-    enough = np.bincount(labels)[order].cumsum().searchsorted(count) + 1
-    return np.isin(labels, order[: min(max(enough, 2), len(order) - 1)])
-
-
-def _in_proportion(groups: Integers, order: Integers, count: int) -> Booleans:
-    """Mark evenly spaced rows of each group, which so gives its share to within one."""
-    places = (2 * np.arange(count) + 1) * len(order) // (2 * count)
-    is_chosen = np.zeros(len(order), bool)
-    is_chosen[order[group_order(groups[order])[places]]] = True
-    return is_chosen
-
-
-def _series_that_end_last(labels: Integers, count: int) -> Booleans:
-    distinct, distances_from_end = np.unique(labels[::-1], return_index=True)
-    return _whole_clusters(labels, distinct[distances_from_end.argsort()], count)
-
-
-def _last_rows_of_each(labels: Integers, count: int) -> Booleans:
-    """Mark the same share of the rows of every label, at its end."""
-    order, sizes = group_order(labels), np.bincount(labels)
-    ends = sizes.cumsum()
-    counts = np.diff(np.rint(ends * count / len(labels)), prepend=0)
-    is_chosen = np.empty(len(labels), bool)
-    is_chosen[order] = np.arange(len(labels)) >= (ends - counts).repeat(sizes)
-    return is_chosen
-
-
-def _ends_of_panel(groups: Integers, labels: Integers | None, count: int) -> Booleans:
-    """Mark each group's last series or, if it has few series, their last rows."""
-    if labels is None:
-        return _last_rows_of_each(groups, count)
-    group_of_series = np.zeros(labels.max() + 1, np.intp)
-    group_of_series[labels] = groups
-    if (group_of_series[labels] != groups).any():  # a series has several groups
-        return _series_that_end_last(labels, count)
-    is_chosen = _last_rows_of_each(labels, count)
-    for rows in rows_by_group(groups, int(groups.max()) + 1):
-        if len(np.unique(labels[rows])) >= _MIN_CLUSTERS:
-            is_chosen[rows] = _series_that_end_last(labels[rows], is_chosen[rows].sum())
-    return is_chosen
-
-
 class Split(NamedTuple):
     """The places of the rows to fit on, and of those that no model sees."""
 
-    training: Integers  # in the order of the input, like the next
-    held_out: Integers
+    training: Integers  # in the order of the input
+    held_out: Integers  # in that order too
     rows: Rows  # the held-out rows' clusters and weights
 
 
-@dataclass(frozen=True)
+def _training_part(value: Any, split: Split, n_rows: int) -> Any:
+    """Split a parameter of a fit along with the rows, if it has an entry for each."""
+    if hasattr(value, "__array__") and not hasattr(value, "shape"):  # Arrow
+        value = np.asarray(value)
+    is_listed = isinstance(value, list | tuple)
+    shape = (len(value),) if is_listed else getattr(value, "shape", ())
+    if shape[:1] != (n_rows,):
+        return value
+    return take_rows(value, split.training)
+
+
+@dataclass(frozen=True, kw_only=True)
 class HoldOut:
     """A wrapper with its models, and the checked parameters that all wrappers have."""
 
-    owner: Any
+    wrapper: Any
     models: Mapping[str, Any]
-    role: Role
+    role: ModelRole
     size: int | float | None  # None holds out every row, as all models are frozen
-    tail: float  # the chance that the promise may fail
-    dependence: str
+    # Those of an exact one-sided limit, at the wrapper's level and dependence.
+    settings: Settings
+    tail: float  # the chance that the guarantee fails
     seed: int
 
     @classmethod
-    def of(cls, owner: Any, models: Mapping[str, Any], role: Role) -> Self:
+    def of(cls, wrapper: Any, models: Mapping[str, Any], role: ModelRole) -> Self:
         for name, model in models.items():
             check_model(name, model, role)
-        _, tail = check_tails(owner.confidence_level, "less")
-        doubt_level(owner.confidence_level)
-        size = _check_size(owner.calibration_size)
+        settings = Settings.checked(
+            method=EXACT_RANKS,
+            confidence_level=wrapper.confidence_level,
+            alternative="less",
+            ties="ignore",
+            dependence=wrapper.dependence,
+        )
+        size = _check_size(wrapper.calibration_size)
+        are_all_frozen = all(is_frozen(model) for model in models.values())
         return cls(
-            owner=owner,
+            wrapper=wrapper,
             models=models,
             role=role,
-            size=None if all(map(is_frozen, models.values())) else size,
-            tail=tail,
-            dependence=check_option("dependence", owner.dependence, DEPENDENCE),
-            seed=check_seed(owner.random_state) % 2**32,
+            size=None if are_all_frozen else size,
+            settings=settings,
+            tail=max(settings.tails),
+            seed=check_seed(wrapper.random_state) % 2**32,
         )
 
-    def _at_random(
-        self, n_rows: int, count: int, labels: Integers | None, groups: Integers | None
-    ) -> Booleans:
-        rng = np.random.default_rng(self.seed)
-        if labels is not None:
-            return _whole_clusters(
-                labels, rng.permutation(int(labels.max()) + 1), count
-            )
-        if groups is not None:
-            return _in_proportion(groups, rng.permutation(n_rows), count)
-        every = np.arange(n_rows)
-        _, chosen = train_test_split(every, test_size=count, random_state=self.seed)
-        return np.isin(every, chosen)
+    def with_dependence(self, dependence: str) -> Self:
+        return replace(self, settings=replace(self.settings, dependence=dependence))
 
     def split(
         self,
         X: Any,
-        need: Need,
+        needed: RowsNeeded,
         facts: Facts,
         *,
         groups: Integers | None = None,
@@ -242,50 +198,42 @@ class HoldOut:
         proportion. In a series, each of the ``groups`` has an end of its own.
         """
         n_rows = count_rows(X)
-        count = need.count_held_out(n_rows, self.size)
-        is_serial = self.dependence == "serial"
-        rows = read_rows(X, n_rows, facts, is_serial)
+        count = needed.count_held_out(n_rows, self.size)
+        rows = read_rows(X, n_rows, facts, self.settings.is_serial)
         if self.size is None:
-            is_held = np.ones(n_rows, bool)
-        elif not is_serial:
-            parts = classes if groups is None else groups
-            is_held = self._at_random(n_rows, count, rows.clusters, parts)
-        elif groups is not None:
-            is_held = _ends_of_panel(groups, rows.clusters, count)
-        elif rows.clusters is not None:
-            is_held = _series_that_end_last(rows.clusters, count)
+            is_held_out = np.ones(n_rows, bool)
+        elif self.settings.is_serial:
+            is_held_out = last_rows(n_rows, count, rows.clusters, groups)
         else:
-            is_held = np.arange(n_rows) >= n_rows - count
+            strata = classes if groups is None else groups
+            is_held_out = rows_at_random(
+                n_rows, count, rows.clusters, strata, self.seed
+            )
         return Split(
-            np.flatnonzero(~is_held), np.flatnonzero(is_held), rows.take(is_held)
+            training=np.flatnonzero(~is_held_out),
+            held_out=np.flatnonzero(is_held_out),
+            rows=rows.take(is_held_out),
         )
 
     def fit(
         self, split: Split, X: Any, y: Any, facts: Facts, params: Mapping[str, Any]
     ) -> tuple[dict[str, Any], Any]:
-        """Return the fitted clones of the models, and the held-out rows of X.
-
-        A parameter that has an entry for each row is split along with them.
-        """
+        """Return the fitted clones of the models, and the held-out rows of X."""
         check_strata(self.models, params)
-        routed = route_to_fit(self.owner, self.models, facts, params)
-        fitted = {name: clone(model) for name, model in self.models.items()}
-        if not routed:
-            return fitted, X
+        params_by_model = route_to_fit(self.wrapper, self.models, facts, params)
+        models = {name: clone(model) for name, model in self.models.items()}
+        if not params_by_model:  # all are frozen
+            return models, X
         arrays = indexable(X) if y is None else indexable(X, y)
         n_rows = count_rows(X)
-
-        def part(value: Any) -> Any:
-            if hasattr(value, "__array__") and not hasattr(value, "shape"):  # Arrow
-                value = np.asarray(value)
-            is_listed = isinstance(value, list | tuple)
-            shape = (len(value),) if is_listed else getattr(value, "shape", ())
-            return take_rows(value, split.training) if shape[:1] == (n_rows,) else value
-
-        for name, own in routed.items():
+        for name, model_params in params_by_model.items():
             # Each gets its own copy of the rows, which it may be set to overwrite.
-            rows = (take_rows(each, split.training) for each in arrays)
-            fitted[name].fit(*rows, **{key: part(value) for key, value in own.items()})
-            if not self.role.has_method(fitted[name]):
+            training_data = (take_rows(array, split.training) for array in arrays)
+            training_params = {
+                key: _training_part(value, split, n_rows)
+                for key, value in model_params.items()
+            }
+            models[name].fit(*training_data, **training_params)
+            if not self.role.has_method(models[name]):
                 raise self.role.refusal(name, self.models[name])
-        return fitted, take_rows(arrays[0], split.held_out)
+        return models, take_rows(arrays[0], split.held_out)

@@ -1,4 +1,4 @@
-"""The rate that a classifier promises, and the limits of both of its rates."""
+"""The rate that a classifier guarantees, and the limits of both of its rates."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ from skquantci._estimators.held_out.calibration import (
 )
 from skquantci._estimators.held_out.holdout import HoldOut, Split
 from skquantci._inference.interval import Interval
-from skquantci._inference.settings import Settings
 from skquantci._inference.shares.limits import binomial_limit, share_limit
 from skquantci._input.facts import Rows
 from skquantci._input.parameters import check_probability
@@ -23,72 +22,106 @@ from skquantci._math.curves import HIGH, LOW
 from skquantci._math.ranks.binomial import locate, samples_needed
 
 
-@dataclass(frozen=True)
-class Promise:
-    """A recall is a low limit for the positives' scores, and the other a high one."""
+@dataclass(frozen=True, kw_only=True)
+class RateGuarantee:
+    """A rate to guarantee, as a confidence limit for a quantile of one class's scores.
+
+    A recall of 0.9 takes the lower limit for the 0.1 quantile of the positives' scores.
+    A false positive rate of 0.1 takes the upper limit for the 0.9 quantile of the
+    negatives' scores. That class is the *controlled* one.
+    """
 
     quantile: float
     side: int
-    plan: HoldOut
-    text: str
-    cure: str
+    holdout: HoldOut
+    text: str  # the parameters that ask for it, for messages
+    cure: str  # how to ask for less
 
     @classmethod
-    def of(cls, recall: Any, false_positive_rate: Any, plan: HoldOut) -> Self:
+    def of(cls, recall: Any, false_positive_rate: Any, holdout: HoldOut) -> Self:
         if (recall is None) == (false_positive_rate is None):
             raise ValueError(
                 "Pass exactly one of recall and false_positive_rate. One threshold can "
                 "promise only one of them, and the fit reports limits for the other."
             )
-        name, rate, side, cure = "recall", recall, LOW, "lower recall or"
-        if recall is None:
-            name, rate, side = "false_positive_rate", false_positive_rate, HIGH
-            cure = "raise false_positive_rate or lower"
-        text = f"{name}={rate} at confidence_level={plan.owner.confidence_level}"
-        quantile = 1 - check_probability(name, rate)
-        return cls(quantile, side, plan, text, f"or {cure} confidence_level")
+        if recall is not None:
+            name = "recall"
+            rate = recall
+            side = LOW
+            cure = "or lower recall or confidence_level"
+        else:
+            name = "false_positive_rate"
+            rate = false_positive_rate
+            side = HIGH
+            cure = "or raise false_positive_rate or lower confidence_level"
+        level = holdout.settings.confidence_level
+        return cls(
+            quantile=1 - check_probability(name, rate),
+            side=side,
+            holdout=holdout,
+            text=f"{name}={rate} at confidence_level={level}",
+            cure=cure,
+        )
+
+    @property
+    def is_recall(self) -> bool:
+        return self.side == LOW
 
     def check_rows(
-        self, split: Split, codes: Integers, classes: list[Any], bound: int
+        self, split: Split, codes: Integers, classes: list[Any], controlled: int
     ) -> None:
-        """Refuse too few rows of the class ``bound``, or none of one to fit on."""
-        needed = samples_needed(self.quantile, self.plan.tail, self.side)
-        if (count := int((codes[split.held_out] == bound).sum())) < needed:
+        """Refuse too few held-out rows of the controlled class, or none to fit on.
+
+        ``codes`` has each row's place among the ``classes``.
+        """
+        needed = samples_needed(self.quantile, self.holdout.tail, self.side)
+        n_held_out = int((codes[split.held_out] == controlled).sum())
+        is_refitted = self.holdout.size is not None
+        if n_held_out < needed:
             total = math.ceil(needed * len(codes) / len(split.held_out))
-            more = "Pass more of them"
-            if self.plan.size:
-                more = f"Collect about {total} rows of it, raise calibration_size"
+            get_more = "Pass more of them"
+            if is_refitted:
+                get_more = f"Collect about {total} rows of it, raise calibration_size"
             raise ValueError(
-                f"{self.text} needs {needed} rows of the class {classes[bound]!r} that "
-                f"the classifier was not fitted on, but {count} of the "
-                f"{(codes == bound).sum()} sample(s) of that class are held out. "
-                f"{more}, {self.cure}."
+                f"{self.text} needs {needed} rows of the class {classes[controlled]!r} "
+                f"that the classifier was not fitted on, but {n_held_out} of the "
+                f"{(codes == controlled).sum()} sample(s) of that class are held out. "
+                f"{get_more}, {self.cure}."
             )
-        if self.plan.size and len(left := np.unique(codes[split.training])) < 2:
+        training_codes = np.unique(codes[split.training])
+        if is_refitted and len(training_codes) < 2:
+            absent_class = classes[1 - training_codes[0]]
             raise ValueError(
-                f"Every row of the class {classes[1 - left[0]]!r} is held out, so the "
+                f"Every row of the class {absent_class!r} is held out, so the "
                 "classifier cannot be fitted. Collect more, or lower calibration_size."
             )
 
-    def rate(self, found: Calibration) -> Interval:
-        """Return the promised rate's limits, from the rank of the threshold.
+    def interval(self, calibration: Calibration) -> Interval:
+        """Return the guaranteed rate's limits, from the rank of the threshold.
 
-        Counting the scores that tie with it would promise more than is sure.
+        Counting the scores that tie with it would claim more than is sure.
         """
-        size = found.limits.effective(self.side).size
-        tail = found.limits.rank_tail(self.plan.tail, self.side)
+        size = calibration.limits.effective(self.side).size
+        tail = calibration.limits.rank_tail(self.holdout.tail, self.side)
         depth, _ = locate(size, self.quantile, tail, self.side, "exact")
-        lost = binomial_limit(depth - 1, size, tail, HIGH) if depth else 0.0
-        return Interval(1 - lost, 1.0) if self.side == LOW else Interval(0.0, lost)
+        # At most this share of the controlled class lies beyond the threshold.
+        error_rate = binomial_limit(depth - 1, size, tail, HIGH) if depth else 0.0
+        if self.is_recall:
+            return Interval(1 - error_rate, 1.0)
+        return Interval(0.0, error_rate)
 
 
-def other_rate(scores: NDArray[Any], rows: Rows, cut: float, plan: HoldOut) -> Interval:
-    """Return two-sided limits for the share of a class that scores over a threshold."""
-    if not len(scores) or (rows.masses is not None and not rows.masses.any()):
+def share_over_cutoff(
+    holdout: HoldOut, scores: NDArray[Any], rows: Rows, cutoff: float
+) -> Interval:
+    """Return two-sided limits for the share of a class that scores over a cutoff."""
+    has_no_weight = rows.masses is not None and not rows.masses.any()
+    if not len(scores) or has_no_weight:
         return Interval(0.0, 1.0)
-    below = float(np.average(scores.astype(float) <= cut, weights=rows.masses))
-    settings = Settings.exact([0.5], False, is_serial=plan.dependence == "serial")
-    found = observe_scores(ranks_of(scores), rows, settings)
-    return Interval(
-        *(1 - share_limit(found, below, plan.tail / 2, x)[0] for x in (HIGH, LOW))
-    )
+    is_below = scores.astype(float) <= cutoff
+    share_below = float(np.average(is_below, weights=rows.masses))
+    observations = observe_scores(holdout.settings, ranks_of(scores), rows)
+    tail = holdout.tail / 2
+    least_below, _ = share_limit(observations, share_below, tail, LOW)
+    most_below, _ = share_limit(observations, share_below, tail, HIGH)
+    return Interval(1 - most_below, 1 - least_below)

@@ -12,21 +12,22 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from skquantci._estimators.features import features_of, set_attributes
 from skquantci._estimators.held_out.edges import (
     UNUSED_EDGE,
-    edge_predictions,
+    edge_models,
     edges_of,
-    memory_notes,
+    memorised_target_notes,
+    predict_each,
     predictions_of,
     rounding_of,
 )
 from skquantci._estimators.held_out.holdout import (
     HoldOut,
-    Need,
+    RowsNeeded,
     count_rows,
     design_facts,
 )
 from skquantci._estimators.held_out.margins import Margins, batch_notes, margins_of_rows
 from skquantci._estimators.held_out.wrapped import (
-    Role,
+    ModelRole,
     check_features,
     router_of,
     share_tags,
@@ -42,8 +43,8 @@ from skquantci._input.parameters import (
     check_probability,
 )
 from skquantci._input.regression.training import read_target
-from skquantci._input.tables.groups import read_by
-from skquantci._math.arrays import Floats
+from skquantci._input.tables.groups import names_a_position, read_by
+from skquantci._math.arrays import Floats, Integers
 from skquantci._storage.stored import Stored
 from skquantci._warnings import (
     InsufficientSampleWarning,
@@ -58,7 +59,7 @@ _FOR_POSITIVE = (
     "Use a model that predicts positive values, such as one with loss='gamma' or a "
     "TransformedTargetRegressor of the logarithm."
 )
-_ROLE = Role(("predict",), "Ridge() or a pipeline")
+_ROLE = ModelRole(("predict",), "Ridge() or a pipeline")
 # Fits that earlier releases stored allow this much for rounding, in any type of float.
 _STORED_ROUNDING = 4 * float(np.finfo(float).eps)
 
@@ -72,18 +73,55 @@ def _logarithms(target: Floats) -> Floats:
     return np.log(target)
 
 
+def _check_positive(edges: Floats) -> Floats:
+    """Refuse held-out edges that have no logarithm, which `edges_of` makes NaN."""
+    if count := int(np.isnan(edges).any(axis=0).sum()):
+        raise ValueError(
+            f"kind='ratio' needs positive predictions, but {count} held-out row(s) "
+            f"have one of zero or less. {_FOR_POSITIVE}"
+        )
+    return edges
+
+
+def _widen(edges: Floats, margins: Any, rounding: float, *, is_ratio: bool) -> Interval:
+    """Move the edges out by their margins, and by an allowance for ``rounding``."""
+    outward = np.array([[-1], [1]])
+    if is_ratio:
+        margins = np.log(margins)
+    magnitudes = abs(edges) + abs(margins)
+    if is_ratio:  # a logarithm near 0 still has the rounding error of its argument
+        magnitudes += 1
+    ends = edges + outward * margins + outward * (rounding * magnitudes)
+
+    is_crossed = ends[0] > ends[1]
+    ends[:, is_crossed] = ends[:, is_crossed].mean(axis=0)
+    is_not_positive = np.isnan(ends).any(axis=0)
+    if is_not_positive.any():
+        ends[:, is_not_positive] = outward * np.inf
+        warn(
+            f"{is_not_positive.sum()} row(s) have a prediction of zero or less, so "
+            f"under kind='ratio' their interval is infinite. {_FOR_POSITIVE}",
+            QuantileCIWarning,
+        )
+    if is_ratio:
+        with np.errstate(over="ignore"):
+            ends = np.exp(ends)
+    return Interval(*ends)
+
+
 class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimator):
     """Prediction intervals for any regressor, with a confidence bound on coverage.
 
-    The models are fitted on some of the rows. Each other row gets a score, which is how
-    far its ``y`` lies outside their edges: ``max(lower - y, y - upper)``. The margin is
-    the upper confidence limit for the ``coverage`` quantile of those scores.
+    The models are fitted on some of the rows, and the others are held out. Each
+    held-out row gets a score, which is how far its ``y`` lies outside the predicted
+    edges: ``max(lower - y, y - upper)``. The margin that is added to the edges is the
+    upper confidence limit for the ``coverage`` quantile of those scores.
 
-    With probability ``confidence_level`` or more over training sets, the intervals of
-    this fitted model hold at least ``coverage`` of new rows. That is so if the rows, or
-    else their ``clusters``, are independent draws from one population. It is a share
-    of all rows, or of each group of ``by``, and need not hold for each value of the
-    features.
+    The guarantee is that the intervals of this fitted model contain at least
+    ``coverage`` of new rows. It holds for at least ``confidence_level`` of training
+    sets, if the rows, or else their ``clusters``, are independent draws from one
+    population. It is about all rows together, or about each group of ``by``. Coverage
+    can be lower for some values of the features.
 
     **Put all preprocessing inside the wrapper**, as a pipeline. A step before it, such
     as resampling or feature selection, has seen the held-out rows. That can void the
@@ -101,28 +139,29 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     coverage : float, default=0.9
         The least share of new rows whose ``y`` lies in its interval.
     confidence_level : float, default=0.95
-        The least probability that this share is kept.
+        The least probability, over training sets, that this share is reached.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
-        "less" gives ``(-inf, high]``, and "greater" gives ``[low, inf)``.
+        Which ends to compute. "less" gives ``(-inf, high]``, and "greater" gives
+        ``[low, inf)``.
     kind : {"difference", "ratio"}, default="difference"
-        "ratio" makes the margin a factor, for a positive target such as a price. An
-        open low end is then 0.
+        Whether the margin is added, or is a factor. "ratio" suits a positive target,
+        such as a price. With ``alternative="less"`` the low end is then 0.
     by : str, int, list of those, or callable, default=None
         Columns of ``X``, or a function that takes ``X`` and returns a label for each
-        row, whatever the other rows are. Each group gets its own margin, and its own
-        promise.
+        row, whatever the other rows are. Each group gets its own margin and its own
+        guarantee.
     simultaneous : bool, default=False
-        Whether the promises of all groups hold together, by Bonferroni's rule.
+        Whether the guarantees of all groups hold together, by Bonferroni's rule.
     calibration_size : float or int, default=0.25
         The share, or the number, of rows held out for the margin.
     interval_estimator : interval estimator, default=None
         The method that finds the margin, such as ``IteratedBootstrapTCI()``. Its
-        quantile, level and sides are not used. None takes the exact rank limit, for
-        which alone the promise is exact.
+        quantile, level and sides are not used. None takes the exact order-statistic
+        limit. With any other method the guarantee is approximate.
     dependence : {"check", "independent", "serial"}, default="check"
-        "serial" holds out the last rows, of each group of ``by``, and takes their
-        errors as a series. "check" warns if the held-out errors look like one, in the
-        order of the rows.
+        How the order of the rows is treated. "serial" holds out the last rows, of each
+        group of ``by``, and takes their errors as a time series. The other two hold out
+        rows at random, and "check" warns if their errors look like a time series.
     random_state : int, Generator or RandomState, default=None
         Seeds the split, and an ``interval_estimator`` that has no seed. The wrapped
         models keep their own seeds.
@@ -141,12 +180,12 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if all are strings.
+        The names of the features, if all are strings.
 
     See Also
     --------
     interval_scorer : Tunes a model by its intervals.
-    tolerance_interval : The same promise for one sample, with no features.
+    tolerance_interval : The same guarantee for one sample, with no features.
     QuantileRegressionCI : Limits for a conditional quantile, not for new values.
 
     Examples
@@ -163,7 +202,9 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     """
 
     # Earlier releases' pickles lack these.
-    _kind, _by, _n_needed = "difference", None, 0
+    _kind = "difference"
+    _by: Any = None
+    _n_needed = 0
     _coverage: float | None = None
     _rounding: float | None = None
 
@@ -201,36 +242,53 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     def _models(self) -> dict[str, Any]:
         """Check the models that were given, and return them by name."""
         check_option("alternative", self.alternative, ALTERNATIVES)
-        given = {name: getattr(self, name) for name in _MODELS}
-        models = {k: v for k, v in given.items() if v is not None or k == "regressor"}
-        if (name := UNUSED_EDGE[self.alternative]) in models:
+        models = {"regressor": self.regressor}
+        for edge in ("lower", "upper"):
+            if getattr(self, edge) is not None:
+                models[edge] = getattr(self, edge)
+        name = UNUSED_EDGE[self.alternative]
+        if name in models:
             raise ValueError(
                 f"alternative={self.alternative!r} has no {name} edge, so that model "
                 f"would not be used. Leave out {name}, or make it 'two-sided'."
             )
         return models
 
-    def _plan(self) -> tuple[HoldOut, Settings | None]:
+    def _holdout_and_settings(self, coverage: float) -> tuple[HoldOut, Settings | None]:
         """Return the hold-out, and the settings of any interval estimator."""
-        plan = HoldOut.of(self, self._models(), _ROLE)
-        if (estimator := self.interval_estimator) is None:
-            return plan, None
-        options = {"confidence_level": self.confidence_level, "alternative": "less"}
-        settings = settings_of(estimator, quantile=self.coverage, **options)
+        holdout = HoldOut.of(self, self._models(), _ROLE)
+        estimator = self.interval_estimator
+        if estimator is None:
+            return holdout, None
+        settings = settings_of(
+            estimator,
+            quantile=coverage,
+            confidence_level=self.confidence_level,
+            alternative="less",
+        )
         if settings.resolution:
             raise ValueError(
                 "interval_estimator has a resolution, but a margin must cover the "
                 "errors as they are recorded, not their spread values. Leave it out."
             )
-        if settings.is_serial and plan.size and plan.dependence != "serial":
+        if settings.is_serial and holdout.size and not holdout.settings.is_serial:
             raise ValueError(
                 "interval_estimator has dependence='serial', but rows are held out at "
                 "random. Set dependence='serial' on the ToleranceRegressor itself."
             )
-        if settings.is_serial or plan.dependence == "check":
-            plan = replace(plan, dependence=settings.dependence)
-        has_seed = getattr(estimator, "random_state", None) is not None
-        return plan, settings if has_seed else replace(settings, seed=plan.seed)
+        if settings.is_serial or self.dependence == "check":
+            holdout = holdout.with_dependence(settings.dependence)
+        if getattr(estimator, "random_state", None) is None:
+            settings = replace(settings, seed=holdout.seed)
+        return holdout, settings
+
+    def _read_groups(self, X: Any, n_rows: int) -> tuple[Integers | None, list[Any]]:
+        """Return each row's group, and the groups' labels. Without by there is one."""
+        if self.by is None:
+            return None, [None]
+        groups, labels = read_by(self.by, X, n_rows)
+        issue(batch_notes(self.by, X, groups, labels))
+        return groups, labels
 
     def fit(
         self,
@@ -251,8 +309,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             The target, as numbers.
         clusters : array-like of shape (n_samples,), default=None
             A label for each row, such as its user or day. Whole clusters are held
-            out, and the margin allows for their dependence. The promise is then about
-            the rows of new clusters, and is approximate.
+            out, and the margin allows for their dependence. The guarantee is then
+            about the rows of new clusters, and is approximate.
         survey_weight : array-like of shape (n_samples,), default=None
             Each row's inverse chance of being drawn. The margin is then for the
             population that the weights stand for, and its guarantee is approximate. A
@@ -274,46 +332,53 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         """
         coverage = check_probability("coverage", self.coverage)
         kind = check_option("kind", self.kind, ("difference", "ratio"))
-        is_together = check_flag("simultaneous", self.simultaneous)
-        plan, settings = self._plan()
+        is_simultaneous = check_flag("simultaneous", self.simultaneous)
+        holdout, settings = self._holdout_and_settings(coverage)
         target = read_target(X, y, count_rows(X), type(self).__name__)
-        values = _logarithms(target) if kind == "ratio" else target
-        groups, labels = None, [None]
-        if self.by is not None:
-            groups, labels = read_by(self.by, X, len(target))
-            issue(batch_notes(self.by, X, groups, labels))
-        plan = replace(plan, tail=plan.tail / (len(labels) if is_together else 1))
-        margins = Margins(plan, coverage, settings)
-        promise = f"coverage={coverage} at confidence_level={self.confidence_level}"
-        need = Need(margins.n_needed, promise, "regressor", margins.cure)
+        # A ratio is a difference of logarithms.
+        scaled_target = _logarithms(target) if kind == "ratio" else target
+        groups, labels = self._read_groups(X, len(target))
+        if is_simultaneous:
+            holdout = replace(holdout, tail=holdout.tail / len(labels))
+        finder = Margins(holdout, coverage, settings)
 
-        facts = design_facts(clusters, survey_weight, params)
-        split = plan.split(X, need, facts, groups=groups)
-        fitted, held_out = plan.fit(split, X, target, facts, params)
-        names, predictions = edge_predictions(fitted, self.alternative, held_out)
-        edges = edges_of(names, predictions, kind)
-        if count := int(np.isnan(edges).any(axis=0).sum()):
-            raise ValueError(
-                f"kind='ratio' needs positive predictions, but {count} held-out row(s) "
-                f"have one of zero or less. {_FOR_POSITIVE}"
-            )
-        found, notes = margins.find(
-            values[split.held_out] - edges, split, groups, labels
+        needed = RowsNeeded(
+            rows=finder.n_needed,
+            guarantee=f"{coverage=} at confidence_level={self.confidence_level}",
+            model="regressor",
+            cure=finder.cure,
         )
-        issue(memory_notes(fitted, predictions, target[split.held_out]) + notes)
+        facts = design_facts(clusters, survey_weight, params)
+        split = holdout.split(X, needed, facts, groups=groups)
+        models, X_held_out = holdout.fit(split, X, target, facts, params)
 
-        each = (np.exp(found) if kind == "ratio" else found).tolist()
-        attributes = {f"{name}_": fitted.get(name) for name in _MODELS} | {
-            "margin_": each[0]
-            if groups is None
-            else dict(zip(labels, each, strict=True)),
+        names = edge_models(models, self.alternative)
+        predictions = predict_each(models, names, X_held_out)
+        edges = _check_positive(edges_of(names, predictions, kind))
+        errors = scaled_target[split.held_out] - edges
+        if groups is None:
+            margins, notes = finder.for_all_rows(errors, split)
+        else:
+            margins, notes = finder.for_groups(errors, split, groups, labels)
+        issue(
+            memorised_target_notes(models, predictions, target[split.held_out]) + notes
+        )
+
+        if kind == "ratio":
+            margins = np.exp(margins)
+        by_label = dict(zip(labels, margins.tolist(), strict=True))
+        attributes = {
+            "regressor_": models["regressor"],
+            "lower_": models.get("lower"),
+            "upper_": models.get("upper"),
+            "margin_": by_label[None] if groups is None else by_label,
             "n_calibration_": len(split.held_out),
             "_alternative": self.alternative,
             "_kind": kind,
             "_coverage": coverage,
             "_rounding": rounding_of(predictions),
             "_by": self.by,
-            "_n_needed": margins.n_needed,
+            "_n_needed": finder.n_needed,
         }
         set_attributes(self, attributes | features_of(X))
         return self
@@ -336,10 +401,10 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             Only with ``return_interval=True``.
         """
         check_features(self, X, *_FITTED)
-        predictions = predictions_of(self.regressor_, "regressor", X).astype(float)
-        if check_flag("return_interval", return_interval):
-            return predictions, self.predict_interval(X)
-        return predictions
+        predicted = predictions_of(self.regressor_, "regressor", X)
+        if not check_flag("return_interval", return_interval):
+            return predicted.astype(float)
+        return predicted.astype(float), self._interval(X, {"regressor": predicted})
 
     def predict_interval(self, X: Any) -> Interval:
         """Return a range for each row's ``y``.
@@ -355,38 +420,33 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
             The named tuple ``(low, high)``, each of shape (n_samples,). Where the two
             ends would cross, both are the point half way between them.
         """
-        check_features(self, X, *_FITTED, by=self._by)
-        models = {name: getattr(self, f"{name}_") for name in _MODELS}
-        margins = self.margin_
+        return self._interval(X, known_predictions={})
+
+    def _margins_of(self, X: Any) -> Any:
+        """Return the one margin or, with groups, that of each row."""
         if self._by is not None:
-            groups = read_by(self._by, X, count_rows(X))
-            margins = margins_of_rows(self.margin_, *groups, self._n_needed)
-        elif margins == math.inf:
+            groups, labels = read_by(self._by, X, count_rows(X))
+            return margins_of_rows(self.margin_, groups, labels, self._n_needed)
+        if self.margin_ == math.inf:
             warn(
                 "The fit held out too few rows or clusters, so every interval is "
                 "infinite. Fit again, with more of them.",
                 InsufficientSampleWarning,
             )
-        names, predictions = edge_predictions(models, self._alternative, X)
+        return self.margin_
+
+    def _interval(self, X: Any, known_predictions: dict[str, Any]) -> Interval:
+        check_features(self, X, *_FITTED, needs_order=names_a_position(self._by))
+        margins = self._margins_of(X)
+        models = {name: getattr(self, f"{name}_") for name in _MODELS}
+        names = edge_models(models, self._alternative)
+        predictions = {k: v for k, v in known_predictions.items() if k in names}
+        predictions |= predict_each(models, set(names) - set(predictions), X)
         edges = edges_of(names, predictions, self._kind)
         rounding = _STORED_ROUNDING
         if self._rounding:
             rounding = max(self._rounding, rounding_of(predictions))
-        is_ratio, sides = self._kind == "ratio", np.array([[-1], [1]])
-        margins = np.log(margins) if is_ratio else margins
-        slack = rounding * (abs(edges) + abs(margins) + is_ratio)
-        ends = edges + sides * margins + sides * slack
-        is_crossed = ends[0] > ends[1]
-        ends[:, is_crossed] = ends[:, is_crossed].mean(axis=0)
-        if (is_lost := np.isnan(ends).any(axis=0)).any():
-            ends[:, is_lost] = sides * np.inf
-            warn(
-                f"{is_lost.sum()} row(s) have a prediction of zero or less, so under "
-                f"kind='ratio' their interval is infinite. {_FOR_POSITIVE}",
-                QuantileCIWarning,
-            )
-        with np.errstate(over="ignore"):
-            return Interval(*(np.exp(ends) if is_ratio else ends))
+        return _widen(edges, margins, rounding, is_ratio=self._kind == "ratio")
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return what `fit` requests, for itself and for the models.
@@ -404,6 +464,6 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         models = [getattr(self, name) for name in _MODELS]
         tags = share_tags(super().__sklearn_tags__(), models)
         tags.target_tags.positive_only |= self.kind == "ratio"
-        if own := tags_of(self.regressor):
-            tags.regressor_tags = own.regressor_tags or tags.regressor_tags
+        if model_tags := tags_of(self.regressor):
+            tags.regressor_tags = model_tags.regressor_tags or tags.regressor_tags
         return tags

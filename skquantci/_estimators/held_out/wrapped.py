@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
-from numbers import Integral
 from typing import Any, NamedTuple
 
 from sklearn import get_config
@@ -28,27 +27,32 @@ def is_frozen(model: Any) -> bool:
 
 def tags_of(model: Any) -> Tags | None:
     """Return a model's tags. One from another library may have none."""
-    own = model.estimator if is_frozen(model) else model
-    return get_tags(model) if isinstance(own, BaseEstimator) else None
+    inner = model.estimator if is_frozen(model) else model
+    return get_tags(model) if isinstance(inner, BaseEstimator) else None
 
 
 def share_tags(tags: Tags, models: Iterable[Any]) -> Tags:
     """Let a wrapper take what all its models take, and need what any of them needs."""
-    if found := [own for own in map(tags_of, models) if own]:
-        for name in (field.name for field in fields(tags.input_tags)):
-            join = any if name in ("positive_only", "pairwise") else all
-            joined = join(getattr(own.input_tags, name) for own in found)
-            setattr(tags.input_tags, name, joined)
-        tags.target_tags.positive_only = any(x.target_tags.positive_only for x in found)
-        tags.non_deterministic = any(own.non_deterministic for own in found)
+    model_tags = [each for each in map(tags_of, models) if each]
+    if not model_tags:
+        return tags
+    for field in fields(tags.input_tags):
+        values = [getattr(each.input_tags, field.name) for each in model_tags]
+        is_requirement = field.name in ("positive_only", "pairwise")
+        joined = any(values) if is_requirement else all(values)
+        setattr(tags.input_tags, field.name, joined)
+    tags.target_tags.positive_only = any(
+        each.target_tags.positive_only for each in model_tags
+    )
+    tags.non_deterministic = any(each.non_deterministic for each in model_tags)
     return tags
 
 
-class Role(NamedTuple):
+class ModelRole(NamedTuple):
     """What a wrapper needs of its models."""
 
     methods: tuple[str, ...]  # any one of which will do
-    example: str
+    example: str  # of a model that has one, for messages
 
     def has_method(self, model: Any) -> bool:
         return any(hasattr(model, method) for method in self.methods)
@@ -66,14 +70,15 @@ class Role(NamedTuple):
         )
 
 
-def check_model(name: str, model: Any, role: Role) -> None:
+def check_model(name: str, model: Any, role: ModelRole) -> None:
     """Refuse what cannot play a role, as far as that shows before it is fitted."""
     is_estimator = hasattr(model, "fit") and hasattr(model, "get_params")
     # A method of the class may appear only in the fit, as those of a stack do.
     has_method = role.has_method(model) or role.has_method(type(model))
     if isinstance(model, type) or not (is_estimator and has_method):
         raise role.refusal(name, model)
-    if not is_frozen(model) and (tags := tags_of(model)) and tags.input_tags.pairwise:
+    tags = None if is_frozen(model) else tags_of(model)
+    if tags and tags.input_tags.pairwise:
         raise ValueError(
             f"{name} takes a precomputed matrix, which cannot be split by rows. Fit "
             "it yourself, wrap it in FrozenEstimator, and pass the held-out rows."
@@ -94,49 +99,53 @@ def _selects_by_name(model: Any) -> bool:
 
 def last_step(model: Any, X: Any = None) -> tuple[Any, Any]:
     """Return what a fitted pipeline or search ends in, and X as it gets there."""
-    while isinstance(model := getattr(model, "best_estimator_", model), Pipeline):
+    model = getattr(model, "best_estimator_", model)
+    while isinstance(model, Pipeline):
         # A slice of the pipeline would not do: it may look unfitted, or end in a
         # sampler. Like "passthrough", a sampler leaves new rows as they are.
         for _, step in model.steps[:-1]:
             if X is not None and hasattr(step, "transform"):
                 X = step.transform(X)
-        model = model[-1]
+        model = getattr(model[-1], "best_estimator_", model[-1])
     return model, X
 
 
-def check_features(owner: Any, X: Any, *names: str, by: Any = None) -> None:
+def check_features(
+    wrapper: Any, X: Any, *names: str, needs_order: bool = False
+) -> None:
     """Refuse other columns than those of the fit, which a model may not look at.
 
-    ``names`` are the attributes that hold the fitted models. A position in ``by``
-    needs the columns in their order, even if those models do not.
+    ``names`` are the attributes that hold the fitted models. If all of those select
+    their columns by name, any order will do, unless the wrapper itself ``needs_order``.
     """
-    check_is_fitted(owner)
-    models = [x for name in names if (x := getattr(owner, name)) is not None]
-    keys = by if isinstance(by, list | tuple) else [by]
-    needs_order = any(isinstance(key, Integral) for key in keys)
-    needs_order |= not all(map(_selects_by_name, models))
+    check_is_fitted(wrapper)
+    models = [getattr(wrapper, name) for name in names]
+    if not all(_selects_by_name(model) for model in models if model is not None):
+        needs_order = True
     if len(getattr(X, "shape", ())) == 2 and needs_order:
-        validate_data(owner, X, reset=False, skip_check_array=True)
+        validate_data(wrapper, X, reset=False, skip_check_array=True)
 
 
-def router_of(owner: Any, callers: Iterable[str], **models: Any) -> MetadataRouter:
-    """Return a routing from the owner's ways to fit, to the fit of each model."""
+def router_of(wrapper: Any, callers: Iterable[str], **models: Any) -> MetadataRouter:
+    """Return a routing from the wrapper's ways to fit, to the fit of each model."""
     mapping = MethodMapping()
     for caller in callers:
         mapping.add(caller=caller, callee="fit")
-    router = MetadataRouter(owner=type(owner).__name__).add_self_request(owner)
+    router = MetadataRouter(owner=type(wrapper).__name__).add_self_request(wrapper)
     fitted_here = {
-        k: v for k, v in models.items() if v is not None and not is_frozen(v)
+        name: model
+        for name, model in models.items()
+        if model is not None and not is_frozen(model)
     }
     return router.add(**fitted_here, method_mapping=mapping)
 
 
 def route_to_fit(
-    owner: Any, models: Mapping[str, Any], facts: Facts, params: Mapping[str, Any]
+    wrapper: Any, models: Mapping[str, Any], facts: Facts, params: Mapping[str, Any]
 ) -> dict[str, Mapping[str, Any]]:
     """Return the parameters of the fit of each model that is not frozen.
 
-    The owner uses the ``facts`` itself, so a model gets them only if it takes them.
+    The wrapper uses the ``facts`` itself, so a model gets them only if it takes them.
     """
     unfrozen = {name: model for name, model in models.items() if not is_frozen(model)}
     if not unfrozen:
@@ -157,7 +166,7 @@ def route_to_fit(
         for fact, value in facts.given.items()
         if any(_takes(model, fact) for model in unfrozen.values())
     }
-    by_model = process_routing(owner, "fit", **params, **requested)
+    by_model = process_routing(wrapper, "fit", **params, **requested)
     return {name: by_model[name]["fit"] for name in unfrozen}
 
 
@@ -172,9 +181,9 @@ def _takes(model: Any, parameter: str) -> bool:
 
 def check_strata(models: Mapping[str, Any], params: Mapping[str, Any]) -> None:
     """Refuse strata that no model would take. The held-out rows do without them."""
-    if params.get("strata") is None or any(
-        _takes(x, "strata") for x in models.values()
-    ):
+    if params.get("strata") is None:
+        return
+    if any(_takes(model, "strata") for model in models.values()):
         return
     raise TypeError(
         "strata would not be used: no model's fit takes it, and held-out rows get no "

@@ -1,6 +1,5 @@
 """The estimator to use when in doubt."""
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,24 +7,25 @@ from typing import Any
 
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.intervals.base import IntervalEstimator
-from skquantci._inference.methods.ranks import RankMethod
+from skquantci._inference.methods.ranks import AUTOMATIC_RANKS
 from skquantci._inference.settings import Settings
-from skquantci._input.parameters import check_seed, check_workers
+from skquantci._input.parameters import check_unused_seed, check_workers
 
 
 @shared_docs
 class QuantileCI(IntervalEstimator):
-    """Confidence intervals for quantiles, by the soundest method for the data.
+    """Confidence intervals for quantiles, by a method that is chosen from the data.
 
-    Each limit takes its own method, which ``method_`` names:
+    Start with this estimator. It chooses a method for each limit, which ``method_``
+    names:
 
-    - "nyblom", interpolated order statistics, within the sample;
-    - "exact", plain order statistics, where ties or a wide gap matter;
-    - "extrapolated", from a model of the tail and with a warning, where the
-      sample is too small for those;
-    - "unbounded", an infinite limit with a warning, where order statistics give no
-      limit and the sample has fewer than 10 values, or under a tenth of the size that
-      they need.
+    - "nyblom" interpolates between two order statistics. This is the usual case.
+    - "exact" takes one order statistic, if ties or a wide gap matter.
+    - "extrapolated" uses a model of the tail, and warns, if the sample is too small
+      for order statistics to give a limit.
+    - "unbounded" is an infinite limit, with a warning. It takes the place of an
+      extrapolated one if the sample has fewer than 10 values, or under a tenth of the
+      size that order statistics need.
 
     Parameters
     ----------
@@ -33,10 +33,10 @@ class QuantileCI(IntervalEstimator):
     n_jobs : int, default=None
         The number of threads that sort the columns of a large input.
     random_state : int, Generator or RandomState, default=None
-        Accepted so that the class can stand in for the bootstrap ones. None of
-        its methods is random, so the result does not depend on it.
+        Has no effect, because none of the methods is random. It is accepted so that
+        this class can stand in for the bootstrap ones.
     verbose : int, default=0
-        Print progress over the columns, and each scan of a lazy frame.
+        If positive, print progress over the columns, and each scan of a lazy frame.
 
     Attributes
     ----------
@@ -90,6 +90,5 @@ class QuantileCI(IntervalEstimator):
 
     def _settings(self) -> Settings:
         workers = check_workers(self.n_jobs, self.verbose, type(self).__name__)
-        if self.random_state is not None:  # it is checked, but nothing is drawn
-            check_seed(copy.deepcopy(self.random_state))
-        return replace(Settings.checked(self, RankMethod()), workers=workers)
+        check_unused_seed(self.random_state)
+        return replace(self._settings_for(AUTOMATIC_RANKS), workers=workers)

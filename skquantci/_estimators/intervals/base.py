@@ -4,7 +4,6 @@ A subclass only turns its parameters into `Settings`, which name its method.
 """
 
 import math
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,14 +14,16 @@ from sklearn.utils.validation import check_is_fitted
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.features import (
     FeatureEstimator,
-    doubt_target,
     feature_attributes,
     read_like_fit,
     set_attributes,
+    warn_of_ignored_target,
 )
 from skquantci._estimators.summary import ShowsSummary, Summary, summarise
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.interval import Interval
+from skquantci._inference.limits import Limits
+from skquantci._inference.methods.base import Method
 from skquantci._inference.observing import observe
 from skquantci._inference.pvalues import invert_limits
 from skquantci._inference.scores import interval_loss
@@ -42,8 +43,62 @@ from skquantci._input.parameters import (
     tails_or_fitted,
 )
 from skquantci._math.arrays import Floats
+from skquantci._math.curves import Tails
 from skquantci._steps import get_ranks, read_input, solve_all
 from skquantci._warnings import Note, issue
+
+# The parameters that every interval estimator has, and that `Settings.checked` takes.
+_SHARED_PARAMETERS = (
+    "quantile",
+    "confidence_level",
+    "alternative",
+    "nan_policy",
+    "ties",
+    "resolution",
+    "support",
+    "dependence",
+    "estimate_method",
+    "planned_size",
+    "simultaneous",
+)
+
+
+def _read_hypotheses(fitted: Fitted, value: Any) -> Any:
+    """Broadcast the values to test with the indices of the cells that test them."""
+    is_category = isinstance(value, tuple) and value in fitted.units[0].labels
+    values = as_objects(value, ()) if is_category else read_values(value, "value")
+    indices = np.arange(len(fitted.cells)).reshape(fitted.shape)
+    try:
+        return np.broadcast(indices, values)
+    except ValueError:
+        raise ValueError(
+            f"value has shape {values.shape}, which does not broadcast with the "
+            f"estimates' {fitted.shape}. Pass one value, or one per estimate."
+        ) from None
+
+
+def _test(cell: Limits, value: Any, alternative: str) -> tuple[float, list[Note]]:
+    """Return one p-value, and the notes on the limit that decides it."""
+    hypothesis = read_value(value, cell.context.unit, "value")
+    if math.isnan(hypothesis):
+        raise ValueError("value is missing (NaN). Pass the value to test.")
+    pvalue, tails = invert_limits(cell, hypothesis, alternative)
+    if not cell.context.allows(hypothesis):  # the support alone rules it out
+        return pvalue, []
+    return pvalue, interval_notes(cell, tails, cell.interval(tails), hypothesis)
+
+
+def _held_out_loss(cell: Limits, held_out: Limits, tails: Tails) -> float:
+    """Score a cell's interval against the same quantile of other data."""
+    label = held_out.context.label
+    if math.isinf(held_out.estimate):
+        raise ValueError(
+            f"Censoring hides the {cell.quantile} quantile of {label}, so there is "
+            "nothing to score against. Score a quantile that lies further from the "
+            "censored end."
+        )
+    observed = cell.context.unit.adopt(held_out.estimate, held_out.context.unit, label)
+    return interval_loss(cell, tails, observed, held_out.size)
 
 
 class IntervalEstimator(FeatureEstimator, ShowsSummary):
@@ -52,6 +107,11 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
     def _settings(self) -> Settings:
         """Check the parameters."""
         raise NotImplementedError
+
+    def _settings_for(self, method: Method) -> Settings:
+        """Check the parameters that all subclasses share."""
+        parameters = {name: getattr(self, name) for name in _SHARED_PARAMETERS}
+        return Settings.checked(method=method, **parameters)
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
         """Return the fitted attributes that only this class has."""
@@ -76,10 +136,10 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         ----------
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             One sample, or one per column: numbers, durations, datetimes or ordered
-            categories, in a list, an array, a series or a data frame. The rank
-            estimators also take a `Histogram`. For a lazy frame of Polars, DuckDB,
-            Dask or Spark, pass column names for ``sample_weight``, ``clusters`` and the
-            other per-row arguments.
+            categories, in a list, an array, a series or a data frame. `QuantileCI` and
+            `OrderStatisticQuantileCI` also take a `Histogram`. For a lazy frame of
+            Polars, DuckDB, Dask or Spark, pass the names of columns for
+            ``sample_weight``, ``clusters`` and the other arguments about rows.
         $rows
 
         Returns
@@ -89,16 +149,17 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         """
         settings = self._settings()
         facts = Facts(
-            sample_weight,
-            clusters,
-            strata,
-            survey_weight,
-            right_censored,
-            left_censored,
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         )
-        doubt_target(X, y)
+        warn_of_ignored_target(X, y)
         data = read_input(X, facts, settings)
-        settings, features = settings.among(len(data)), feature_attributes(data)
+        features = feature_attributes(data)
+        settings = settings.for_samples(len(data))
         samples = get_ranks(settings, data)
         solved = Fitted.of(solve_all(settings, samples), data, settings)
         attributes, notes = self._describe(solved, features)
@@ -111,23 +172,23 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
     ) -> tuple[dict[str, Any], list[Note]]:
         """Return every fitted attribute, and what the user must be told."""
         fitted = solved.compact()
-        told = fitted.report(solved.tails)
+        report = fitted.report(solved.tails)
         attributes = {
             "_fitted": fitted,
-            "interval_": Interval(told.low, told.high),
-            "estimate_": told.estimate,
-            "method_": Interval(told.low_method, told.high_method),
-            "n_effective_": told.size,
-            "n_samples_": told.n,
+            "interval_": Interval(report.low, report.high),
+            "estimate_": report.estimate,
+            "method_": Interval(report.low_method, report.high_method),
+            "n_effective_": report.size,
+            "n_samples_": report.n,
         }
-        if steps := fitted.parts[0][0].solution.bandwidths:
+        if steps := fitted.parts[0][0].solution.bandwidths:  # the method smooths
             solutions = [cell.solution for cell in fitted.cells]
             attributes["scale_"] = fitted.arrange([each.scale for each in solutions])
             attributes["bandwidths_"] = {
                 step: fitted.arrange([each.bandwidths[step] for each in solutions])
                 for step in steps
             }
-        return attributes | features | self._attributes(fitted), told.notes
+        return attributes | features | self._attributes(fitted), report.notes
 
     def _state(self) -> Fitted:
         check_is_fitted(self)
@@ -142,9 +203,9 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         Parameters
         ----------
         confidence_level : float, default=None
-            The level. None keeps the fitted one.
+            The confidence level. None keeps the fitted one.
         alternative : {"two-sided", "less", "greater"}, default=None
-            The sides. None keeps the fitted ones.
+            Which limits to compute. None keeps the fitted ones.
 
         Returns
         -------
@@ -152,16 +213,16 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
             The named tuple ``(low, high)``, shaped as ``interval_``.
         """
         fitted = self._state()
-        told = fitted.report(tails_or_fitted(confidence_level, alternative, fitted))
-        issue(told.notes)
-        return Interval(told.low, told.high)
+        report = fitted.report(tails_or_fitted(confidence_level, alternative, fitted))
+        issue(report.notes)
+        return Interval(report.low, report.high)
 
     def pvalue(self, value: Any, alternative: str | None = None) -> Any:
         """Test the hypothesis that the quantile equals ``value``.
 
-        The p-value is at most ``1 - level`` where `interval` excludes ``value``. It
-        stops at the level that the method resolves, and gives the warnings of the
-        limit that decides it.
+        The p-value agrees with `interval`: it is at most ``1 - level`` if the interval
+        at that level excludes ``value``. It is never smaller than the method can
+        resolve, and it comes with the warnings of the limit that decides it.
 
         Parameters
         ----------
@@ -180,28 +241,16 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         if alternative is None:
             alternative = fitted.alternative
         check_option("alternative", alternative, ALTERNATIVES)
-        is_label = isinstance(value, tuple) and value in fitted.units[0].labels
-        values = as_objects(value, ()) if is_label else read_values(value, "value")
-        indices = np.arange(len(fitted.cells)).reshape(fitted.shape)
-        try:
-            pairs = np.broadcast(indices, values)
-        except ValueError:
-            raise ValueError(
-                f"value has shape {values.shape}, which does not broadcast with the "
-                f"estimates' {fitted.shape}. Pass one value, or one per estimate."
-            ) from None
-        cells, pvalues, notes = fitted.cells, [], []
-        for index, item in pairs:
-            cell = cells[index]
-            hypothesis = read_value(item, cell.context.unit, "value")
-            if math.isnan(hypothesis):
-                raise ValueError("value is missing (NaN). Pass the value to test.")
-            pvalue, tails = invert_limits(cell, hypothesis, alternative)
+        hypotheses = _read_hypotheses(fitted, value)
+        cells = fitted.cells
+        pvalues = []
+        notes = []
+        for index, cell_value in hypotheses:
+            pvalue, cell_notes = _test(cells[index], cell_value, alternative)
             pvalues.append(pvalue)
-            if cell.context.allows(hypothesis):
-                notes += interval_notes(cell, tails, cell.interval(tails), hypothesis)
+            notes += cell_notes
         issue(pvalue_notes(notes))
-        return np.reshape(pvalues, pairs.shape) if pairs.shape else pvalues[0]
+        return np.reshape(pvalues, hypotheses.shape) if hypotheses.shape else pvalues[0]
 
     def transform(self, X: Any) -> Floats:
         """Tell whether each value is below, inside or above the interval.
@@ -218,16 +267,16 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
             ``nan_policy="omit"`` a missing value stays NaN.
         """
         fitted = self._state()
-        columns, outputs = read_like_fit(self, X, fitted.units, fitted.names), []
+        columns = read_like_fit(self, X, fitted.units, fitted.names)
+        outputs = []
         for index, column in enumerate(columns):
-            missing = np.isnan(check_values(column, fitted.omit_nan))
-            for cell in (row[index] for row in fitted.rows):
-                marks = np.full(len(missing), np.nan)
-                if not missing.all():
-                    ends = [end.value for end in cell.interval(fitted.tails)]
-                    np.copyto(
-                        marks, column.sides_of(ends, cell.context.unit), where=~missing
-                    )
+            is_present = ~np.isnan(check_values(column, fitted.omit_nan))
+            for cell in fitted.cells_of_column(index):
+                marks = np.full(len(is_present), np.nan)
+                if is_present.any():
+                    limits = [end.value for end in cell.interval(fitted.tails)]
+                    sides = column.sides_of(limits, cell.context.unit)
+                    np.copyto(marks, sides, where=is_present)
                 outputs.append(marks)
         return np.column_stack(outputs)
 
@@ -245,7 +294,8 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
             The input names, with a suffix such as ``_q0.99`` if ``quantile`` is
             a sequence.
         """
-        names, fitted = super().get_feature_names_out(input_features), self._state()
+        names = super().get_feature_names_out(input_features)
+        fitted = self._state()
         if fitted.is_scalar:
             return names
         suffixed = [f"{name}_q{q:.12g}" for name in names for q in fitted.quantiles]
@@ -284,19 +334,18 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
             Higher is better, and an infinite limit scores ``-inf``.
         """
         fitted = self._state()
-        doubt_target(X, y)
+        warn_of_ignored_target(X, y)
         columns = read_like_fit(self, X, fitted.units, fitted.names)
         facts = Facts(
-            sample_weight,
-            clusters,
-            strata,
-            survey_weight,
-            right_censored,
-            left_censored,
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         )
         rows = read_rows(X, len(columns[0].values), facts, fitted.is_serial)
-        settings = Settings.exact(fitted.quantiles, fitted.omit_nan, fitted.is_serial)
-        settings = replace(settings, resolution=fitted.resolution)
+        settings = fitted.settings_for_new_data()
         losses = []
         for index, column in enumerate(columns):
             if column.unit.labels:
@@ -305,20 +354,9 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
                     "to score. Use coverage_study, or pass their codes."
                 )
             observations = observe(settings, column, rows)
-            for cell in (row[index] for row in fitted.rows):
+            for cell in fitted.cells_of_column(index):
                 held_out = solve(settings, observations, cell.quantile)
-                if math.isinf(held_out.estimate):
-                    raise ValueError(
-                        f"Censoring hides the {cell.quantile} quantile of "
-                        f"{column.label}, so there is nothing to score against. Score "
-                        "a quantile that lies further from the censored end."
-                    )
-                observed = cell.context.unit.adopt(
-                    held_out.estimate, held_out.context.unit, column.label
-                )
-                losses.append(
-                    interval_loss(cell, fitted.tails, observed, held_out.size)
-                )
+                losses.append(_held_out_loss(cell, held_out, fitted.tails))
         return -float(np.mean(losses))
 
     def summary(self) -> Summary:
@@ -331,8 +369,8 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         """
         return self._summary(None)
 
-    def _summary(self, most: int | None) -> Summary:
-        return summarise(self._state(), type(self).__name__, most)
+    def _summary(self, max_rows: int | None) -> Summary:
+        return summarise(self._state(), type(self).__name__, max_rows)
 
 
 def settings_of(estimator: Any, **changes: Any) -> Settings:
@@ -348,7 +386,8 @@ def settings_of(estimator: Any, **changes: Any) -> Settings:
         )
     estimator = clone(estimator)
     owner = getattr(estimator, "estimator", estimator)  # a search's are its estimator's
-    if changes := {name: x for name, x in changes.items() if x is not None}:
+    changes = {name: value for name, value in changes.items() if value is not None}
+    if changes:
         owner.set_params(**changes)
     settings: Settings = estimator._settings()
     return settings

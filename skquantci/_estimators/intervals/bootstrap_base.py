@@ -25,12 +25,12 @@ class BootstrapEstimator(IntervalEstimator):
     _intervals: ClassVar[dict[str, str]]  # the paper's name for each method
 
     def _bootstrap(self) -> Bootstrap:
-        name = self._intervals[check_option("method", self.method, self._intervals)]
-        return read_bootstrap(name, self.__dict__)
+        method = check_option("method", self.method, self._intervals)
+        return read_bootstrap(self._intervals[method], self.__dict__)
 
     def _settings(self) -> Settings:
         bootstrap = self._bootstrap()
-        settings = Settings.checked(self, BootstrapMethod(bootstrap))
+        settings = self._settings_for(BootstrapMethod(bootstrap))
         workers = check_workers(self.n_jobs, self.verbose, type(self).__name__)
         issue(exponent_notes(bootstrap))
         return replace(settings, seed=check_seed(self.random_state), workers=workers)

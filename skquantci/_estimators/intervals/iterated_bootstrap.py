@@ -7,7 +7,15 @@ from typing import Any, ClassVar
 from skquantci._estimators.docstrings import shared_docs
 from skquantci._estimators.intervals.bootstrap_base import BootstrapEstimator
 from skquantci._inference.fitted import Fitted
-from skquantci._math.curves import SIDES
+from skquantci._inference.interval import Interval
+from skquantci._inference.limits import Limits
+from skquantci._math.curves import HIGH, LOW
+
+
+def _calibrated_tail(cell: Limits, tail: float, side: int) -> float:
+    if not tail:
+        return 0.0
+    return cell.solution.curve.calibrated_tail(cell.adjustment.tail(tail), side)
 
 
 @shared_docs
@@ -18,8 +26,8 @@ class IteratedBootstrapTCI(BootstrapEstimator):
     finds the level at which the inner one covers as often as asked. Each
     bandwidth is ``factor * scale * n ** -exponent``.
 
-    Where the sample shows ties or a gap, exact rank limits take their place, and
-    ``method_`` says so. See ``ties`` and ``gaps``.
+    If the sample has ties or a gap near the quantile, exact order-statistic limits
+    replace the bootstrap's, and ``method_`` says so. See ``ties`` and ``gaps``.
 
     Parameters
     ----------
@@ -31,12 +39,12 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         The exponent of the inner bootstrap's bandwidth (eta). None means 11/57
         for "t" and 1/3 for "percentile".
     inner_factor : float, default=1.0
-        Its factor.
+        The factor that multiplies the inner bootstrap's bandwidth.
     outer_exponent : float, default=None
         The exponent of the outer bootstrap's bandwidth (beta). None means 2/19
         for "t" and 1/5 for "percentile".
     outer_factor : float, default=1.0
-        Its factor.
+        The factor that multiplies the outer bootstrap's bandwidth.
     $studentizing
     $scale
     $gaps
@@ -44,7 +52,8 @@ class IteratedBootstrapTCI(BootstrapEstimator):
     n_resamples : int, default=1500
         The number of outer resamples.
     n_inner_resamples : int, default=1000
-        The number of inner resamples of each, on the Monte Carlo engine.
+        The number of inner resamples of each outer one. Only the Monte Carlo engine
+        draws any.
     $jobs
 
     Attributes
@@ -53,13 +62,14 @@ class IteratedBootstrapTCI(BootstrapEstimator):
     $smoothing_attributes
     calibrated_levels_ : Interval
         For each limit, the tail probability at which the inner bootstrap is
-        read. Without calibration both would be 0.025 for a 95% interval. An
-        open side has 0. They do not apply where ``method_`` is "exact".
+        read. Without calibration both would be 0.025 for a 95% interval. The
+        unused side of a one-sided interval has 0. They do not apply where
+        ``method_`` is "exact".
 
     Notes
     -----
-    Far in a tail these intervals can be too sure. So a p-value of 0.001 or less gets
-    a warning unless the ranks of the data back it.
+    Far in a tail these intervals can be too short. So a p-value of 0.001 or less gets
+    a warning unless the order statistics support it.
 
     See Also
     --------
@@ -141,15 +151,8 @@ class IteratedBootstrapTCI(BootstrapEstimator):
         self.verbose = verbose
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        pairs = list(zip(fitted.tails, SIDES, strict=True))
-        levels = fitted.arrange_pairs(
-            [
-                tail
-                and cell.solution.curve.calibrated_tail(
-                    cell.adjustment.tail(tail), side
-                )
-                for tail, side in pairs
-            ]
-            for cell in fitted.cells
-        )
+        low_tail, high_tail = fitted.tails
+        lows = [_calibrated_tail(cell, low_tail, LOW) for cell in fitted.cells]
+        highs = [_calibrated_tail(cell, high_tail, HIGH) for cell in fitted.cells]
+        levels = Interval(fitted.arrange(lows), fitted.arrange(highs))
         return {"calibrated_levels_": levels}

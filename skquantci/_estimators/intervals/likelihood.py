@@ -24,19 +24,21 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
     """Smoothed empirical likelihood confidence intervals for quantiles.
 
     This is the interval of Chen and Hall (1993). The likelihood has no mass
-    beyond the data, so a limit is infinite wherever a rank limit is.
+    beyond the data, so a limit is infinite wherever order statistics give none.
 
     Parameters
     ----------
     $settings
     method : {"bartlett", "bartlett-approximate", "plain"}, default="bartlett"
-        The correction to the chi-squared threshold: estimated from the data,
-        its limit as the bandwidth shrinks, or none.
+        The correction to the chi-squared threshold. "bartlett" estimates it from the
+        data, "bartlett-approximate" takes its value for a very small bandwidth, and
+        "plain" makes none.
     $kernel
     exponent : float, default=None
-        The bandwidth is ``factor * scale * n ** -exponent``. None means 1/2.
+        The exponent of the bandwidth, which is ``factor * scale * n ** -exponent``.
+        None means 1/2.
     factor : float, default=1.0
-        Its factor.
+        The factor that multiplies the bandwidth.
     $scale
         Here "local" is never more than "global".
     $gaps
@@ -95,12 +97,13 @@ class EmpiricalLikelihoodQuantileCI(IntervalEstimator):
         self.gaps = gaps
 
     def _settings(self) -> Settings:
+        exponent = 0.5 if self.exponent is None else self.exponent
         method = LikelihoodMethod(
-            check_option("method", self.method, CORRECTIONS),
-            check_kernel("kernel", self.kernel),
-            check_scale(self.scale),
-            0.5 if self.exponent is None else check_exponent("exponent", self.exponent),
-            check_positive("factor", self.factor),
-            check_gaps(self.gaps, self.scale),
+            correction=check_option("method", self.method, CORRECTIONS),
+            kernel=check_kernel("kernel", self.kernel),
+            scale=check_scale(self.scale),
+            exponent=check_exponent("exponent", exponent),
+            factor=check_positive("factor", self.factor),
+            guards_gaps=check_gaps(self.gaps, self.scale),
         )
-        return Settings.checked(self, method)
+        return self._settings_for(method)

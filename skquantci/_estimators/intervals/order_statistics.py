@@ -19,8 +19,8 @@ from skquantci._math.ranks.binomial import RULES
 class OrderStatisticQuantileCI(IntervalEstimator):
     """Confidence intervals for quantiles from order statistics.
 
-    A limit that the sample is too small for is infinite, with a warning that
-    gives the size needed.
+    If the sample is too small for a limit, that limit is infinite, and a warning gives
+    the size that it needs.
 
     Parameters
     ----------
@@ -34,10 +34,10 @@ class OrderStatisticQuantileCI(IntervalEstimator):
     ----------
     $attributes
     achieved_level_ : float or ndarray
-        The level of the interval on continuous data: the binomial probability
-        for exact limits, while an interpolated limit counts as nominal and an
-        infinite one as never missing. With clusters, series or weights it is
-        that of the effective sample, and so an approximation.
+        The probability that the interval covers the quantile of continuous data. For
+        exact limits it is a binomial probability. An interpolated limit is taken to
+        have its nominal level, and an infinite one never to miss. With clusters, series
+        or weights it is computed at the effective sample size, and is approximate.
 
     See Also
     --------
@@ -84,11 +84,12 @@ class OrderStatisticQuantileCI(IntervalEstimator):
 
     def _settings(self) -> Settings:
         rule = check_option("method", self.method, RULES)
-        return Settings.checked(self, RankMethod(rule))
+        return self._settings_for(RankMethod(rule))
 
     def _attributes(self, fitted: Fitted) -> dict[str, Any]:
-        def level(cell: Limits) -> float:
-            pairs = closed_sides(fitted.tails)
-            return 1 - sum(cell.miss(tail, side) for tail, side in pairs)
+        def achieved_level(cell: Limits) -> float:
+            sides = closed_sides(fitted.tails)
+            return 1 - sum(cell.miss(tail, side) for tail, side in sides)
 
-        return {"achieved_level_": fitted.gather(level)}
+        levels = [achieved_level(cell) for cell in fitted.cells]
+        return {"achieved_level_": fitted.arrange(levels)}

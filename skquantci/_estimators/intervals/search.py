@@ -1,5 +1,6 @@
 """Choosing a bootstrap interval's bandwidths from the data (section 3)."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from skquantci._estimators.intervals.base import IntervalEstimator
 from skquantci._estimators.intervals.bootstrap_base import BootstrapEstimator
 from skquantci._estimators.summary import Summary, summarise
 from skquantci._inference.fitted import Fitted
+from skquantci._inference.limits import Limits
 from skquantci._inference.methods.bootstrap import exponent_notes
 from skquantci._inference.methods.search import SearchMethod, read_grid
 from skquantci._inference.settings import Settings
@@ -28,27 +30,33 @@ from skquantci._warnings import Note, issue
 MAX_OUTERMOST = 10**6
 
 
-def _results(found: Fitted, n_outermost: int) -> dict[str, Any]:
+def _parameter_column(candidates: list[dict[str, Any]], name: str) -> Any:
+    """Return one parameter's values, masked for the candidates that lack it."""
+    values = [candidate.get(name) for candidate in candidates]
+    is_numeric = all(isinstance(value, int | float | np.number) for value in values)
+    return np.ma.masked_array(
+        np.array(values, dtype=float if is_numeric else object),
+        mask=[name not in candidate for candidate in candidates],
+    )
+
+
+def _cv_results(solved: Fitted, n_outermost: int) -> dict[str, Any]:
     """Stack the candidates' scores, for all cells, into one table."""
-    cells, names = found.cells, found.names * len(found.rows)
+    cells = solved.cells
+    names = solved.names * len(solved.rows)
     searches = [cell.solution.search for cell in cells]
 
     def stacked(field: str) -> Any:
         return np.concatenate([getattr(search, field) for search in searches])
 
     sizes = [len(search.candidates) for search in searches]
-    candidates = [dict(c) for search in searches for c in search.candidates]
+    candidates = [dict(each) for search in searches for each in search.candidates]
     results: dict[str, Any] = {
         "column": np.repeat(np.fromiter(names, dtype=object), sizes),
         "quantile": np.repeat([cell.quantile for cell in cells], sizes),
     }
     for name in sorted({name for candidate in candidates for name in candidate}):
-        values = [candidate.get(name) for candidate in candidates]
-        numeric = all(isinstance(value, int | float | np.number) for value in values)
-        results[f"param_{name}"] = np.ma.masked_array(
-            np.array(values, dtype=float if numeric else object),
-            mask=[name not in candidate for candidate in candidates],
-        )
+        results[f"param_{name}"] = _parameter_column(candidates, name)
     results["params"] = candidates
     for end, misses in zip(("low", "high"), stacked("misses").T, strict=True):
         results[f"{end}_coverage"] = 1 - misses
@@ -64,6 +72,7 @@ def _results(found: Fitted, n_outermost: int) -> dict[str, Any]:
 def _one_or_many(
     values: list[Any], shape: tuple[int, ...], dtype: type = object
 ) -> Any:
+    """Return a single value as it is, and several as an array."""
     if len(values) == 1:
         return values[0]
     return np.fromiter(values, dtype=dtype, count=len(values)).reshape(shape)
@@ -79,10 +88,10 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     data. Each column and quantile gets its own choice. The notes of `summary` say
     how many candidates do about as well, and if the winner is at an end of the grid.
 
-    Smoothed data have no ties or gaps, so ``cv_results_`` describes the limits before
-    the estimator's ``ties`` or ``gaps`` can change them. Likewise the search judges
-    each interval on its own and at one look, as a few hundred samples could not resolve
-    the far tails of ``planned_size`` or ``simultaneous``. The refit follows all four.
+    Four parameters of the estimator apply to the final fit, but not to the search or to
+    ``cv_results_``. ``ties`` and ``gaps`` have nothing to act on in smoothed data.
+    ``planned_size`` and ``simultaneous`` ask for miss rates that are too small for a
+    few hundred samples to measure.
 
     Parameters
     ----------
@@ -96,8 +105,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     n_outermost : int, default=500
         The number of samples on which coverage is estimated.
     oversmoothing : float, default=1.5
-        The paper's M. The data are smoothed at this multiple of the widest
-        bandwidth that a candidate resamples them with.
+        How much the data are smoothed before those samples are drawn, as a multiple of
+        the widest bandwidth that any candidate resamples with. The paper calls it M.
     $jobs
 
     Attributes
@@ -123,7 +132,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     $attributes
     $smoothing_attributes
     calibrated_levels_ : Interval
-        As in `IteratedBootstrapTCI`, if that is the estimator.
+        The tail probabilities at which the inner bootstrap is read, if the estimator is
+        an `IteratedBootstrapTCI`.
 
     Examples
     --------
@@ -164,65 +174,86 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
                 f"estimator={estimator!r} has no bootstrap bandwidths to search. Pass "
                 "a SmoothedBootstrapQuantileCI or an IteratedBootstrapTCI."
             )
-        base, own_seed = estimator._bootstrap(), estimator.random_state
+        base = estimator._bootstrap()
         grid = None if self.param_grid is None else read_grid(self.param_grid, base)
+        refit_seed = None
+        if estimator.random_state is not None:  # a clone's generator may advance
+            refit_seed = check_seed(clone(estimator).random_state)
         method = SearchMethod(
-            base,
-            estimator.get_params(),
-            grid,
-            check_tails(estimator.confidence_level, estimator.alternative),
-            check_count("n_outermost", self.n_outermost, most=MAX_OUTERMOST),
-            check_positive("oversmoothing", self.oversmoothing),
-            None if own_seed is None else check_seed(clone(estimator).random_state),
+            base=base,
+            parameters=estimator.get_params(),
+            grid=grid,
+            tails=check_tails(estimator.confidence_level, estimator.alternative),
+            n_outermost=check_count(
+                "n_outermost", self.n_outermost, most=MAX_OUTERMOST
+            ),
+            oversmoothing=check_positive("oversmoothing", self.oversmoothing),
+            refit_seed=refit_seed,
         )
-        settings = Settings.checked(estimator, method)
-        candidates = [method.settings(each) for each in grid or [{}]]
+        settings = estimator._settings_for(method)
+        bootstraps = method.users_bootstraps
         workers = check_workers(self.n_jobs, self.verbose, type(self).__name__)
-        issue(note for each in candidates for note in exponent_notes(each))
+        issue(note for each in bootstraps for note in exponent_notes(each))
         return replace(settings, seed=check_seed(self.random_state), workers=workers)
+
+    def _best_estimator(
+        self,
+        solved: Fitted,
+        cell: Limits,
+        params: dict[str, Any],
+        attributes: dict[str, Any],
+    ) -> Any:
+        """Return the winner of one cell, as if it had been fitted to that alone.
+
+        ``attributes`` are those of the whole fit, which will do if it has one cell.
+        """
+        estimator = clone(self.estimator).set_params(**params)
+        if estimator.random_state is None:
+            estimator.set_params(random_state=cell.solution.search.seed)
+        if math.prod(solved.shape) > 1:
+            estimator.set_params(quantile=cell.quantile)
+            alone = replace(
+                solved,
+                parts=[[cell.placed(0)]],
+                names=[0],
+                was_flat=True,
+                is_scalar=True,
+            )
+            attributes, _ = estimator._describe(alone, {"n_features_in_": 1})
+        set_attributes(estimator, attributes)
+        return estimator
 
     def _describe(
         self, solved: Fitted, features: dict[str, Any]
     ) -> tuple[dict[str, Any], list[Note]]:
         attributes, notes = self.estimator._describe(solved, features)
-        results, shape = _results(solved, self.n_outermost), solved.shape
-        best = np.flatnonzero(results["rank_test_score"] == 1).tolist()
-        params = [results["params"][index] for index in best]
-        estimators = [clone(self.estimator).set_params(**each) for each in params]
-        for estimator, cell in zip(estimators, solved.cells, strict=True):
-            if estimator.random_state is None:
-                estimator.set_params(random_state=cell.solution.search.seed)
-            own = attributes
-            if len(estimators) > 1:  # each is as if fitted to its one cell
-                estimator.set_params(quantile=cell.quantile)
-                alone = replace(
-                    solved,
-                    parts=[[cell.placed(0)]],
-                    names=[0],
-                    was_flat=True,
-                    is_scalar=True,
-                )
-                own, _ = estimator._describe(alone, {"n_features_in_": 1})
-            set_attributes(estimator, own)
-        scores = results["mean_test_score"][best].tolist()
-        return attributes | {
+        results = _cv_results(solved, self.n_outermost)
+        best_rows = np.flatnonzero(results["rank_test_score"] == 1).tolist()
+        best_params = [results["params"][row] for row in best_rows]
+        best_scores = results["mean_test_score"][best_rows].tolist()
+        best_estimators = [
+            self._best_estimator(solved, cell, params, attributes)
+            for cell, params in zip(solved.cells, best_params, strict=True)
+        ]
+        search_attributes = {
             "cv_results_": results,
-            "best_index_": _one_or_many(best, shape, int),
-            "best_params_": _one_or_many(params, shape),
-            "best_score_": _one_or_many(scores, shape, float),
-            "best_estimator_": _one_or_many(estimators, shape),
-        }, notes
+            "best_index_": _one_or_many(best_rows, solved.shape, int),
+            "best_params_": _one_or_many(best_params, solved.shape),
+            "best_score_": _one_or_many(best_scores, solved.shape, float),
+            "best_estimator_": _one_or_many(best_estimators, solved.shape),
+        }
+        return attributes | search_attributes, notes
 
-    def _summary(self, most: int | None) -> Summary:
+    def _summary(self, max_rows: int | None) -> Summary:
         fitted = self._state()
         labels = fitted.labels * len(fitted.rows)
         n_candidates = len(self.cv_results_["params"]) // len(labels)
         notes = []
-        for index, cell in enumerate(fitted.cells[:most]):
+        for index, cell in enumerate(fitted.cells[:max_rows]):
             if cell.solution.is_constant:  # no candidate was tried
                 continue
             subject = f"The {cell.quantile:.12g} quantile of {labels[index]}: "
             prefix = subject if len(labels) > 1 else ""
             rows = range(index * n_candidates, (index + 1) * n_candidates)
             notes += [prefix + note for note in choice_notes(self.cv_results_, rows)]
-        return summarise(fitted, type(self).__name__, most, notes)
+        return summarise(fitted, type(self).__name__, max_rows, notes)

@@ -15,8 +15,8 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
     These are the intervals I1, I3 and I1-kappa of Ho and Lee (2005). Each
     bandwidth is ``factor * scale * n ** -exponent``.
 
-    Where the sample shows ties or a gap, exact rank limits take their place, and
-    ``method_`` says so. See ``ties`` and ``gaps``.
+    If the sample has ties or a gap near the quantile, exact order-statistic limits
+    replace the bootstrap's, and ``method_`` says so. See ``ties`` and ``gaps``.
 
     Parameters
     ----------
@@ -31,13 +31,13 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
         The exponent of the bandwidth that resamples are smoothed with (eta).
         None means 1/6 for "t" and 1/3 otherwise.
     inner_factor : float, default=1.0
-        Its factor.
+        The factor that multiplies the resampling bandwidth.
     $studentizing
     estimate_exponent : float, default=None
         The exponent of the smoothed sample quantile's bandwidth (zeta). None
         means 1/2.
     estimate_factor : float, default=1.0
-        Its factor.
+        The factor that multiplies the smoothed sample quantile's bandwidth.
     $scale
     $gaps
     $engine
@@ -53,8 +53,8 @@ class SmoothedBootstrapQuantileCI(BootstrapEstimator):
 
     Notes
     -----
-    Far in a tail these intervals can be too sure, I1 and I1-kappa most of all. So a
-    p-value of 0.001 or less gets a warning unless the ranks of the data back it.
+    Far in a tail these intervals can be too short, I1 and I1-kappa most of all. So a
+    p-value of 0.001 or less gets a warning unless order statistics support it.
 
     See Also
     --------

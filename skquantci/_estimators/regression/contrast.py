@@ -16,20 +16,23 @@ from skquantci._storage.stored import Stored
 
 
 def describe_sum(terms: list[str], weights: Floats) -> str:
-    parts = (
-        f" {'-' if x < 0 else '+'} {'' if abs(x) == 1 else f'{abs(x):g} '}{term}"
-        for term, x in sorted(zip(terms, weights, strict=True), key=lambda x: x[1] < 0)
-        if x
-    )
-    return "".join(parts).removeprefix(" +").strip()
+    """Write out a weighted sum, such as "a - 2 b", with its positive terms first."""
+    text = ""
+    pairs = zip(terms, weights, strict=True)
+    for term, weight in sorted(pairs, key=lambda pair: pair[1] < 0):
+        if weight:
+            sign = "-" if weight < 0 else "+"
+            factor = "" if abs(weight) == 1 else f"{abs(weight):g} "
+            text += f" {sign} {factor}{term}"
+    return text.removeprefix(" +").strip()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ContrastResult(Stored):
     """What `QuantileRegressionCI.contrast` found.
 
-    The first three are numbers or, for a list of quantiles and no ``between``, arrays
-    with an entry for each.
+    ``estimate``, ``interval`` and ``pvalue`` hold numbers. If a list of quantiles was
+    fitted, and ``between`` was not given, they hold arrays with an entry for each.
 
     Attributes
     ----------
@@ -38,8 +41,8 @@ class ContrastResult(Stored):
     interval : Interval
         The named tuple ``(low, high)``.
     pvalue : float or ndarray
-        The test of ``value``. It is below ``1 - level`` where the interval at that
-        level excludes it.
+        The p-value for ``value``. It is below ``1 - level`` if the interval at that
+        level excludes that value.
     quantile : tuple of float
         The fitted quantiles, or the two of ``between``.
     is_between : bool

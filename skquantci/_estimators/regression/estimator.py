@@ -1,6 +1,7 @@
 """Linear quantile regression, with limits for its coefficients and their contrasts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,25 +20,24 @@ from skquantci._inference.regression.contrasts import (
     planes_between,
     pvalue_of_all,
 )
-from skquantci._inference.regression.fitted import METHODS, Regression, Request
+from skquantci._inference.regression.fitted import Regression
+from skquantci._inference.regression.fitting import METHODS, fit_regression
+from skquantci._inference.settings import Settings
 from skquantci._inference.wording.regression_notes import (
     coefficient_notes,
     contrast_notes,
     general_notes,
-    identity_notes,
     prediction_notes,
     stuck_notes,
+    unidentified_notes,
 )
-from skquantci._input.facts import DEPENDENCE, Facts, read_rows
+from skquantci._input.facts import Facts, read_rows
 from skquantci._input.parameters import (
     ALTERNATIVES,
     check_flag,
     check_number,
     check_option,
-    check_quantiles,
-    check_tails,
     check_workers,
-    doubt_level,
     tails_or_fitted,
 )
 from skquantci._input.regression.terms import read_hypothesis, read_terms, read_weights
@@ -46,7 +46,6 @@ from skquantci._input.regression.training import (
     read_target,
     read_training,
 )
-from skquantci._input.resolution import check_resolution
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import Tails
 from skquantci._parallel import Workers
@@ -58,47 +57,52 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     """Linear quantile regression, with confidence limits.
 
     The fit minimises the pinball loss exactly, with no penalty. The limits are for the
-    population's best linear fit of the quantile. They allow for a spread that varies
-    from row to row, and hold also where no line is right.
+    population's best linear fit of the quantile, so they keep their meaning if the true
+    quantile is not linear. They allow for heteroscedasticity. They are approximate, and
+    can miss too often if few rows lie beyond the quantile.
 
     Parameters
     ----------
     quantile : float or sequence of float, default=0.5
         The quantile or quantiles of ``y``, each strictly between 0 and 1.
     confidence_level : float, default=0.95
-        The chance that one interval covers its coefficient or its prediction.
+        The probability that one interval covers its coefficient or its prediction.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
-        As in SciPy, "less" gives ``(-inf, high]`` and "greater" ``[low, inf)``.
+        Which limits to compute. As in SciPy, "less" gives ``(-inf, high]``, and
+        "greater" gives ``[low, inf)``.
     fit_intercept : bool, default=True
         Whether the line has an intercept.
     method : {"auto", "exact", "one-step"}, default="auto"
-        How a limit is found. "exact" fits the model again for each, which is shortest
-        on small data and safe with ties. "one-step" needs no further fit, and so suits
-        many rows or features. "auto" is exact where that is cheap or matters.
+        How a limit is computed. "exact" fits the model again for each limit. It gives
+        the shortest intervals on small data, and is safe with ties. "one-step"
+        approximates that with no further fit, and so suits many rows or features.
+        "auto" is exact where that is cheap, or where one step would be inaccurate.
     dependence : {"check", "independent", "serial"}, default="check"
-        As in `QuantileCI`. The check reads the order of the residuals.
+        How the order of the rows is treated. "check" takes the rows as independent, and
+        warns if the residuals look like a time series. "independent" skips that check.
+        "serial" allows for autocorrelation.
     resolution : float, default=None
         The step to which ``y`` was rounded, such as 1 for ratings or counts. Equal
         values are then spread evenly over their step, by a fixed rule, so that the
-        fitted quantiles move smoothly. None fits ``y`` as it is recorded. So does 0,
-        which also declares it exact, so that a constant ``y`` gets no warning.
+        fitted quantiles move smoothly. None fits ``y`` as it is recorded. 0 does the
+        same, and also declares it exact, so that a constant ``y`` gets no warning.
     n_jobs : int, default=None
         The number of joblib workers that share out the limits. The result does not
         depend on it.
     verbose : int, default=0
-        Print progress over the fit, its limits and its p-values.
+        If positive, print progress over the fit, its limits and its p-values.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_quantiles, n_features)
-        The slopes. A column that earlier ones determine gets 0.
+        The slopes. A column that is a linear combination of earlier ones gets 0.
     intercept_ : float or ndarray of shape (n_quantiles,)
         The intercept, which is 0 without ``fit_intercept``.
     interval_ : Interval
         The named tuple ``(low, high)``, each shaped as ``coef_``. A limit that the
         data cannot support is infinite, and a warning names its column.
     intercept_interval_ : Interval
-        The same for ``intercept_``.
+        The limits of ``intercept_``.
     method_ : {"exact", "one-step"}
         The method behind this fit's limits and p-values. Where "auto" chose one step,
         a limit that rests on few rows is still exact, unless the model is very wide.
@@ -107,7 +111,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
-        Their names, if all are strings.
+        The names of the features, if all are strings.
 
     See Also
     --------
@@ -160,19 +164,15 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     def _workers(self) -> Workers:
         return check_workers(self.n_jobs, self.verbose, type(self).__name__)
 
-    def _request(self) -> Request:
-        check_tails(self.confidence_level, self.alternative)
-        doubt_level(self.confidence_level)
-        return Request(
-            check_quantiles(self.quantile),
-            np.ndim(self.quantile) == 0,
-            self.confidence_level,
-            self.alternative,
-            check_flag("fit_intercept", self.fit_intercept),
-            check_option("method", self.method, METHODS),
-            check_option("dependence", self.dependence, DEPENDENCE),
-            check_resolution(self.resolution),
+    def _settings(self) -> Settings:
+        settings = Settings.checked(
+            self.quantile,
+            confidence_level=self.confidence_level,
+            alternative=self.alternative,
+            dependence=self.dependence,
+            resolution=self.resolution,
         )
+        return replace(settings, workers=self._workers())
 
     def fit(
         self,
@@ -196,46 +196,56 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             The target, as numbers.
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row occurred, in whole numbers.
-        clusters, strata, survey_weight : array-like of shape (n_samples,), default=None
-            How the rows were drawn, as in `QuantileCI.fit`.
+        clusters : array-like of shape (n_samples,), default=None
+            A label for each row, such as its user or school. Rows with the same label
+            may be dependent.
+        strata : array-like of shape (n_samples,), default=None
+            The stratum from which each row, or its cluster, was drawn.
+        survey_weight : array-like of shape (n_samples,), default=None
+            Inverse sampling probabilities, or importance weights.
         right_censored, left_censored : None
-            A regression has no method for censored rows, and refuses them.
+            Not supported. A regression raises an error if either is given.
 
         Returns
         -------
         self
             The fitted estimator. If the fit fails, the estimator is unchanged.
         """
-        request, workers = self._request(), self._workers()
+        settings = self._settings()
+        has_intercept = check_flag("fit_intercept", self.fit_intercept)
+        method = check_option("method", self.method, METHODS)
         facts = Facts(
-            sample_weight,
-            clusters,
-            strata,
-            survey_weight,
-            right_censored,
-            left_censored,
+            sample_weight=sample_weight,
+            clusters=clusters,
+            strata=strata,
+            survey_weight=survey_weight,
+            right_censored=right_censored,
+            left_censored=left_censored,
         )
         training = read_training(
             X,
             y,
             facts,
             type(self).__name__,
-            has_intercept=request.has_intercept,
-            is_serial=request.dependence == "serial",
-            resolution=request.resolution,
+            has_intercept=has_intercept,
+            is_serial=settings.is_serial,
+            resolution=settings.resolution,
         )
-        fitted, limits = Regression.fit(training, request, workers)
-        tails = tails_or_fitted(None, None, fitted)
-        notes = coefficient_notes(fitted, limits, tails, were_asked_for=False)
+        fitted, limits = fit_regression(
+            settings, training, method=method, has_intercept=has_intercept
+        )
+        notes = coefficient_notes(fitted, limits, settings.tails, were_asked_for=False)
         issue(notes + general_notes(fitted))
-        parts = fitted.coefficients, limits[:, 0], limits[:, 1]
-        intercepts, slopes = zip(*map(fitted.split, parts), strict=True)
+
+        intercept, slopes = fitted.split(fitted.coefficients)
+        low_intercept, low_slopes = fitted.split(limits[:, 0])
+        high_intercept, high_slopes = fitted.split(limits[:, 1])
         attributes = {
             "_fitted": fitted,
-            "coef_": slopes[0],
-            "intercept_": intercepts[0],
-            "interval_": Interval(*slopes[1:]),
-            "intercept_interval_": Interval(*intercepts[1:]),
+            "coef_": slopes,
+            "intercept_": intercept,
+            "interval_": Interval(low_slopes, high_slopes),
+            "intercept_interval_": Interval(low_intercept, high_intercept),
             "method_": fitted.method,
             "n_samples_": fitted.n,
         }
@@ -267,12 +277,11 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """
         fitted = self._state()
         features = read_features(self, X, reset=False)
-        predictions = fitted.shaped(fitted.predict(features))
+        predictions = fitted.predict(features)
         if not check_flag("return_interval", return_interval):
-            return predictions
-        return predictions, self._limits_at(
-            features, tails_or_fitted(None, None, fitted)
-        )
+            return fitted.shaped(predictions)
+        limits = self._limits_at(features, predictions, fitted.tails)
+        return fitted.shaped(predictions), limits
 
     def predict_limits(
         self,
@@ -282,7 +291,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     ) -> Interval:
         """Return confidence limits for each row's predicted quantile.
 
-        They tell how well the line is known there. They are no range for a new ``y``.
+        They tell how precisely the quantile is estimated there. They are not a
+        prediction interval for a new ``y``, which `ToleranceRegressor` gives.
 
         Parameters
         ----------
@@ -291,7 +301,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         confidence_level : float, default=None
             The level for each row on its own. None keeps the fitted one.
         alternative : {"two-sided", "less", "greater"}, default=None
-            The sides. None keeps the fitted ones.
+            Which limits to compute. None keeps the fitted ones.
 
         Returns
         -------
@@ -300,14 +310,15 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """
         fitted = self._state()
         tails = tails_or_fitted(confidence_level, alternative, fitted)
-        return self._limits_at(read_features(self, X, reset=False), tails)
+        features = read_features(self, X, reset=False)
+        return self._limits_at(features, fitted.predict(features), tails)
 
-    def _limits_at(self, X: Any, tails: Tails) -> Interval:
+    def _limits_at(self, X: Any, predictions: Floats, tails: Tails) -> Interval:
         fitted = self._state()
-        limits, is_identified = fitted.prediction_limits(X, tails, self._workers())
-        estimates = fitted.predict(X)
-        notes = prediction_notes(fitted, limits, estimates, is_identified, tails)
-        issue(notes + general_notes(fitted) + stuck_notes(fitted, limits, estimates))
+        workers = self._workers()
+        limits, is_identified = fitted.prediction_limits(X, predictions, tails, workers)
+        notes = prediction_notes(fitted, limits, predictions, is_identified, tails)
+        issue(notes + general_notes(fitted) + stuck_notes(fitted, limits, predictions))
         return Interval(*map(fitted.shaped, limits))
 
     def interval(
@@ -318,9 +329,9 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         Parameters
         ----------
         confidence_level : float, default=None
-            The level. None keeps the fitted one.
+            The confidence level. None keeps the fitted one.
         alternative : {"two-sided", "less", "greater"}, default=None
-            The sides. None keeps the fitted ones.
+            Which limits to compute. None keeps the fitted ones.
 
         Returns
         -------
@@ -332,7 +343,9 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         limits = fitted.limits(fitted.term_weights, tails, self._workers())
         notes = coefficient_notes(fitted, limits, tails, were_asked_for=True)
         issue(notes + general_notes(fitted))
-        return Interval(*(fitted.split(limits[:, side])[1] for side in (0, 1)))
+        _, low = fitted.split(limits[:, 0])
+        _, high = fitted.split(limits[:, 1])
+        return Interval(low, high)
 
     def pvalue(self, value: Any = 0, alternative: str | None = None) -> Floats:
         """Test the hypothesis that each coefficient equals ``value``.
@@ -359,12 +372,13 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         check_option("alternative", alternative, ALTERNATIVES)
         values = np.full(fitted.coefficients.shape, np.nan)
         slopes = read_hypothesis(fitted.named_terms, value, self.coef_.shape)
-        values[:, fitted.has_intercept :] = slopes
+        values[:, fitted.slope_terms] = slopes
         pvalues = fitted.pvalues(
             fitted.term_weights, values, alternative, self._workers()
         )
-        issue(identity_notes(fitted) + general_notes(fitted))
-        return np.asarray(fitted.split(pvalues)[1])
+        issue(unidentified_notes(fitted) + general_notes(fitted))
+        _, slope_pvalues = fitted.split(pvalues)
+        return slope_pvalues
 
     def contrast(
         self,
@@ -389,49 +403,53 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         value : float, default=0
             The value that the p-value tests.
         confidence_level : float, default=None
-            The level. None keeps the fitted one.
+            The confidence level. None keeps the fitted one.
         alternative : {"two-sided", "less", "greater"}, default=None
-            The sides. None keeps the fitted ones.
+            Which limits to compute. None keeps the fitted ones.
 
         Returns
         -------
         ContrastResult
             Its ``estimate``, ``interval`` and ``pvalue``, for each quantile.
         """
-        fitted, workers = self._state(), self._workers()
-        own = read_weights(fitted.named_terms, weights)
+        fitted = self._state()
+        workers = self._workers()
+        term_weights = read_weights(fitted.named_terms, weights)
         tails = tails_or_fitted(confidence_level, alternative, fitted)
-        value, alternative = (
-            check_number("value", value),
-            alternative or fitted.alternative,
-        )
+        value = check_number("value", value)
+        alternative = alternative or fitted.alternative
+
+        contrasts = term_weights[None]
         notes = general_notes(fitted)
         if between is None:
-            planes, values = fitted.planes, np.full((len(fitted.planes), 1), value)
-            limits = fitted.limits(own[None], tails, workers)[..., 0].T
-            pvalues = fitted.pvalues(own[None], values, alternative, workers)[:, 0]
-            figures = fitted.coefficients @ own, *limits, pvalues
-            estimate, low, high, pvalue = map(fitted.shaped, figures)
-            if np.count_nonzero(own) > 1:
-                notes += stuck_notes(fitted, limits[:, None], figures[0][None])
+            planes = fitted.planes
+            estimates = fitted.coefficients @ term_weights
+            limits = fitted.limits(contrasts, tails, workers)[..., 0].T
+            values = np.full((len(planes), 1), value)
+            pvalues = fitted.pvalues(contrasts, values, alternative, workers)[:, 0]
+            if np.count_nonzero(term_weights) > 1:
+                notes += stuck_notes(fitted, limits[:, None], estimates[None])
+            estimate = fitted.shaped(estimates)
+            low, high = map(fitted.shaped, limits)
+            pvalue = fitted.shaped(pvalues)
         else:
             planes = planes_between(fitted, between, is_pair=True)
             estimate, limits, pvalue = contrast_between(
-                planes, own, value, tails, alternative
+                planes, term_weights, value, tails, alternative
             )
             low, high = limits.tolist()
-        is_identified = fitted.is_identified(own[None]).item()
+        is_identified = fitted.is_identified(contrasts).item()
         issue(contrast_notes(limits, is_identified, tails) + notes)
         return ContrastResult(
-            estimate,
-            Interval(low, high),
-            pvalue,
-            tuple(plane.quantile for plane in planes),
-            between is not None,
-            describe_sum(fitted.terms, own),
-            value,
-            confidence_level or fitted.confidence_level,
-            alternative,
+            estimate=estimate,
+            interval=Interval(low, high),
+            pvalue=pvalue,
+            quantile=tuple(plane.quantile for plane in planes),
+            is_between=between is not None,
+            name=describe_sum(fitted.terms, term_weights),
+            value=value,
+            confidence_level=confidence_level or fitted.confidence_level,
+            alternative=alternative,
         )
 
     def joint_pvalue(
@@ -440,8 +458,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """Test that some coefficients are all zero, or equal at some quantiles.
 
         This is a rank-score test, which allows for any clusters, weights or series. It
-        has no sides, whatever ``alternative`` is. For one term at one quantile, or
-        between two, it gives the two-sided p-value of `contrast`.
+        is not one-sided, whatever ``alternative`` is. For one term at one quantile,
+        or between two, it gives the two-sided p-value of `contrast`.
 
         Parameters
         ----------
@@ -476,8 +494,10 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             Held-out features.
         y : array-like of shape (n_samples,)
             Their target.
-        sample_weight, survey_weight : array-like of shape (n_samples,), default=None
-            The counts and the weights of the rows.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row occurred, in whole numbers.
+        survey_weight : array-like of shape (n_samples,), default=None
+            Inverse sampling probabilities, or importance weights.
 
         Returns
         -------
@@ -488,11 +508,11 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         fitted = self._state()
         predicted = fitted.predict(read_features(self, X, reset=False))
         target = read_target(X, y, len(predicted), type(self).__name__)
-        facts = Facts(sample_weight, survey_weight=survey_weight)
+        facts = Facts(sample_weight=sample_weight, survey_weight=survey_weight)
         weights = read_rows(X, len(target), facts, None).masses
         scores = [
-            d2_pinball_score(target, own, sample_weight=weights, alpha=quantile)
-            for own, quantile in zip(predicted.T, fitted.quantiles, strict=True)
+            d2_pinball_score(target, column, sample_weight=weights, alpha=quantile)
+            for column, quantile in zip(predicted.T, fitted.quantiles, strict=True)
         ]
         return float(np.mean(scores))
 
@@ -506,9 +526,13 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """
         return self._summary(None)
 
-    def _summary(self, most: int | None) -> Summary:
+    def _summary(self, max_rows: int | None) -> Summary:
         return summarise_regression(
-            self._state(), self._limits(), type(self).__name__, most, self._workers()
+            self._state(),
+            self._limits(),
+            title=type(self).__name__,
+            max_rows=max_rows,
+            workers=self._workers(),
         )
 
     def _limits(self) -> Floats:

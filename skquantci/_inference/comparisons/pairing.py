@@ -9,62 +9,83 @@ from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._input.columns.column import Column
 from skquantci._input.columns.units import MAX_EXACT_INTEGER, NUMBER, Number, Unit
+from skquantci._input.comparisons.pairs import read_null
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Observations, design_of
 from skquantci._input.requirements import check_pairable, common_unit
-from skquantci._input.resolution import finer_unit
+from skquantci._input.resolution import finer_unit, read_resolution
 from skquantci._math.adjustment import Adjustment
 from skquantci._math.dependence.correlation import correlation_of
 from skquantci._math.dependence.design import Design
 from skquantci._math.rounding.noise import FloatNoise, float_error
 
 
-def _unrounded(observations: Observations, kind: str) -> Observations:
+def _as_plain_numbers(observations: Observations, kind: str) -> Observations:
     """Let limits fall between ticks. For a ratio, let a sample keep its one sign."""
-    sample, context = observations.sample, observations.context
+    sample = observations.sample
+    context = observations.context
     if not sample.n:
         return observations
-    (least, most), (low, high) = sample.extremes, context.support
-    if least == -math.inf and context.censoring:  # non-detects are no negatives
-        point = context.censoring.points[0]
-        least = point if point > 0 else least
+    least, greatest = sample.extremes
+    if least == -math.inf and context.censoring:
+        detection_limit = context.censoring.points[0]
+        if detection_limit > 0:  # its non-detects are not taken for negative values
+            least = detection_limit
+    low, high = context.support
     if kind == "ratio" and least >= 0:
         low = 0
-    elif kind == "ratio" and most <= 0 and not observations.histogram:
+    elif kind == "ratio" and greatest <= 0 and not observations.histogram:
         high = 0
     return observations.with_context(unit=NUMBER, support=(low, high))
 
 
-@dataclass(frozen=True)
+def null_for_column(settings: Settings, column: Column, kind: str) -> Number:
+    """Read the value to test, in the ticks that a column's limits will have."""
+    step = read_resolution(settings.resolution, column)
+    return read_null(settings.null_value, kind, finer_unit(column.unit, step))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Pair:
-    """Two samples as plain numbers, and the ``unit`` of their difference's operands."""
+    """Two samples as plain numbers, and what is to be asked about them."""
 
     samples: list[Observations]
     kind: str  # "difference" or "ratio"
-    unit: Unit
-    is_whole: bool  # both hold integers
-    paired: list[Design] | None = None  # their designs, if they have the same rows
-    scale: int = 1  # the ticks of ``unit`` in a tick of the samples
+    null: Number  # the difference or the ratio that the p-value tests
+    unit: Unit  # of the two quantiles
+    is_whole: bool  # both samples hold integers
+    paired: list[Design] | None  # their designs, if they have the same rows
+    scale: int  # the ticks of ``unit`` in a tick of the samples
 
     @classmethod
     def of(
         cls,
         samples: Sequence[Observations],
+        *,
         kind: str,
+        null: Number,
         unit: Unit,
         is_whole: bool,
         paired: list[Design] | None = None,
     ) -> Self:
         """Take samples that count in ``unit``."""
-        finer = finer_unit(unit, samples[0].context.resolution)
+        limits_unit = finer_unit(unit, samples[0].context.resolution)
+        scale = int(limits_unit.length_of(unit, "a")) if kind == "difference" else 1
         return cls(
-            samples=[_unrounded(each, kind) for each in samples],
+            samples=[_as_plain_numbers(each, kind) for each in samples],
             kind=kind,
-            unit=finer,
+            null=null,
+            unit=limits_unit,
             is_whole=is_whole,
             paired=paired,
-            scale=int(finer.length_of(unit, "a")) if kind == "difference" else 1,
+            scale=scale,
         )
+
+    @property
+    def label(self) -> str:
+        """How messages refer to the two samples."""
+        a, b = self.samples
+        return f"{a.context.label} and {b.context.label}"
 
     @property
     def resolution(self) -> float | None:
@@ -72,7 +93,7 @@ class Pair:
         return self.samples[0].context.resolution
 
     def correlation(self, quantile: float) -> float:
-        """Return that of the two sample quantiles, from shared rows or clusters."""
+        """Return the sample quantiles' correlation, from shared rows or clusters."""
         a, b = self.paired or (each.design for each in self.samples)
         if a is None or b is None:
             return 0.0
@@ -92,22 +113,27 @@ class Pair:
         )
 
     def adjustment(self, settings: Settings) -> Adjustment:
-        samples = self.samples
-        if self.paired:  # which makes the rows dependent, as a design does
-            samples = [
-                x._replace(design=d) for x, d in zip(samples, self.paired, strict=True)
-            ]
+        """Return the looks and the other intervals that the limits allow for."""
+        if not self.paired:
+            return settings.adjustment(self.samples)
+        # Pairing makes the rows dependent, as a design does.
+        samples = [
+            each._replace(design=design)
+            for each, design in zip(self.samples, self.paired, strict=True)
+        ]
         return settings.adjustment(samples)
 
     def float_noise(self, a: Number, b: Number, error: float = 0.0) -> FloatNoise:
         """Return the noise in the contrast of two floats, each with ``error`` added."""
         width = self.unit.width
-        a_error, b_error = (float_error(value, width) + error for value in (a, b))
+        a_error = float_error(a, width) + error
+        b_error = float_error(b, width) + error
         if self.kind == "difference":
             return FloatNoise(a_error + b_error, width)
         if not b or math.isinf(a) or math.isinf(b):
             return FloatNoise(0.0, width)
-        return FloatNoise(float((a_error + abs(a / b) * b_error) / abs(b)), width)
+        ratio_error = (a_error + abs(a / b) * b_error) / abs(b)
+        return FloatNoise(float(ratio_error), width)
 
     def result_unit(self, estimate: Number) -> Unit:
         """Return the unit of the difference or the ratio."""
@@ -136,13 +162,17 @@ def observe_pair(
 ) -> Pair:
     """Check two columns, and put them in order in the unit that they share."""
     unit = common_unit(columns[0], columns[1], kind)
-    parts = [(c.in_finer(unit), own) for c, own in zip(columns, rows, strict=True)]
-    samples, paired = [observe(settings, *part) for part in parts], None
+    columns = [column.in_finer(unit) for column in columns]
+    null = null_for_column(settings, columns[0], kind)
+    samples = [observe(settings, columns[side], rows[side]) for side in (0, 1)]
+    designs = None
     if is_paired:
         check_pairable(samples)
-        paired = [
-            each.design or design_of(column, each.sample, own, is_serial=False)
-            for each, (column, own) in zip(samples, parts, strict=True)
+        designs = [
+            each.design or design_of(column, each.sample, facts, is_serial=False)
+            for each, column, facts in zip(samples, columns, rows, strict=True)
         ]
-    is_whole = all(column.is_whole for column, _ in parts)
-    return Pair.of(samples, kind, unit, is_whole, paired)
+    is_whole = all(column.is_whole for column in columns)
+    return Pair.of(
+        samples, kind=kind, null=null, unit=unit, is_whole=is_whole, paired=designs
+    )

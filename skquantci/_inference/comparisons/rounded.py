@@ -8,7 +8,6 @@ and for masses of equal values, the tie-safe rule is the shorter or the only val
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,7 @@ NOT_ROUNDED = Rounding(0.0, is_even=False)
 class NearQuantile(NamedTuple):
     """What one sample shows of its rounding, around the quantile."""
 
-    runs: NearbyRuns
+    runs: NearbyRuns  # the runs of equal values there
     is_tied: bool
     centre: float  # the sample quantile, in the floats of the runs
     estimate: float  # the same, in the unit of the data
@@ -49,23 +48,29 @@ class NearQuantile(NamedTuple):
 def look_near(
     settings: Settings, observations: Observations, limits: Limits
 ) -> NearQuantile | None:
-    """Return None where censoring or constant data leave no step to be found."""
-    solution, quantile = limits.solution, limits.quantile
+    """Look at the values around a sample's quantile, for signs of rounding.
+
+    Return None where censoring or constant data leave no step to be found.
+    """
+    solution = limits.solution
+    quantile = limits.quantile
     if observations.events or not math.isfinite(solution.estimate):
         return None
     if observations.sample.is_constant:
         return None
     floats, _ = sample_in_floats(settings, observations, quantile)
-    histogram, design = observations.histogram, observations.design
+    histogram = observations.histogram
     sample = bucket_numbers(histogram.buckets) if histogram else floats
-    if design:
+    if design := observations.design:
         size = min(limits.effective(side).size for side in SIDES)
         sample = effective_sample(sample, design.shares, size)
     if not math.isfinite(sample.quantile(quantile)):
         return None
-    runs, is_tied = NearbyRuns.find(sample, quantile), solution.is_tied
+    runs = NearbyRuns.find(sample, quantile)
+    is_tied = solution.is_tied
     if histogram:
-        runs, is_tied = runs.in_buckets(floats.values), ties_matter(sample, quantile)
+        runs = runs.in_buckets(floats.values)
+        is_tied = ties_matter(sample, quantile)
         if not np.isfinite(runs.values).all():
             return None
     return NearQuantile(
@@ -93,22 +98,24 @@ def _is_fine(
     This reads each sample's own spread, and never their difference. It leaves out any
     credit for pairs, which the tie-safe rule would not give either.
     """
-    steps, errors = [], []
+    steps = []
+    standard_errors = []
     for near, rounding in zip(samples, roundings, strict=True):
-        least = near.estimate + near.moves[0] - rounding.step / 2
-        if is_ratio and least <= 0:
+        least_nearby = near.estimate + near.moves[0] - rounding.step / 2
+        if is_ratio and least_nearby <= 0:
             return False
+        # For a ratio, both are measured as shares of the quantile.
         unit = near.estimate if is_ratio else 1.0
         steps.append(rounding.step / unit)
-        errors.append(near.runs.standard_error(rounding.step) / unit)
-    return max(steps) <= MAX_FINE_STEP * math.hypot(*errors)
+        standard_errors.append(near.runs.standard_error(rounding.step) / unit)
+    return max(steps) <= MAX_FINE_STEP * math.hypot(*standard_errors)
 
 
 class FineRounding(NamedTuple):
     """Two samples whose steps are fine."""
 
     roundings: tuple[Rounding, Rounding]
-    b_moves: tuple[float, float]  # as in `NearQuantile`
+    b_moves: tuple[float, float]  # the second sample's `NearQuantile.moves`
     spread_limits: list[Limits] | None  # None for two histograms
 
     @property
@@ -124,25 +131,28 @@ def find_fine_rounding(
     """Look at two samples, of which one or both are tied. None keeps them tie-safe."""
     if pair.resolution:  # they are spread already, and are tied nonetheless
         return None
-    a, b = map(partial(look_near, settings), pair.samples, recorded)
+    a = look_near(settings, pair.samples[0], recorded[0])
+    b = look_near(settings, pair.samples[1], recorded[1])
     if a is None or b is None:
         return None
-    first, second = _roundings(a, b)
-    if first is None or second is None:
+    a_rounding, b_rounding = _roundings(a, b)
+    if a_rounding is None or b_rounding is None:
         return None
-    if not _is_fine([a, b], [first, second], pair.kind == "ratio"):
+    if not _is_fine([a, b], [a_rounding, b_rounding], is_ratio=pair.kind == "ratio"):
         return None
     if all(each.histogram for each in pair.samples):
-        return FineRounding((first, second), b.moves, spread_limits=None)
+        return FineRounding((a_rounding, b_rounding), b.moves, spread_limits=None)
 
     # A histogram beside values keeps its outer edges, and needs no more allowance.
-    roundings = [
-        NOT_ROUNDED if each.histogram else rounding
-        for each, rounding in zip(pair.samples, (first, second), strict=True)
-    ]
-    unguarded, quantile = replace(settings, guard_ties=False), recorded[0].quantile
+    roundings = (
+        NOT_ROUNDED if pair.samples[0].histogram else a_rounding,
+        NOT_ROUNDED if pair.samples[1].histogram else b_rounding,
+    )
+    # Each sample is solved again, as if the user had declared its step.
+    as_continuous = replace(settings, guard_ties=False)
+    quantile = recorded[0].quantile
     spread_limits = [
-        solve(unguarded, each.with_context(resolution=rounding.step), quantile)
+        solve(as_continuous, each.with_context(resolution=rounding.step), quantile)
         for each, rounding in zip(pair.samples, roundings, strict=True)
     ]
-    return FineRounding((roundings[0], roundings[1]), b.moves, spread_limits)
+    return FineRounding(roundings, b.moves, spread_limits)

@@ -12,6 +12,7 @@ from skquantci._math.arrays import Floats, Integers
 from skquantci._math.batch import equal_stretches
 from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.comparisons.welch import MAX_NARROW_RANGE
+from skquantci._math.curves import HIGH, LOW
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.estimates import sample_quantile
 from skquantci._math.ranks.ties import ties_matter
@@ -58,7 +59,8 @@ def _as_floats(values: np.ndarray, origin: int) -> Floats:
 
 
 def _samples_of_runs(design: RowDesign, origin: int) -> list[Sample]:
-    runs, rows = design.labels[0], _as_floats(design.values, origin)
+    runs, _ = design.labels
+    rows = _as_floats(design.values, origin)
     order = np.lexsort((rows, runs))
     samples = []
     for stretch in equal_stretches(runs[order]):
@@ -69,12 +71,15 @@ def _samples_of_runs(design: RowDesign, origin: int) -> list[Sample]:
 
 
 def _bucket_quantile(edges: Floats, numbers: Sample, quantile: float) -> list[float]:
+    """Return a run's estimate, between the two edges of its bucket."""
     bucket = int(numbers.quantile(quantile))
     estimate = BucketCurve.of(edges, numbers, quantile).estimate
     return [edges[bucket], estimate, edges[bucket + 1]]
 
 
-def _is_stray(sample: Sample, neighbour: Number, value: Number, is_used: bool) -> bool:
+def _is_stray(
+    sample: Sample, neighbour: Number, value: Number, *, is_used: bool
+) -> bool:
     """Tell if the next value to a tied quantile is an outlier, and no tick of a timer.
 
     It is one if a single row holds it, unless that ``is_used`` as a run's quantile. It
@@ -92,14 +97,16 @@ def _tick(sample: Sample, quantile: float, runs: Runs) -> float:
     value = sample.quantile(quantile)
     error = float_error(value) if isinstance(value, float) else 0
     offsets = runs.estimates - float(value - runs.origin)
-    below = sample.count_below(value - error), (offsets < -error).any()
-    above = sample.count_below(value + error, "right") + 1, (offsets > error).any()
+    rank_below = sample.count_below(value - error)
+    rank_above = sample.count_below(value + error, "right") + 1
     gaps = []
-    for rank, is_used in (below, above):
+    for rank, side in ((rank_below, LOW), (rank_above, HIGH)):
         neighbour = sample.at(rank) if 1 <= rank <= sample.n else math.inf
-        if math.isinf(neighbour) or _is_stray(sample, neighbour, value, bool(is_used)):
+        if math.isinf(neighbour):
             continue
-        gaps.append(abs(neighbour - value))
+        is_used = bool((side * offsets > error).any())
+        if not _is_stray(sample, neighbour, value, is_used=is_used):
+            gaps.append(abs(neighbour - value))
     return float(min(gaps, default=0))
 
 
@@ -113,7 +120,8 @@ def _without_noise(runs: Runs, value: Number) -> Runs:
 
 def _with_rounding(runs: Runs, observations: Observations, quantile: float) -> Runs:
     """Find out in what steps the runs' quantiles move."""
-    sample, step = observations.sample, observations.context.resolution
+    sample = observations.sample
+    step = observations.context.resolution
     if step == 0:
         return _without_noise(runs, sample.quantile(quantile))
     if step:
@@ -131,7 +139,8 @@ def read_runs(
     observations: Observations, quantile: float, estimate_method: str, kind: str
 ) -> Runs:
     """Find each run's quantile: that of its spread values, if a step is declared."""
-    design, histogram = cast(RowDesign, observations.design), observations.histogram
+    design = cast(RowDesign, observations.design)
+    histogram = observations.histogram
     origin = 0
     if kind == "difference" and observations.is_wide:
         middle = observations.sample.winsorised().quantile(quantile)
@@ -145,7 +154,8 @@ def read_runs(
         samples = _samples_of_runs(design, origin)
         if step := observations.context.resolution:
             samples = [spread(each, step) for each in samples]
-        values = [[sample_quantile(x, quantile, estimate_method)] * 3 for x in samples]
+        estimates = [sample_quantile(x, quantile, estimate_method) for x in samples]
+        values = [[estimate, estimate, estimate] for estimate in estimates]
     runs = Runs(
         labels=design.labels[1],
         sizes=np.array([each.n for each in samples]),

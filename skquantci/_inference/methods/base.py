@@ -57,4 +57,5 @@ class Method:
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
     ) -> Solution:
+        """Find the limits at every level, and the estimate."""
         raise NotImplementedError

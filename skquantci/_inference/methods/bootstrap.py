@@ -34,11 +34,16 @@ MAX_DRAWS = 10**12
 _STEPS = ("inner", "outer", "studentizing", "estimate")
 
 
-def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
-    """Check a bootstrap estimator's parameters, for the interval called ``name``."""
-    exponents, factors = {}, {}
-    # A parameter that this interval does not use is still checked.
-    for step in (step for step in _STEPS if f"{step}_factor" in parameters):
+def _read_bandwidths(
+    name: str, parameters: dict[str, Any]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the exponent and the factor of each step that an interval has."""
+    exponents = {}
+    factors = {}
+    for step in _STEPS:
+        if f"{step}_factor" not in parameters:
+            continue
+        # A parameter that this interval does not use is still checked.
         factor = check_positive(f"{step}_factor", parameters[f"{step}_factor"])
         exponent = parameters[f"{step}_exponent"]
         if exponent is not None:
@@ -46,39 +51,48 @@ def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
         if order := ORDERS[name].get(step):
             factors[step] = factor
             exponents[step] = order.default if exponent is None else exponent
+    return exponents, factors
 
-    kernel = studentizing_kernel = check_kernel("kernel", parameters["kernel"])
-    if (own := parameters["studentizing_kernel"]) is not None:
-        studentizing_kernel = check_kernel("studentizing_kernel", own)
-    n_resamples, n_inner_resamples = (
-        check_count(count, parameters.get(count, 2), least=2, most=MAX_RESAMPLES)
-        for count in ("n_resamples", "n_inner_resamples")
-    )
+
+def _read_n_resamples(name: str, parameters: dict[str, Any]) -> int:
+    """Check a number of resamples. A class with no inner ones gets the least."""
+    return check_count(name, parameters.get(name, 2), least=2, most=MAX_RESAMPLES)
+
+
+def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
+    """Check a bootstrap estimator's parameters, for the interval called ``name``."""
+    exponents, factors = _read_bandwidths(name, parameters)
+    kernel = check_kernel("kernel", parameters["kernel"])
+    studentizing_kernel = kernel
+    if parameters["studentizing_kernel"] is not None:
+        studentizing_kernel = check_kernel(
+            "studentizing_kernel", parameters["studentizing_kernel"]
+        )
     return Bootstrap(
-        name,
-        kernel,
-        studentizing_kernel,
-        exponents,
-        factors,
-        check_scale(parameters["scale"]),
-        check_option("warp", parameters["warp"], WARPS),
-        n_resamples,
-        n_inner_resamples,
-        check_option("engine", parameters["engine"], ("auto", "monte-carlo")),
-        check_gaps(parameters["gaps"], parameters["scale"]),
+        name=name,
+        kernel=kernel,
+        studentizing_kernel=studentizing_kernel,
+        exponents=exponents,
+        factors=factors,
+        n_resamples=_read_n_resamples("n_resamples", parameters),
+        n_inner_resamples=_read_n_resamples("n_inner_resamples", parameters),
+        scale=check_scale(parameters["scale"]),
+        warp=check_option("warp", parameters["warp"], WARPS),
+        engine=check_option("engine", parameters["engine"], ("auto", "monte-carlo")),
+        guards_gaps=check_gaps(parameters["gaps"], parameters["scale"]),
     )
 
 
-def exponent_notes(settings: Bootstrap) -> list[Note]:
+def exponent_notes(bootstrap: Bootstrap) -> list[Note]:
     """Note the exponents for which the paper proves nothing."""
     notes = []
-    for step, exponent in settings.exponents.items():
-        order = ORDERS[settings.name][step]
+    for step, exponent in bootstrap.exponents.items():
+        order = ORDERS[bootstrap.name][step]
         low, high = order.valid
         if not low < exponent < high and exponent != order.default:
             message = (
                 f"{step}_exponent={exponent:.4g} is outside ({low:.4g}, {high:.4g}), "
-                f"the range that the theorem for {settings.name} assumes, so coverage "
+                f"the range that the theorem for {bootstrap.name} assumes, so coverage "
                 f"may suffer. To smooth more or less, set {step}_factor."
             )
             notes.append(Note(BandwidthWarning, message))
@@ -87,31 +101,33 @@ def exponent_notes(settings: Bootstrap) -> list[Note]:
 
 @dataclass(frozen=True)
 class BootstrapMethod(Method):
-    settings: Bootstrap
+    """One of Ho and Lee's five intervals, at fixed bandwidths."""
+
+    bootstrap: Bootstrap
 
     min_samples = 2
 
     @property
     def needs_zero(self) -> bool:
-        return self.settings.warp == "log"
+        return self.bootstrap.warp == "log"
 
     @property
     def needs_spread(self) -> bool:
-        return self.settings.scale == "global" or self.settings.warp == "asinh"
+        return self.bootstrap.scale == "global" or self.bootstrap.warp == "asinh"
 
     def check(self, sample: Sample, label: str) -> None:
-        if self.settings.warp == "log" and sample.values[0] <= 0:
+        if self.bootstrap.warp == "log" and sample.values[0] <= 0:
             raise ValueError(
                 f"warp='log' needs positive data, but {label} has values at or below "
                 "zero. Use warp='asinh'."
             )
-        least, most = sample.extremes
-        if self.settings.warp == "log" and 0 < most - least < 1e-12 * most:
+        least, greatest = sample.extremes
+        if self.bootstrap.warp == "log" and 0 < greatest - least < 1e-12 * greatest:
             raise ValueError(
                 f"warp='log' would round the values of {label} together, as they "
                 "differ only in their last digits. Use warp='asinh'."
             )
-        if not is_literal(self.settings, sample.n):
+        if not is_literal(self.bootstrap, sample.n):
             return
         if sample.n > MAX_LITERAL_SAMPLES:
             raise ValueError(
@@ -119,7 +135,8 @@ class BootstrapMethod(Method):
                 f"limit of {MAX_LITERAL_SAMPLES:,}. Use engine='auto', with factors "
                 "near 1."
             )
-        if (draws := literal_draws(self.settings, sample.n)) > MAX_DRAWS:
+        draws = literal_draws(self.bootstrap, sample.n)
+        if draws > MAX_DRAWS:
             raise ValueError(
                 f"The Monte Carlo engine would draw {draws:.2g} values for {label}, "
                 f"over its limit of {MAX_DRAWS:.0e}. Use fewer resamples, or "
@@ -127,28 +144,33 @@ class BootstrapMethod(Method):
             )
 
     def draws_rows(self, n: int) -> bool:
-        return is_literal(self.settings, n)
+        return is_literal(self.bootstrap, n)
 
     def seconds(self, n: int) -> float:
-        return fit_seconds(self.settings, n)
+        return fit_seconds(self.bootstrap, n)
 
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
     ) -> Solution:
-        settings, estimate = self.settings, sample.quantile(quantile)
+        bootstrap = self.bootstrap
+        estimate = sample.quantile(quantile)
         if sample.is_constant:
-            zeros = dict.fromkeys(settings.exponents, 0.0)
+            zeros = dict.fromkeys(bootstrap.exponents, 0.0)
             exact = RankCurve(sample, quantile, "exact")
             return Solution(exact, estimate, scale=0.0, bandwidths=zeros)
-        standard = Standardized.fit(sample, quantile, settings)
-        curve: Curve
-        curve = own = bootstrap_curve(standard, settings, seed, workers)
-        if settings.guards_gaps:
-            curve = guard_gaps(own, sample, standard.warped, quantile)
-        if "estimate" in settings.exponents and curve is own:
-            estimate = float(own.warp.inverse(own.centre))
-        if settings.guards_gaps:  # without the guards, it is the paper's own interval
+
+        standardized = Standardized.fit(sample, quantile, bootstrap)
+        papers_curve = bootstrap_curve(standardized, bootstrap, seed, workers)
+        curve: Curve = papers_curve
+        if bootstrap.guards_gaps:
+            curve = guard_gaps(papers_curve, sample, standardized.warped, quantile)
+        # I1-kappa has a smoothed estimate, which would mislead beside a gap.
+        if "estimate" in bootstrap.exponents and curve is papers_curve:
+            estimate = float(papers_curve.warp.inverse(papers_curve.centre))
+        if bootstrap.guards_gaps:
             curve = WithinSampleCurve.around(curve, sample, quantile)
-        scale = standard.units.scale
-        bandwidths = {k: scale * v for k, v in settings.bandwidths(sample.n).items()}
+
+        scale = standardized.units.scale
+        in_scales = bootstrap.bandwidths(sample.n)
+        bandwidths = {step: scale * width for step, width in in_scales.items()}
         return Solution(curve, estimate, scale=scale, bandwidths=bandwidths)

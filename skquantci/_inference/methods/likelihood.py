@@ -17,6 +17,8 @@ _MAX_WIDTH = 1e7  # times the range of the data
 
 @dataclass(frozen=True)
 class LikelihoodMethod(Method):
+    """The checked parameters of `EmpiricalLikelihoodQuantileCI`."""
+
     correction: str
     kernel: Kernel
     scale: str | float
@@ -36,17 +38,25 @@ class LikelihoodMethod(Method):
             # scale would smooth the bulk of the data up to the quantile.
             scale = min(scale, global_scale(sample))
         bandwidth = self.factor * scale * sample.n**-self.exponent
-        curve: Curve = RankCurve(sample, quantile, "exact")
-        if not sample.is_constant:
-            if not 0 < bandwidth / _MAX_WIDTH < sample.values[-1] - sample.values[0]:
-                raise ValueError(
-                    f"A bandwidth of {bandwidth:.3g} is out of all proportion to the "
-                    "data. Use scale='local', and a factor near 1."
-                )
-            curve = likelihood_curve(
-                sample, quantile, self.kernel, bandwidth, self.correction
+        return Solution(
+            curve=self._curve(sample, quantile, bandwidth),
+            estimate=sample.quantile(quantile),
+            scale=scale,
+            bandwidths={"estimate": bandwidth},
+        )
+
+    def _curve(self, sample: Sample, quantile: float, bandwidth: float) -> Curve:
+        if sample.is_constant:
+            return RankCurve(sample, quantile, "exact")
+        data_range = sample.values[-1] - sample.values[0]
+        if not 0 < bandwidth / _MAX_WIDTH < data_range:
+            raise ValueError(
+                f"A bandwidth of {bandwidth:.3g} is out of all proportion to the "
+                "data. Use scale='local', and a factor near 1."
             )
-            if self.guards_gaps:
-                curve = guard_gaps(curve, sample, sample, quantile)
-        estimate, bandwidths = sample.quantile(quantile), {"estimate": bandwidth}
-        return Solution(curve, estimate, scale=scale, bandwidths=bandwidths)
+        curve = likelihood_curve(
+            sample, quantile, self.kernel, bandwidth, self.correction
+        )
+        if self.guards_gaps:
+            return guard_gaps(curve, sample, sample, quantile)
+        return curve

@@ -34,28 +34,35 @@ MAX_CANDIDATES = 10_000
 MAX_INTERVALS = 10**8  # candidates times outermost samples
 
 
-def read_grid(param_grid: Any, settings: Bootstrap) -> list[dict[str, Any]]:
+def _searchable_parameters(bootstrap: Bootstrap) -> list[str]:
+    names = []
+    for step in bootstrap.exponents:
+        names += [f"{step}_factor", f"{step}_exponent"]
+    names += ["kernel", "scale"]
+    if "studentizing" in bootstrap.exponents:
+        names.append("studentizing_kernel")
+    return names
+
+
+def read_grid(param_grid: Any, bootstrap: Bootstrap) -> list[dict[str, Any]]:
     """Check a grid in scikit-learn's form, and list its candidates."""
     grids = [param_grid] if isinstance(param_grid, Mapping) else param_grid
     if not isinstance(grids, list | tuple):
         raise TypeError(
             f"param_grid must be None, a dict or a list of dicts; got {param_grid!r}."
         )
-    searchable = [
-        f"{s}_{part}" for s in settings.exponents for part in ("factor", "exponent")
-    ]
-    searchable += ["kernel", "scale"]
-    searchable += ["studentizing_kernel"] * ("studentizing" in settings.exponents)
+    searchable = _searchable_parameters(bootstrap)
     grid = ParameterGrid(grids)
     if not any(grids):
         raise ValueError(
             f"param_grid is empty. List values for some of {searchable}, or pass None "
             "for the paper's grid."
         )
-    if unknown := {name for part in grids for name in part} - set(searchable):
+    names = {name for part in grids for name in part}
+    if unknown := names - set(searchable):
         raise ValueError(
             f"param_grid has {sorted(map(str, unknown))}, unknown to the search for "
-            f"{settings.name}. Its parameters are {searchable}."
+            f"{bootstrap.name}. Its parameters are {searchable}."
         )
     size = sum(math.prod(map(len, part.values())) for part in grids)
     if size > MAX_CANDIDATES:
@@ -72,18 +79,20 @@ class SearchScores:
 
     candidates: list[dict[str, Any]]
     misses: Floats
-    errors: Floats
+    errors: Floats  # of the coverage, summed over both tails
     lengths: Floats
-    ranks: Integers
+    ranks: Integers  # from 1, for the best
     best: Method
     seed: int  # of the refit
 
 
 @dataclass(frozen=True)
 class SearchMethod(Method):
-    base: Bootstrap
+    """One of Ho and Lee's intervals, at the bandwidths that their section 3 chooses."""
+
+    base: Bootstrap  # at the estimator's own bandwidths
     parameters: dict[str, Any]  # of the estimator
-    grid: list[dict[str, Any]] | None
+    grid: list[dict[str, Any]] | None  # None takes the paper's
     tails: Tails
     n_outermost: int
     oversmoothing: float
@@ -99,18 +108,22 @@ class SearchMethod(Method):
         if self.grid is not None:
             return self.grid
         factors = default_factors(self.base, n)
-        return list(
-            ParameterGrid({f"{s}_factor": f.tolist() for s, f in factors.items()})
-        )
+        grid = {f"{step}_factor": values.tolist() for step, values in factors.items()}
+        return list(ParameterGrid(grid))
 
-    def settings(self, candidate: dict[str, Any]) -> Bootstrap:
+    def _bootstrap_of(self, candidate: dict[str, Any]) -> Bootstrap:
         return read_bootstrap(self.base.name, self.parameters | candidate)
+
+    @property
+    def users_bootstraps(self) -> list[Bootstrap]:
+        """Those of the user's grid or, if there is none, that of the estimator."""
+        return [self._bootstrap_of(candidate) for candidate in self.grid or [{}]]
 
     def _n_intervals(self, n: int) -> int:
         return self.n_outermost * len(self.candidates(n))
 
     def draws_rows(self, n: int) -> bool:
-        return is_literal_search([self.settings(each) for each in self.grid or [{}]], n)
+        return is_literal_search(self.users_bootstraps, n)
 
     def check(self, sample: Sample, label: str) -> None:
         BootstrapMethod(self.base).check(sample, label)
@@ -128,7 +141,8 @@ class SearchMethod(Method):
                 "with factors near 1."
             )
         cures = ["use fewer candidates", "lower n_outermost"]
-        cures += ["pass engine='auto', with factors near 1"] * self.draws_rows(sample.n)
+        if self.draws_rows(sample.n):
+            cures.append("pass engine='auto', with factors near 1")
         announce(self.seconds(sample.n), "The search for one quantile", cures)
 
     def seconds(self, n: int) -> float:
@@ -139,24 +153,35 @@ class SearchMethod(Method):
     def solve(
         self, sample: Sample, quantile: float, seed: int, workers: Workers
     ) -> Solution:
-        params = self.candidates(sample.n)
-        candidates = [self.settings(each) for each in params]
-        misses, lengths = np.zeros((len(params), 2)), np.zeros(len(params))
+        candidates = self.candidates(sample.n)
+        bootstraps = [self._bootstrap_of(candidate) for candidate in candidates]
+        misses = np.zeros((len(candidates), 2))
+        lengths = np.zeros(len(candidates))
         if not sample.is_constant:
-            misses[:, np.flatnonzero(self.tails)], margins = simulate(
+            closed_misses, margins = simulate(
                 Standardized.fit(sample, quantile, self.base),
                 self.base,
-                candidates,
+                bootstraps,
                 closed_sides(self.tails),
                 n_outermost=self.n_outermost,
                 oversmoothing=self.oversmoothing,
                 seed=seed,
                 run=workers,
             )
+            misses[:, np.flatnonzero(self.tails)] = closed_misses
             lengths = margins.sum(axis=1)
         errors = np.abs(misses - self.tails).sum(axis=1)
         ranks = rank_candidates(errors, lengths)
-        best = BootstrapMethod(candidates[ranks.argmin()])
-        seed = seed if self.refit_seed is None else self.refit_seed
-        scores = SearchScores(params, misses, errors, lengths, ranks, best, seed)
-        return best.solve(sample, quantile, seed, workers)._replace(search=scores)
+
+        best = BootstrapMethod(bootstraps[ranks.argmin()])
+        refit_seed = seed if self.refit_seed is None else self.refit_seed
+        scores = SearchScores(
+            candidates=candidates,
+            misses=misses,
+            errors=errors,
+            lengths=lengths,
+            ranks=ranks,
+            best=best,
+            seed=refit_seed,
+        )
+        return best.solve(sample, quantile, refit_seed, workers)._replace(search=scores)

@@ -12,13 +12,14 @@ and for one step less. Other tied and bucketed limits move in steps. They are pl
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skquantci._inference.comparisons.rounded import MAX_FINE_STEP, look_near
 from skquantci._inference.limits import Limits
+from skquantci._inference.planning.goal import MAX_DISAGREEMENT, Goal
 from skquantci._inference.pvalues import least_tail
 from skquantci._inference.settings import Settings
 from skquantci._inference.solving import solve
@@ -34,7 +35,6 @@ from skquantci._math.curves import (
     LOW,
     SIDES,
     Effective,
-    Tails,
     closed_sides,
 )
 from skquantci._math.ranks.binomial import samples_needed
@@ -55,46 +55,16 @@ _MIN_DEGREES = 9  # no plan has fewer than ten clusters
 # A comparison judges its step by a noisy standard error, so from this share of the size
 # at which the step becomes coarse, it may take either rule. A plan then suits both.
 _SURELY_FINE = 0.5
-MAX_DISAGREEMENT = 2  # between the plans at the two ends of the pilot's own error
 
 
-class Goal(NamedTuple):
-    """What to plan for. For a ratio, widths are between logarithms."""
-
-    width: float  # the effect, or twice the half-width
-    is_ratio: bool
-    tails: Tails
-    power: float | None  # None plans one quantile's interval
-    allocation: float = 1.0  # the size of the changed arm over that of the baseline
-
-    @property
-    def smaller_arm(self) -> float:
-        """The size of the smaller arm over that of the baseline."""
-        return min(self.allocation, 1.0)
-
-    @property
-    def balance(self) -> float:
-        """The size of the smaller arm over that of the larger."""
-        return min(self.allocation, 1 / self.allocation)
-
-    @property
-    def variance_factor(self) -> float:
-        """The variance of a difference over that of the baseline's quantile."""
-        return 1 + 1 / self.allocation
-
-    @property
-    def sides(self) -> tuple[int, ...]:
-        """The sides whose limits count towards the width."""
-        return SIDES if self.power else tuple(x for _, x in closed_sides(self.tails))
-
-
-def _steps_of(found: Observations) -> Steps:
-    if histogram := found.histogram:
-        shares = np.append(0, histogram.buckets.cumsum()) / found.sample.n
+def _steps_of(observations: Observations) -> Steps:
+    if histogram := observations.histogram:
+        shares = np.append(0, histogram.buckets.cumsum()) / observations.sample.n
         return Steps(histogram.values.astype(float), shares)
-    values, shares = found.distribution()
+    values, shares = observations.distribution()
     if shares[-1] < 1 - 1e-9:  # the rest is censored
-        values, shares = np.append(values, math.inf), np.append(shares, 1)
+        values = np.append(values, math.inf)
+        shares = np.append(shares, 1)
     return Steps.of_values(values.astype(float), shares)
 
 
@@ -103,16 +73,21 @@ class Pilot:
     """A fully sorted pilot with its limits, and the goal."""
 
     settings: Settings
-    found: Observations
+    observations: Observations
     limits: Limits
     goal: Goal
 
     @classmethod
-    def of(cls, settings: Settings, found: Observations, goal: Goal) -> Self:
-        if found.context.resolution:  # a time's limits then fall between its ticks
-            found = found.with_context(unit=NUMBER)
+    def of(cls, settings: Settings, observations: Observations, goal: Goal) -> Self:
+        if (
+            observations.context.resolution
+        ):  # a time's limits then fall between its ticks
+            observations = observations.with_context(unit=NUMBER)
         (quantile,) = settings.quantiles
-        return cls(settings, found, solve(settings, found, quantile), goal)
+        limits = solve(settings, observations, quantile)
+        return cls(
+            settings=settings, observations=observations, limits=limits, goal=goal
+        )
 
     def _limit(self, score: float, side: int) -> float:
         """Return the pilot's limit at a normal score."""
@@ -123,14 +98,19 @@ class Pilot:
         moved = angle(self.limits.quantile) + side * score / (2 * math.sqrt(self._size))
         half_a_row = angle(0.5 / self._size)
         moved = np.clip(moved, half_a_row, math.pi / 2 - half_a_row)
-        estimate = solve(self.settings, self.found, math.sin(moved) ** 2).estimate
+        estimate = solve(
+            self.settings, self.observations, math.sin(moved) ** 2
+        ).estimate
         return estimate if math.isfinite(estimate) else side * math.inf
 
     def _interval_width(self, low_score: float, high_score: float) -> float:
         """Return an interval's width or, for one side, twice that side's."""
-        sides, scores = self.goal.sides, {LOW: low_score, HIGH: high_score}
+        sides = self.goal.sides
+        scores = {LOW: low_score, HIGH: high_score}
         ends = [self._limit(scores[side], side) for side in sides]
-        low, high = sorted([*ends, self.limits.estimate][:2])
+        if len(ends) == 1:
+            ends.append(self.limits.estimate)
+        low, high = sorted(ends)
         if math.isinf(low) or math.isinf(high) or (self.goal.is_ratio and low <= 0):
             return math.inf
         width = math.log(high / low) if self.goal.is_ratio else float(high - low)
@@ -154,17 +134,20 @@ class Pilot:
     def _score_of(self, width: float) -> float:
         """Return the greatest score at which the pilot resolves a width."""
         reference_score = -float(ndtri(_REFERENCE_TAIL))
-        if (reference := self._width(reference_score)) >= width:
-            return reference_score * width / reference
+        reference_width = self._width(reference_score)
+        if reference_width >= width:
+            return reference_score * width / reference_width
         if self._width(_MAX_SCORE) >= width:
             tail = least_tail(lambda tail: width - self._width(-ndtri(tail)), 0.0)
             return -float(ndtri(tail))
         scores = _MAX_SCORE * _GROWTHS[_GROWTHS >= 1] ** 0.5
-        return float(scores[max(bisect_left(scores, width, key=self._width) - 1, 0)])
+        first_too_wide = bisect_left(scores, width, key=self._width)
+        return float(scores[max(first_too_wide - 1, 0)])
 
     def _check(self) -> None:
         """Refuse a pilot that does not show how the values spread at the quantile."""
-        limits, label = self.limits, self.limits.context.label
+        limits = self.limits
+        label = limits.context.label
         subject = f"{limits.quantile:.12g} quantile of {label}"
         ends = limits.interval((_REFERENCE_TAIL, _REFERENCE_TAIL))
         if any(end.method == "censored" for end in ends):
@@ -197,44 +180,50 @@ class Pilot:
     @property
     def _size(self) -> float:
         """The number of independent rows that the pilot is worth."""
-        if self.found.events:
+        if self.observations.events:
             return float(self.limits.size)
         return float(min(self.limits.effective(side).size for side in SIDES))
 
     def _smooth_growth(self) -> float:
         """Return the multiple of the pilot that meets the goal, if nothing is tied."""
-        width, _, tails, power, _ = self.goal
-        needed = -float(ndtri(min(max(tails), 0.5)))
-        if power:  # the effect is so many standard errors, which two limits share
-            needed = float(ndtri(power) - ndtri(max(tails)))
-            needed *= math.sqrt(self.goal.variance_factor) / (1 + self.goal.balance)
-        shown = self._score_of(width)
-        if needed > math.sqrt(_GROWTHS[-1]) * shown:
+        goal = self.goal
+        tail = max(goal.tails)
+        if goal.power:  # the effect is so many standard errors, which two limits share
+            needed_score = float(ndtri(goal.power) - ndtri(tail))
+            needed_score *= math.sqrt(goal.variance_factor) / (1 + goal.balance)
+        else:
+            needed_score = -float(ndtri(min(tail, 0.5)))
+        pilot_score = self._score_of(goal.width)
+        if needed_score > math.sqrt(_GROWTHS[-1]) * pilot_score:
             raise ValueError(
                 "No sample could be large enough for so small an effect or half_width. "
                 "Check that it is in the unit of the pilot."
             )
-        return float(needed / shown) ** 2
+        return float(needed_score / pilot_score) ** 2
 
     def _stepped_growth(self, steps: Steps, errors: Floats) -> float:
-        """Do the same for steps, on average over some errors in the pilot's shares."""
-        width, is_ratio, tails, power, allocation = self.goal
-        size, degrees = self._size, min(self.limits.effective(x).degrees for x in SIDES)
+        """Return the multiple that meets the goal, if the limits move in steps.
+
+        It is an average over some ``errors`` of the pilot's shares, in standard errors.
+        """
+        goal = self.goal
+        size = self._size
+        degrees = min(self.limits.effective(side).degrees for side in SIDES)
         angles = angle(self.limits.quantile) + errors / (2 * math.sqrt(size))
 
         def suffices(growth: float) -> bool:
-            planned = max(growth * self.goal.smaller_arm * degrees, _MIN_DEGREES)
-            tail = Effective(growth * size, planned).tail(max(tails))
-            if power:
-                sizes = growth * size, growth * size * allocation
-                return steps.power(angles, sizes, tail, width, is_ratio) >= power
-            own = steps.mean_width(
-                angles, growth * size, tail, self.goal.sides, is_ratio
-            )
-            return own <= width
+            n = growth * size
+            planned_degrees = max(growth * goal.smaller_arm * degrees, _MIN_DEGREES)
+            tail = Effective(n, planned_degrees).tail(max(goal.tails))
+            if goal.power:
+                sizes = n, n * goal.allocation
+                power = steps.power(angles, sizes, tail, goal.width, goal.is_ratio)
+                return power >= goal.power
+            width = steps.mean_width(angles, n, tail, goal.sides, goal.is_ratio)
+            return width <= goal.width
 
         first = int(_GROWTHS.searchsorted(1 / size))
-        index = bisect_left(_GROWTHS, True, first, key=suffices)
+        index = bisect_left(_GROWTHS, x=True, lo=first, key=suffices)
         return float(_GROWTHS[index]) if index < len(_GROWTHS) else math.inf
 
     def _fits_in_buckets(self, steps: Steps) -> bool:
@@ -245,21 +234,24 @@ class Pilot:
         return bool(self.goal.width <= bucket * (2 if self.goal.power else 1))
 
     def _plan_steps(self) -> tuple[float, list[Note]]:
-        steps, label = _steps_of(self.found), self.limits.context.label
+        """Plan for limits that move in steps, and note if the pilot cannot say."""
+        steps = _steps_of(self.observations)
+        label = self.limits.context.label
         growth = self._stepped_growth(steps, normal_scores(41))
-        if math.isinf(growth) or (
-            self.found.histogram and self._fits_in_buckets(steps)
-        ):
+        is_bucketed = self.observations.histogram is not None
+        if math.isinf(growth) or (is_bucketed and self._fits_in_buckets(steps)):
             raise ValueError(
                 f"The values of {label} are tied or bucketed in steps as large as what "
                 "is asked for, and no size is sure to resolve less than one step. Ask "
                 "for a larger effect or half_width or, if the values are rounded, keep "
                 "more digits or pass their step as resolution."
             )
-        each = [self._stepped_growth(steps, x) for x in normal_scores(15)[:, None]]
-        if max(each) <= MAX_DISAGREEMENT * min(each):
+        errors = normal_scores(15)[:, None]
+        growths = [self._stepped_growth(steps, error) for error in errors]
+        if max(growths) <= MAX_DISAGREEMENT * min(growths):
             return growth, []
-        least, most = min(each) / growth, max(each) / growth
+        least = min(growths) / growth
+        most = max(growths) / growth
         worst = f"up to {most:.2g} times" if most < math.inf else "no size may do"
         message = (
             f"The values of {label} are tied or bucketed, so the size depends on how "
@@ -272,7 +264,8 @@ class Pilot:
 
     def _least_growth(self) -> float:
         """Return the least multiple of the pilot that gives finite limits."""
-        limits, growth = self.limits, 0.0
+        limits = self.limits
+        growth = 0.0
         for tail, side in closed_sides(self.goal.tails):
             effective = limits.effective(side)
             needed = samples_needed(limits.quantile, effective.tail(tail), side)
@@ -283,18 +276,18 @@ class Pilot:
 
     def _spread(self, step: float, width: float) -> "Pilot":
         """Return the pilot with its values spread out, and another width to resolve."""
-        if histogram := self.found.histogram:
+        if histogram := self.observations.histogram:
             sample = spread_buckets(histogram.values.astype(float), histogram.buckets)
-            found = self.found._replace(sample=sample, histogram=None)
-            found = found.with_context(unit=NUMBER)
+            observations = self.observations._replace(sample=sample, histogram=None)
+            observations = observations.with_context(unit=NUMBER)
         else:
-            found = self.found.with_context(resolution=step)
+            observations = self.observations.with_context(resolution=step)
         settings = replace(self.settings, guard_ties=False)
-        return Pilot.of(settings, found, self.goal._replace(width=width))
+        return Pilot.of(settings, observations, self.goal._replace(width=width))
 
     def _plan_rounded(self) -> tuple[float, list[Note]]:
         """Plan a comparison of tied values, for the rule that it will take."""
-        near = look_near(self.settings, self.found, self.limits)
+        near = look_near(self.settings, self.observations, self.limits)
         rounding = near.runs.rounding() if near and self.goal.power else None
         if near is None or rounding is None:
             return self._plan_steps()
@@ -315,17 +308,19 @@ class Pilot:
     def growth(self) -> tuple[float, list[Note]]:
         """Return the multiple of the pilot that meets the goal, and any notes on it."""
         self._check()
-        quantile, is_stepped = self.limits.quantile, self.limits.solution.is_tied
-        is_spread = bool(self.found.context.resolution)
-        growth, notes = 0.0, list[Note]()
+        quantile = self.limits.quantile
+        is_stepped = self.limits.solution.is_tied
+        is_spread = bool(self.observations.context.resolution)
+        growth = 0.0
+        notes: list[Note] = []
         if not is_stepped:
             growth = self._smooth_growth()
-        if not (is_stepped or is_spread or self.found.events):
+        if not (is_stepped or is_spread or self.observations.events):
             # Ties that are too short to matter in the pilot may do in a larger sample.
-            is_stepped = ties_matter(self.found.sample, quantile, max(growth, 1))
+            is_stepped = ties_matter(self.observations.sample, quantile, max(growth, 1))
         if is_stepped and is_spread:
             growth, notes = self._plan_steps()
-            message = larger_step_message(self.found.context, quantile)
+            message = larger_step_message(self.observations.context, quantile)
             notes.append(Note(QuantileCIWarning, message))
         elif is_stepped:
             growth, notes = self._plan_rounded()

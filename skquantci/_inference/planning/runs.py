@@ -9,13 +9,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from skquantci._inference.comparisons.run_quantiles import Runs, read_runs
-from skquantci._inference.comparisons.runs import (
-    check_run_quantiles,
-    short_run_notes,
-    warm_up_notes,
-)
-from skquantci._inference.planning.rows import MAX_DISAGREEMENT, Goal
+from skquantci._inference.comparisons.runs import check_run_quantiles
+from skquantci._inference.planning.goal import MAX_DISAGREEMENT, Goal
 from skquantci._inference.settings import Settings
+from skquantci._inference.wording.run_notes import short_run_notes, warm_up_notes
 from skquantci._input.observations import Observations
 from skquantci._math.arrays import Floats
 from skquantci._math.comparisons.run_power import (
@@ -38,11 +35,14 @@ Power = Callable[[Floats], float]
 
 def _plain_power(runs: Runs, goal: Goal) -> Power | None:
     """Return the power of Student's t, or None if no number of runs has any."""
-    values, step = runs.values, runs.rounding
+    values = runs.values
+    step = runs.rounding
     if goal.is_ratio:
-        values, step = np.log(values), step / runs.estimates.mean()
-    deviation = max(values[1].std(ddof=1), step / math.sqrt(12))
-    effect = goal.width - np.mean(values[2] - values[0])  # less the width of a bucket
+        values = np.log(values)
+        step = step / runs.estimates.mean()
+    least, estimates, most = values
+    deviation = max(estimates.std(ddof=1), step / math.sqrt(12))
+    effect = goal.width - np.mean(most - least)  # less the width of a bucket
     if not deviation or effect <= _LEAST_EFFECT * deviation:
         return None
     return partial(
@@ -58,8 +58,9 @@ def _power_on_ticks(recorded: Runs, spread: Runs, goal: Goal) -> Power:
     then allows for rounding. That is much likelier if the runs vary a little less than
     the pilot's, so the plan also holds for a lower confidence limit of their deviation.
     """
-    tick, on_a_tick = recorded.rounding, np.sort(recorded.estimates)[0]
-    mean = (spread.estimates.mean() - on_a_tick) / tick
+    tick = recorded.rounding
+    origin = recorded.estimates.min()  # which lies on a tick
+    mean = (spread.estimates.mean() - origin) / tick
     estimated = max(spread.estimates.std(ddof=1) / tick, _LEAST_EFFECT)
     degrees = len(spread.estimates) - 1
     lower_limit = estimated * math.sqrt(degrees / chdtri(degrees, _DEVIATION_TAIL))
@@ -79,7 +80,8 @@ def _power_on_ticks(recorded: Runs, spread: Runs, goal: Goal) -> Power:
 
 def _few_runs_notes(n_runs: int) -> list[Note]:
     degrees = n_runs - 1
-    if (factor := degrees / chdtri(degrees, 0.9)) <= MAX_DISAGREEMENT:
+    factor = degrees / chdtri(degrees, 0.9)
+    if factor <= MAX_DISAGREEMENT:
         return []
     message = (
         f"The pilot has only {n_runs} runs, which say little of how runs vary. One "
@@ -93,8 +95,10 @@ def plan_runs(
     settings: Settings, pilot: Observations, goal: Goal, power: float
 ) -> tuple[int, list[Note]]:
     """Return the baseline's runs that have a power, and notes on the pilot."""
-    (quantile,), label = settings.quantiles, pilot.context.label
-    kind, method = "ratio" if goal.is_ratio else "difference", settings.estimate_method
+    (quantile,) = settings.quantiles
+    label = pilot.context.label
+    kind = "ratio" if goal.is_ratio else "difference"
+    method = settings.estimate_method
     runs = read_runs(pilot, quantile, method, kind)
     check_run_quantiles([runs], kind, quantile, label)
     notes = short_run_notes([runs], quantile, label) + warm_up_notes(settings, pilot)

@@ -28,7 +28,7 @@ def _excluding_tail(difference: Between, value: float, side: int) -> float:
     return least_tail(distance_beyond, tolerance=_TOLERANCE)
 
 
-def _check_whole(fitted: Regression, task: str) -> None:
+def _check_not_from_0_3_0(fitted: Regression, task: str) -> None:
     if isinstance(fitted.planes[0].laws, BorrowedLaws):
         raise ValueError(
             f"This model was fitted by skquantci 0.3.0, which did not keep what {task} "
@@ -36,37 +36,42 @@ def _check_whole(fitted: Regression, task: str) -> None:
         )
 
 
-def planes_between(fitted: Regression, between: Any, is_pair: bool) -> list[Plane]:
-    _check_whole(fitted, "a contrast between quantiles")
-    return [fitted.planes[i] for i in read_between(between, fitted.quantiles, is_pair)]
+def planes_between(fitted: Regression, between: Any, *, is_pair: bool) -> list[Plane]:
+    """Return the planes of the quantiles that the user's ``between`` names."""
+    _check_not_from_0_3_0(fitted, "a contrast between quantiles")
+    indices = read_between(between, fitted.quantiles, is_pair=is_pair)
+    return [fitted.planes[index] for index in indices]
 
 
 def contrast_between(
     planes: list[Plane], weights: Floats, value: float, tails: Tails, alternative: str
 ) -> tuple[float, Floats, float]:
     """Return the estimate, limits and p-value of a difference between planes."""
-    difference, sides = (
-        Between(planes[0], planes[1], weights),
-        TESTED_SIDES[alternative],
-    )
-    estimate, low, high = (
-        difference.noise.equated(figure, value)
-        for figure in (difference.estimate, *map(difference.limit, tails, SIDES))
-    )
-    limits, count = np.array([low, high]), len(sides)
-    side = sides[0] if count == 1 else (HIGH if value > difference.estimate else LOW)
+    difference = Between(planes[0], planes[1], weights)
+    # A figure that differs from the tested value only by rounding is made equal to it.
+    estimate = difference.noise.equated(difference.estimate, value)
+    limits = [
+        difference.noise.equated(difference.limit(tail, side), value)
+        for tail, side in zip(tails, SIDES, strict=True)
+    ]
+
+    sides = TESTED_SIDES[alternative]
+    side = sides[0]
+    if len(sides) == 2:  # only the limit on the side of the value can exclude it
+        side = HIGH if value > difference.estimate else LOW
     tail = max(_excluding_tail(difference, value, side), LEAST_TAIL)
-    return estimate, limits, min(count * tail, 1.0)
+    return estimate, np.array(limits), min(len(sides) * tail, 1.0)
 
 
 def identified_contrasts(fitted: Regression, terms: list[int]) -> Floats:
     """Return the contrasts among some terms that the data can tell from zero."""
-    _check_whole(fitted, "a joint test")
+    _check_not_from_0_3_0(fitted, "a joint test")
     weights = fitted.planes[0].whitening.identified_mixes(fitted.term_weights[terms])
-    if lost := [fitted.terms[i] for i in terms if not weights[:, i].any()]:
+    unidentified = [fitted.terms[i] for i in terms if not weights[:, i].any()]
+    if unidentified:
         cause = (
-            f"The data cannot identify {lost}, whose columns are constant or collinear "
-            "with others"
+            f"The data cannot identify {unidentified}, whose columns are constant or "
+            "collinear with others"
         )
         cure = "Drop one of those columns, or test all of them together."
         if not len(weights):
@@ -78,7 +83,8 @@ def identified_contrasts(fitted: Regression, terms: list[int]) -> Floats:
 def _pvalue_of_one(planes: list[Plane], weights: Floats) -> float:
     """Return the two-sided p-value that `contrast` gives."""
     if len(planes) > 1:
-        return contrast_between(planes, weights, 0, (0, 0), "two-sided")[2]
+        _, _, pvalue = contrast_between(planes, weights, 0, (0, 0), "two-sided")
+        return pvalue
     tail = planes[0].excluding_tails(weights[None], np.zeros(1)).min()
     return min(2 * max(float(tail), LEAST_TAIL), 1.0)
 

@@ -26,7 +26,7 @@ _MAX_READINGS = 8  # each costs a few passes over the rows
 class Share(NamedTuple):
     """A sample's share at or below a value. Buckets or censoring may hide a part."""
 
-    least: Any
+    least: Any  # that the share can be
     estimate: Any
     most: Any
     hidden_by: str = ""  # "censoring", "bucket", or the "edge" that a bucket includes
@@ -50,50 +50,56 @@ def _nearest_edge(edges: list[Number], value: Number) -> Number:
 
 def _in_buckets(histogram: Column, value: Number) -> Share:
     """Take the values of a bucket as evenly spread, but for any on its lower edge."""
-    edges, counts = histogram.values.tolist(), histogram.buckets
+    edges = histogram.values.tolist()
+    counts = histogram.buckets
     value = _nearest_edge(edges, value)
     bucket = bisect_right(edges, value) - 1
     if not 0 <= bucket < len(counts):
-        return Share.known(float(bucket >= 0))
-    total, n_below = int(counts.sum()), int(counts[:bucket].sum())
+        return Share.known(0.0 if bucket < 0 else 1.0)
+    total = int(counts.sum())
+    n_below = int(counts[:bucket].sum())
     least_on_edge, most_on_edge = histogram.on_lower_edges[:, bucket].tolist()
     least = (n_below + least_on_edge) / total
     low, high = edges[bucket : bucket + 2]
     if value == low:
         most = (n_below + most_on_edge) / total
-        return Share(least, least, most, "edge" if most > least else "")
+        return Share(least, least, most, hidden_by="edge" if most > least else "")
     most = (n_below + int(counts[bucket])) / total
     if most == least:
         return Share.known(most)
-    if math.inf in (-low, high):
-        return Share(least, most if low == -math.inf else least, most, "censoring")
-    part = float((value - low) / (high - low))
-    return Share(least, least + part * (most - least), most, "bucket")
+    if low == -math.inf:
+        return Share(least, most, most, hidden_by="censoring")
+    if high == math.inf:
+        return Share(least, least, most, hidden_by="censoring")
+    fraction = float((value - low) / (high - low))
+    return Share(least, least + fraction * (most - least), most, hidden_by="bucket")
 
 
 def amid_censoring(share: float, censoring: Censoring | None, value: Number) -> Share:
     """Allow for the censored values that may lie on either side of a value."""
     if censoring is None:
         return Share.known(share)
-    (low, high), (first, last) = censoring.points, censoring.estimable
+    low, high = censoring.points
+    first, last = censoring.estimable
     if first > 0 and low is not None and value < low:
-        return Share(0, share, share, "censoring")
+        return Share(0, share, share, hidden_by="censoring")
     if last < 1 and high is not None and value > high:
-        return Share(share, share, 1, "censoring")
+        return Share(share, share, 1, hidden_by="censoring")
     return Share.known(share)
 
 
-def sample_share(observed: Observations, value: Number) -> Share:
+def sample_share(observations: Observations, value: Number) -> Share:
     """Return the share in a sample that is wholly sorted, or in each of a batch."""
-    sample, censoring = observed.sample, observed.context.censoring
-    if observed.histogram:
-        return _in_buckets(observed.histogram, value)
+    sample = observations.sample
+    censoring = observations.context.censoring
+    if observations.histogram:
+        return _in_buckets(observations.histogram, value)
     if isinstance(sample, Batch):
         bound = greatest_float_within(with_last_bits(value))
         return Share.known(sample.count_below(bound, "right") / sample.n)
     if not sample.n:
         return EMPTY
-    values, shares = observed.distribution()
+    values, shares = observations.distribution()
     count = bisect_right(range(len(values)), with_last_bits(value), key=values.item)
     if count:
         share = min(float(shares[count - 1]), 1.0)
@@ -117,7 +123,7 @@ def binomial_limit(count: Numbers, size: Numbers, tail: float, side: int) -> Num
 
 
 def share_limit(
-    found: Observations, share: Numbers, tail: float, side: int
+    observations: Observations, share: Numbers, tail: float, side: int
 ) -> tuple[Numbers, Numbers]:
     """Return a limit and its effective size, after Korn and Graubard (1998).
 
@@ -125,35 +131,44 @@ def share_limit(
     1 has too few rows beyond it to show their dependence. So the size is read again at
     the limit, as that quantile's own would be, for as long as that moves it outward.
     """
-    design, size = found.design, found.context.n
+    design = observations.design
+    size = observations.context.n
+    widest = 1.0 if side == HIGH else 0.0
     if not tail or not for_any(size > 0):
-        return float(side == HIGH), size
-    if design and design.n_independent < 2:
-        return float(side == HIGH), 1
+        return widest, size
     if not design:
         return binomial_limit(share * size, size, tail, side), size
+    if design.n_independent < 2:
+        return widest, 1
     limit = share
     for _ in range(_MAX_READINGS):
         level = min(max(limit, 0.5 / design.n), 1 - 0.5 / design.n)
-        own = effective_sizes(design, level)[1][side == LOW]
-        further = binomial_limit(share * own.size, own.size, own.tail(tail), side)
-        if side * further <= side * limit:
+        _, (for_low, for_high) = effective_sizes(design, level)
+        effective = for_high if side == LOW else for_low
+        count = share * effective.size
+        next_limit = binomial_limit(count, effective.size, effective.tail(tail), side)
+        if side * next_limit <= side * limit:
             break
-        limit, size = further, own.size
+        limit = next_limit
+        size = effective.size
     return limit, size
 
 
 def censored_limit(
-    settings: Settings, found: Observations, value: Number, tail: float, side: int
+    settings: Settings,
+    observations: Observations,
+    value: Number,
+    tail: float,
+    side: int,
 ) -> float:
     """Return the level at which a quantile's limit passes a value, amid censoring."""
     if not tail:
-        return float(side == HIGH)
+        return 1.0 if side == HIGH else 0.0
 
     def is_over(step: int) -> bool:
-        return bool(
-            solve(settings, found, step / _STEPS).limit(tail, -side)
-            > with_last_bits(value)
-        )
+        limits = solve(settings, observations, step / _STEPS)
+        return bool(limits.limit(tail, -side) > with_last_bits(value))
 
-    return (bisect_left(range(_STEPS), True, 1, key=is_over) - (side == LOW)) / _STEPS
+    first_over = bisect_left(range(_STEPS), x=True, lo=1, key=is_over)
+    step = first_over - 1 if side == LOW else first_over
+    return step / _STEPS

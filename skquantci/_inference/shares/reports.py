@@ -1,10 +1,9 @@
 """From a sample's shares to their limits and notes, for one call or for a table."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from skquantci._inference.doubts import find_doubt
+from skquantci._inference.dependence_checks import find_dependence_problem
 from skquantci._inference.observing import observe
 from skquantci._inference.reports import Report
 from skquantci._inference.settings import Settings
@@ -14,13 +13,13 @@ from skquantci._inference.shares.limits import (
     sample_share,
     share_limit,
 )
-from skquantci._inference.wording.dependence_notes import doubt_note
+from skquantci._inference.wording.dependence_notes import dependence_note
 from skquantci._input.columns.column import Column
 from skquantci._input.columns.units import NUMBER, Number
 from skquantci._input.facts import Rows
 from skquantci._input.observations import Context, Observations
 from skquantci._math.arrays import minimum
-from skquantci._math.curves import SIDES
+from skquantci._math.curves import HIGH, LOW
 from skquantci._warnings import (
     BucketWarning,
     CensoringWarning,
@@ -38,32 +37,30 @@ def observe_shares(
     allow_short: bool = False,
 ) -> tuple[Observations, list[Share]]:
     """Sort a column, and find its share at or below each value."""
-    # With no quantile all values are sorted. The check of a series needs one.
-    to_sort = settings if settings.is_serial else replace(settings, quantiles=())
-    observed = observe(to_sort, column, rows, allow_short)
-    shares = [sample_share(observed, value) for value in values]
-    levels = [share.estimate for share in shares if 0 < share.estimate < 1]
-    if not levels or observed.context.doubt or observed.context.censoring:
-        return observed, shares
-    # Dependence may show only out in the tail that was asked about.
-    doubt = find_doubt(
-        observed, column, rows, levels, settings.dependence, settings.omit_nan
+    observations = observe(
+        settings.with_full_sort, column, rows, allow_short=allow_short
     )
-    return observed.with_context(doubt=doubt), shares
+    shares = [sample_share(observations, value) for value in values]
+    levels = [share.estimate for share in shares if 0 < share.estimate < 1]
+    if not levels or observations.context.doubt or observations.context.censoring:
+        return observations, shares
+    # Dependence may show only out in the tail that was asked about.
+    problem = find_dependence_problem(settings, observations, column, rows, levels)
+    return observations.with_context(doubt=problem), shares
 
 
-def _has_one_draw(observed: Observations) -> bool:
-    return bool(observed.design and observed.design.n_independent < 2)
+def _has_one_draw(observations: Observations) -> bool:
+    return bool(observations.design and observations.design.n_independent < 2)
 
 
-def _method(observed: Observations, share: Share) -> str:
+def _method(observations: Observations, share: Share) -> str:
     if share.hidden_by:
         return "censored" if share.hidden_by == "censoring" else "bucket"
-    if _has_one_draw(observed) or _is_empty(observed.context):
+    if _has_one_draw(observations) or _is_empty(observations.context):
         return "unbounded"
-    if observed.events:
+    if observations.events:
         return "beta-product"
-    return "korn-graubard" if observed.design else "exact"
+    return "korn-graubard" if observations.design else "exact"
 
 
 def _is_empty(context: Context) -> bool:
@@ -96,13 +93,13 @@ def _hidden_notes(share: Share, width: float, label: str, value: Any) -> list[No
     return [Note(BucketWarning, message, kind=share.hidden_by)]
 
 
-def _sample_notes(observed: Observations) -> list[Note]:
-    context = observed.context
-    notes = [doubt_note(context.doubt, context.label)] if context.doubt else []
+def _sample_notes(observations: Observations) -> list[Note]:
+    context = observations.context
+    notes = [dependence_note(context.doubt, context.label)] if context.doubt else []
     if _is_empty(context):
         message = f"{context.label} has no values, so its share may be anything."
         notes.append(Note(InsufficientSampleWarning, message, kind="empty"))
-    elif _has_one_draw(observed):
+    elif _has_one_draw(observations):
         message = (
             f"{context.label} has values in only one cluster or histogram, which says "
             "nothing of how those differ, so its share may be anything. Collect more."
@@ -112,27 +109,30 @@ def _sample_notes(observed: Observations) -> list[Note]:
 
 
 def share_report(
-    settings: Settings, observed: Observations, share: Share, value: Number, shown: Any
+    settings: Settings,
+    observations: Observations,
+    share: Share,
+    value: Number,
+    shown: Any,
 ) -> Report:
     """Report on a sample or a batch. ``shown`` is the value as the user gave it."""
-    context, limits, sizes = observed.context, [], []
-    starts = share.least, share.most
-    for start, tail, side in zip(starts, settings.tails, SIDES, strict=True):
-        if observed.events:
-            limit = censored_limit(settings, observed, value, tail, side)
-            size = context.n
-        else:
-            limit, size = share_limit(observed, start, tail, side)
-        limits.append(limit)
-        sizes.append(size)
-    low, high = limits
-    notes = _sample_notes(observed)
+    context = observations.context
+    low_tail, high_tail = settings.tails
+    if observations.events:
+        low = censored_limit(settings, observations, value, low_tail, LOW)
+        high = censored_limit(settings, observations, value, high_tail, HIGH)
+        size = context.n
+    else:
+        low, low_size = share_limit(observations, share.least, low_tail, LOW)
+        high, high_size = share_limit(observations, share.most, high_tail, HIGH)
+        size = minimum(low_size, high_size)
+    notes = _sample_notes(observations)
     notes += _hidden_notes(share, high - low, context.label, shown)
-    method = _method(observed, share)
+    method = _method(observations, share)
     return Report(
         place=context.place,
         n=context.n,
-        size=minimum(*sizes),
+        size=size,
         estimate=share.estimate,
         low=low,
         high=high,

@@ -1,4 +1,7 @@
-"""The words for each kind of doubt about how rows were drawn."""
+"""The message for each way in which rows can be more dependent than was allowed for.
+
+Each function takes the sample's label, and the figures that the check has found.
+"""
 
 from collections.abc import Callable
 
@@ -13,7 +16,7 @@ _IF_SORTED = (
 
 
 def _order(
-    label: str, is_censored: bool, quantile: float | None = None, factor: float = 1
+    label: str, *, is_censored: bool, quantile: float | None = None, factor: float = 1
 ) -> str:
     effect = "the interval may be too short"
     if quantile is not None:
@@ -64,13 +67,16 @@ def _short_series(label: str) -> str:
 
 def _warm_up(
     label: str,
+    *,
     length: int,
     side: int,
     has_runs: bool,
     has_steps: bool,
     may_skip_rows: bool,
 ) -> str:
-    rows = ("histograms" if has_steps else "rows") + " of each run" * has_runs
+    rows = "histograms" if has_steps else "rows"
+    if has_runs:
+        rows += " of each run"
     if may_skip_rows and not has_steps:
         rows += " (not counting any that are missing, or have a weight of zero)"
     return (
@@ -108,10 +114,12 @@ _WORDINGS: dict[str, Callable[..., str]] = {
 }
 
 
-def doubt_note(doubt: Doubt, label: str) -> Note:
-    """Word a doubt. One from a pickle of format 2 or 3 has only its text."""
-    text = doubt.figures.get("text") or _WORDINGS[doubt.kind](label, **doubt.figures)
+def dependence_note(problem: Doubt, label: str) -> Note:
+    """Word a problem. One from a pickle of format 2 or 3 has only its text."""
+    message = problem.figures.get("text")
+    if not message:
+        message = _WORDINGS[problem.kind](label, **problem.figures)
     subject = label
-    if length := doubt.figures.get("length"):
+    if length := problem.figures.get("length"):
         subject += f" (about the first {length})"
-    return Note(DependenceWarning, text, kind=doubt.kind, subject=subject)
+    return Note(DependenceWarning, message, kind=problem.kind, subject=subject)

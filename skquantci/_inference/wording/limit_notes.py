@@ -1,19 +1,19 @@
 """What the user must be told about a limit.
 
-`limit_notes` has the condition for each note, as array code, and `_Wording` has the
-words. A warning quotes only its first few notes, so the others of a batch are counted
-and never worded.
+`_conditions` says when each note applies, as array code, and `_Wording` has the words.
+A warning quotes only its first few notes, so the others of a batch are counted and
+never worded.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
 from skquantci._inference.limits import Limits
-from skquantci._inference.wording.dependence_notes import doubt_note
+from skquantci._inference.wording.dependence_notes import dependence_note
 from skquantci._inference.wording.results import (
     count_draws,
     format_point,
@@ -67,7 +67,22 @@ def larger_step_message(context: Context, quantile: float) -> str:
     )
 
 
-@dataclass(frozen=True)
+def _describe_estimable(censoring: Censoring, side: int) -> str:
+    """Say how far towards a censored end a quantile can be estimated."""
+    furthest = censoring.estimable[side == HIGH]
+    if furthest == (1 if side == HIGH else 0):
+        return "Too few of the rows out there were observed to give a limit."
+    digits = 6
+    if furthest < 1:  # a share that is nearly 1 gets the digits that tell it from 1
+        digits = max(digits, 2 - math.floor(math.log10(1 - furthest)))
+    return (
+        f"The {'highest' if side == HIGH else 'lowest'} quantile that can be estimated "
+        f"is {furthest:.{digits}g}, and an interval needs a quantile further from the "
+        "censored end."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Wording:
     """The messages about one limit of one sample."""
 
@@ -75,8 +90,8 @@ class _Wording:
     tail: float
     side: int
     end: End
-    is_users_level: bool
-    is_pvalue: bool  # which confidence_level has no part in
+    is_users_level: bool  # or else a comparison chose the level
+    is_pvalue: bool  # the limit decides a p-value, which has no confidence_level
 
     @property
     def _quantile(self) -> str:
@@ -92,19 +107,24 @@ class _Wording:
         return bool(self.limits.effective(self.side).size != self.limits.context.n)
 
     @property
-    def _lower(self) -> str:
+    def _lower_the_level(self) -> str:
         if self.is_pvalue:
             return "The true p-value may be smaller, but the method cannot show it."
         return "Lower confidence_level."
 
-    def _cure(self) -> str:
+    def _is_short_for_its_warm_up(self) -> bool:
+        """Tell if the rows would be enough, but for a start that differs."""
         context = self.limits.context
-        own_tail = self.limits.adjustment.tail(self.tail)
-        is_warm_up = context.doubt and context.doubt.kind == "warm-up"
-        if is_warm_up and context.n >= samples_needed(
-            self.limits.quantile, own_tail, self.side
-        ):
+        if not context.doubt or context.doubt.kind != "warm-up":
+            return False
+        tail = self.limits.adjustment.tail(self.tail)
+        return bool(context.n >= samples_needed(self.limits.quantile, tail, self.side))
+
+    def _cure(self) -> str:
+        """Say what to do about a limit that lies beyond the sample's reach."""
+        if self._is_short_for_its_warm_up():
             return "Drop the start that differs."
+        context = self.limits.context
         cure = f"Collect more {what_to_collect(context)}"
         if context.n_clusters is not None:
             cure = f"The rows are from {count_draws(context)}. {cure}"
@@ -121,28 +141,22 @@ class _Wording:
         return f"A distribution-free limit at this level needs {sizes}. {cure}"
 
     def _hidden(self, side: int) -> str:
-        """Say that censoring, on a side or else all along, hides something."""
+        """Say that censoring hides something: on a side or, for 0, all along."""
         context = self.limits.context
         if not side or context.censoring is None:
             return (
-                f"A limit for the {self._quantile} is lost to censoring. {self._lower}"
+                f"A limit for the {self._quantile} is lost to censoring. "
+                f"{self._lower_the_level}"
             )
         point = context.unit.decode(context.censoring.points[side == HIGH])
-        beyond, last = ("above", "highest") if side == HIGH else ("below", "lowest")
+        beyond = "above" if side == HIGH else "below"
+        inward = "lower" if side == HIGH else "higher"
         verb = "is estimated" if side * self.limits.estimate == math.inf else "may lie"
-        furthest = context.censoring.estimable[side == HIGH]
-        # A share that is nearly 1 gets the digits that tell it from 1.
-        digits = 6 - min(math.floor(math.log10(1 - furthest or 1)) + 4, 0)
-        room = (
-            f"The {last} quantile that can be estimated is {furthest:.{digits}g}, and "
-            "an interval needs a quantile further from the censored end."
-        )
-        if furthest == (side == HIGH):
-            room = "Too few of the rows out there were observed to give a limit."
         return (
             f"The {self._quantile} {verb} {beyond} {format_point(point)}, where "
-            f"censoring or an open bucket hides the values. {room} Ask for a "
-            f"{'lower' if side == HIGH else 'higher'} quantile, or measure further out."
+            "censoring or an open bucket hides the values. "
+            f"{_describe_estimable(context.censoring, side)} Ask for a {inward} "
+            "quantile, or measure further out."
         )
 
     def hidden_limit(self) -> str:
@@ -153,17 +167,16 @@ class _Wording:
         return self._hidden(HIGH if self.limits.estimate > 0 else LOW)
 
     def unbounded(self) -> str:
-        n, cure = self.limits.effective(self.side).size, self._cure()
+        n = self.limits.effective(self.side).size
+        if not self.is_users_level:
+            size = f"effective size of {n}" if self._is_thinned else f"{n} value(s)"
+            return f"{self._limit} is out of reach of its {size}. {self._cure()}"
         is_bounded = abs(self.end.value) < math.inf
         outcome = "only the bound of the support" if is_bounded else "infinite"
-        if not self.is_users_level:
-            held = f"effective size of {n}" if self._is_thinned else f"{n} value(s)"
-            outcome = f"out of reach of its {held}"
-        elif (
-            n >= _size_needed(self.limits, self.tail, self.side)
-            and self.limits.size > 1
-        ):
-            cure = f"The method cannot resolve this level. {self._lower}"
+        cure = self._cure()
+        is_in_reach = n >= _size_needed(self.limits, self.tail, self.side)
+        if is_in_reach and self.limits.size > 1:
+            cure = f"The method cannot resolve this level. {self._lower_the_level}"
         return f"{self._limit} is {outcome}. {cure}"
 
     def constant(self) -> str:
@@ -171,10 +184,6 @@ class _Wording:
 
     def larger_step(self) -> str:
         return larger_step_message(self.limits.context, self.limits.quantile)
-
-    def dependent(self) -> str:
-        context = self.limits.context
-        return doubt_note(cast(Doubt, context.doubt), context.label).message
 
     def past_cliff(self) -> str:
         context = self.limits.context
@@ -217,6 +226,93 @@ class _Wording:
         return message
 
 
+# What writes a note's message. None stands for `dependence_note`.
+_Word = Callable[[_Wording], str] | None
+
+
+def _is_extrapolated(limits: Limits, tail: float, side: int, end: End) -> Flags:
+    is_extrapolated = limits.effective(side).size < _size_needed(limits, tail, side)
+    if for_any(is_extrapolated):
+        for rule in ("censored", "unbounded", "support", "constant"):
+            is_extrapolated &= end.method != rule
+    return is_extrapolated
+
+
+def _is_past_cliff(censoring: Censoring | None, end: End) -> bool:
+    if censoring is None or censoring.cliff is None:
+        return False
+    side, point = censoring.cliff
+    return bool(side * end.value > side * point)
+
+
+def _conditions(
+    limits: Limits, tail: float, side: int, end: End, excluded: Number
+) -> list[tuple[Flags, type[QuantileCIWarning], _Word]]:
+    """List every kind of note in order: where it applies, its class and its words."""
+    context = limits.context
+    solution = limits.solution
+    is_hidden = context.censoring and end.method == "censored"
+    is_unbounded = end.method == "unbounded"
+    is_constant = solution.is_constant & (context.n > 1) & (context.resolution != 0)
+    has_larger_step = bool(context.resolution) and solution.is_tied
+    has_no_estimate = abs(limits.estimate) == math.inf
+    is_past_cliff = _is_past_cliff(context.censoring, end)
+    method_warns = end.doubt and end.method not in ("censored", "unbounded")
+    is_coarse = method_warns and end.method == "bucket"
+    is_unresolved = method_warns and end.method != "bucket"
+    is_unbacked = not method_warns and limits.lacks_backing(tail, excluded, side)
+    is_extrapolated = _is_extrapolated(limits, tail, side, end)
+    return [
+        (is_hidden, CensoringWarning, _Wording.hidden_limit),
+        (is_unbounded, InsufficientSampleWarning, _Wording.unbounded),
+        (is_constant, ConstantDataWarning, _Wording.constant),
+        (has_larger_step, QuantileCIWarning, _Wording.larger_step),
+        (context.doubt, DependenceWarning, None),
+        (has_no_estimate, CensoringWarning, _Wording.hidden_estimate),
+        (is_past_cliff, CensoringWarning, _Wording.past_cliff),
+        (is_coarse, BucketWarning, _Wording.coarse),
+        (is_unresolved, CalibrationWarning, _Wording.unresolved),
+        (is_unbacked, CalibrationWarning, _Wording.unbacked),
+        (is_extrapolated, ExtrapolationWarning, _Wording.extrapolated),
+    ]
+
+
+def _samples_to_word(
+    limits: Limits, end: End, applies: Flags
+) -> list[tuple[Limits, End, Numbers]]:
+    """Return the first few samples that a note applies to, each with its place.
+
+    The last of them takes the places of all the rest too.
+    """
+    places = limits.context.place
+    if not isinstance(places, np.ndarray):
+        return [(limits, end, places)]
+    indices = np.flatnonzero(np.broadcast_to(applies, places.shape))
+    indices = indices[places[indices].argsort(kind="stable")]
+    places_by_note = np.split(places[indices], range(1, MAX_LISTED))
+    samples = []
+    for index, note_places in zip(indices.tolist(), places_by_note, strict=False):
+        sample_end = End(*(pick(field, index) for field in end))
+        samples.append((limits.take(index), sample_end, note_places))
+    return samples
+
+
+def _note(
+    category: type[QuantileCIWarning], word: _Word, wording: _Wording, places: Numbers
+) -> Note:
+    context = wording.limits.context
+    if word is None:
+        note = dependence_note(cast(Doubt, context.doubt), context.label)
+        return note._replace(places=places)
+    return Note(
+        category=category,
+        message=word(wording),
+        places=places,
+        kind=word.__name__,
+        subject=context.label,
+    )
+
+
 def limit_notes(
     limits: Limits,
     tail: float,
@@ -231,92 +327,43 @@ def limit_notes(
     Sizes and bounds are left out where a comparison chose the level and the support.
     If the limit decided a p-value, ``hypothesis`` is the value that it excludes.
     """
-    context, method = limits.context, end.method
-    cliff = context.censoring and context.censoring.cliff
-    is_past_cliff = cliff and cliff[0] * end.value > cliff[0] * cliff[1]
-    has_doubt = end.doubt and method not in ("censored", "unbounded")
-    is_extrapolated = limits.effective(side).size < _size_needed(limits, tail, side)
-    if for_any(is_extrapolated):
-        for rule in ("censored", "unbounded", "support", "constant"):
-            is_extrapolated &= method != rule
     excluded = end.value if hypothesis is None else hypothesis
-    is_unbacked = not has_doubt and limits.lacks_backing(tail, excluded, side)
-    conditions = (
-        (
-            context.censoring and method == "censored",
-            CensoringWarning,
-            _Wording.hidden_limit,
-        ),
-        (method == "unbounded", InsufficientSampleWarning, _Wording.unbounded),
-        (
-            limits.solution.is_constant & (context.n > 1) & (context.resolution != 0),
-            ConstantDataWarning,
-            _Wording.constant,
-        ),
-        (
-            bool(context.resolution) and limits.solution.is_tied,
-            QuantileCIWarning,
-            _Wording.larger_step,
-        ),
-        (context.doubt, DependenceWarning, _Wording.dependent),
-        (abs(limits.estimate) == math.inf, CensoringWarning, _Wording.hidden_estimate),
-        (is_past_cliff, CensoringWarning, _Wording.past_cliff),
-        (has_doubt and method == "bucket", BucketWarning, _Wording.coarse),
-        (has_doubt and method != "bucket", CalibrationWarning, _Wording.unresolved),
-        (is_unbacked, CalibrationWarning, _Wording.unbacked),
-        (is_extrapolated, ExtrapolationWarning, _Wording.extrapolated),
-    )
     notes = []
-    for holds, category, word in conditions:
-        if for_any(holds):
-            for own, own_end, places in _samples_to_word(limits, end, holds):
-                message = word(
-                    _Wording(
-                        own, tail, side, own_end, is_users_level, hypothesis is not None
-                    )
-                )
-                note = Note(category, message, places, word.__name__, own.context.label)
-                if word is _Wording.dependent:
-                    note = doubt_note(cast(Doubt, context.doubt), own.context.label)
-                    note = note._replace(message=message, places=places)
-                notes.append(note)
+    for applies, category, word in _conditions(limits, tail, side, end, excluded):
+        if not for_any(applies):
+            continue
+        samples = _samples_to_word(limits, end, applies)
+        for sample_limits, sample_end, places in samples:
+            wording = _Wording(
+                limits=sample_limits,
+                tail=tail,
+                side=side,
+                end=sample_end,
+                is_users_level=is_users_level,
+                is_pvalue=hypothesis is not None,
+            )
+            notes.append(_note(category, word, wording, places))
     return notes
-
-
-def _samples_to_word(
-    limits: Limits, end: End, holds: Flags
-) -> list[tuple[Limits, End, Numbers]]:
-    """Return the first few samples that a note holds for. The last takes the rest."""
-    places = limits.context.place
-    if not isinstance(places, np.ndarray):
-        return [(limits, end, places)]
-    chosen = np.flatnonzero(np.broadcast_to(holds, places.shape))
-    chosen = chosen[places[chosen].argsort(kind="stable")]
-    shares = np.split(places[chosen], range(1, MAX_LISTED))
-    return [
-        (limits.take(i), End(*(pick(part, i) for part in end)), own)
-        for i, own in zip(chosen[:MAX_LISTED].tolist(), shares, strict=False)
-    ]
 
 
 def interval_notes(
     limits: Limits, tails: Tails, ends: tuple[End, End], hypothesis: Number = None
 ) -> list[Note]:
     """Return the notes on the ``ends`` that were read at ``tails``."""
-    return [
-        note
-        for tail, side, end in zip(tails, SIDES, ends, strict=True)
-        if tail
-        for note in limit_notes(limits, tail, side, end, hypothesis=hypothesis)
-    ]
+    notes = []
+    for tail, side, end in zip(tails, SIDES, ends, strict=True):
+        if tail:
+            notes += limit_notes(limits, tail, side, end, hypothesis=hypothesis)
+    return notes
 
 
 def pvalue_notes(notes: Iterable[Note]) -> list[Note]:
     """Restate the notes on the limit that decided a p-value."""
     opening = "The p-value comes from the limit that just reaches the tested value. "
-    return [
-        x
-        if x.category is ConstantDataWarning
-        else x._replace(message=opening + x.message)
-        for x in notes
-    ]
+
+    def restated(note: Note) -> Note:
+        if note.category is ConstantDataWarning:  # which is not about one limit
+            return note
+        return note._replace(message=opening + note.message)
+
+    return [restated(note) for note in notes]

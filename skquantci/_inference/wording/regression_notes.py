@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from skquantci._inference.regression.fitted import RESIDUALS, Regression
-from skquantci._inference.wording.dependence_notes import doubt_note
+from skquantci._inference.wording.dependence_notes import dependence_note
 from skquantci._inference.wording.limit_notes import constant_message
 from skquantci._inference.wording.results import list_names
 from skquantci._input.observations import Context
@@ -62,52 +62,70 @@ def _coarse_note(fitted: Regression) -> Note:
     return Note(QuantileCIWarning, message)
 
 
-def general_notes(fitted: Regression) -> list[Note]:
-    """Return the notes that hold for every limit and every p-value."""
-    doubts = {doubt.kind: doubt for doubt in reversed(fitted.doubts)}  # once for each
-    notes = [doubt_note(doubt, RESIDUALS) for doubt in doubts.values()]
+def _few_rows_notes(fitted: Regression) -> list[Note]:
+    """Note each quantile that has too few rows beyond it for so many coefficients."""
+    notes = []
     for plane in fitted.planes:
-        count, beyond = len(plane.point), min(plane.quantile, 1 - plane.quantile)
-        if count > 1 and fitted.size * beyond < _MIN_BEYOND * count * (1 - 1e-9):
+        n_coefficients = len(plane.point)
+        share_beyond = min(plane.quantile, 1 - plane.quantile)
+        n_beyond = fitted.size * share_beyond
+        n_needed = _MIN_BEYOND * n_coefficients
+        if n_coefficients > 1 and n_beyond < n_needed * (1 - 1e-9):
             message = (
-                f"Only about {fitted.size * beyond:.3g} rows lie beyond the "
-                f"{plane.quantile:.12g} quantile, for {count} coefficients, so "
-                "limits may miss too often. It takes about "
-                f"{math.ceil(_MIN_BEYOND * count / beyond - 1e-6):,} independent "
+                f"Only about {n_beyond:.3g} rows lie beyond the "
+                f"{plane.quantile:.12g} quantile, for {n_coefficients} coefficients, "
+                "so limits may miss too often. It takes about "
+                f"{math.ceil(n_needed / share_beyond - 1e-6):,} independent "
                 "rows, or fewer features."
             )
             notes.append(Note(InsufficientSampleWarning, message))
+    return notes
+
+
+def _tie_notes(fitted: Regression) -> list[Note]:
+    """Note a target that is constant, coarse or tied, whichever is gravest."""
     if fitted.is_constant and fitted.n > 1:
-        if fitted.resolution != 0:
-            context = Context("y", fitted.n, resolution=fitted.resolution)
-            notes.append(Note(ConstantDataWarning, constant_message(context)))
-    elif fitted.coarse_quantiles:
-        notes.append(_coarse_note(fitted))
-    elif fitted.is_tied and fitted.method == "one-step":
+        if fitted.resolution == 0:
+            return []
+        context = Context("y", fitted.n, resolution=fitted.resolution)
+        return [Note(ConstantDataWarning, constant_message(context))]
+    if fitted.coarse_quantiles:
+        return [_coarse_note(fitted)]
+    if fitted.is_tied and fitted.method == "one-step":
         message = (
             "Many values of y are tied, and lie exactly on the fit. Limits from "
             "method='one-step' may miss too often there. Pass "
             "method='exact', which takes longer."
         )
-        notes.append(Note(QuantileCIWarning, message))
-    return notes
+        return [Note(QuantileCIWarning, message)]
+    return []
 
 
-def identity_notes(fitted: Regression) -> list[Note]:
-    is_lost = ~fitted.is_identified(fitted.term_weights)
+def general_notes(fitted: Regression) -> list[Note]:
+    """Return the notes that apply to every limit and every p-value."""
+    first_of_each_kind = {problem.kind: problem for problem in reversed(fitted.doubts)}
+    notes = [dependence_note(each, RESIDUALS) for each in first_of_each_kind.values()]
+    return notes + _few_rows_notes(fitted) + _tie_notes(fitted)
+
+
+def unidentified_notes(fitted: Regression) -> list[Note]:
+    """Note the coefficients of columns that are constant or collinear."""
+    is_unidentified = ~fitted.is_identified(fitted.term_weights)
+    if not is_unidentified.any():
+        return []
+    names = _listed([*compress(fitted.terms, is_unidentified)])
     message = (
-        "The data cannot identify the coefficients of "
-        f"{_listed([fitted.terms[i] for i in np.flatnonzero(is_lost)])}, whose columns "
+        f"The data cannot identify the coefficients of {names}, whose columns "
         "are constant, or collinear as far as floats can tell. Their limits are "
         "infinite, but predictions still have limits. To read the coefficients, drop a "
         "column, as OneHotEncoder(drop='first') and SplineTransformer(include_bias="
         "False) do. If the columns are powers of a large number, such as a year, "
         "centre it first."
     )
-    return [Note(InsufficientSampleWarning, message)] if is_lost.any() else []
+    return [Note(InsufficientSampleWarning, message)]
 
 
-def _is_endless(limits: Floats, tails: Tails) -> Booleans:
+def _has_infinite_limit(limits: Floats, tails: Tails) -> Booleans:
     """Tell where a limit that was asked for is infinite. Axis 0 has the two sides."""
     return np.asarray(np.isinf(limits[np.flatnonzero(tails)]).any(axis=0))
 
@@ -119,16 +137,16 @@ def coefficient_notes(
 
     Those of a spline mean little, and are noted only if their limits were asked for.
     """
-    notes = identity_notes(fitted)
-    is_endless = _is_endless(limits.swapaxes(0, 1), tails)
-    is_endless &= fitted.is_identified(fitted.term_weights)
-    if not is_endless.any():
+    notes = unidentified_notes(fitted)
+    is_infinite = _has_infinite_limit(limits.swapaxes(0, 1), tails)
+    is_infinite &= fitted.is_identified(fitted.term_weights)
+    if not is_infinite.any():
         return notes
     is_category = _is_category(fitted)
     is_part_of_curve = _is_part_of_curve(fitted)
     if not were_asked_for:
-        is_endless &= ~is_part_of_curve
-    for quantile, is_noted in zip(fitted.quantiles, is_endless, strict=True):
+        is_infinite &= ~is_part_of_curve
+    for quantile, is_noted in zip(fitted.quantiles, is_infinite, strict=True):
         if not is_noted.any():
             continue
         cures = ["Collect more"]
@@ -151,11 +169,11 @@ def _is_far_beyond_data(
 ) -> Booleans:
     """Tell where a finite limit lies far beyond all values of y, and its estimate."""
     least = min(plane.near.y.min() for plane in fitted.planes)
-    most = max(plane.near.y.max() for plane in fitted.planes)
-    far = _FAR_IN_RANGES * (most - least)
+    greatest = max(plane.near.y.max() for plane in fitted.planes)
+    far = _FAR_IN_RANGES * (greatest - least)
     low, high = limits
     is_too_low = low < np.minimum(least, estimates) - far
-    is_too_high = high > np.maximum(most, estimates) + far
+    is_too_high = high > np.maximum(greatest, estimates) + far
     is_far = np.isfinite(limits) & [is_too_low, is_too_high]
     return np.asarray(is_far.any(axis=0) & (far > 0))
 
@@ -167,7 +185,10 @@ def prediction_notes(
     is_identified: Booleans,
     tails: Tails,
 ) -> list[Note]:
-    """``limits`` has the shape (sides, rows, quantiles)."""
+    """Note the rows whose limits say nothing.
+
+    ``limits`` has the shape (sides, rows, quantiles).
+    """
     messages = []
     if count := int((~is_identified).sum()):
         messages.append(
@@ -175,12 +196,9 @@ def prediction_notes(
             "relation between columns that held in the training data, as a new "
             "category does. Fit on data that have such rows."
         )
-    faults = {
-        "is infinite": _is_endless(limits, tails) & is_identified[:, None],
-        "lies far beyond all values of y": _is_far_beyond_data(
-            fitted, limits, estimates
-        ),
-    }
+    is_infinite = _has_infinite_limit(limits, tails) & is_identified[:, None]
+    is_far = _is_far_beyond_data(fitted, limits, estimates)
+    faults = {"is infinite": is_infinite, "lies far beyond all values of y": is_far}
     for fault, is_faulty in faults.items():
         if count := int(is_faulty.any(axis=1).sum()):
             quantiles = np.compress(is_faulty.any(axis=0), fitted.quantiles).tolist()
@@ -199,8 +217,10 @@ def stuck_notes(fitted: Regression, limits: Floats, estimates: Floats) -> list[N
     """
     if fitted.coarse_quantiles:  # whose note has the same cause and the same cure
         return []
-    each = zip(fitted.planes, limits.transpose(2, 0, 1), estimates.T, strict=True)
-    is_stuck = [x.is_stuck(own, at, fitted.is_tied) for x, own, at in each]
+    is_stuck = [
+        plane.is_stuck(limits[..., index], estimates[:, index], fitted.is_tied)
+        for index, plane in enumerate(fitted.planes)
+    ]
     count = np.any(is_stuck, axis=0).sum()
     message = (
         f"Tied values of y hold the fit in place, so {count} interval(s) end "
@@ -210,7 +230,8 @@ def stuck_notes(fitted: Regression, limits: Floats, estimates: Floats) -> list[N
 
 
 def contrast_notes(limits: Floats, is_identified: bool, tails: Tails) -> list[Note]:
-    if not _is_endless(limits, tails).any():
+    """Note a contrast that has an infinite limit, and say why."""
+    if not _has_infinite_limit(limits, tails).any():
         return []
     message = (
         "A limit of this contrast is infinite, because too few of the rows or clusters "

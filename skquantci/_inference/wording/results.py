@@ -51,8 +51,10 @@ def what_to_collect(context: Context) -> str:
 
 def count_draws(context: Context) -> str:
     """Say how many clusters, series or histograms a sample has."""
-    is_one = context.n_clusters == 1 and context.draws != "series"
-    return f"{context.n_clusters} {context.draws[:-1] if is_one else context.draws}"
+    noun = context.draws
+    if context.n_clusters == 1 and noun != "series":
+        noun = noun.removesuffix("s")
+    return f"{context.n_clusters} {noun}"
 
 
 def from_draws(context: Context) -> str:
@@ -60,19 +62,20 @@ def from_draws(context: Context) -> str:
     return "" if context.n_clusters is None else f", from {count_draws(context)},"
 
 
-def list_names(names: list[str], most: int) -> str:
-    more = len(names) - most
-    return ", ".join(names[:most]) + f" and {more} more" * (more > 0)
+def list_names(names: list[str], max_shown: int) -> str:
+    shown = ", ".join(names[:max_shown])
+    n_more = len(names) - max_shown
+    return f"{shown} and {n_more} more" if n_more > 0 else shown
 
 
 def explain_replacement(limits: Limits, ends: tuple[End, End]) -> list[str]:
     """Say why a smoothing method's own limits were not used, if they were not."""
-    methods = {end.method for end in ends}
-    if not (limits.solution.bandwidths and methods & {"exact", "extrapolated"}):
+    is_smoothed = bool(limits.solution.bandwidths)
+    has_rank_limit = any(end.method in ("exact", "extrapolated") for end in ends)
+    if not (is_smoothed and has_rank_limit):
         return []
-    cause, option = "a gap or tight bunches", "gaps"
-    if limits.solution.is_tied:
-        cause, option = "ties", "ties"
+    cause = "ties" if limits.solution.is_tied else "a gap or tight bunches"
+    option = "ties" if limits.solution.is_tied else "gaps"
     return [
         f"Rank limits replaced the method's own where the values show {cause}, which "
         f"mislead smoothing. To keep its own, pass {option}='ignore'."
@@ -86,17 +89,25 @@ def format_point(value: Any) -> str:
     return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}"
 
 
+def _digits_to_tell_apart(floats: list[float]) -> int:
+    """Return how many significant digits to show of an estimate and its limits."""
+    if len(floats) < 2:
+        return 6
+    spread = max(floats) - min(floats)
+    if not spread:  # they are one value of the data, which may have been a float32
+        value = floats[0]
+        is_float32 = abs(value) < 1e7 and float(np.float32(value)) == value
+        return 7 if is_float32 else 15
+    size = max(map(abs, floats))
+    whole_digits = math.ceil(math.log10(size)) if size < 1e15 else 0
+    shared_digits = math.ceil(math.log10(size / spread))
+    return min(16, max(4, whole_digits, shared_digits + 3))
+
+
 def format_together(values: list[Any]) -> list[str]:
     """Format an estimate and its limits with enough digits to tell them apart."""
     floats = [v for v in values if isinstance(v, float) and math.isfinite(v)]
-    digits = 4 if len(floats) > 1 else 6
-    if floats and (spread := max(floats) - min(floats)):
-        size = max(map(abs, floats))
-        whole = math.ceil(math.log10(size)) if size < 1e15 else 0
-        digits = min(16, max(digits, whole, 3 + math.ceil(math.log10(size / spread))))
-    elif len(floats) > 1:  # a value of the data, which may have been a float32
-        is_narrow = abs(floats[0]) < 1e7 and float(np.float32(floats[0])) == floats[0]
-        digits = 7 if is_narrow else 15
+    digits = _digits_to_tell_apart(floats)
     return [f"{v:.{digits}g}" if isinstance(v, float) else _text(v) for v in values]
 
 
@@ -107,7 +118,13 @@ def _text(value: Any) -> str:
 
 
 def describe_promise(is_sequential: bool, is_simultaneous: bool) -> str:
-    return "simultaneous " * is_simultaneous + "sequential " * is_sequential
+    """Return the words that go before "confidence interval", each with its space."""
+    words = ""
+    if is_simultaneous:
+        words += "simultaneous "
+    if is_sequential:
+        words += "sequential "
+    return words
 
 
 def describe_level(
@@ -123,7 +140,9 @@ def describe_level(
 
 def explain_promise(planned_size: float | None, is_simultaneous: bool) -> list[str]:
     """Return a line on each word that `describe_promise` adds."""
-    lines = ["simultaneous: all the intervals hold together."] * is_simultaneous
+    lines = []
+    if is_simultaneous:
+        lines.append("simultaneous: all the intervals hold together.")
     if planned_size is not None:
         lines.append(
             "sequential: it holds however often you look, and is tuned for "
@@ -148,15 +167,20 @@ def describe_methods(low: str, high: str) -> str:
 
 def format_results(limits: Limits, ends: tuple[End, End]) -> list[str]:
     """Format an estimate and its limits, as ">30000" where censoring hides one."""
-    estimate, unit = limits.estimate, limits.context.unit
-    texts = format_together(
-        [*map(unit.decode, (estimate, ends[0].value, ends[1].value))]
-    )
-    if censoring := limits.context.censoring:
-        hidden = [math.isinf(estimate) * (HIGH if estimate > 0 else LOW)]
-        hidden += map(censoring.hidden_side, ends, SIDES)
-        for index, side in enumerate(hidden):
-            if side:
-                point = unit.decode(censoring.points[side == HIGH])
-                texts[index] = "<>"[side == HIGH] + format_point(point)
+    unit = limits.context.unit
+    values = limits.estimate, ends[0].value, ends[1].value
+    texts = format_together([unit.decode(value) for value in values])
+    censoring = limits.context.censoring
+    if censoring is None:
+        return texts
+
+    # The side on which each of the three is hidden, or 0.
+    hidden_sides = [0, *map(censoring.hidden_side, ends, SIDES)]
+    if math.isinf(limits.estimate):
+        hidden_sides[0] = HIGH if limits.estimate > 0 else LOW
+    for index, side in enumerate(hidden_sides):
+        if side:
+            point = unit.decode(censoring.points[side == HIGH])
+            sign = ">" if side == HIGH else "<"
+            texts[index] = sign + format_point(point)
     return texts

@@ -13,7 +13,8 @@ _MIN_VALUES = 3  # with fewer, every value of a parameter is an end of its grid
 
 def standard_errors(results: Mapping[str, Any]) -> Floats:
     """Return the standard error of each candidate's coverage error."""
-    low, high = results["low_standard_error"], results["high_standard_error"]
+    low = results["low_standard_error"]
+    high = results["high_standard_error"]
     return np.asarray(np.hypot(low, high))
 
 
