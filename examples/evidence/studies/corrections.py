@@ -98,31 +98,34 @@ for count in (6, 15):
 DESIGNS["1500 users, tie 0.5"] = lambda: lognormal_clusters(1500, 0.3, 0.5)
 TILTS, CURVATURE = "regression.tilts.", "regression.curvature."
 FOR_REGRESSION = {
-    "Continuity correction": {TILTS + "_STEP": 0, TILTS + "_STEP_IF_ALIKE": 0},
-    "Larger continuity correction for dummies": {TILTS + "_STEP_IF_ALIKE": 0.15},
+    "Continuity correction": {
+        TILTS + "_CONTINUITY": 0,
+        TILTS + "_CONTINUITY_IF_ALIKE": 0,
+    },
+    "Larger continuity correction for dummies": {TILTS + "_CONTINUITY_IF_ALIKE": 0.15},
     "Use the observed variance if it exceeds the model's": {
-        TILTS + "_seen_variance": lambda model, seen: model
+        TILTS + "_robust_variances": lambda model, observed: model
     },
     "Fewer degrees of freedom under unequal spread": {TILTS + "_ROWS_PER_DEGREE": 0},
     "That correction leaves at least 20 degrees of freedom": {
-        TILTS + "_LEAST_DEGREES": 1
+        TILTS + "_MIN_DEGREES": 1
     },
     "Allow for the bias from fitting the other coefficients": {
-        TILTS + "_TAIL_BENDS": (1, 1)
+        TILTS + "_TAIL_DECAY_RATES": (1, 1)
     },
     "Wider limits where ties hold the fit in place": {TILTS + "_LOCKED_STRETCH": 1},
-    "Allow for the skew of the clusters' sums": {TILTS + "_SKEW_SLOPE": 0},
+    "Allow for the skew of the clusters' sums": {TILTS + "_STRETCH_PER_SKEW": 0},
     "Cap the skew at 2": {TILTS + "_MAX_SKEW": 1e9},
     "Estimate the spread from fits nearer the median": {
-        CURVATURE + "_gap_middle": lambda q, *_: q
+        CURVATURE + "_towards_median": lambda quantile, distance: quantile
     },
     "Estimate the density partly from rows near the fit": {
-        CURVATURE + "_ROWS_FOR_HALF": 1e9
+        CURVATURE + "_ROWS_FOR_HALF_WEIGHT": 1e9
     },
-    "Estimate the density partly from all rows": {CURVATURE + "_ROWS_FOR_HALF": 0.01},
-    "No row's spread is under a fifth of the mean": {
-        CURVATURE + "_LEAST_SPREAD": 0.001
+    "Estimate the density partly from all rows": {
+        CURVATURE + "_ROWS_FOR_HALF_WEIGHT": 0.01
     },
+    "No row's spread is under a fifth of the mean": {CURVATURE + "_MIN_SPREAD": 0.001},
 }
 REGRESSIONS = [
     {"population": population, "n": n, "quantile": quantile}

@@ -1,4 +1,4 @@
-"""The difference between two planes in one contrast."""
+"""The difference in one contrast between the planes of two quantiles."""
 
 import math
 from dataclasses import dataclass
@@ -7,68 +7,77 @@ from functools import cached_property
 import numpy as np
 
 from skquantci._math.arrays import Floats
-from skquantci._math.curves import HIGH
-from skquantci._math.regression.plane import Contrasts, Plane
+from skquantci._math.curves import HIGH, SIDES
+from skquantci._math.regression.contrasts import Contrasts
+from skquantci._math.regression.plane import Plane
 from skquantci._math.rounding.noise import FloatNoise
-
-
-def _unit(plane: Plane, weights: Floats) -> Floats:
-    return Contrasts.of(plane.whitening, weights[None]).units
 
 
 @dataclass(frozen=True)
 class Between:
-    """One contrast on the second plane, less the same on the first.
+    """One contrast on the second plane, less the same contrast on the first.
 
-    Its margin joins theirs as those of two correlated normal errors would be.
+    A *margin* is the distance from an estimate to its limit. The two planes' margins
+    are joined as the standard deviations of two correlated normal errors would be.
     """
 
     first: Plane
     second: Plane
-    weights: Floats
+    weights: Floats  # of the contrast, one for each coefficient
 
     @property
     def estimate(self) -> float:
-        return float(
-            self.weights @ (self.second.coefficients - self.first.coefficients)
-        )
+        differences = self.second.coefficients - self.first.coefficients
+        return float(self.weights @ differences)
+
+    @cached_property
+    def _contrast(self) -> Contrasts:
+        """The whitened contrast. The two planes share their whitening."""
+        return Contrasts.of(self.first.whitening, self.weights[None])
 
     @cached_property
     def noise(self) -> FloatNoise:
-        """What the planes' precision leaves open. Only tied values stay within it."""
-        lengths = Contrasts.of(self.first.whitening, self.weights[None]).lengths
-        return FloatNoise(
-            lengths.sum() * (self.first.precision + self.second.precision)
-        )
+        """The error that the planes' precision allows. Only ties stay within it."""
+        precision = self.first.precision + self.second.precision
+        return FloatNoise(self._contrast.lengths.sum() * precision)
 
     @cached_property
     def correlation(self) -> float:
-        planes, unit = (self.first, self.second), _unit(self.first, self.weights)
+        """The correlation between the two planes' rank-score statistics."""
+        planes = self.first, self.second
+        unit = self._contrast.units
         if self.first.laws.partitions:
-            a, b = (plane.laws.influences(plane.z, unit) for plane in planes)
-            return float(a @ b)
-        # It is that of the rows' effects, times that of one row's two scores.
+            first_influences, second_influences = (
+                plane.laws.standardised_influences(plane.z, unit) for plane in planes
+            )
+            return float(first_influences @ second_influences)
+
         directions = np.vstack([plane.laws.directions(unit) for plane in planes])
-        products = directions @ self.first.laws.variances[0] @ directions.T
+        covariance = directions @ self.first.laws.model_covariance @ directions.T
+        effect_correlation = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
         low, high = sorted(plane.quantile for plane in planes)
-        of_scores = math.sqrt(low * (1 - high) / (high * (1 - low)))
-        return of_scores * float(products[0, 1] / np.sqrt(products.diagonal().prod()))
+        score_correlation = math.sqrt(low * (1 - high) / (high * (1 - low)))
+        return score_correlation * float(effect_correlation)
 
     def _margin(self, plane: Plane, tail: float, side: int) -> float:
         tails = (0.0, tail) if side == HIGH else (tail, 0.0)
-        limit = plane.limits(self.weights[None], tails)[int(side == HIGH), 0]
-        return float(max(side * (limit - self.weights @ plane.coefficients), 0))
+        limit = plane.limits(self.weights[None], tails)[SIDES.index(side), 0]
+        estimate = self.weights @ plane.coefficients
+        return float(max(side * (limit - estimate), 0))
 
     def limit(self, tail: float, side: int) -> float:
-        if tail > 0.5:  # it then lies on the other side of the estimate
+        if tail > 0.5:  # The limit then lies on the other side of the estimate.
             return self.limit(1 - tail, -side)
         if not tail:
             return side * math.inf
-        a, b = (
-            self._margin(self.second, tail, side),
-            self._margin(self.first, tail, -side),
-        )
-        if not 0 < a + b < math.inf:
-            return self.estimate + side * (a + b)
-        shared = 2 * (1 + self.correlation) * (a / (a + b)) * (b / (a + b))
-        return self.estimate + side * (a + b) * math.sqrt(max(1 - shared, 0))
+        second_margin = self._margin(self.second, tail, side)
+        first_margin = self._margin(self.first, tail, -side)
+        total = second_margin + first_margin
+        if not 0 < total < math.inf:
+            return self.estimate + side * total
+        # For the margins s and t this is the root of s^2 + t^2 - 2 rho s t. Working in
+        # shares of s + t keeps the squares from overflowing.
+        second_share = second_margin / total
+        first_share = first_margin / total
+        reduction = 2 * (1 + self.correlation) * second_share * first_share
+        return self.estimate + side * total * math.sqrt(max(1 - reduction, 0))

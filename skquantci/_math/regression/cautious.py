@@ -1,6 +1,7 @@
-"""The laws of a plane that 0.4.0 or 0.3.0 stored, so that it gives the limits it gave.
+"""The sampling distributions of a plane that release 0.4.0 or 0.3.0 stored.
 
-Those releases had two precautions more, which only lengthen a limit.
+Those releases took two more precautions, which can only lengthen a limit. They are kept
+here so that a stored plane gives the limits that it gave.
 """
 
 from dataclasses import dataclass
@@ -10,29 +11,32 @@ import numpy as np
 from skquantci._math.arrays import Floats
 from skquantci._math.blocks import contrast_blocks
 from skquantci._math.curves import SIDES
-from skquantci._math.regression.tilts import Laws, Powers
+from skquantci._math.regression.tilts import Laws, PowerSums
 
-_LEAST_DEGREES = 4
-# On the side that it would bring closer, one row's effect counts in the skew as this
-# many deviations of the sum at most.
-_MAX_EFFECT = 1.5
+_MIN_DEGREES = 4
+# On the side whose limit it would shorten, one row's effect counts in the skew as at
+# most this many standard deviations of the statistic.
+_MAX_EFFECT_IN_DEVIATIONS = 1.5
 
 
 @dataclass(frozen=True)
 class CautiousLaws(Laws):
-    def _least_degrees(self) -> float:
-        return _LEAST_DEGREES
+    """Distributions that allow fewer degrees of freedom, and cap each row's skew."""
 
-    def _cubes(self, z: Floats, directions: Floats, powers: Powers) -> Floats:
-        cubes = super()._cubes(z, directions, powers)
-        deviations = np.sqrt(self.quantile * (1 - self.quantile) * powers.squares)
-        greatest = _MAX_EFFECT * deviations
-        may_exceed = np.flatnonzero(powers.fourths**0.25 > greatest)
+    def _min_degrees(self) -> float:
+        return _MIN_DEGREES
+
+    def _cubes_by_side(self, z: Floats, directions: Floats, sums: PowerSums) -> Floats:
+        cubes = super()._cubes_by_side(z, directions, sums)
+        deviations = np.sqrt(self.quantile * (1 - self.quantile) * sums.squares)
+        caps = _MAX_EFFECT_IN_DEVIATIONS * deviations
+        # No single effect is larger than the fourth root of the sum of fourth powers.
+        may_exceed = np.flatnonzero(sums.fourths**0.25 > caps)
         for block in contrast_blocks(len(may_exceed), len(z)):
-            chosen = may_exceed[block]
-            effects = directions[chosen] @ z.T * self.own_weights
-            for side, side_cubes in zip(SIDES, cubes, strict=True):
+            contrasts = may_exceed[block]
+            effects = (directions[contrasts] @ z.T) * self.own_weights
+            for row, side in enumerate(SIDES):
                 sign = side * np.sign(self.quantile - 0.5)
-                capped = np.minimum(sign * effects, greatest[chosen, None])
-                side_cubes[chosen] = sign * capped**3 @ self.counts
+                capped = np.minimum(sign * effects, caps[contrasts, None])
+                cubes[row, contrasts] = (sign * capped**3) @ self.counts
         return cubes

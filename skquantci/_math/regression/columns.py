@@ -4,7 +4,7 @@ import numpy as np
 
 from skquantci._math.arrays import Booleans, Floats
 
-_MAX_DEGREE = 5
+_MAX_SPLINE_DEGREE = 5
 
 
 def is_dummy(X: Floats) -> Booleans:
@@ -14,8 +14,9 @@ def is_dummy(X: Floats) -> Booleans:
 
 
 def _adds_up_to_one(columns: Floats) -> bool:
-    """Tell if some columns do so in every row in which all of them are positive."""
-    sums = columns[(columns > 0).all(axis=1)].sum(axis=1)
+    """Tell if some columns add up to 1 in every row in which all are positive."""
+    is_all_positive = (columns > 0).all(axis=1)
+    sums = columns[is_all_positive].sum(axis=1)
     return len(sums) > 1 and np.allclose(sums, 1, rtol=0, atol=1e-6)
 
 
@@ -25,10 +26,10 @@ def is_b_spline(X: Floats) -> Booleans:
     Between two knots, degree + 1 neighbouring ones are positive, and add up to 1.
     """
     is_candidate = ~is_dummy(X) & (X.max(axis=0) <= 1 + 1e-6)
-    is_marked = np.zeros(X.shape[1], bool)
-    for width in range(2, _MAX_DEGREE + 2):
+    is_spline = np.zeros(X.shape[1], bool)
+    for width in range(2, _MAX_SPLINE_DEGREE + 2):
         for start in range(X.shape[1] - width + 1):
             window = slice(start, start + width)
             if is_candidate[window].all() and _adds_up_to_one(X[:, window]):
-                is_marked[window] = True
-    return is_marked
+                is_spline[window] = True
+    return is_spline

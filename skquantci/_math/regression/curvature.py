@@ -1,11 +1,16 @@
 """The curvature H of the expected loss: the sum of f z z', with f the density of y.
 
-Only its shape matters to a limit, and so only the ratios of the densities. Hendricks
-and Koenker (1992) take 1 / f from the gap between two fits. That is steady, but wrong
-where no line is right. Powell (1991) counts the rows near the plane, which is always
-right, but noisy. Here the first sets the width of each row's window for the second,
-and the two are mixed by how many rows the windows hold. The figures for each
-correction are in docs/evidence/corrections.md.
+H matters to a limit only up to a factor, and so only the ratios of the densities do.
+There are two standard estimates of them.
+
+- Hendricks and Koenker (1992) take 1 / f from the *gap* between two fitted quantiles.
+  That is steady, but wrong if the linear model is wrong.
+- Powell (1991) counts the rows within a *window* around the plane. That is always
+  right, but noisy.
+
+Here the gap sets the width of each row's window, and the two estimates are mixed by how
+many rows the windows hold. The figures for each correction are in
+docs/evidence/corrections.md.
 """
 
 import math
@@ -15,84 +20,118 @@ import numpy as np
 from scipy.special import ndtri
 
 from skquantci._math.arrays import Floats
-from skquantci._math.regression.solvers.screening import Table, fit_either_side
+from skquantci._math.regression.solvers.screening import fit_two_planes
+from skquantci._math.regression.solvers.table import Table
 
 # No more rows than about these are read for the gap, and for the windows.
-_GAP_ROWS, SHAPE_ROWS = 8000, 150_000
-# The windows get half the say where they hold this many rows for each coefficient.
-# Without them, limits are a quarter too long where no line is right. Alone they are so
-# noisy in a far tail that limits often come out infinite.
-_ROWS_FOR_HALF = 10
-# Of the mean spread. Where the two fits come close or cross, a few rows would otherwise
-# take all the density, and make limits several times too long.
-_LEAST_SPREAD = 0.2
+_MAX_ROWS_FOR_GAP = 8000
+_MAX_ROWS_FOR_WINDOWS = 150_000
+# The windows get half the weight where they hold this many rows for each coefficient.
+# Without them, limits are a quarter too long if the linear model is wrong. Alone they
+# are so noisy in a far tail that limits often come out infinite.
+_ROWS_FOR_HALF_WEIGHT = 10
+# No row's spread is under this share of the mean. Where the two fits come close or
+# cross, a few rows would otherwise take all the density, and make limits several times
+# too long.
+_MIN_SPREAD = 0.2
 
 
 class Curvature(NamedTuple):
-    """H up to a factor, and the plane ``gap`` by which the spread of y varies."""
+    """The curvature of the loss, and how the spread of y varies with the features."""
 
-    matrix: Floats
-    gap: Floats
+    matrix: Floats  # H, up to a factor
+    gap: Floats  # the difference of two planes, scaled to a mean height of 1
 
     def spreads(self, z: Floats) -> Floats:
         """Return 1 / f for some rows, with a mean near 1."""
-        return np.maximum(z @ self.gap, _LEAST_SPREAD)
+        return _spreads(z, self.gap)
 
 
-def _half_width(n: float, quantile: float) -> float:
-    """Return Bofinger's (1975) bandwidth, as a share of the population."""
-    score = float(ndtri(quantile))
-    density = math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
-    best = (4.5 * density**4 / (2 * score**2 + 1) ** 2 / n) ** 0.2
-    return min(best, 0.9 * min(quantile, 1 - quantile))
+def curvature(table: Table, quantile: float, point: Floats, n: float) -> Curvature:
+    """Estimate H at the fitted ``point``, from rows that are worth ``n`` equal ones."""
+    n_for_windows = min(n, _MAX_ROWS_FOR_WINDOWS)
+    bandwidth = _bofinger_bandwidth(n_for_windows, quantile)
+    gap = _fit_gap(table, quantile, point, n, window_bandwidth=bandwidth)
+
+    sample = table.thinned(_MAX_ROWS_FOR_WINDOWS)
+    shares = sample.weights / sample.weights.sum()
+    mean_gap = shares @ abs(sample.z @ gap)
+    gap = gap / (mean_gap or 1)
+    spreads = _spreads(sample.z, gap)
+
+    distances = abs(sample.y - sample.z @ point) / spreads
+    window = np.quantile(
+        distances, 2 * bandwidth, weights=shares, method="inverted_cdf"
+    )
+    is_in_window = distances <= window * (1 + 1e-6)  # with any repeats of the last row
+
+    n_in_window = 2 * bandwidth * n_for_windows
+    window_weight = n_in_window / (n_in_window + _ROWS_FOR_HALF_WEIGHT * len(point))
+    window_part = window_weight * is_in_window / (shares @ is_in_window)
+    densities = (1 - window_weight + window_part) / spreads
+    matrix = (sample.z.T * (shares * densities)) @ sample.z
+    return Curvature(matrix, gap)
 
 
-def _gap_middle(quantile: float, distance: float) -> float:
-    """Put the gap nearer the median, where its error does not go with the fit's.
-
-    Around the quantile itself the gap rests on a few rows, which can make the limits
-    of a small fit a third longer.
-    """
-    return quantile - min(max(quantile - 0.5, -distance), distance)
+def _spreads(z: Floats, gap: Floats) -> Floats:
+    return np.maximum(z @ gap, _MIN_SPREAD)
 
 
-def curvature(table: Table, quantile: float, plane: Floats, n: float) -> Curvature:
-    """Estimate H at a fitted plane, from rows that are worth ``n`` equal ones."""
-    few, many = table.thinned(_GAP_ROWS), table.thinned(SHAPE_ROWS)
-    half = _half_width(min(n, SHAPE_ROWS), quantile)
-    wide = min(2 * _half_width(n * len(few.y) / len(table.y), quantile), 0.25)
-    middle = _gap_middle(quantile, wide + half)
-    wide = min(wide, 0.9 * min(middle, 1 - middle))
-    low, high = fit_either_side(few, middle, wide, plane)
-    shares = many.weights / many.weights.sum()
-    mean = shares @ abs(many.z @ (high - low))
-    found = Curvature(np.eye(len(plane)), (high - low) / (mean or 1))
-
-    spreads = found.spreads(many.z)
-    distances = abs(many.y - many.z @ plane) / spreads
-    edge = np.quantile(distances, 2 * half, weights=shares, method="inverted_cdf")
-    is_near = distances <= edge * (1 + 1e-6)  # with any repeats of the last row
-    n_near = 2 * half * min(n, SHAPE_ROWS)
-    trust = n_near / (n_near + _ROWS_FOR_HALF * len(plane))
-    densities = (1 - trust + trust * is_near / (shares @ is_near)) / spreads
-    return found._replace(matrix=(many.z.T * (shares * densities)) @ many.z)
+def _bofinger_bandwidth(n: float, quantile: float) -> float:
+    """Return Bofinger's (1975) half-width, as a share of the population."""
+    normal_score = float(ndtri(quantile))
+    density = math.exp(-(normal_score**2) / 2) / math.sqrt(2 * math.pi)
+    bandwidth = (4.5 * density**4 / (2 * normal_score**2 + 1) ** 2 / n) ** 0.2
+    return _within_range(bandwidth, quantile)
 
 
-def density_level(
-    matrix: Floats, z: Floats, residuals: Floats, weights: Floats, quantile: float
+def _within_range(half_width: float, middle: float) -> float:
+    """Cap a half-width, so that the levels on both sides stay between 0 and 1."""
+    return min(half_width, 0.9 * min(middle, 1 - middle))
+
+
+def _fit_gap(
+    table: Table, quantile: float, point: Floats, n: float, window_bandwidth: float
+) -> Floats:
+    """Return the difference between the planes of two quantiles near the fitted one."""
+    sample = table.thinned(_MAX_ROWS_FOR_GAP)
+    n_in_sample = n * len(sample.y) / len(table.y)
+    half_width = min(2 * _bofinger_bandwidth(n_in_sample, quantile), 0.25)
+    # The gap lies nearer the median, where its error is not correlated with the fit's.
+    # Around the quantile itself it would rest on a few rows, which can make the limits
+    # of a small fit a third longer.
+    middle = _towards_median(quantile, half_width + window_bandwidth)
+    half_width = _within_range(half_width, middle)
+    low, high = fit_two_planes(sample, middle, half_width, start=point)
+    return np.asarray(high - low)
+
+
+def _towards_median(quantile: float, distance: float) -> float:
+    """Move a quantile towards 0.5 by ``distance``, but not past it."""
+    shift = min(max(quantile - 0.5, -distance), distance)
+    return quantile - shift
+
+
+def curvature_factor(
+    matrix: Floats, quantile: float, *, z: Floats, residuals: Floats, weights: Floats
 ) -> float:
     """Return the factor that `curvature` leaves out of H, from some weighted rows.
 
-    It is Powell's estimate over that of the matrix, along the first column: for a model
-    with an intercept, the mean density.
+    It is Powell's estimate over that of the matrix, along the first column. For a model
+    with an intercept, that is the mean density.
     """
-    # The fit drew as many rows to the plane as it has coefficients.
-    others = abs(residuals).argsort()[len(matrix) :]
-    if not len(others):
+    # The fit passes through as many rows as it has coefficients, so leave those out.
+    rows = abs(residuals).argsort()[len(matrix) :]
+    if not len(rows):
         return 1.0
-    distances, weights = abs(residuals[others]), weights[others]
-    share = 2 * _half_width(len(others), quantile)
-    edge = np.quantile(distances, share, weights=weights, method="inverted_cdf")
-    squares = weights * z[others, 0] ** 2
-    share_near = squares[distances <= edge].sum() / (squares.sum() or 1) or share
-    return float(share_near / (2 * edge * matrix[0, 0]))
+    distances = abs(residuals[rows])
+    weights = weights[rows]
+    nominal_share = 2 * _bofinger_bandwidth(len(rows), quantile)
+    window = np.quantile(
+        distances, nominal_share, weights=weights, method="inverted_cdf"
+    )
+    squares = weights * z[rows, 0] ** 2
+    share_in_window = squares[distances <= window].sum() / (squares.sum() or 1)
+    if not share_in_window:
+        share_in_window = nominal_share
+    return float(share_in_window / (2 * window * matrix[0, 0]))

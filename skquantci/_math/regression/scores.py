@@ -1,8 +1,9 @@
 """The variance of a sum of scores, for independent rows or under a design.
 
-A row's *score* is q above the fitted plane, and q - 1 below it. If the line is right
-and the rows are independent, each has the variance q (1 - q). Otherwise the scores
-themselves must show their variance, by the jackknife over rows, clusters or blocks.
+A row's *score* is q if it lies above the fitted plane, and q - 1 if it lies below. If
+the linear model is right and the rows are independent, each score has the variance
+q (1 - q). Otherwise the variance must be estimated from the scores themselves, by the
+jackknife over rows, clusters or blocks.
 """
 
 from dataclasses import dataclass, replace
@@ -15,134 +16,199 @@ from scipy.sparse import csr_array
 from skquantci._math.arrays import Booleans, Floats, Integers
 from skquantci._math.blocks import row_blocks
 from skquantci._math.dependence.clusters import Clusters, Jackknife
-from skquantci._math.regression.solvers.screening import Table
+from skquantci._math.regression.solvers.table import Table
 from skquantci._math.sample import rank_deviation
 
-_MAX_COMPARED = 10_000
-# A fit keeps the sums of this many clusters, which tell a variance to 2%.
+# The distinct rows on a plane are counted among at most this many.
+_MAX_ROWS_COMPARED = 10_000
+# A fit keeps the sums of at most this many clusters, which give a variance to 2%.
 MAX_CLUSTERS = 4000
 
 
-def _sum_by(labels: Integers, size: int, factors: Floats, terms: Floats) -> Floats:
-    """Sum the rows of ``terms``, each times a factor, by their labels."""
-    places = labels, np.arange(len(labels))
-    return np.asarray(csr_array((factors, places), (size, len(labels))) @ terms)
+def _sum_by_label(
+    labels: Integers, n_labels: int, factors: Floats, terms: Floats
+) -> Floats:
+    """Sum the rows of ``terms``, each times its factor, by their labels."""
+    n_rows = len(labels)
+    positions = labels, np.arange(n_rows)
+    membership = csr_array((factors, positions), shape=(n_labels, n_rows))
+    return np.asarray(membership @ terms)
 
 
 @dataclass(frozen=True)
 class RowScores:
-    """A table at its fitted plane."""
+    """The score of each row of a table, at its fitted plane."""
 
     table: Table
     quantile: float
-    values: Floats
-    is_on_plane: Booleans
-    own_weights: Floats  # of one occurrence of each row
+    values: Floats  # the scores
+    is_on_plane: Booleans  # the row is in the basis, or ties with the plane
+    survey_weights: Floats  # the table's weights are these times the rows' counts
 
     @classmethod
-    def of(
+    def at_vertex(
         cls,
         table: Table,
         quantile: float,
         residuals: Floats,
         basis: Integers,
-        own_weights: Floats,
+        *,
+        survey_weights: Floats,
         precision: float,
     ) -> Self:
+        """Score the rows. Those within ``precision`` of the plane count as on it."""
         values = np.where(residuals < 0, quantile - 1, quantile)
         # The rows of the basis take the scores that make the gradient zero.
         values[basis] = 0
-        weighted = table.z[basis].T * table.weights[basis]
-        values[basis] = np.linalg.solve(weighted, -(values * table.weights) @ table.z)
+        gradient = -(values * table.weights) @ table.z
+        weighted_basis = table.z[basis].T * table.weights[basis]
+        values[basis] = np.linalg.solve(weighted_basis, gradient)
         is_on_plane = abs(residuals) < precision
         is_on_plane[basis] = True
-        return cls(table, quantile, values, is_on_plane, own_weights)
+        return cls(
+            table=table,
+            quantile=quantile,
+            values=values,
+            is_on_plane=is_on_plane,
+            survey_weights=survey_weights,
+        )
 
-    @property
-    def variances(self) -> Floats:
-        """The variance of the sum of z times scores: by the model, and as seen."""
-        table, model = self.table, self.quantile * (1 - self.quantile)
-        found = np.zeros((2, table.z.shape[1], table.z.shape[1]))
-        for block in row_blocks(*table.z.shape):
-            rows = table.z[block]
-            weighted = rows.T * (table.weights[block] * self.own_weights[block])
-            squares = np.where(self.is_on_plane[block], model, self.values[block] ** 2)
-            found += model * (weighted @ rows), (weighted * squares) @ rows
-        return found
+    def covariances(self) -> Floats:
+        """Return two covariance matrices of the sum of z times the scores.
+
+        Both take the rows as independent. The first gives each score the model's
+        variance, and the second its observed square, unless it lies on the plane.
+        """
+        n_rows, n_columns = self.table.z.shape
+        model_variance = self.quantile * (1 - self.quantile)
+        model_covariance = np.zeros((n_columns, n_columns))
+        observed_covariance = np.zeros((n_columns, n_columns))
+        for block in row_blocks(n_rows, n_columns):
+            z = self.table.z[block]
+            weighted = z.T * (self.table.weights[block] * self.survey_weights[block])
+            squared_scores = np.where(
+                self.is_on_plane[block], model_variance, self.values[block] ** 2
+            )
+            model_covariance += model_variance * (weighted @ z)
+            observed_covariance += (weighted * squared_scores) @ z
+        return np.array([model_covariance, observed_covariance])
 
     @cached_property
     def is_tied(self) -> bool:
-        """Tell if so many values lie on the plane that limits move in steps.
+        """Whether so many values lie on the plane that limits move in steps.
 
-        As for one quantile, that takes a quarter of a deviation of its rank.
+        As for a single quantile, that takes a quarter of the standard deviation of its
+        rank. The rows of the basis do not count.
         """
-        counts, n_columns = self.table.weights / self.own_weights, self.table.z.shape[1]
-        least = max(2 * n_columns, rank_deviation(counts.sum(), self.quantile) / 4)
-        return bool(counts[self.is_on_plane].sum() - n_columns > least)
+        n_columns = self.table.z.shape[1]
+        counts = self.table.weights / self.survey_weights
+        n_tied = counts[self.is_on_plane].sum() - n_columns
+        threshold = max(2 * n_columns, rank_deviation(counts.sum(), self.quantile) / 4)
+        return bool(n_tied > threshold)
 
     @property
     def is_locked(self) -> bool:
-        """Tell if more distinct rows lie on the plane than it takes to hold it."""
-        rows = self.table.z[np.flatnonzero(self.is_on_plane)[:_MAX_COMPARED]]
-        most = 2 * rows.shape[1]
-        return len(rows) > most and len(np.unique(rows.round(9), axis=0)) > most
+        """Whether over twice as many distinct rows lie on the plane as determine it."""
+        threshold = 2 * self.table.z.shape[1]
+        rows = np.flatnonzero(self.is_on_plane)[:_MAX_ROWS_COMPARED]
+        if len(rows) <= threshold:
+            return False
+        n_distinct = len(np.unique(self.table.z[rows].round(9), axis=0))
+        return n_distinct > threshold
 
 
 class ClusterSums(NamedTuple):
-    """Each cluster's sum of z times scores, from which any contrast's sums follow."""
+    """Each cluster's sum of z times the scores, from which any contrast's sums follow.
 
-    sums: Floats
-    labels: Integers  # of the rows in the fit's sample
-    strata: Integers | None
-    copies: Floats
+    Methods take ``directions`` of shape (contrasts, columns), for which ``z @ d`` are a
+    contrast's effects. ``squared_effects`` has the weighted squares of those for the
+    rows in the fit's sample, in the shape (contrasts, sampled rows).
+    """
+
+    sums: Floats  # of shape (clusters, columns)
+    labels: Integers  # the cluster of each row in the fit's sample
+    strata: Integers | None  # the stratum of each cluster
+    copies: Floats  # how many equal clusters each one stands for
 
     @classmethod
-    def of(cls, scores: RowScores, clusters: Clusters, sampled: Integers) -> Self:
-        """Sum by cluster. Beyond `MAX_CLUSTERS`, merge them at random.
+    def from_scores(
+        cls, scores: RowScores, clusters: Clusters, sampled_rows: Integers
+    ) -> Self:
+        """Sum by cluster. If there are over `MAX_CLUSTERS`, merge them at random."""
+        table = scores.table
+        n_clusters = len(clusters.shares)
+        weighted_scores = clusters.row_shares * table.weights.sum() * scores.values
+        sums = _sum_by_label(clusters.of_row, n_clusters, weighted_scores, table.z)
+        labels = clusters.of_row[sampled_rows]
+        copies = np.ones(n_clusters) * clusters.copies
+        if n_clusters <= MAX_CLUSTERS:
+            return cls(sums=sums, labels=labels, strata=clusters.strata, copies=copies)
 
-        Random signs keep the merged sums' variances and covariances right on average.
-        """
-        table, labels, size = scores.table, clusters.of_row, len(clusters.shares)
-        weighted = clusters.row_shares * table.weights.sum() * scores.values
-        sums = _sum_by(labels, size, weighted, table.z)
-        copies = np.ones(size) * clusters.copies
-        if size <= MAX_CLUSTERS:
-            return cls(sums, labels[sampled], clusters.strata, copies)
+        # Merging loses the strata, so first centre the sums within them, as `centred`
+        # does. One column at a time needs little memory.
+        without_leverage = replace(clusters, shares=np.zeros(n_clusters))
         for column in sums.T:
-            column[:] = replace(clusters, shares=0 * copies).influences(column)
-        draws = np.bincount(labels, table.draws, size) * MAX_CLUSTERS
-        merged = draws.astype(np.int64) % MAX_CLUSTERS
-        factors = np.where(draws % 1 < 0.5, -1, 1) * np.sqrt(copies)
-        sums = _sum_by(merged, MAX_CLUSTERS, factors, sums)
-        return cls(sums, merged[labels[sampled]], None, np.ones(MAX_CLUSTERS))
+            column[:] = without_leverage.influences(column)
+        groups, signs = _random_groups_and_signs(clusters, table.draws)
+        return cls(
+            sums=_sum_by_label(groups, MAX_CLUSTERS, signs * np.sqrt(copies), sums),
+            labels=groups[labels],
+            strata=None,
+            copies=np.ones(MAX_CLUSTERS),
+        )
+
+    def jackknife(self, directions: Floats, squared_effects: Floats) -> Jackknife:
+        """Return the jackknife of each contrast's rank-score statistic."""
+        clusters = self._with_leverages(squared_effects)
+        return clusters.jackknife(directions @ self.sums.T)
+
+    def influences(self, directions: Floats, squared_effects: Floats) -> Floats:
+        """Return the clusters' terms, whose squares sum to the jackknife variance."""
+        clusters = self._with_leverages(squared_effects)
+        terms = clusters.influences(directions @ self.sums.T)
+        return np.asarray(terms * np.sqrt(self.copies))
+
+    def degrees_of_freedom(self, row_variances: Floats) -> float:
+        """Return the degrees of freedom of a variance, from each sampled row's part."""
+        return float(self._with_leverages(row_variances[None]).degrees.item())
 
     def sum_sampled(self, counts: Floats, terms: Floats) -> Floats:
-        """Sum the sampled rows' terms, for one copy of each cluster."""
-        sums = _sum_by(self.labels, len(self.sums), counts, terms)
+        """Sum the sampled rows' terms times their counts, for one copy of a cluster."""
+        sums = _sum_by_label(self.labels, len(self.sums), counts, terms)
         return sums / self.copies[:, None]
 
     def centred(self, sums: Floats) -> Floats:
         """Return sums less their stratum's mean, scaled to keep their variance."""
-        shares = np.zeros(len(self.sums))
-        clusters = Clusters(self.labels, 1.0, shares, self.strata, self.copies)
-        return clusters.influences(sums.T).T
+        without_leverage = self._as_clusters(shares=np.zeros(len(self.sums)))
+        return without_leverage.influences(sums.T).T
 
-    def degrees(self, squares: Floats) -> float:
-        """Return those of a variance in which the sampled rows have some shares."""
-        return float(self._clusters(squares[None]).degrees.item())
-
-    def _clusters(self, squares: Floats) -> Clusters:
-        """A cluster's leverage is its share of a contrast's squared effects."""
+    def _with_leverages(self, squared_effects: Floats) -> Clusters:
+        """Return the clusters, with their shares of the squared effects as leverage."""
         ones = np.ones(len(self.labels))
-        shares = _sum_by(self.labels, len(self.sums), ones, squares.T).T
+        shares = _sum_by_label(self.labels, len(self.sums), ones, squared_effects.T).T
         shares /= shares.sum(axis=1, keepdims=True) * self.copies
-        return Clusters(self.labels, 1.0, shares, self.strata, self.copies)
+        return self._as_clusters(shares)
 
-    def jackknife(self, directions: Floats, squares: Floats) -> Jackknife:
-        """``squares`` has the sampled rows' weighted, squared effects, by contrast."""
-        return self._clusters(squares).jackknife(directions @ self.sums.T)
+    def _as_clusters(self, shares: Floats) -> Clusters:
+        return Clusters(
+            of_row=self.labels,
+            row_shares=1.0,
+            shares=shares,
+            strata=self.strata,
+            copies=self.copies,
+        )
 
-    def influences(self, directions: Floats, squares: Floats) -> Floats:
-        """Return terms whose squares add up to the jackknife's variance."""
-        terms = self._clusters(squares).influences(directions @ self.sums.T)
-        return np.asarray(terms * np.sqrt(self.copies))
+
+def _random_groups_and_signs(
+    clusters: Clusters, row_draws: Floats
+) -> tuple[Integers, Integers]:
+    """Give each cluster one of `MAX_CLUSTERS` groups to merge into, and a sign.
+
+    Random signs keep the merged sums' variances and covariances right on average. The
+    whole part of a cluster's random number picks its group, and the fraction its sign.
+    """
+    n_clusters = len(clusters.shares)
+    draws = np.bincount(clusters.of_row, row_draws, n_clusters) * MAX_CLUSTERS
+    groups = draws.astype(np.int64) % MAX_CLUSTERS
+    signs = np.where(draws % 1 < 0.5, -1, 1)
+    return groups, signs

@@ -1,12 +1,14 @@
-"""How far to tilt the loss for each limit.
+"""How far to tilt the loss for each limit: a quantile of the rank-score statistic.
 
-For a contrast c, each row's *effect* is a = z'H^-1 c / c'H^-1 c. A high limit with the
-tilt t misses if the sum of effects times scores, at the true plane, is under -t. So t
-is a quantile of that sum, which is taken as a gamma law with the sum's variance and
-skew. With an intercept alone all effects are 1, and the sum is binomial.
+For a contrast c, each row's *effect* is a = z'H^-1 c / c'H^-1 c. The *rank-score
+statistic* is the sum of the effects times the scores, at the true plane. A high limit
+with the tilt t misses if the statistic is under -t. So t is a quantile of its sampling
+distribution, which is taken as a gamma distribution with the statistic's variance and
+skew. With an intercept alone all effects are 1, and the statistic is binomial.
 
-Contrasts are whitened here, and have the length 1. Each correction says what fails
-without it, and docs/evidence/corrections.md has the figures.
+`Law` is that distribution, and `Laws` is what a fit keeps to work it out for any
+contrast. Contrasts come as ``units``: they are whitened, and have the length 1. Each
+correction says what fails without it, and docs/evidence/corrections.md has the figures.
 """
 
 from dataclasses import dataclass
@@ -17,233 +19,330 @@ from scipy.special import stdtr, stdtrit
 
 from skquantci._math.arrays import Floats
 from skquantci._math.blocks import contrast_blocks
-from skquantci._math.curves import HIGH, SIDES
+from skquantci._math.curves import SIDES
 from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.variance import Spread, spread_of
 from skquantci._math.regression.scores import ClusterSums, RowScores
-from skquantci._math.regression.solvers.screening import Table
+from skquantci._math.regression.solvers.table import Table
 
-# The sum moves in steps of one row's effect, and this much of one is allowed for. It
-# takes more where the effects are all alike, as a dummy's are, so that steps line up.
-# Without either, the limits of a rare category stop one row short.
-_STEP, _STEP_IF_ALIKE, _ALIKE = 0.15, 0.35, (0.94, 0.98)
-# Variance beyond that of equal spreads is itself an estimate, with this many rows
-# beyond the quantile for each degree of freedom. Taken as known, it gives limits that
-# miss too often in a far tail. With fewer degrees than the least, limits at rows of
-# high leverage are often infinite, and miss hardly less.
-_ROWS_PER_DEGREE, _LEAST_DEGREES = 2, 20
-# The density falls outward between these multiples of a logistic tail's rate. They set
-# the bias, without which the limits of a model with many terms are too short.
-_TAIL_BENDS = (0.3, 1.5)
+# The statistic moves in steps of one row's effect, and the continuity correction is
+# this share of a step. It is larger if the effects are all alike, as a dummy's are,
+# since steps then line up. Without either, a rare category's limits stop one row short.
+_CONTINUITY = 0.15
+_CONTINUITY_IF_ALIKE = 0.35
+_LIKENESS_RANGE = (0.94, 0.98)  # over which the first gives way to the second
+# Any variance beyond that of equal spreads is itself an estimate, with one degree of
+# freedom for this many rows beyond the quantile. If it is taken as known, limits miss
+# too often in a far tail.
+_ROWS_PER_DEGREE = 2
+# With fewer degrees of freedom than this, limits at rows of high leverage are often
+# infinite, and miss hardly less.
+_MIN_DEGREES = 20
+# The density is assumed to fall outward at between these multiples of a logistic tail's
+# rate. They set the bias, without which a model with many terms has too short limits.
+_TAIL_DECAY_RATES = (0.3, 1.5)
 # Tied values can lock a plane onto them, though the population's lies elsewhere, and
 # the sample then says little of H. Without this much more tilt its limits stay locked.
 _LOCKED_STRETCH = 1.5
 # Edgeworth's term for a t statistic stretches one side by this times the skew. Without
 # it, a sample that lacks the rare extreme cluster gives a limit that is too near.
-_SKEW_SLOPE = 0.7
-# A gamma law has this skew at its most lopsided with a finite density. Beyond it, its
-# quantiles on both sides close in on the mean.
+_STRETCH_PER_SKEW = 0.7
+# This is the greatest skew of a gamma distribution with a finite density. Beyond it,
+# the quantiles on both sides close in on the mean.
 _MAX_SKEW = 2
 
 
 @dataclass(frozen=True)
 class Law:
-    """The law of each contrast's sum. The first three have a row for each side."""
+    """The sampling distribution of the rank-score statistic, for some contrasts.
 
-    deviations: Floats
-    allowances: Floats
+    The first three fields have the shape (sides, contrasts), with the low limit's side
+    first. The other two have one entry for each contrast.
+    """
+
+    deviations: Floats  # standard deviations
+    allowances: Floats  # added to a tilt: the continuity correction and the bias
     skews: Floats
-    degrees: Floats
-    n_beyond: Floats  # the rows past the quantile that the contrast rests on
+    degrees: Floats  # of freedom, with which the variance is known
+    n_beyond: Floats  # how many rows beyond the quantile the contrast rests on
 
     def tilts(self, tail: float, side: int) -> Floats:
         """Return the size of the tilt that gives each limit, towards its side."""
-        own, scores = int(side == HIGH), -stdtrit(self.degrees, tail)
-        # Wilson and Hilferty's quantile of a gamma law, in a form that allows no skew.
-        third = -side * self.skews[own] / 6
-        base = scores.clip(-1e50, 1e50) - third
-        skewed = base * (1 + third * base + (third * base) ** 2 / 3)
-        tilts = self.deviations[own] * skewed + self.allowances[own]
+        row = SIDES.index(side)
+        t_quantiles = -stdtrit(self.degrees, tail)
+        # Wilson and Hilferty's gamma quantile, in a form that also allows a skew of 0.
+        skew_terms = -side * self.skews[row] / 6
+        shifted = t_quantiles.clip(-1e50, 1e50) - skew_terms
+        products = skew_terms * shifted
+        gamma_quantiles = shifted * (1 + products + products**2 / 3)
+        tilts = self.deviations[row] * gamma_quantiles + self.allowances[row]
         # A limit that misses less often than not lies on its own side of the estimate.
         return np.asarray(tilts.clip(0) if tail < 0.5 else tilts)
 
     def tails(self, tilts: Floats, side: int) -> Floats:
         """Invert `tilts`: return the least tail whose tilt is under each of these."""
-        own = int(side == HIGH)
-        third = -side * self.skews[own] / 6
-        skewed = (tilts - self.allowances[own]) / self.deviations[own]
-        root = np.cbrt(1 + 3 * third * skewed)
-        tails = stdtr(self.degrees, -3 * skewed / (1 + root + root**2) - third)
+        row = SIDES.index(side)
+        skew_terms = -side * self.skews[row] / 6
+        gamma_quantiles = (tilts - self.allowances[row]) / self.deviations[row]
+        roots = np.cbrt(1 + 3 * skew_terms * gamma_quantiles)
+        t_quantiles = 3 * gamma_quantiles / (1 + roots + roots**2) + skew_terms
+        tails = stdtr(self.degrees, -t_quantiles)
         return np.asarray(np.where(tilts > 0, tails, np.maximum(tails, 0.5)))
 
 
-def quadratic(vectors: Floats, matrix: Floats) -> Floats:
+def quadratic_forms(vectors: Floats, matrix: Floats) -> Floats:
+    """Return v'Mv for each row v of ``vectors``."""
     return np.asarray(((vectors @ matrix) * vectors).sum(axis=-1))
 
 
-class Powers(NamedTuple):
-    """Sums over the rows of powers of their effects, for each contrast."""
+class PowerSums(NamedTuple):
+    """Sums over the rows of powers of their weighted effects, for each contrast."""
 
     squares: Floats
     cubes: Floats
-    sizes: Floats  # the absolute cubes
+    absolute_cubes: Floats
     fourths: Floats
 
+    @property
+    def n_effective(self) -> Floats:
+        """Kish's count of the rows that contribute to the variance."""
+        return self.squares**2 / self.fourths
 
-def _seen_variance(model: Floats, seen: Floats) -> Floats:
-    """Where no line is right, scores vary more than the model says. Less is luck."""
-    return np.maximum(model, seen)
+
+class _Moments(NamedTuple):
+    """What a distribution is built from. The last two have a row for each side."""
+
+    variances: Floats
+    inverse_degrees: Floats  # of freedom, which is 0 if the variance is known
+    skews: Floats
+    stretches: Floats  # factors on the standard deviation
+
+
+def _robust_variances(model: Floats, observed: Floats) -> Floats:
+    """Return the observed variances where they exceed the model's.
+
+    Scores vary more if the linear model is wrong. They vary less only by chance.
+    """
+    return np.maximum(model, observed)
+
+
+def _continuity_corrections(sums: PowerSums) -> Floats:
+    # By the Cauchy-Schwarz inequality, this is 1 only if all effects have one size.
+    likeness = sums.absolute_cubes**2 / (sums.squares * sums.fourths)
+    shares = np.interp(likeness, _LIKENESS_RANGE, (_CONTINUITY, _CONTINUITY_IF_ALIKE))
+    typical_effects = sums.absolute_cubes / sums.squares
+    return np.asarray(shares * typical_effects)
 
 
 @dataclass(frozen=True)
 class Laws:
-    """What a fit keeps, to tell the `Law` of any contrast without the data.
+    """What a fit keeps, to give any contrast's sampling distribution without the data.
 
     Variances come from all rows. Higher moments matter less, and come from a weighted
-    sample that has every row of high leverage. Methods take its rows as ``z``.
+    sample that has every row of high leverage. Methods take whitened rows ``z``, which
+    must start with that sample.
     """
 
     quantile: float
-    inverse: Floats  # of H, up to a factor
-    variances: Floats  # of the sum of z times scores: by the model, and as seen
+    inverse: Floats  # of the curvature H, up to a factor
+    variances: Floats  # the two matrices of `RowScores.covariances`
     leverages: Floats  # the sum of z times each row's leverage
     counts: Floats  # how many rows each sampled one stands for
-    own_weights: Floats  # of one of those
-    partitions: dict[str, ClusterSums]  # none for independent rows
-    is_locked: bool
+    own_weights: Floats  # the survey weight of each sampled row
+    partitions: dict[str, ClusterSums]  # as in `RowDesign`, or empty if there is none
+    is_locked: bool  # tied values hold the plane in place
 
     @classmethod
     def fit(
         cls,
         scores: RowScores,
-        matrix: Floats,
+        curvature: Floats,
         sample: Table,
         partitions: dict[str, Clusters],
     ) -> Self:
-        table, own = scores.table, scores.own_weights[sample.places]
+        table = scores.table
+        sampled_rows = sample.row_numbers
+        sampled_survey_weights = scores.survey_weights[sampled_rows]
         return cls(
-            scores.quantile,
-            np.asarray(np.linalg.inv(matrix), float),
-            scores.variances,
-            (table.leverages * scores.own_weights) @ table.z,
-            sample.weights / own,
-            own,
-            {
-                k: ClusterSums.of(scores, x, sample.places)
-                for k, x in partitions.items()
+            quantile=scores.quantile,
+            inverse=np.asarray(np.linalg.inv(curvature), float),
+            variances=scores.covariances(),
+            leverages=(table.leverages * scores.survey_weights) @ table.z,
+            counts=sample.weights / sampled_survey_weights,
+            own_weights=sampled_survey_weights,
+            partitions={
+                name: ClusterSums.from_scores(scores, clusters, sampled_rows)
+                for name, clusters in partitions.items()
             },
-            scores.is_locked,
+            is_locked=scores.is_locked,
         )
 
-    def directions(self, contrasts: Floats) -> Floats:
+    @property
+    def n_sampled(self) -> int:
+        return len(self.counts)
+
+    @property
+    def model_covariance(self) -> Floats:
+        return np.asarray(self.variances[0])
+
+    @property
+    def observed_covariance(self) -> Floats:
+        return np.asarray(self.variances[1])
+
+    @property
+    def cluster_partitions(self) -> list[str]:
+        """The names of the partitions into clusters or blocks, and into series."""
+        return [name for name in ("independent", "series") if name in self.partitions]
+
+    def directions(self, units: Floats) -> Floats:
         """Return the d for which ``z @ d`` are each contrast's effects."""
-        solved = contrasts @ self.inverse
-        return np.asarray(solved / (solved * contrasts).sum(axis=1, keepdims=True))
+        unscaled = units @ self.inverse
+        return np.asarray(unscaled / (unscaled * units).sum(axis=1, keepdims=True))
 
-    def _powers(self, z: Floats, directions: Floats) -> Powers:
-        sums = np.empty((4, len(directions)))
-        masses = {power: self.counts * self.own_weights**power for power in (2, 3, 4)}
-        for block in contrast_blocks(len(directions), len(z)):
-            effects = directions[block] @ z.T
-            terms = effects * effects
-            sums[0, block] = terms @ masses[2]
-            terms *= effects
-            sums[1, block] = terms @ masses[3]
-            sums[3, block] = np.multiply(terms, effects, out=effects) @ masses[4]
-            sums[2, block] = np.abs(terms, out=terms) @ masses[3]
-        return Powers(*sums)
-
-    def _cubes(self, z: Floats, directions: Floats, powers: Powers) -> Floats:
-        """Return the sum of the cubed effects, for each side."""
-        return np.tile(powers.cubes, (2, 1))
-
-    def _skews(self, z: Floats, directions: Floats, powers: Powers) -> Floats:
-        """Return the skew of the sum of independent scores, for each side."""
-        score_variance = self.quantile * (1 - self.quantile)
-        third_moments = (
-            (2 * self.quantile - 1)
-            * score_variance
-            * self._cubes(z, directions, powers)
+    def for_contrasts(self, z: Floats, units: Floats) -> Law:
+        """Return each contrast's distribution, which serves every confidence level."""
+        z = z[: self.n_sampled]
+        directions = self.directions(units)
+        sums = self._power_sums(z, directions)
+        moments = self._independent_moments(z, units, directions, sums)
+        if self.partitions:
+            moments = self._allow_for_design(moments, z, directions, sums)
+        stretches = moments.stretches
+        if self.is_locked:
+            stretches = _LOCKED_STRETCH * stretches
+        return Law(
+            deviations=stretches * np.sqrt(moments.variances),
+            allowances=_continuity_corrections(sums) + self._biases(directions, sums),
+            skews=moments.skews,
+            degrees=1 / np.maximum(moments.inverse_degrees, 1e-9),
+            n_beyond=self._n_beyond(sums),
         )
-        deviations = np.sqrt(score_variance * powers.squares)
+
+    def _power_sums(self, z: Floats, directions: Floats) -> PowerSums:
+        sums = PowerSums(*np.empty((4, len(directions))))
+        weights = {power: self.counts * self.own_weights**power for power in (2, 3, 4)}
+        for block in contrast_blocks(len(directions), len(z)):
+            # Two arrays hold all the powers in turn, which keeps them in the cache.
+            effects = directions[block] @ z.T
+            squares = effects * effects
+            sums.squares[block] = squares @ weights[2]
+            cubes = np.multiply(squares, effects, out=squares)
+            sums.cubes[block] = cubes @ weights[3]
+            sums.fourths[block] = np.multiply(cubes, effects, out=effects) @ weights[4]
+            sums.absolute_cubes[block] = np.abs(cubes, out=cubes) @ weights[3]
+        return sums
+
+    def _n_beyond(self, sums: PowerSums) -> Floats:
+        return sums.n_effective * min(self.quantile, 1 - self.quantile)
+
+    def _independent_moments(
+        self, z: Floats, units: Floats, directions: Floats, sums: PowerSums
+    ) -> _Moments:
+        """Return the statistic's moments if the rows are independent."""
+        variances = _robust_variances(
+            quadratic_forms(directions, self.model_covariance),
+            quadratic_forms(directions, self.observed_covariance),
+        )
+        skews = self._skews(z, directions, sums)
+        # If y had the same spread in all rows, a contrast would be its own direction.
+        variances_if_equal = quadratic_forms(units, self.model_covariance)
+        estimated_shares = 1 - variances_if_equal / variances
+        inverse_degrees = _ROWS_PER_DEGREE * estimated_shares / self._n_beyond(sums)
+        return _Moments(
+            variances=variances,
+            inverse_degrees=inverse_degrees.clip(0, 1 / self._min_degrees()),
+            skews=skews,
+            stretches=np.ones(skews.shape),
+        )
+
+    def _min_degrees(self) -> float:
+        """Return the fewest degrees of freedom. `CautiousLaws` overrides this."""
+        return _MIN_DEGREES
+
+    def _cubes_by_side(self, z: Floats, directions: Floats, sums: PowerSums) -> Floats:
+        """Return the sums of cubed effects by side. `CautiousLaws` overrides this."""
+        return np.tile(sums.cubes, (2, 1))
+
+    def _skews(self, z: Floats, directions: Floats, sums: PowerSums) -> Floats:
+        """Return the skew of the statistic for independent rows, for each side."""
+        score_variance = self.quantile * (1 - self.quantile)
+        score_third_moment = (2 * self.quantile - 1) * score_variance
+        third_moments = score_third_moment * self._cubes_by_side(z, directions, sums)
+        deviations = np.sqrt(score_variance * sums.squares)
         return np.clip(third_moments / deviations**3, -_MAX_SKEW, _MAX_SKEW)
 
-    def _least_degrees(self) -> float:
-        return _LEAST_DEGREES
-
-    def _biases(self, directions: Floats, powers: Powers) -> Floats:
-        """Return the most that fitting the other coefficients moves each side's sum.
+    def _biases(self, directions: Floats, sums: PowerSums) -> Floats:
+        """Return the most that fitting the other coefficients adds to each side's tilt.
 
         Let h be a row's leverage on those. Its own score pulls the plane towards it,
-        which lowers its mean score by (q - 1/2) h. The plane's noise, where the density
-        falls outward, raises that by (q - 1/2) h times the bend. docs/methods.md
-        derives both. The bend is not known, so each side allows for its worst.
+        which lowers its mean score by (q - 1/2) h. Where the density falls outward, the
+        plane's noise raises that by (q - 1/2) h times the rate of decay, which is not
+        known. So each side allows for its worst. docs/methods.md derives both terms.
         """
-        total = directions @ self.leverages - powers.cubes / powers.squares
-        biases = np.outer(np.subtract(_TAIL_BENDS, 1), (self.quantile - 0.5) * total)
-        return np.asarray((-np.multiply.outer(SIDES, biases)).max(axis=1, initial=0))
+        # This is the sum of a h. The second term takes off the contrast's own leverage.
+        leverage_sums = directions @ self.leverages - sums.cubes / sums.squares
+        biases_by_rate = np.outer(
+            np.subtract(_TAIL_DECAY_RATES, 1), (self.quantile - 0.5) * leverage_sums
+        )
+        by_side_and_rate = -np.multiply.outer(SIDES, biases_by_rate)
+        return np.asarray(by_side_and_rate.max(axis=1, initial=0))
 
-    def _squares(self, z: Floats, directions: Floats) -> Floats:
-        effects = directions @ z[: len(self.counts)].T
-        return np.asarray(effects * effects * (self.counts * self.own_weights))
+    def _allow_for_design(
+        self, independent: _Moments, z: Floats, directions: Floats, sums: PowerSums
+    ) -> _Moments:
+        """Return the statistic's moments under clusters, strata, weights or series."""
+        design = self._design_spread(z, directions)
+        # Equal, independent rows cost no degrees of freedom, so only noise in the
+        # variance beyond theirs counts.
+        row_degrees = np.maximum(sums.n_effective - 1, 1)
+        added_inverse_degrees = np.maximum(1 / design.degrees - 1 / row_degrees, 0)
+        # The share of the variance that the design adds has the skew of the clusters'
+        # sums, which stretches one side. Only the rest keeps the skew of the rows.
+        model_variances = quadratic_forms(directions, self.model_covariance)
+        added_shares = np.maximum(1 - model_variances / design.variance, 0)
+        skew_terms = np.outer(SIDES, _STRETCH_PER_SKEW * added_shares * design.skew)
+        return _Moments(
+            variances=design.variance,
+            inverse_degrees=independent.inverse_degrees + added_inverse_degrees,
+            skews=independent.skews * (1 - added_shares),
+            stretches=1 + skew_terms.clip(0),
+        )
 
-    def _spread(self, z: Floats, directions: Floats) -> Spread:
-        """Return what the design does to each sum."""
+    def _design_spread(self, z: Floats, directions: Floats) -> Spread:
+        """Return the jackknife's variance, degrees of freedom and skew by contrast."""
 
-        def of_block(own: Floats) -> Spread:
-            squares, plain = self._squares(z, own), quadratic(own, self.variances[0])
+        def spread_of_block(block_directions: Floats) -> Spread:
+            squared_effects = self._squared_effects(z, block_directions)
             return spread_of(
-                self.partitions, lambda x: x.jackknife(own, squares), plain
+                self.partitions,
+                lambda clusters: clusters.jackknife(block_directions, squared_effects),
+                quadratic_forms(block_directions, self.model_covariance),
             )
 
-        blocks = contrast_blocks(len(directions), len(self.counts))
-        return Spread(*np.hstack([of_block(directions[block]) for block in blocks]))
+        blocks = contrast_blocks(len(directions), self.n_sampled)
+        spreads = [spread_of_block(directions[block]) for block in blocks]
+        return Spread(*np.hstack(spreads))
 
-    def of(self, z: Floats, contrasts: Floats) -> Law:
-        """Return the law of each contrast's sum. It does not depend on the level."""
-        directions, z = self.directions(contrasts), z[: len(self.counts)]
-        model, seen = (quadratic(directions, each) for each in self.variances)
-        variances, powers = _seen_variance(model, seen), self._powers(z, directions)
-        skews = self._skews(z, directions, powers)
-        likeness = powers.sizes**2 / (powers.squares * powers.fourths)  # 1 if all alike
-        steps = np.interp(likeness, _ALIKE, (_STEP, _STEP_IF_ALIKE))
-        steps *= powers.sizes / powers.squares
-        n_rows = powers.squares**2 / powers.fourths  # Kish's count of those with a say
-        n_beyond = n_rows * min(self.quantile, 1 - self.quantile)
-        excess = 1 - quadratic(contrasts, self.variances[0]) / variances
-        noise = (_ROWS_PER_DEGREE * excess / n_beyond).clip(
-            0, 1 / self._least_degrees()
-        )
-        stretches = np.full(
-            skews.shape, _LOCKED_STRETCH if self.is_locked else 1, float
-        )
-        if self.partitions:
-            variances, degrees, own_skews, _, _ = self._spread(z, directions)
-            # Equal, independent rows cost nothing, so only noise beyond theirs counts.
-            noise += np.maximum(1 / degrees - 1 / np.maximum(n_rows - 1, 1), 0)
-            # The variance that the design adds comes from sums with their own skew.
-            added = np.maximum(1 - model / variances, 0)
-            leanings = np.outer(SIDES, _SKEW_SLOPE * added * own_skews)
-            skews *= 1 - added
-            stretches *= 1 + leanings.clip(0)
-        return Law(
-            stretches * np.sqrt(variances),
-            steps + self._biases(directions, powers),
-            skews,
-            1 / np.maximum(noise, 1e-9),
-            n_beyond,
-        )
+    def _squared_effects(self, z: Floats, directions: Floats) -> Floats:
+        """Return weighted squared effects, of shape (contrasts, sampled rows)."""
+        effects = directions @ z[: self.n_sampled].T
+        return np.asarray(effects * effects * (self.counts * self.own_weights))
 
-    def influences(self, z: Floats, contrast: Floats) -> Floats:
-        """Return terms whose products with another plane's add up to a correlation.
+    def standardised_influences(self, z: Floats, unit: Floats) -> Floats:
+        """Return the clusters' parts in one contrast's statistic, over its deviation.
 
-        They are the clusters' parts in one contrast's sum, over its deviation. Whole
-        series are the clusters where they set the variance.
+        Their dot product with those of another plane is the two planes' correlation.
+        Whole series are the clusters where they set the variance, and blocks otherwise.
+        The partition that is not used gets zeros, so that any two planes line up.
         """
-        direction = self.directions(contrast)
-        squares = self._squares(z, direction)
-        deviation = np.sqrt(self._spread(z, direction).variance)
-        names = [name for name in ("independent", "series") if name in self.partitions]
-        terms = [self.partitions[x].influences(direction, squares)[0] for x in names]
-        most = np.argmax([each @ each for each in terms])
-        return np.hstack([x * (i == most) for i, x in enumerate(terms)]) / deviation
+        direction = self.directions(unit)
+        squared_effects = self._squared_effects(z, direction)
+        deviation = np.sqrt(self._design_spread(z, direction).variance)
+        influences = [
+            self.partitions[name].influences(direction, squared_effects)[0]
+            for name in self.cluster_partitions
+        ]
+        largest = np.argmax([terms @ terms for terms in influences])
+        padded = [np.zeros_like(terms) for terms in influences]
+        padded[largest] = influences[largest]
+        return np.hstack(padded) / deviation

@@ -21,7 +21,9 @@ def law_and_effects(model, term):
     """Return the law of a coefficient's sum of scores, and the rows' effects in it."""
     plane = model._fitted.planes[0]
     unit = Contrasts.of(plane.whitening, model._fitted.term_weights[[term]]).units
-    return plane.laws.of(plane.z, unit), plane.z @ plane.laws.directions(unit)[0]
+    return plane.laws.for_contrasts(plane.z, unit), plane.z @ plane.laws.directions(
+        unit
+    )[0]
 
 
 def densities_of_groups(y, quantile):

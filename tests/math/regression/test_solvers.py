@@ -102,8 +102,8 @@ def test_screening_changes_no_result(quantile, is_whole, rng, monkeypatch):
     y = y.round() if is_whole else y
     screened = QuantileRegressionCI(quantile, method="exact").fit(X, y)
     assert len(screened._fitted.planes[0].near.y) < n / 2
-    monkeypatch.setattr(fitting, "_LEAST_ROWS", n)
-    monkeypatch.setattr(screening, "_FIT_WIDTH", n)
+    monkeypatch.setattr(fitting, "_MIN_ROWS_PER_SIDE", n)
+    monkeypatch.setattr(screening, "_FIT_BAND_IN_ERRORS", n)
     whole = QuantileRegressionCI(quantile, method="exact").fit(X, y)
     np.testing.assert_allclose(screened.coef_, whole.coef_, atol=1e-9)
     for level in (0.95, 0.8):
@@ -124,7 +124,7 @@ def test_newtons_method_comes_near_the_least_loss(quantile, rng):
     weights = rng.uniform(1, 3, 400)
     best = QuantileRegressor(quantile=quantile, alpha=0, fit_intercept=False)
     best.fit(z, y, weights)
-    found = interior.near_minimum(z, y, weights, quantile, 1e-8)
+    found = interior.approximate_minimum(z, y, weights, quantile, tolerance=1e-8)
     np.testing.assert_allclose(found, best.coef_, atol=1e-4)
 
 

@@ -23,7 +23,7 @@ def fitted_law(X, y, quantile, weights, fit_intercept=False, **facts):
     plane = model.fit(X, y, **facts)._fitted.planes[0]
     unit = Contrasts.of(plane.whitening, np.array([weights], float)).units
     effect = abs(plane.z @ plane.laws.directions(unit)[0]).max()
-    law = plane.laws.of(plane.z, unit)
+    law = plane.laws.for_contrasts(plane.z, unit)
     sizes = law.deviations / effect, law.allowances / effect
     return Law(*sizes, law.skews, law.degrees, law.n_beyond)
 

@@ -1,17 +1,22 @@
 """Coming close to the least pinball loss in a few dozen steps, however wide the rows.
 
 The simplex method takes several pivots for each column, and each reads every row. This
-is the Frisch-Newton method of Portnoy and Koenker (1997), whose steps are weighted
-least squares, and so run at the speed of matrix products. It ends near the minimum but
-on no vertex, which the simplex method then finds among a few rows.
+is the Frisch-Newton interior-point method of Portnoy and Koenker (1997), whose steps
+are weighted least squares, and so run at the speed of matrix products. It ends near the
+minimum but not on a vertex, which the simplex method then finds among a few rows.
 
-Each row's weight is split into a part ``above`` the plane and a part ``below`` it, and
-its residual into a positive and a negative part. At the minimum, a row has no weight
-above if its residual is negative, and none below if it is positive. Newton's method
-drives those two products to zero together, with Mehrotra's (1992) correction.
+Each row's weight is split into a part above the plane and a part below it, and its
+residual into a negative and a positive part. At the minimum, a row has no weight above
+if its residual is negative, and none below if it is positive. Newton's method drives
+those two products to zero together, with Mehrotra's (1992) correction. Their mean is
+the *duality gap*.
+
+So ``weight_parts`` and ``residual_parts`` have the shape (2, rows), with the parts in
+the order above, and all their entries stay positive.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
@@ -20,74 +25,118 @@ from skquantci._math.arrays import Floats
 from skquantci._math.blocks import row_blocks
 
 _MAX_STEPS = 80
-_INSIDE = 0.9995  # the share of the way to a bound that a step may go
-# Larger values than this many typical ones are clipped, or they would set every step.
+# A step may go this share of the way to a bound.
+_MAX_SHARE_TO_BOUND = 0.9995
+# Values larger than this many typical ones are clipped, or they would set every step.
 _MAX_VALUE = 1e4
 
 
-def _cross_product(z: Floats, weights: Floats) -> Floats:
-    total, roots = np.zeros((z.shape[1],) * 2), np.sqrt(weights)
+class _Step(NamedTuple):
+    """A change of the coefficients, and of the parts of the weights and residuals."""
+
+    point: Floats
+    weight_parts: Floats
+    residual_parts: Floats
+
+
+def _weighted_cross_product(z: Floats, weights: Floats) -> Floats:
+    """Return Z'WZ, from one block of rows at a time."""
+    n_columns = z.shape[1]
+    total = np.zeros((n_columns, n_columns))
+    root_weights = np.sqrt(weights)
     for block in row_blocks(*z.shape):
-        rows = z[block] * roots[block, None]
+        rows = z[block] * root_weights[block, None]
         total += rows.T @ rows
     return total
 
 
 def _step_length(values: Floats, changes: Floats) -> float:
     """Return the longest step, up to 1, that keeps all values positive."""
-    return float(_INSIDE / max((-changes / values).max(), _INSIDE))
+    fastest_fall = (-changes / values).max()
+    return float(_MAX_SHARE_TO_BOUND / max(fastest_fall, _MAX_SHARE_TO_BOUND))
 
 
-def _newton_step(
-    z: Floats, masses: Floats, slacks: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return how far to move the plane, and the parts of the weights and residuals."""
-    ease = 1 / (slacks / masses).sum(axis=0)
-    factor = cho_factor(_cross_product(z, ease), check_finite=False)
+def _newton_step(z: Floats, weight_parts: Floats, residual_parts: Floats) -> _Step:
+    """Return one of Mehrotra's predictor-corrector steps."""
+    newton_weights = 1 / (residual_parts / weight_parts).sum(axis=0)
+    cross_product = _weighted_cross_product(z, newton_weights)
+    cholesky = cho_factor(cross_product, check_finite=False)
 
-    def towards(products: Floats) -> tuple[Floats, Floats, Floats]:
-        wanted = products / masses - slacks
-        pull = ease * (wanted[0] - wanted[1])
-        move = cho_solve(factor, pull @ z, check_finite=False)
-        shifts = np.outer([1, -1], pull - ease * (z @ move))
-        return move, shifts, wanted - slacks / masses * shifts
+    def step_towards(target_products: Floats) -> _Step:
+        """Return Newton's full step, which may make some parts negative."""
+        shortfalls = target_products / weight_parts - residual_parts
+        weighted_responses = newton_weights * (shortfalls[0] - shortfalls[1])
+        move = cho_solve(cholesky, weighted_responses @ z, check_finite=False)
+        # What a row's weight gains above the plane, it loses below.
+        weight_changes = np.outer(
+            [1, -1], weighted_responses - newton_weights * (z @ move)
+        )
+        residual_changes = shortfalls - residual_parts / weight_parts * weight_changes
+        return _Step(move, weight_changes, residual_changes)
 
-    # Aim for zero first. How near that gets says how far to aim in earnest.
-    _, shifts, changes = towards(np.zeros(1))
-    new_masses = masses + _step_length(masses, shifts) * shifts
-    new_slacks = slacks + _step_length(slacks, changes) * changes
-    now, then = np.mean(masses * slacks), np.mean(new_masses * new_slacks)
-    move, shifts, changes = towards(now * (then / now) ** 3 - shifts * changes)
-    length = _step_length(slacks, changes)
-    return length * move, _step_length(masses, shifts) * shifts, length * changes
+    def shortened(step: _Step) -> _Step:
+        """Return as much of a step as keeps all parts positive."""
+        weight_length = _step_length(weight_parts, step.weight_parts)
+        residual_length = _step_length(residual_parts, step.residual_parts)
+        return _Step(
+            point=residual_length * step.point,
+            weight_parts=weight_length * step.weight_parts,
+            residual_parts=residual_length * step.residual_parts,
+        )
+
+    def gap_after(step: _Step) -> np.floating:
+        new_weight_parts = weight_parts + step.weight_parts
+        return np.mean(new_weight_parts * (residual_parts + step.residual_parts))
+
+    # The predictor aims for a gap of zero. How near it gets sets the corrector's aim.
+    predictor = step_towards(np.zeros(1))
+    gap = np.mean(weight_parts * residual_parts)
+    target_gap = gap * (gap_after(shortened(predictor)) / gap) ** 3
+    corrector = step_towards(
+        target_gap - predictor.weight_parts * predictor.residual_parts
+    )
+    return shortened(corrector)
 
 
-def near_minimum(
+def _relative_gap(
+    weight_parts: Floats, residual_parts: Floats, quantile: float
+) -> float:
+    """Return the duality gap as a share of a typical row's loss."""
+    typical_loss = np.median(residual_parts.sum(axis=0)) * min(quantile, 1 - quantile)
+    return float(np.mean(weight_parts * residual_parts) / max(typical_loss, 1e-6))
+
+
+def approximate_minimum(
     z: Floats,
     y: Floats,
     weights: Floats,
     quantile: float,
+    *,
     tolerance: float,
-    tell: Callable[[str], None] | None = None,
+    report_progress: Callable[[str], None] | None = None,
 ) -> Floats:
     """Return a plane whose loss exceeds the least by about the share ``tolerance``."""
-    unit = np.quantile(abs(y), 0.9) or 1.0
-    y, weights = (y / unit).clip(-_MAX_VALUE, _MAX_VALUE), weights / weights.mean()
+    scale = np.quantile(abs(y), 0.9) or 1.0
+    y = (y / scale).clip(-_MAX_VALUE, _MAX_VALUE)
+    weights = weights / weights.mean()
+
     point = (weights * y) @ z / len(y)  # least squares, as the columns are whitened
     residuals = y - z @ point
-    masses = np.outer([1 - quantile, quantile], weights)  # above, and below
-    slacks = (
-        np.maximum([-residuals, residuals], 0) + 0.1 * abs(residuals).mean() + 1e-12
-    )
-    for step in range(_MAX_STEPS):
-        typical = np.median(slacks.sum(axis=0)) * min(quantile, 1 - quantile)
-        if (excess := np.mean(masses * slacks) / max(typical, 1e-6)) < tolerance:
+    weight_parts = np.outer([1 - quantile, quantile], weights)
+    margin = 0.1 * abs(residuals).mean()  # so that no part starts on its bound
+    residual_parts = np.maximum([-residuals, residuals], 0) + margin + 1e-12
+
+    for step_number in range(1, _MAX_STEPS + 1):
+        gap = _relative_gap(weight_parts, residual_parts, quantile)
+        if gap < tolerance:
             break
-        if tell:
-            tell(f"step {step + 1}, about {excess:.0e} above the least loss")
+        if report_progress:
+            report_progress(f"step {step_number}, about {gap:.0e} above the least loss")
         try:
-            move, shifts, changes = _newton_step(z, masses, slacks)
-        except LinAlgError:  # the weights now span more than floats can, so it is near
-            break
-        point, masses, slacks = point + move, masses + shifts, slacks + changes
-    return np.asarray(unit * point)
+            step = _newton_step(z, weight_parts, residual_parts)
+        except LinAlgError:
+            break  # Only near the minimum do the weights span more than floats can.
+        point = point + step.point
+        weight_parts = weight_parts + step.weight_parts
+        residual_parts = residual_parts + step.residual_parts
+    return np.asarray(scale * point)
