@@ -76,10 +76,8 @@ def joint_pvalue(hypothesis: Hypothesis) -> float:
     """Test a hypothesis, allowing for the design of the rows."""
     fit = fit_restricted(hypothesis)
     squared_length = fit.statistic @ fit.statistic
-    if (
-        squared_length < _NEGLIGIBLE_T
-    ):  # Tied values let the planes meet the hypothesis.
-        return 1.0
+    if squared_length < _NEGLIGIBLE_T:
+        return 1.0  # Tied values let the planes meet the hypothesis.
     rows = _SampledRows.of(hypothesis)
     distributions = hypothesis.planes[0].laws
     if not distributions.partitions:
@@ -152,9 +150,8 @@ def _cluster_terms(
     planes = hypothesis.planes
     clusters = planes[0].laws.partitions[partition]
     # Each cluster's sum is known at the fitted planes, and the sample gives its change.
-    if (
-        rows.is_thinned
-    ):  # Too few of its rows change sides, so take the expected change.
+    if rows.is_thinned:
+        # Too few of the sampled rows change sides, so take their expected change.
         statistics = np.tile(fit.statistic, (len(rows.counts), 1))
         changes = rows.predicted_terms(statistics)
     else:

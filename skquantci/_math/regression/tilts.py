@@ -279,7 +279,8 @@ class Laws:
         plane's noise raises that by (q - 1/2) h times the rate of decay, which is not
         known. So each side allows for its worst. docs/methods.md derives both terms.
         """
-        # This is the sum of a h. The second term takes off the contrast's own leverage.
+        # Sum the effects times h. The second term takes off the part of each row's
+        # leverage that is on the contrast itself.
         leverage_sums = directions @ self.leverages - sums.cubes / sums.squares
         biases_by_rate = np.outer(
             np.subtract(_TAIL_DECAY_RATES, 1), (self.quantile - 0.5) * leverage_sums
