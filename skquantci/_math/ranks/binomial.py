@@ -29,12 +29,16 @@ from skquantci._math.arrays import (
     where,
 )
 from skquantci._math.curves import LOW, SIDES, Curve, End
+from skquantci._math.ranks.sides import share_beyond
 from skquantci._math.sample import quantile_rank, rank_deviation
 
 RULES = ("nyblom", "exact", "beran-hall", "hutson")
 
+# A fit keeps at most this many order statistics. Of a larger sample it keeps a core of
+# evenly spaced ranks around the quantile's, and on each side some that thin out.
 MAX_STORED = 512
-_N_CORE, _N_OUTSKIRTS = 401, 33
+_N_CORE_RANKS = 401
+_N_OUTER_RANKS = 33
 # One- and two-sided 80%, 90%, 95%, 98%, 99% and 99.9%.
 USUAL_TAILS = (0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.001, 0.0005)
 
@@ -45,7 +49,7 @@ def miss_chance(n: int, quantile: float, depth: float, side: int) -> float:
     ``depth`` counts ranks from the end of the sample on ``side``, from 1.
     """
     if depth <= 0 or depth > n:
-        return float(depth > 0)
+        return 1.0 if depth > 0 else 0.0
     if side == LOW:
         return float(betaincc(depth, n + 1 - depth, quantile))
     return float(betainc(n + 1 - depth, depth, quantile))
@@ -61,22 +65,27 @@ def _search_depth(n: int, quantile: float, tail: float, side: int) -> int:
     """Return the greatest depth, from 1, that misses with chance at most ``tail``."""
     chance = partial(miss_chance, n, quantile, side=side)
     # The normal approximation is nearly always right to within a rank.
-    mean = n * (quantile if side == LOW else 1 - quantile)
-    guess = int(mean + float(ndtri(min(tail, 1 - 1e-15))) * rank_deviation(n, quantile))
-    low, high = max(2, guess - 1), min(n + 1, max(2, guess + 3))
+    mean = n * share_beyond(quantile, side)
+    score = float(ndtri(min(tail, 1 - 1e-15)))
+    guess = int(mean + score * rank_deviation(n, quantile))
+    low = max(2, guess - 1)
+    high = min(n + 1, max(2, guess + 3))
+
+    # Find the first depth that misses too often, and look further if the guess is off.
     if low > high or (low > 2 and chance(low - 1) > tail):
         low = 2
-    depth = bisect_right(range(n + 1), tail, low, high, key=chance)
-    if depth == high and high <= n and chance(high) <= tail:
-        depth = bisect_right(range(n + 1), tail, high, key=chance)
-    return depth - 1
+    depths = range(n + 1)
+    too_deep = bisect_right(depths, tail, low, high, key=chance)
+    if too_deep == high and high <= n and chance(high) <= tail:
+        too_deep = bisect_right(depths, tail, high, key=chance)
+    return too_deep - 1
 
 
 @for_each_size
 def locate(
     n: int, quantile: float, tail: float, side: int, rule: str
 ) -> tuple[int, float]:
-    """Return a limit's depth, and how far it moves towards the next one inward.
+    """Return a limit's depth, and the fraction that it moves to the next one in.
 
     Depth 0 means that the sample is too small for a limit.
     """
@@ -89,19 +98,22 @@ def locate(
     if rule == "exact":
         return _search_depth(n, quantile, tail, side), 0.0
     depth, _ = locate(n, quantile, tail, side, "exact")
-    unused, excess = tail - chance(depth), chance(depth + 1) - tail
+    unused = tail - chance(depth)
+    excess = chance(depth + 1) - tail
     if depth == n or unused <= 0:
         return depth, 0.0
     if rule == "beran-hall":
         return depth, unused / (unused + excess)
     if rule == "hutson":
         # The same chance, for a fractional order statistic.
-        return depth, brentq(lambda part: chance(depth + part) - tail, 0, 1)
+        return depth, brentq(lambda fraction: chance(depth + fraction) - tail, 0, 1)
+    # Nyblom's rule.
     odds = (quantile / (1 - quantile)) ** side
     return depth, unused / (unused + odds * excess * depth / (n - depth))
 
 
 def rank_at(n: Numbers, depth: Numbers, side: int) -> Numbers:
+    """Turn a depth from the end on a side into a rank from the low end."""
     return depth if side == LOW else n + 1 - depth
 
 
@@ -116,18 +128,24 @@ def kept_ranks(
     """
     if n <= MAX_STORED:
         return np.arange(1, n + 1)
-    rank = quantile_rank(n, quantile)
-    half = max(_N_CORE // 2, 3.5 * rank_deviation(n, quantile))
-    outskirts = half * 1.04 ** np.arange(1, _N_OUTSKIRTS + 1)
-    offsets = np.concatenate((np.linspace(-half, half, _N_CORE), outskirts, -outskirts))
-    pinned = (
-        [1, n] if last - first == n - 1 else [1, first - 1, first, last, last + 1, n]
-    )
-    for tail in (*tails, *USUAL_TAILS) if half > _N_CORE // 2 else tails:
+    radius = max(_N_CORE_RANKS // 2, 3.5 * rank_deviation(n, quantile))
+    core = np.linspace(-radius, radius, _N_CORE_RANKS)
+    outer = radius * 1.04 ** np.arange(1, _N_OUTER_RANKS + 1)
+    offsets = np.concatenate((core, outer, -outer)).round().astype(np.int64)
+
+    required = [1, n]
+    is_censored = last - first != n - 1
+    if is_censored:
+        required += [first - 1, first, last, last + 1]
+    core_skips_ranks = radius > _N_CORE_RANKS // 2
+    if core_skips_ranks:
+        tails = (*tails, *USUAL_TAILS)
+    for tail in tails:
         for side in SIDES:
             depth, _ = locate(n, quantile, tail, side, "exact")
-            pinned += [rank_at(n, depth, side), rank_at(n, depth + 1, side)]
-    ranks = np.concatenate((rank + offsets.round().astype(np.int64), pinned))
+            required += [rank_at(n, depth, side), rank_at(n, depth + 1, side)]
+
+    ranks = np.concatenate((quantile_rank(n, quantile) + offsets, required))
     return np.unique(ranks.clip(1, n))
 
 
@@ -140,19 +158,20 @@ class RankCurve(Curve):
     rule: str
 
     def read(self, tail: float, side: int) -> End:
-        depth, part = locate(self.sample.n, self.quantile, tail, side, self.rule)
-        return End(self.at_depth(depth, part, side), self.rule)
+        depth, fraction = locate(self.sample.n, self.quantile, tail, side, self.rule)
+        return End(self.at_depth(depth, fraction, side), self.rule)
 
-    def at_depth(self, depth: Numbers, part: Numbers, side: int) -> Numbers:
+    def at_depth(self, depth: Numbers, fraction: Numbers, side: int) -> Numbers:
         """Return the limit that `locate` describes."""
-        sample, rank = self.sample, rank_at(self.sample.n, maximum(depth, 1), side)
+        rank = rank_at(self.sample.n, maximum(depth, 1), side)
         if self.rule == "exact":
-            limit = sample.beyond(rank, side)
+            limit = self.sample.beyond(rank, side)
         else:
-            outer = sample.at(rank)
-            step = sample.at(rank - side * (part > 0)) - outer
+            outer = self.sample.at(rank)
+            inner = self.sample.at(where(fraction > 0, rank - side, rank))
+            step = inner - outer
             # Nothing is interpolated towards a censored value, or from one.
-            limit = where(abs(step) < math.inf, outer + part * step, outer)
+            limit = where(abs(step) < math.inf, outer + fraction * step, outer)
         return where(depth == 0, side * math.inf, limit)
 
     def order_statistics(self) -> list[float]:
