@@ -7,7 +7,7 @@ variance. Without the divisor, a few large clusters would make it too small.
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,117 +15,161 @@ from skquantci._math.arrays import Floats, Integers, Numbers, Values
 
 
 def renumber(labels: Values) -> tuple[Integers, Values]:
-    """Return labels that run from 0 without gaps, and the old label of each."""
-    least = int(labels.min())
-    if int(labels.max()) - least > 4 * len(labels):
-        old, new = np.unique(labels, return_inverse=True)
-        return new, old
-    labels = (labels - labels.dtype.type(least) if least else labels).astype(
-        np.intp, copy=False
-    )
-    is_used = np.zeros(labels.max() + 1, bool)
-    is_used[labels] = True
-    old = (
-        np.flatnonzero(is_used).astype(np.uint64 if least >= 2**62 else np.int64)
-        + least
-    )
-    return (labels if is_used.all() else (is_used.cumsum() - 1)[labels]), old
+    """Return new labels that run from 0 without gaps, and the old label of each."""
+    smallest = int(labels.min())
+    if int(labels.max()) - smallest > 4 * len(labels):
+        old_labels, new_labels = np.unique(labels, return_inverse=True)
+        return new_labels, old_labels
+
+    # The labels lie in a short range, so a table over that range saves a sort.
+    offsets = labels - labels.dtype.type(smallest) if smallest else labels
+    offsets = offsets.astype(np.intp, copy=False)
+    is_used = np.zeros(offsets.max() + 1, bool)
+    is_used[offsets] = True
+    label_type = np.uint64 if smallest >= 2**62 else np.int64
+    old_labels = np.flatnonzero(is_used).astype(label_type) + smallest
+    if is_used.all():
+        return offsets, old_labels
+    return (is_used.cumsum() - 1)[offsets], old_labels
 
 
-def cut_into_blocks(runs: Integers, counts: Numbers, n_blocks: int) -> Integers:
-    """Cut independent runs into about ``n_blocks`` stretches in all, in order."""
-    counts = np.broadcast_to(counts, runs.shape).astype(float)
-    order, lengths = runs.argsort(kind="stable"), np.bincount(runs, counts)
-    each = np.maximum(np.rint(n_blocks * lengths / lengths.sum()), 1)
-    middles = np.empty(len(runs))
+def cut_into_blocks(series: Integers, counts: Numbers, n_blocks: int) -> Integers:
+    """Cut some series into about ``n_blocks`` blocks in all, and label each row's.
+
+    ``series`` has the series of each row, and ``counts`` how often the row occurs. A
+    block is a stretch of one series, and each series has blocks in proportion to its
+    length.
+    """
+    counts = np.broadcast_to(counts, series.shape).astype(float)
+    lengths = np.bincount(series, counts)
+    blocks_per_series = np.maximum(np.rint(n_blocks * lengths / lengths.sum()), 1)
+    first_blocks = blocks_per_series.cumsum() - blocks_per_series
+
+    # Lay the series end to end, and find where the middle of each row lies.
+    order = series.argsort(kind="stable")
+    middles = np.empty(len(series))
     middles[order] = counts[order].cumsum() - counts[order] / 2
-    elapsed = (middles - (lengths.cumsum() - lengths)[runs]) / lengths[runs]
-    blocks = (each.cumsum() - each)[runs] + elapsed * each[runs]
-    return renumber(blocks.astype(np.int64))[0]  # large counts leave some empty
+    starts = lengths.cumsum() - lengths
+    share_elapsed = (middles - starts[series]) / lengths[series]
+
+    blocks = first_blocks[series] + share_elapsed * blocks_per_series[series]
+    labels, _ = renumber(blocks.astype(np.int64))  # large counts leave blocks empty
+    return labels
 
 
 class Jackknife(NamedTuple):
-    """What some clusters show of a sum of scores."""
+    """The jackknife's estimates for a sum of scores."""
 
     variance: Numbers
-    third: Numbers  # its third moment
-    degrees: Numbers
+    third: Numbers  # the third central moment
+    degrees: Numbers  # of freedom, with which the variance is known
 
 
 @dataclass(frozen=True)
 class Clusters:
-    """Groups of rows, independent of one another.
+    """Groups of rows that are independent of one another.
 
-    An entry stands for ``copies`` equal clusters, each with its share of the weight.
-    The clusters lie along the last axis of an array, and a regression's contrasts along
-    the first.
+    An entry stands for ``copies`` equal clusters, as a row with a count does when the
+    rows are their own clusters. The clusters lie along the last axis of an array, and a
+    regression's contrasts along the first.
     """
 
-    of_row: Integers
-    row_shares: Numbers  # what each row adds to one copy: an array, or one for all
-    shares: Floats
-    strata: Integers | None
+    of_row: Integers  # the cluster of each row, numbered from 0
+    row_shares: Numbers  # what each row adds to `shares`: an array, or one for all
+    shares: Floats  # of the total weight, in one copy of each cluster
+    strata: Integers | None  # the stratum of each cluster
     copies: Numbers = 1.0
 
     @classmethod
     def of(cls, labels: Integers, row_shares: Numbers, strata: Integers | None) -> Self:
-        shares = _sum_by(labels, row_shares, slice(None), 0)
-        own = None
+        """Group rows, given each one's cluster, share of the weight and stratum."""
+        shares = _sum_by_label(labels, row_shares, rows=slice(None), n_labels=0)
+        cluster_strata = None
         if strata is not None:
-            own = np.zeros(len(shares), np.int64)
-            own[labels] = strata
-        return cls(labels, row_shares, shares, own)
+            cluster_strata = np.zeros(len(shares), np.int64)
+            cluster_strata[labels] = strata
+        return cls(
+            of_row=labels, row_shares=row_shares, shares=shares, strata=cluster_strata
+        )
 
     def shares_in(self, rows: Integers) -> Floats:
         """Return each cluster's share of the weight, counting some rows only."""
-        return _sum_by(self.of_row, self.row_shares, rows, len(self.shares))
+        return _sum_by_label(self.of_row, self.row_shares, rows, len(self.shares))
 
-    def _by_stratum(self, terms: Floats) -> Numbers:
+    def total(self, terms: Floats) -> Numbers:
+        """Sum a term over all clusters, counting every copy."""
+        total = (self.copies * terms).sum(axis=-1)
+        return total if total.ndim else float(total)
+
+    def _sum_by_stratum(self, terms: Floats) -> Numbers:
         terms = self.copies * terms
         if self.strata is None:
             return terms.sum(axis=-1, keepdims=True)
         return np.apply_along_axis(partial(np.bincount, self.strata), -1, terms)
 
-    def _spread_out(self, by_stratum: Floats) -> Floats:
+    def _for_each_cluster(self, by_stratum: Floats) -> Floats:
+        """Give each cluster the value of its stratum."""
         return by_stratum if self.strata is None else by_stratum[..., self.strata]
 
     @cached_property
-    def sizes(self) -> Floats:
+    def stratum_sizes(self) -> Floats:
         """The number of clusters in each stratum."""
-        return self._by_stratum(np.ones(self.shares.shape[-1]))
+        return self._sum_by_stratum(np.ones(self.shares.shape[-1]))
 
     def _centred(self, terms: Floats) -> Floats:
-        return terms - self._spread_out(self._by_stratum(terms) / self.sizes)
+        """Subtract from each cluster's term the mean of its stratum."""
+        stratum_means = self._sum_by_stratum(terms) / self.stratum_sizes
+        return terms - self._for_each_cluster(stratum_means)
 
     @cached_property
     def _jackknife_factors(self) -> Floats:
-        regrowth = self._spread_out(self.sizes / (self.sizes - 1))
-        remaining = np.maximum(1 - regrowth * self._centred(self.shares), 1e-15)
-        return np.sqrt(regrowth) / remaining
+        """What multiplies each cluster's centred sum, in place of 1 / (1 - h)."""
+        # When one of a stratum's k clusters is left out, the weights of the others are
+        # multiplied by k / (k - 1).
+        sizes = self.stratum_sizes
+        reweighting = self._for_each_cluster(sizes / (sizes - 1))
+        weight_left = np.maximum(1 - reweighting * self._centred(self.shares), 1e-15)
+        return np.sqrt(reweighting) / weight_left
 
     def influences(self, sums: Floats) -> Floats:
-        """Return terms whose squares add up to the jackknife variance of a mean."""
-        return self._centred(sums) * self._jackknife_factors
+        """Return terms whose squares add up to the jackknife variance of a mean.
 
-    def total(self, terms: Floats) -> Numbers:
-        found = (self.copies * terms).sum(axis=-1)
-        return found if found.ndim else float(found)
+        ``sums`` has each cluster's weighted sum of scores.
+        """
+        return self._centred(sums) * self._jackknife_factors
 
     @cached_property
     def degrees(self) -> Numbers:
-        """Kish's count of clusters less one, joined over strata by Satterthwaite."""
-        squares = np.maximum(self._by_stratum(self.shares**2), 1e-150)
-        each = np.maximum(self._by_stratum(self.shares) ** 2 / squares - 1, 1)
-        found = squares.sum(axis=-1) ** 2 / (squares**2 / each).sum(axis=-1)
-        return found if found.ndim else float(found)
+        """The degrees of freedom of the jackknife variance.
+
+        In one stratum they are one less than Kish's count, which is the number of equal
+        clusters that would tell as much. Satterthwaite's rule joins the strata.
+        """
+        squares = np.maximum(self._sum_by_stratum(self.shares**2), 1e-150)
+        kish_counts = self._sum_by_stratum(self.shares) ** 2 / squares
+        stratum_degrees = np.maximum(kish_counts - 1, 1)
+        degrees = squares.sum(axis=-1) ** 2 / (squares**2 / stratum_degrees).sum(-1)
+        return degrees if degrees.ndim else float(degrees)
 
     def jackknife(self, sums: Floats) -> Jackknife:
-        terms = self.influences(sums)
-        squares = terms * terms
-        return Jackknife(self.total(squares), self.total(squares * terms), self.degrees)
+        """Estimate the moments of the mean score, from each cluster's weighted sum."""
+        influences = self.influences(sums)
+        squares = influences * influences
+        return Jackknife(
+            variance=self.total(squares),
+            third=self.total(squares * influences),
+            degrees=self.degrees,
+        )
 
 
-def _sum_by(labels: Integers, terms: Numbers, rows: Any, size: int) -> Numbers:
+def _sum_by_label(
+    labels: Integers, terms: Numbers, rows: Integers | slice, n_labels: int
+) -> Numbers:
+    """Sum the terms of some rows by label, into at least ``n_labels`` sums.
+
+    ``terms`` is an array, or one number for all rows.
+    """
     if np.ndim(terms):
-        return np.bincount(labels[rows], terms[rows], size).astype(float, copy=False)
-    return np.bincount(labels[rows], minlength=size) * float(terms)
+        sums = np.bincount(labels[rows], weights=terms[rows], minlength=n_labels)
+        return sums.astype(float, copy=False)
+    return np.bincount(labels[rows], minlength=n_labels) * float(terms)

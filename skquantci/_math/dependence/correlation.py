@@ -9,18 +9,34 @@ import math
 from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.effective import worth_of
 
-# This many say too little of the correlation to shorten an interval: with three, a
-# test at 5% gave 18% of false alarms.
+# Up to this many clusters, by Kish's count, say too little of the correlation for it to
+# shorten an interval. With three, a test at 5% gives 18% of false alarms.
 _FEW_CLUSTERS = 7.5
 
 
+def _padded_variance(design: Design, quantile: float) -> float:
+    """Return the variance of the share below a quantile, with one more discordant row.
+
+    That row keeps the correlation under 1.
+    """
+    return worth_of(design, quantile).variance + design.discordant_row_variance
+
+
 def correlation_of(a: Design, b: Design, quantile: float, *, is_paired: bool) -> float:
-    """Return it from pairs, where both designs have the same rows, or from clusters."""
+    """Estimate the correlation between two samples' quantiles.
+
+    If they are paired, both designs have the same rows. Otherwise the correlation comes
+    from the clusters that they share.
+    """
     if min(a.n_independent, b.n_independent) < 2:
         return 0.0
-    if not (covariance := a.covariance(b, quantile, is_paired=is_paired)):
+    covariance = a.covariance(b, quantile, is_paired=is_paired)
+    if not covariance:
         return 0.0
-    # One more discordant row on each side keeps the correlation under 1.
-    variances = [worth_of(each, quantile).variance + each.discord for each in (a, b)]
-    most = 1 if min(a.degrees, b.degrees) + 1 > _FEW_CLUSTERS else 0
-    return min(max(covariance / math.sqrt(math.prod(variances)), -1), most)
+    a_variance = _padded_variance(a, quantile)
+    b_variance = _padded_variance(b, quantile)
+    correlation = covariance / math.sqrt(a_variance * b_variance)
+
+    kish_count = min(a.degrees, b.degrees) + 1
+    max_correlation = 1 if kish_count > _FEW_CLUSTERS else 0
+    return min(max(correlation, -1), max_correlation)

@@ -2,8 +2,16 @@
 
 A limit misses when too many rows, or too few, fall below the true quantile. That
 share is a mean of indicators, so all that matters about the rows' dependence is the
-variance and the skew of that mean: the `Moments`. A `Design` is whatever can tell
+variance and the skew of that mean: the `Moments`. A `Design` is whatever can compute
 them, from rows in memory or from the sums that an engine sends back.
+
+A row's *score* is its indicator of lying above the quantile, less the mean of all such
+indicators. A *level* is the probability of a quantile, such as 0.99. At any level there
+are three kinds of row, each with one score:
+
+- the *outer* rows lie beyond the quantile, away from the median;
+- the *equal* rows have the quantile's value;
+- the *inner* rows are the rest.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,12 +25,12 @@ from skquantci._math.sample import Sample, quantile_rank
 
 
 class Moments(NamedTuple):
-    """What a design does to the centred indicators at one level."""
+    """The moments of the rows' scores at one level, and those of their mean."""
 
-    square: float  # their weighted mean square
-    cube: float  # and mean cube
-    plain_skew: float  # that of their mean, were the rows independent
-    mean: Spread  # of their mean, under the design
+    mean_square: float  # of the scores, by the rows' weights
+    mean_cube: float  # of the scores, by the rows' weights
+    skew_if_independent: float  # of the mean score, if the rows were independent
+    mean: Spread  # the variance and the skew of the mean score, under the design
 
 
 class Design:
@@ -46,7 +54,7 @@ class Design:
 
     @property
     def is_survey(self) -> bool:
-        """Tell if there are strata or weights."""
+        """Whether there are strata or weights."""
         return False
 
     @property
@@ -65,8 +73,11 @@ class Design:
         return self.n_independent / (self.degrees + 1)
 
     @property
-    def discord(self) -> float:
-        """The variance that one more discordant row would add to a share."""
+    def discordant_row_variance(self) -> float:
+        """The variance that one more discordant row would add to a share.
+
+        Such a row lies above the quantile in one of two samples, and not in the other.
+        """
         return self.n**-2
 
     def rank(self, level: float) -> int:
@@ -74,32 +85,47 @@ class Design:
         return int(quantile_rank(self.n, level))
 
     def moments(self, level: float) -> Moments:
+        """Return the moments of the scores at a level."""
         raise NotImplementedError
 
     def leaning(self) -> list[float]:
-        """Return the totals of `leaning_terms`: how level goes with size."""
+        """Return the totals of `leaning_terms` over the clusters."""
         raise NotImplementedError
 
     def covariance(self, other: Any, level: float, *, is_paired: bool) -> float:
-        """Return that of two designs' shares, from their pairs or shared clusters."""
+        """Return the covariance of two designs' mean scores.
+
+        It comes from their pairs of rows, or else from the clusters that they share.
+        """
         raise NotImplementedError
 
 
 def leaning_terms(shares: Any, sums: Any) -> list[Any]:
-    """Return the terms whose totals over the clusters `Design.leaning` gives.
+    """Return the terms whose totals give the correlation of clusters' sizes and scores.
 
-    ``sums`` are the clusters' sums of scores at the median. These may be arrays, or
-    an engine's expressions.
+    ``shares`` are the clusters' shares of the weight, and ``sums`` their sums of scores
+    at the median. These may be arrays, or an engine's expressions.
     """
-    size, level = shares**0.5, sums / shares
-    return [size, level, level * level, size * level]
+    root_size = shares**0.5
+    mean_score = sums / shares
+    return [root_size, mean_score, mean_score * mean_score, root_size * mean_score]
 
 
 def score_values(level: float, outer: float, equal: float) -> Floats:
-    """Return `Scores.values`, from the shares of the outer and the equal rows."""
-    beyond, sign = (1 - level, 1) if level >= 0.5 else (level, -1)
-    part = min(max((beyond - outer) / equal, 0), 1)
-    return sign * (np.array([1, part, 0]) - outer - part * equal)
+    """Return the scores of the outer, the equal and the inner rows.
+
+    ``outer`` and ``equal`` are those rows' shares of the weight. The equal rows count
+    as outer by the fraction that gives the share which should lie beyond the quantile.
+    """
+    if level >= 0.5:
+        expected_share = 1 - level
+        sign = 1
+    else:
+        expected_share = level
+        sign = -1
+    fraction = min(max((expected_share - outer) / equal, 0), 1)
+    indicators = np.array([1, fraction, 0])
+    return sign * (indicators - outer - fraction * equal)
 
 
 def moments_of(
@@ -108,14 +134,20 @@ def moments_of(
     n: int,
     spread: Callable[[float], Spread],
 ) -> Moments:
-    """Join what independent rows would give with the ``spread`` under a design.
+    """Join the moments that independent rows would give with those under a design.
 
-    ``powers`` has, for each score, the sums of its rows' weights to the powers 1 to 3.
-    ``spread`` takes the variance of independent rows.
+    ``scores`` has the score of each kind of row. ``powers`` has three arrays like it:
+    the sums of those rows' weights, of their squares and of their cubes. ``spread``
+    takes the variance of the mean of independent rows, and allows for the design.
     """
-    bessel = n / (n - 1)
-    plain = bessel * float(powers[1] @ scores**2)
-    third = bessel**1.5 * float(powers[2] @ scores**3)
-    square, cube = (float(powers[0] @ scores**power) for power in (2, 3))
-    skew = third / plain**1.5 if plain**1.5 else 0.0
-    return Moments(square, cube, skew, spread(plain))
+    weights, squared_weights, cubed_weights = powers
+    bessel_factor = n / (n - 1)
+    variance = bessel_factor * float(squared_weights @ scores**2)
+    third_moment = bessel_factor**1.5 * float(cubed_weights @ scores**3)
+    cubed_deviation = variance**1.5
+    return Moments(
+        mean_square=float(weights @ scores**2),
+        mean_cube=float(weights @ scores**3),
+        skew_if_independent=third_moment / cubed_deviation if cubed_deviation else 0.0,
+        mean=spread(variance),
+    )

@@ -2,11 +2,17 @@
 
 For n independent rows, the share beyond a quantile has the variance q (1 - q) / n.
 The *effective size* is the n at which that equals the variance under the design, as
-in Woodruff (1952) and Korn and Graubard (1998). The sorted sample is thinned evenly
-to that size, and any method for independent rows then runs on it unchanged. Each
-side has a size of its own, because the design's skew moves the two limits apart.
+in Woodruff (1952) and Korn and Graubard (1998). A limit is found in four steps.
 
-That plain size misses far too often where a few clusters hold the tail. Each correction
+1. `worth_of` finds that plain effective size, at any level.
+2. `effective_sizes` corrects it for each side. It takes the smaller of the sizes at the
+   quantile and at a level nearer the median, and then allows for skew.
+3. `effective_sample` thins the sorted sample evenly to a side's size. Any method for
+   independent rows runs on that unchanged.
+4. `EffectiveCurve` reads the method's limit at a slightly smaller tail, as Student's t
+   does, because the size is itself an estimate.
+
+The plain size misses far too often where a few clusters hold the tail. Each correction
 below says what fails without it, and docs/evidence/corrections.md has the figures.
 """
 
@@ -19,80 +25,129 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skquantci._math.arrays import Floats, Integers, Values
-from skquantci._math.curves import HIGH, SIDES, Curve, Effective, End
+from skquantci._math.curves import SIDES, Curve, Effective, End
 from skquantci._math.dependence.design import Design, Moments
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.ranks.extrapolation import MIN_SAMPLES
+from skquantci._math.ranks.sides import on_side, share_beyond
 from skquantci._math.sample import Excerpt, Sample
 
-# A sample that lacks the bad cluster has both a low quantile and a small variance. So
-# the limit on the tail's side also reads the design this many half-widths nearer the
-# median, where more clusters have a say. Without that it misses up to four times too
-# often.
+# A sample that lacks a rare cluster of high values has both a low quantile and a small
+# variance. So the limit that faces the tail also reads the design this many half-widths
+# nearer the median, where more clusters count. Without that it misses up to four times
+# too often.
 _FAR_SIDE_WIDTHS = 4
-# The other limit reads it about where that limit itself lies, since the variance there
-# is the one that it needs. Without that it misses twice too often on few clusters.
+# The other limit reads the design about where that limit itself lies, since it needs
+# the variance there. Without that it misses twice too often on few clusters.
 _NEAR_SIDE_WIDTHS = 1
-_ERRORS_IN_WIDTH = 1.645  # of a 90% interval, whatever the level, so that they nest
+# The standard errors in such a half-width. They are those of a 90% interval whatever
+# the confidence level, so that intervals nest.
+_ERRORS_IN_WIDTH = 1.645
+
 # Edgeworth's term moves a t statistic's quantile z by (2 z^2 + 1) / 6 times the skew.
 # At any usual level that stretches one side by about 1 + 0.7 skew, and shrinks the
 # other. The samples that miss show only part of their population's skew, so the slope
-# is about twice that. Without it, the limit on the tail's side misses too often.
+# is about twice that. Without it, the limit that faces the tail misses too often.
 _SKEW_SLOPE = 1.5
-# The samples with the most skew hold a giant cluster, and do not miss. Without this
-# bound their intervals are several times as long, or open.
+# Skew multiplies or divides a size by at most this. The samples with the most skew hold
+# a giant cluster, and do not miss. Without the bound their intervals are several times
+# as long, or open.
 _MAX_SKEW_FACTOR = 2.0
-# Where sizes are more unequal than this, one giant sets the skew by chance. So skew may
-# then lengthen a side, but not shorten the other, which would miss more often.
+# Where the clusters' sizes are more unequal than this, one giant sets the skew by
+# chance. Skew may then lengthen a side, but not shorten the other, which would miss
+# more often.
 _MAX_INEQUALITY = 2
 # Skew leaves this many rows expected beyond the quantile, and `MIN_SAMPLES` in all,
-# which is what extrapolation needs. Without them it makes many limits infinite.
+# which is what extrapolation needs. Without these bounds it makes many limits infinite.
 _MIN_BEYOND = 0.5
-# The ranks' binomial law has a skew of its own. But it knows its variance, which here
-# is estimated from the same skewed sums, so it is credited only with the skew of
-# sqrt(size * n) rows. Skew falls as one over the root of their number, hence this
-# power. Full credit misses too often under weights.
+# Rank limits allow for the skew of the binomial law, so that skew is subtracted. But
+# that law knows its variance, which here is estimated from the same skewed sums. So it
+# is credited only with the skew of sqrt(size * n) rows. Skew falls as one over the root
+# of their number, hence this power. Full credit misses too often under weights.
 _CREDIT_POWER = 0.25
+
+_MAX_SIZE = 2.0**53  # beyond this, floats do not hold every rank exactly
 
 
 class Worth(NamedTuple):
-    """What the rows are worth at one level."""
+    """How many independent rows a sample is worth at one level, before corrections."""
 
-    size: float
-    size_if_independent: float
-    degrees: float
-    skew: float = 0.0
+    size: float  # the plain effective size
+    size_if_independent: float  # the same for the weights and the strata alone
+    degrees: float  # of freedom, with which the size is known
+    skew: float = 0.0  # of the mean score, under the design
     binomial_skew: float = 0.0  # of the mean score of `size` independent rows
-    variance: float = 0.0
+    variance: float = 0.0  # of the mean score, under the design
 
 
-def _steady_skew(found: Moments) -> float:
-    """Take the rows' own skew, as far as the clusters add no variance to theirs.
+def _steady_skew(moments: Moments) -> float:
+    """Return the skew of the mean score, shrunk towards that of independent rows.
 
-    The clusters' is then mere noise, which would lengthen the limits of rows that are
-    independent after all.
+    Where the clusters add no variance to that of the rows, their skew is mere noise.
+    It would lengthen the limits of rows that are independent after all.
     """
-    skew, share = found.mean.skew, found.mean.rows_share
-    return float(skew + share**2 * (found.plain_skew - skew))
+    cluster_skew = moments.mean.skew
+    shrinkage = moments.mean.rows_share**2
+    gap = moments.skew_if_independent - cluster_skew
+    return float(cluster_skew + shrinkage * gap)
+
+
+def _worth_of_equal_values(design: Design) -> Worth:
+    """Count each cluster once, because equal values cannot show their correlation."""
+    has_single_rows = design.degrees > design.n - 1.5
+    kish_count = design.n if has_single_rows else design.degrees + 1
+    return Worth(size=kish_count, size_if_independent=kish_count, degrees=math.inf)
 
 
 def worth_of(design: Design, level: float) -> Worth:
-    found = design.moments(level)
-    variance, degrees, _, floor, _ = found.mean
-    if not found.square**1.5 * floor**1.5 > 0 or design.sample.is_constant:
-        # Equal values show no correlation, so take it to be complete.
-        size = design.n if design.degrees > design.n - 1.5 else design.degrees + 1
-        return Worth(size, size, math.inf)
-    square = found.square * design.n / (design.n - 1)
-    size = square / variance
+    """Return the plain effective size at a level, with what its corrections need.
+
+    It is the variance of one row's score over the variance of the mean score.
+    """
+    moments = design.moments(level)
+    of_mean = moments.mean
+    # A skew is divided by these powers, so they must not underflow.
+    scores_vary = moments.mean_square**1.5 * of_mean.floor**1.5 > 0
+    if not scores_vary or design.sample.is_constant:
+        return _worth_of_equal_values(design)
+
+    row_variance = moments.mean_square * design.n / (design.n - 1)
+    size = row_variance / of_mean.variance
     if design.is_spread:
         # Equal rows share one score, but spread rows would fall on either side of the
         # quantile. That adds the same independent noise to each row as to their mean.
-        noise = max(level * (1 - level) / found.square - 1, 0)
-        size = square * (1 + noise) / (variance + floor * noise)
+        noise = max(level * (1 - level) / moments.mean_square - 1, 0)
+        size = row_variance * (1 + noise) / (of_mean.variance + of_mean.floor * noise)
     size = max(round(size, 6), 1)
-    binomial = found.cube / found.square**1.5 / math.sqrt(size)
-    return Worth(size, square / floor, degrees, _steady_skew(found), binomial, variance)
+
+    row_skew = moments.mean_cube / moments.mean_square**1.5
+    return Worth(
+        size=size,
+        size_if_independent=row_variance / of_mean.floor,
+        degrees=of_mean.degrees,
+        skew=_steady_skew(moments),
+        binomial_skew=row_skew / math.sqrt(size),
+        variance=of_mean.variance,
+    )
+
+
+def inner_levels(quantile: float, size: float) -> list[float]:
+    """Return the level, nearer the median, at which each side also reads the design.
+
+    ``size`` is the plain effective size at the quantile. No level passes the median.
+    """
+    from_median = quantile - 0.5
+    standard_error = math.sqrt(quantile * (1 - quantile) / size)
+    levels = []
+    for side in SIDES:
+        faces_tail = side * from_median > 0
+        n_widths = _FAR_SIDE_WIDTHS if faces_tail else _NEAR_SIDE_WIDTHS
+        distance = n_widths * _ERRORS_IN_WIDTH * standard_error
+        if distance < abs(from_median):
+            levels.append(quantile - math.copysign(distance, from_median))
+        else:
+            levels.append(0.5)
+    return levels
 
 
 def _excess_skew(worth: Worth, side: int, n: int) -> float:
@@ -101,148 +156,176 @@ def _excess_skew(worth: Worth, side: int, n: int) -> float:
     Counting all of it would allow for that law's own skew twice: one limit would be too
     long, and the other would miss too often.
     """
-    skew, binomial = side * worth.skew, side * worth.binomial_skew
+    skew = side * worth.skew
+    binomial_skew = side * worth.binomial_skew
     if skew < 0:
-        return min(skew - min(binomial, 0), 0)
-    credit = max(binomial, 0) * min(worth.size / n, 1) ** _CREDIT_POWER
+        return min(skew - min(binomial_skew, 0), 0)
+    credited_share = min(worth.size / n, 1) ** _CREDIT_POWER
+    credit = max(binomial_skew, 0) * credited_share
     return float(max(skew - credit, 0))
 
 
 def _skewed_size(size: float, skew: float, beyond: float) -> float:
-    """Return the size at which a limit lies further out by the stretch for its skew.
+    """Return the size whose margin is longer by the stretch that a skew calls for.
 
-    ``beyond`` is the share of the population past the quantile, on that side.
+    ``beyond`` is the share of the population past the quantile, on the limit's side.
     """
     # A margin goes with one over the root of the size, hence the 2.
-    bound = math.log(_MAX_SKEW_FACTOR)
-    factor = math.exp(min(max(-2 * _SKEW_SLOPE * skew, -bound), bound))
-    least = max(MIN_SAMPLES, _MIN_BEYOND / beyond)
-    return max(factor * size, min(size, least))
+    log_factor = -2 * _SKEW_SLOPE * skew
+    max_log_factor = math.log(_MAX_SKEW_FACTOR)
+    factor = math.exp(min(max(log_factor, -max_log_factor), max_log_factor))
+    size_to_extrapolate = max(MIN_SAMPLES, _MIN_BEYOND / beyond)
+    return max(factor * size, min(size, size_to_extrapolate))
 
 
-def _no_better_than_rows(size: float, both: Sequence[Worth]) -> float:
-    """Let skew shorten no limit past that of independent rows, or it misses more."""
-    return min(size, *(each.size_if_independent for each in both))
+def _no_better_than_rows(size: float, worths: Sequence[Worth]) -> float:
+    """Cap a size at that of independent rows, beyond which a limit misses more."""
+    return min(size, *(worth.size_if_independent for worth in worths))
 
 
-def inner_levels(quantile: float, size: float) -> list[float]:
-    """Return the level, nearer the median, at which each side reads the design."""
-    offset, levels = quantile - 0.5, []
-    for side in SIDES:
-        widths = _FAR_SIDE_WIDTHS if side * offset > 0 else _NEAR_SIDE_WIDTHS
-        step = widths * _ERRORS_IN_WIDTH * math.sqrt(quantile * (1 - quantile) / size)
-        is_short = step < abs(offset)
-        levels.append(quantile - math.copysign(step, offset) if is_short else 0.5)
-    return levels
+def _size_for_side(
+    design: Design, worths: Sequence[Worth], quantile: float, side: int
+) -> int:
+    """Return one limit's effective size, from the worths at the levels it reads."""
+    size = min(worth.size for worth in worths)
+    skew = max(_excess_skew(worth, side, design.n) for worth in worths)
+    if design.inequality > _MAX_INEQUALITY:
+        skew = max(skew, 0)
+    size = _skewed_size(size, skew, share_beyond(quantile, side))
+    size = _no_better_than_rows(size, worths)
+    return max(round(min(size, _MAX_SIZE)), 1)
+
+
+def _degrees_for_side(worths: Sequence[Worth], n: int) -> float:
+    """Return the degrees of freedom with which one limit's effective size is known.
+
+    Rank limits do not estimate the variance of n independent rows, so only the noise
+    beyond such an estimate's counts. Clusters of one row then give the plain limits.
+    """
+    degrees = min(worth.degrees for worth in worths)
+    excess_noise = 1 / degrees - 1 / (n - 1)
+    return 1 / excess_noise if excess_noise > 1e-9 else math.inf
 
 
 def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effective]]:
-    """Return the effective size at the quantile, and what stands behind each limit.
+    """Return the plain effective size, and the corrected ones of the two limits.
 
-    Nothing here depends on the confidence level, so intervals nest.
+    The design must have at least two independent clusters. Nothing here depends on the
+    confidence level, so intervals nest.
     """
-    read = cache(partial(worth_of, design))
-    here, n, found = read(quantile), design.n, []
-    for side, level in zip(SIDES, inner_levels(quantile, here.size), strict=True):
-        both = here, read(level)
-        skew = max(_excess_skew(each, side, n) for each in both)
-        if design.inequality > _MAX_INEQUALITY:
-            skew = max(skew, 0)
-        beyond = 1 - quantile if side == HIGH else quantile
-        size = _skewed_size(min(each.size for each in both), skew, beyond)
-        size = min(_no_better_than_rows(size, both), 2.0**53)  # ranks must stay exact
-        # Rank limits do not estimate the variance of n equal rows, so only the noise
-        # beyond theirs counts. Clusters of one row then give the plain limits.
-        noise = 1 / min(each.degrees for each in both) - 1 / (n - 1)
-        degrees = 1 / noise if noise > 1e-9 else math.inf
-        found.append(Effective(max(round(size), 1), degrees))
-    return here.size, found
+    worth_at = cache(partial(worth_of, design))
+    at_quantile = worth_at(quantile)
+    levels = inner_levels(quantile, at_quantile.size)
+    by_side = []
+    for side, inner_level in zip(SIDES, levels, strict=True):
+        worths = [at_quantile, worth_at(inner_level)]
+        size = _size_for_side(design, worths, quantile, side)
+        degrees = _degrees_for_side(worths, design.n)
+        by_side.append(Effective(size, degrees))
+    return at_quantile.size, by_side
 
 
 def source_ranks(ranks: Integers, size: int, n: int) -> Integers:
-    """Return the ranks out of n that stand at some ranks of an effective sample.
+    """Turn ranks in an effective sample of ``size`` into ranks among all n values.
 
-    Rank i is that nearest to i (n + 1) / (size + 1). The plain quantiles at
+    Rank i becomes the one nearest to i (n + 1) / (size + 1). The plain quantiles at
     i / (size + 1) would drop both extremes as soon as size < n - 1, and extrapolation
     would start from the second largest value.
     """
     if size == n:
         return ranks
-    places = ranks * ((n + 1) / (size + 1))
-    return np.ceil(places - 0.5 - 0.1 / n).astype(np.int64).clip(1, n)
+    positions = ranks * ((n + 1) / (size + 1))
+    # The 0.1 / n makes a position half way between two ranks go down, in spite of the
+    # error of floats.
+    nearest = np.ceil(positions - 0.5 - 0.1 / n)
+    return nearest.astype(np.int64).clip(1, n)
 
 
 def _thinned_ranks(ranks: Values, size: int, n: int) -> Integers:
     """Count the effective sample's values up to some ranks: `source_ranks` inverted."""
-    last = (ranks + 0.5 + 0.1 / n) * (size + 1) / (n + 1)
-    return np.where(ranks < n - 1e-3, np.minimum(last, size), size).astype(np.int64)
+    counts = (ranks + 0.5 + 0.1 / n) * (size + 1) / (n + 1)
+    is_before_end = ranks < n - 1e-3
+    return np.where(is_before_end, np.minimum(counts, size), size).astype(np.int64)
+
+
+def _thinned_excerpt(excerpt: Excerpt, size: int, n: int) -> Excerpt:
+    """Keep the effective sample's ranks on either side of each rank of an excerpt."""
+    at_or_below = _thinned_ranks(excerpt.last_ranks, size, n)
+    at_or_above = _thinned_ranks(excerpt.last_ranks - 1, size, n) + 1
+    ranks = np.unique(np.clip([at_or_below, at_or_above], 1, size))
+    return Excerpt(excerpt.at(source_ranks(ranks, size, n)), ranks)
 
 
 def effective_sample(sample: Sample, shares: Floats | None, size: int) -> Sample:
-    """Thin a sample evenly to ``size`` values: by weight, if there are ``shares``."""
-    n, ends = max(sample.n, size), sample.last_ranks
+    """Thin a sample evenly to ``size`` values, or repeat values if it has fewer.
+
+    For a weighted sample, ``shares`` has the share of the weight up to each value.
+    """
     if shares is None and size == sample.n:
         return sample
-    if isinstance(sample, Excerpt):  # it keeps the ranks next to those that it has
-        known = sample.last_ranks
-        near = _thinned_ranks(known, size, n), _thinned_ranks(known - 1, size, n) + 1
-        ranks = np.unique(np.clip(near, 1, size))
-        return Excerpt(sample.at(source_ranks(ranks, size, n)), ranks)
-    if shares is None and ends is None and size < n:
+    n = max(sample.n, size)
+    if isinstance(sample, Excerpt):
+        return _thinned_excerpt(sample, size, n)
+    if shares is None and sample.last_ranks is None and size < n:
         return Sample(sample.at(source_ranks(np.arange(1, size + 1), size, n)))
-    if shares is None:
-        places = (np.arange(1, sample.n + 1) if ends is None else ends) * (n / sample.n)
+
+    # Find where each value ends, on a scale of n ranks.
+    if shares is not None:
+        ends: Values = shares * n
+    elif sample.last_ranks is not None:
+        ends = sample.last_ranks * (n / sample.n)
     else:
-        places = shares * n
-    last_ranks = _thinned_ranks(places, size, n)
+        ends = np.arange(1, sample.n + 1) * (n / sample.n)
+    last_ranks = _thinned_ranks(ends, size, n)
     is_kept = np.diff(last_ranks, prepend=0) > 0
     return Sample(sample.values[is_kept], last_ranks[is_kept])
 
 
 @dataclass(frozen=True)
 class EffectiveCurve(Curve):
-    """Each side's limits from an effective sample, at Student's level."""
+    """Each side's limits from its own effective sample, read at Student's tail."""
 
-    curves: Sequence[Curve]  # the low side's and the high side's, like the next two
-    sizes: Sequence[Effective]
-    extremes: Sequence[float]  # of the whole sample
+    curves: Sequence[Curve]  # of the low side's effective sample, and of the high's
+    sizes: Sequence[Effective]  # of those two samples
+    extremes: Sequence[float]  # the least and the greatest value of the whole sample
     quantile: float
-    estimate: float
+    estimate: float  # of the quantile, from the whole sample
 
     def effective(self, side: int) -> Effective:
-        return self.sizes[side == HIGH]
+        return on_side(self.sizes, side)
 
     def read(self, tail: float, side: int) -> End:
         effective = self.effective(side)
-        own_tail = effective.tail(tail)
-        limit = self.curves[side == HIGH].read(own_tail, side)
-        # The sides have samples of their own, and must not cross.
-        least = (
-            self.estimate
-            if tail < 0.5 and self.sizes[0] != self.sizes[1]
-            else limit.value
-        )
-        if effective.size < samples_needed(self.quantile, own_tail, side):
-            least = self.extremes[side == HIGH]  # which thinning may have left out
-        return (
-            limit if side * limit.value >= side * least else limit._replace(value=least)
-        )
+        student_tail = effective.tail(tail)
+        limit = on_side(self.curves, side).read(student_tail, side)
+        if effective.size < samples_needed(self.quantile, student_tail, side):
+            # Beyond the reach of ranks, a limit is at least as far out as the extreme,
+            # which thinning may have left out.
+            innermost = on_side(self.extremes, side)
+        elif tail < 0.5 and self.sizes[0] != self.sizes[1]:
+            # The two limits come from different samples, and must not cross.
+            innermost = self.estimate
+        else:
+            return limit
+        if side * limit.value >= side * innermost:
+            return limit
+        return limit._replace(value=innermost)
 
     def calibrated_tail(self, tail: float, side: int) -> float:
-        own_tail = self.effective(side).tail(tail)
-        return self.curves[side == HIGH].calibrated_tail(own_tail, side)
+        student_tail = self.effective(side).tail(tail)
+        return on_side(self.curves, side).calibrated_tail(student_tail, side)
 
     def resolution(self, side: int) -> float:
-        own = self.curves[side == HIGH].resolution(side)
-        return self.effective(side).users_tail(own)
+        student_tail = on_side(self.curves, side).resolution(side)
+        return self.effective(side).users_tail(student_tail)
 
     def order_statistics(self) -> list[float]:
-        kept = [value for each in self.curves for value in each.order_statistics()]
-        return [*kept, *self.extremes, self.estimate]
+        values = [value for curve in self.curves for value in curve.order_statistics()]
+        return [*values, *self.extremes, self.estimate]
 
     def compact(self, tails: Sequence[float]) -> Self:
-        curves = [
-            curve.compact([*map(size.tail, tails)])
-            for curve, size in zip(self.curves, self.sizes, strict=True)
-        ]
+        curves = []
+        for curve, effective in zip(self.curves, self.sizes, strict=True):
+            student_tails = [effective.tail(tail) for tail in tails]
+            curves.append(curve.compact(student_tails))
         return replace(self, curves=curves)

@@ -3,7 +3,7 @@
 Each row gets a score, its centred indicator of lying above the quantile. The scores
 are summed by cluster, and the jackknife over the clusters gives the variance of their
 mean. A series is cut into blocks, which then count as clusters: the method of batch
-means.
+means. `RowDesign.moments` takes these steps.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skquantci._math.arrays import Floats, Integers, Numbers, Values
-from skquantci._math.dependence.clusters import Clusters, cut_into_blocks, renumber
+from skquantci._math.dependence.clusters import (
+    Clusters,
+    Jackknife,
+    cut_into_blocks,
+    renumber,
+)
 from skquantci._math.dependence.design import (
     Design,
     Moments,
@@ -24,53 +29,77 @@ from skquantci._math.dependence.design import (
 from skquantci._math.dependence.variance import spread_of
 from skquantci._math.sample import Sample
 
-# Fewer blocks cost independent rows over 20% in length. More are too short for a queue.
+# A series is cut into this many blocks. With fewer, the intervals of independent rows
+# are over 20% longer. With more, a block is too short for the dependence in a queue.
 N_BLOCKS = 16
 # A short series of histograms gets fewer blocks, so that each has this many steps.
-_MIN_STEPS, _MIN_BLOCKS = 4, 4
+_MIN_STEPS_PER_BLOCK = 4
+_MIN_BLOCKS = 4
+
+
+class RowKinds(NamedTuple):
+    """The rows, divided at a quantile into the outer, the equal and the inner ones."""
+
+    outer: Integers  # the rows beyond the quantile, away from the median
+    equal: Integers  # the rows that have its value
+    n_rows: int
+
+    def totals(self, terms: Numbers) -> Floats:
+        """Sum a term over each kind of row. It is an array, or one for all rows."""
+        terms = np.broadcast_to(terms, self.n_rows)
+        is_one_for_all = terms.strides[0] == 0
+        total = terms[0] * self.n_rows if is_one_for_all else terms.sum()
+        outer = terms[self.outer].sum()
+        equal = terms[self.equal].sum()
+        return np.array([outer, equal, max(total - outer - equal, 0)])
 
 
 class Scores(NamedTuple):
-    """Indicators of lying above a quantile, less their mean.
+    """The rows' indicators of lying above a quantile, less their mean.
 
-    Rows equal to it count in the part that makes that mean right. So the scores
-    vary unless the data are constant, even on a tie or at an extreme.
+    Rows equal to the quantile count as above it by the fraction that makes that mean
+    right. So the scores vary unless the data are constant, even on a tie or at an
+    extreme.
     """
 
-    outer: Integers  # the rows beyond the quantile, away from the median
-    equal: Integers
-    values: Floats  # the score of the outer, the equal and the other rows
+    kinds: RowKinds
+    values: Floats  # the score of the outer, the equal and the inner rows
 
     def sums(self, clusters: Clusters) -> Floats:
-        outer, equal, other = self.values
-        sums = (outer - other) * clusters.shares_in(self.outer)
-        sums += (equal - other) * clusters.shares_in(self.equal)
-        return np.asarray(sums + other * clusters.shares)
+        """Return each cluster's weighted sum of scores."""
+        # Most rows are inner ones. Giving all rows their score saves reading them.
+        outer, equal, inner = self.values
+        sums = (outer - inner) * clusters.shares_in(self.kinds.outer)
+        sums += (equal - inner) * clusters.shares_in(self.kinds.equal)
+        return np.asarray(sums + inner * clusters.shares)
 
-    def split(self, terms: Numbers, n_rows: int) -> Floats:
-        """Sum a term of each row over the outer, the equal and the other rows."""
-        terms = np.broadcast_to(terms, n_rows)
-        total = terms.sum() if terms.strides[0] else terms[0] * n_rows
-        outer, equal = terms[self.outer].sum(), terms[self.equal].sum()
-        return np.array([outer, equal, max(total - outer - equal, 0)])
+    def jackknife(self, clusters: Clusters) -> Jackknife:
+        return clusters.jackknife(self.sums(clusters))
+
+
+class Labels(NamedTuple):
+    """The clusters of a design, numbered from 0."""
+
+    of_row: Integers  # the number of each row's cluster
+    originals: Integers  # the label that each number stands for
 
 
 @dataclass(frozen=True)
 class RowDesign(Design):
     """A sample's values in the order of their rows, and how those were drawn.
 
-    None stands for a fact that was not given. With ``is_serial``, the clusters are
-    independent series. Weights are positive, and for each occurrence of a row. A
-    series of histograms has a row for each bucket of each, and ``steps`` tells which.
+    Each array has an entry for each row. None stands for a fact that was not given.
     """
 
     values: Values
-    sample: Sample
-    counts: Integers | None = None
-    weights: Floats | None = None
+    sample: Sample  # the same values, sorted
+    counts: Integers | None = None  # how often each row occurs
+    weights: Floats | None = None  # positive survey weights, of one occurrence each
     clusters: Integers | None = None
     strata: Integers | None = None
-    is_serial: bool = False
+    is_serial: bool = False  # the rows are a series, or each cluster is one
+    # A series of histograms has a row for each bucket of each. This tells which
+    # histogram a row belongs to.
     steps: Integers | None = None
     is_spread: bool = False
 
@@ -82,100 +111,118 @@ class RowDesign(Design):
     def is_survey(self) -> bool:
         return self.strata is not None or self.weights is not None
 
-    @cached_property
-    def _weights(self) -> Numbers:
-        if self.weights is None:
-            return 1 / self.n
-        return self.weights / (self.weights * self._counts).sum()
-
     @property
     def _counts(self) -> Numbers:
         return 1.0 if self.counts is None else self.counts
 
     @cached_property
-    def _masses(self) -> Numbers:
-        return self._weights * self._counts
+    def _occurrence_shares(self) -> Numbers:
+        """The share of the total weight in one occurrence of each row."""
+        if self.weights is None:
+            return 1 / self.n
+        return self.weights / (self.weights * self._counts).sum()
+
+    @cached_property
+    def _row_shares(self) -> Numbers:
+        """The share of the total weight in all occurrences of each row."""
+        return self._occurrence_shares * self._counts
 
     @cached_property
     def shares(self) -> Floats | None:
         if self.weights is None:
             return None
-        shares = self._masses[self.values.argsort()].cumsum()
-        return np.asarray(shares / shares[-1])
+        cumulative = self._row_shares[self.values.argsort()].cumsum()
+        return np.asarray(cumulative / cumulative[-1])
 
     def rank(self, level: float) -> int:
         if self.shares is None:
             return super().rank(level)
-        index, ends = (
-            self.shares.searchsorted(level * (1 - 1e-12)),
-            self.sample.last_ranks,
-        )
-        return int(index + 1 if ends is None else ends[index])
+        index = self.shares.searchsorted(level * (1 - 1e-12))
+        last_ranks = self.sample.last_ranks
+        return int(index + 1 if last_ranks is None else last_ranks[index])
 
     @cached_property
-    def labels(self) -> tuple[Integers, Integers]:
-        """The clusters numbered from 0, and the label of each. None is one series."""
+    def labels(self) -> Labels:
+        """The numbered clusters. If none were given, all rows are in one."""
         if self.clusters is None:
-            return np.zeros(len(self.values), np.int64), np.zeros(1, np.int64)
-        return renumber(self.clusters)
+            return Labels(np.zeros(len(self.values), np.int64), np.zeros(1, np.int64))
+        return Labels(*renumber(self.clusters))
 
     @cached_property
-    def _strata(self) -> Integers | None:
-        # One series is not independent between strata, so they earn it nothing.
-        if self.strata is None or (self.is_serial and self.clusters is None):
+    def _usable_strata(self) -> Integers | None:
+        """Each row's stratum, or None if the jackknife cannot use the strata."""
+        if self.strata is None:
             return None
-        strata = renumber(self.strata)[0]
+        if self.is_serial and self.clusters is None:
+            return None  # one series is not independent between strata
+        strata, _ = renumber(self.strata)
         if self.clusters is None:
             sizes: Numbers = np.bincount(strata, self.counts)
         else:
-            sizes = Clusters.of(self.labels[0], 1, strata).sizes
+            sizes = Clusters.of(self.labels.of_row, 1, strata).stratum_sizes
         # A subset can leave a stratum with one cluster, and so with no variance.
         return strata if len(sizes) > 1 and sizes.min() > 1 else None
 
     @cached_property
-    def rows(self) -> Clusters:
-        """The rows, as clusters of their own."""
-        weights = np.broadcast_to(self._weights, len(self.values))
-        each = np.arange(len(weights))
-        return Clusters(each, self._weights, weights, self._strata, self._counts)
+    def _single_rows(self) -> Clusters:
+        """The rows, with each occurrence as a cluster of its own."""
+        n_rows = len(self.values)
+        return Clusters(
+            of_row=np.arange(n_rows),
+            row_shares=self._occurrence_shares,
+            shares=np.broadcast_to(self._occurrence_shares, n_rows),
+            strata=self._usable_strata,
+            copies=self._counts,
+        )
 
     @cached_property
-    def labelled(self) -> Clusters:
-        """The clusters or the series that the labels mark."""
-        return Clusters.of(self.labels[0], self._masses, self._strata)
+    def _labelled_clusters(self) -> Clusters:
+        """The clusters, or the whole series, that the labels mark."""
+        return Clusters.of(self.labels.of_row, self._row_shares, self._usable_strata)
 
     def blocks(self, n_blocks: int, strata: Integers | None) -> Clusters:
+        """Cut the series into about ``n_blocks`` blocks, given each row's stratum."""
         if self.steps is None:
-            blocks = cut_into_blocks(self.labels[0], self._counts, n_blocks)
+            labels = cut_into_blocks(self.labels.of_row, self._counts, n_blocks)
         else:  # the rows of one step have no order, and stay together
-            steps = renumber(self.steps)[0]
-            blocks = renumber(steps * n_blocks // (steps[-1] + 1))[0]
-        return Clusters.of(blocks, self._masses, strata)
+            steps, _ = renumber(self.steps)
+            n_steps = steps[-1] + 1
+            labels, _ = renumber(steps * n_blocks // n_steps)
+        return Clusters.of(labels, self._row_shares, strata)
+
+    @property
+    def _n_blocks(self) -> int:
+        if self.steps is None:
+            return N_BLOCKS
+        n_steps = len(np.unique(self.steps))
+        return min(max(n_steps // _MIN_STEPS_PER_BLOCK, _MIN_BLOCKS), N_BLOCKS)
 
     @cached_property
     def independent(self) -> Clusters:
         """What counts as independent: blocks of a series, clusters, or else rows."""
         if self.is_serial:
-            n_blocks = N_BLOCKS
-            if self.steps is not None:
-                n_steps = len(np.unique(self.steps))
-                n_blocks = min(max(n_steps // _MIN_STEPS, _MIN_BLOCKS), N_BLOCKS)
-            return self.blocks(n_blocks, self._strata)
-        return self.rows if self.clusters is None else self.labelled
+            return self.blocks(self._n_blocks, self._usable_strata)
+        if self.clusters is not None:
+            return self._labelled_clusters
+        return self._single_rows
 
     @property
     def partitions(self) -> dict[str, Clusters]:
-        """The ways of grouping the rows that `spread_of` reads."""
-        found = {"independent": self.independent}
-        if self._strata is not None:
-            found["rows"] = self.rows
-        if self.is_serial and len(self.labels[1]) > 1:
-            found["series"] = self.labelled
-        return found
+        """The ways of grouping the rows that `spread_of` reads.
+
+        There is always "independent". With strata there is also "rows", and with
+        several series there is also "series".
+        """
+        partitions = {"independent": self.independent}
+        if self._usable_strata is not None:
+            partitions["rows"] = self._single_rows
+        if self.is_serial and len(self.labels.originals) > 1:
+            partitions["series"] = self._labelled_clusters
+        return partitions
 
     @property
     def n_independent(self) -> float:
-        return float(self.independent.sizes.sum()) if self.n else 0.0
+        return float(self.independent.stratum_sizes.sum()) if self.n else 0.0
 
     @property
     def degrees(self) -> float:
@@ -184,62 +231,80 @@ class RowDesign(Design):
     @property
     def inequality(self) -> float:
         # Strata differ in size by design, and blocks and weighted rows are no clusters.
-        is_plain = self._strata is None and not self.is_serial
-        return super().inequality if is_plain and self.clusters is not None else 1.0
-
-    def influences(self, clusters: Clusters, level: float) -> Floats:
-        return clusters.influences(self.scores(level).sums(clusters))
-
-    @property
-    def discord(self) -> float:
-        return self.rows.total(self.rows.shares**2) ** 2
-
-    def leaning(self) -> list[float]:
-        clusters = self.independent
-        terms = leaning_terms(clusters.shares, self.scores(0.5).sums(clusters))
-        return [*map(clusters.total, terms)]
-
-    def covariance(self, other: Self, level: float, *, is_paired: bool) -> float:
-        if is_paired:
-            first, second = (d.influences(d.independent, level) for d in (self, other))
-            return self.independent.total(first * second)
-        if self.clusters is None or other.clusters is None:
-            return 0.0
-        own, theirs = self.labels[1], other.labels[1]
-        _, here, there = np.intersect1d(own, theirs, True, return_indices=True)
-        fewest = min(len(own), len(theirs))
-        if not len(here) or fewest < 2:
-            return 0.0
-        first, second = (d.influences(d.labelled, level) for d in (self, other))
-        found = float(first[here] @ second[there])
-        # A few long series say too little of it for an interval to be shortened.
-        return min(found, 0) if self.is_serial and fewest < N_BLOCKS else found
+        if self._usable_strata is not None or self.is_serial or self.clusters is None:
+            return 1.0
+        return super().inequality
 
     def scores(self, level: float) -> Scores:
+        """Return the rows' scores for the quantile at a level."""
         threshold = self.sample.at(self.rank(level))
-        beyond = np.greater if level >= 0.5 else np.less
-        outer = np.flatnonzero(beyond(self.values, threshold))
-        found = Scores(outer, np.flatnonzero(self.values == threshold), np.zeros(3))
-        shares = found.split(self._masses, len(self.values))
-        return found._replace(values=score_values(level, *shares[:2]))
+        is_beyond = np.greater if level >= 0.5 else np.less
+        kinds = RowKinds(
+            outer=np.flatnonzero(is_beyond(self.values, threshold)),
+            equal=np.flatnonzero(self.values == threshold),
+            n_rows=len(self.values),
+        )
+        outer_share, equal_share, _ = kinds.totals(self._row_shares)
+        return Scores(kinds, score_values(level, outer_share, equal_share))
 
     @cached_property
-    def _known_moments(self) -> dict[float, Moments]:
+    def _moments_by_level(self) -> dict[float, Moments]:
         return {}
 
     def moments(self, level: float) -> Moments:
         # A comparison asks for the same levels several times, and each reads every row.
-        if level not in self._known_moments:
-            self._known_moments[level] = self._find_moments(level)
-        return self._known_moments[level]
+        if level not in self._moments_by_level:
+            self._moments_by_level[level] = self._compute_moments(level)
+        return self._moments_by_level[level]
 
-    def _find_moments(self, level: float) -> Moments:
+    def _compute_moments(self, level: float) -> Moments:
         scores = self.scores(level)
-        powers = [
-            scores.split(self._masses * self._weights**power, len(self.values))
+        # Sum the occurrences' weights, their squares and their cubes, by kind of row.
+        weight_sums = [
+            scores.kinds.totals(self._row_shares * self._occurrence_shares**power)
             for power in range(3)
         ]
-        spread = partial(
-            spread_of, self.partitions, lambda part: part.jackknife(scores.sums(part))
+        spread = partial(spread_of, self.partitions, scores.jackknife)
+        return moments_of(scores.values, weight_sums, self.n, spread)
+
+    def leaning(self) -> list[float]:
+        clusters = self.independent
+        cluster_sums = self.scores(0.5).sums(clusters)
+        terms = leaning_terms(clusters.shares, cluster_sums)
+        return [clusters.total(term) for term in terms]
+
+    @property
+    def discordant_row_variance(self) -> float:
+        rows = self._single_rows
+        mean_share = rows.total(rows.shares**2)  # of a row that is drawn by weight
+        return mean_share**2
+
+    def _influences(self, clusters: Clusters, level: float) -> Floats:
+        return clusters.influences(self.scores(level).sums(clusters))
+
+    def covariance(self, other: Self, level: float, *, is_paired: bool) -> float:
+        if not is_paired:
+            return self._covariance_from_shared_clusters(other, level)
+        influences = self._influences(self.independent, level)
+        other_influences = other._influences(other.independent, level)
+        return self.independent.total(influences * other_influences)
+
+    def _covariance_from_shared_clusters(self, other: Self, level: float) -> float:
+        if self.clusters is None or other.clusters is None:
+            return 0.0
+        labels = self.labels.originals
+        other_labels = other.labels.originals
+        shared, indices, other_indices = np.intersect1d(
+            labels, other_labels, assume_unique=True, return_indices=True
         )
-        return moments_of(scores.values, powers, self.n, spread)
+        fewest_clusters = min(len(labels), len(other_labels))
+        if not len(shared) or fewest_clusters < 2:
+            return 0.0
+
+        influences = self._influences(self._labelled_clusters, level)
+        other_influences = other._influences(other._labelled_clusters, level)
+        covariance = float(influences[indices] @ other_influences[other_indices])
+        if self.is_serial and fewest_clusters < N_BLOCKS:
+            # A few long series say too little of it for an interval to be shortened.
+            return min(covariance, 0)
+        return covariance

@@ -12,36 +12,60 @@ import numpy as np
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.dependence.row_design import N_BLOCKS, RowDesign
 
-_N_BLOCKS = 64
-# Under 0.3% of AR(1) series of 5000, at a correlation of 0.9 or less, pass these.
-_MAX_BLOCK_CORRELATION, _MAX_TREND_SCORE = 0.45, 3.7
+_N_FINE_BLOCKS = 64
+# Under 0.3% of AR(1) series of 5000, at a correlation of 0.9 or less, exceed these.
+_MAX_BLOCK_CORRELATION = 0.45
+_MAX_TREND_SCORE = 3.7
+
+
+def _centred(terms: Floats, series: Integers) -> Floats:
+    """Subtract from each block's term the mean of its series."""
+    series_means = np.bincount(series, terms) / np.bincount(series)
+    return np.asarray(terms - series_means[series])
+
+
+def _fault_in_means(block_means: Floats, series: Integers, degrees: int) -> str | None:
+    """Fit one slope to the blocks' means, and test it and the residuals' correlation.
+
+    ``series`` has the series of each block, and ``degrees`` are the residuals'.
+    """
+    time = _centred(np.arange(len(series), dtype=float), series)
+    means = _centred(block_means, series)
+    slope = (means @ time) / (time @ time)
+    residuals = means - slope * time
+    sum_of_squares = residuals @ residuals
+    if sum_of_squares < 1e-20:
+        return None
+
+    is_same_series = series[1:] == series[:-1]
+    sum_of_products = (residuals[1:] * residuals[:-1]) @ is_same_series
+    correlation = max(sum_of_products / sum_of_squares, 0)
+    long_run_variance = sum_of_squares / degrees * (1 + correlation) / (1 - correlation)
+    if slope**2 * (time @ time) > _MAX_TREND_SCORE**2 * long_run_variance:
+        return "trend"
+    if correlation > _MAX_BLOCK_CORRELATION:
+        return "short series"
+    return None
 
 
 def series_fault(design: RowDesign, quantile: float) -> str | None:
-    """Return "trend", or "short series" if it is too short for its dependence."""
-    runs, names = design.labels
-    blocks = design.blocks(_N_BLOCKS, runs)
-    run = cast(Integers, blocks.strata)
-    least = _N_BLOCKS // 2 if design.steps is None else N_BLOCKS - 2
-    if (n_free := len(run) - len(names) - 1) < least:
-        # Many series carry the variance themselves, but a few rows show nothing.
-        return "short series" if len(names) < N_BLOCKS else None
+    """Return "trend", "short series" if it is too short for its dependence, or None."""
+    n_series = len(design.labels.originals)
+    # With the series as their strata, the blocks tell which series each is in.
+    blocks = design.blocks(_N_FINE_BLOCKS, strata=design.labels.of_row)
+    series = cast(Integers, blocks.strata)
+    degrees = len(series) - n_series - 1
+    min_degrees = _N_FINE_BLOCKS // 2 if design.steps is None else N_BLOCKS - 2
+    if degrees < min_degrees:
+        # Many series give the variance by themselves, but a few rows show nothing.
+        return "short series" if n_series < N_BLOCKS else None
 
-    def centred(terms: Floats) -> Floats:
-        return np.asarray(terms - (np.bincount(run, terms) / np.bincount(run))[run])
-
-    time, doubt = centred(np.arange(len(run), dtype=float)), None
-    # Further out, one burst across a boundary would correlate two blocks.
-    for level in {0.5, min(max(quantile, 0.1), 0.9)}:
-        means = centred(design.scores(level).sums(blocks) / blocks.shares)
-        slope = (means @ time) / (time @ time)
-        rest = means - slope * time
-        if (squares := rest @ rest) < 1e-20:
-            continue
-        lag = max((rest[1:] * rest[:-1]) @ (run[1:] == run[:-1]) / squares, 0)
-        noise = squares / n_free * (1 + lag) / (1 - lag)
-        if slope**2 * (time @ time) > _MAX_TREND_SCORE**2 * noise:
-            return "trend"
-        if lag > _MAX_BLOCK_CORRELATION:
-            doubt = "short series"
-    return doubt
+    # Further into a tail, one burst across a boundary would correlate two blocks.
+    moderate_level = min(max(quantile, 0.1), 0.9)
+    fault = None
+    for level in {0.5, moderate_level}:
+        block_means = design.scores(level).sums(blocks) / blocks.shares
+        fault = _fault_in_means(block_means, series, degrees) or fault
+        if fault == "trend":
+            break
+    return fault

@@ -13,23 +13,25 @@ from skquantci._math.arrays import Floats
 from skquantci._math.dependence.order import N_STRETCHES
 
 # A sorted column goes one way in all but this share of its steps, as when each of a few
-# groups is sorted, or in all but one step, as the dummy of one such group does.
+# groups is sorted. One step the other way is always allowed, since the dummy of one
+# such group rises once and falls once.
 _MAX_SHARE_OF_TURNS = 0.05
-# Its squared steps are also small beside its variance. This ratio of theirs is 2 in a
-# random order, and under this bound for a dummy that marks over ten rows on end.
+# Its mean squared step is also small beside its variance. That ratio is 2 in a random
+# order, and under this bound for a dummy that marks over ten consecutive rows.
 _MAX_VON_NEUMANN_RATIO = 0.2
 # A trend in a shorter stretch would take much of a series' own wandering with it.
 _MIN_STRETCH = 50
-# In standard deviations. A smaller step is about as much as an evenly spread feature
-# moves within one stretch, since its range is 3.5 of those.
+# A feature jumps if one step exceeds this many standard deviations. An evenly spread
+# feature has a range of 3.5 of those, so it moves about this far within one stretch.
 _MIN_JUMP = 3.5 / N_STRETCHES
 
 
 def _is_sorted(column: Floats) -> bool:
     steps = np.diff(column)
-    n_up = np.count_nonzero(steps > 0)
-    n_down = np.count_nonzero(steps < 0)
-    if min(n_up, n_down) > max(1, _MAX_SHARE_OF_TURNS * (n_up + n_down)):
+    n_rises = np.count_nonzero(steps > 0)
+    n_falls = np.count_nonzero(steps < 0)
+    max_turns = max(1, _MAX_SHARE_OF_TURNS * (n_rises + n_falls))
+    if min(n_rises, n_falls) > max_turns:
         return False
     return bool(np.mean(steps**2) < _MAX_VON_NEUMANN_RATIO * column.var())
 
@@ -41,7 +43,7 @@ def sorted_features(X: Floats) -> list[Floats]:
 
 
 def ranks_without_trend(values: Floats, features: list[Floats]) -> Floats:
-    """Rank the values within each of some stretches, and take a line off the ranks.
+    """Rank the values within each of some stretches, and remove each one's trend.
 
     The trend may jump where a sorted feature does, so the values are first cut there.
     """
@@ -52,4 +54,5 @@ def ranks_without_trend(values: Floats, features: list[Floats]) -> Floats:
     for part in np.split(values, np.flatnonzero(is_jump) + 1):
         n_stretches = np.clip(len(part) // _MIN_STRETCH, 1, N_STRETCHES)
         stretches += np.array_split(part, n_stretches)
-    return np.concatenate([detrend(rankdata(x) / len(x)) for x in stretches])
+    residuals = [detrend(rankdata(stretch) / len(stretch)) for stretch in stretches]
+    return np.concatenate(residuals)

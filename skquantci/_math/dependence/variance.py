@@ -1,8 +1,8 @@
 """The variance of a sum of scores under a design, for a quantile or a regression.
 
 The jackknife over whatever counts as independent gives it. That estimate is noisy where
-few clusters hold the tail, and a limit misses when it comes out too small. So it is
-held up by two others: that of independent rows, and that between whole series.
+few clusters hold the tail, and a limit misses when it comes out too small. So it has
+two lower bounds: the variance of independent rows, and that between whole series.
 
 This is array code: there is one sum, or one for each of a regression's contrasts.
 """
@@ -15,51 +15,65 @@ from skquantci._math.dependence.clusters import Jackknife
 
 T = TypeVar("T")
 
-# Strata that part exactly at a threshold give no variance there, but do beside it.
+# Strata divide the variance of independent rows by at most this. If they part exactly
+# at a threshold they show no variance there, though there is some just beside it.
 _MAX_STRATA_GAIN = 2.0
-_TINY = 1e-200  # the variance of constant data, so that it can divide
+_MIN_VARIANCE = 1e-200  # constant data get this, so that a variance can be a divisor
 
 
 class Spread(NamedTuple):
-    """What a design does to a sum of scores."""
+    """The variance and the skew of a sum of scores, under a design."""
 
     variance: Numbers
-    degrees: Numbers  # of freedom, with which that is known
+    degrees: Numbers  # of freedom, with which the variance is known
     skew: Numbers  # as the clusters show it
-    floor: Numbers  # the variance of independent rows, with what strata gain
-    rows_share: Numbers  # of the clusters' variance that this floor accounts for
+    floor: Numbers  # the variance of independent rows, less what strata gain
+    rows_share: Numbers  # the floor over the variance between clusters, at most 1
 
 
 def _held_up(variance: Numbers, floor: Numbers) -> Numbers:
-    """A variance under that of independent rows is far more often luck than real."""
-    return maximum(variance, maximum(floor, _TINY))
+    """Raise a variance to ``floor``, which is that of independent rows.
+
+    An estimate below that is far more often chance than real.
+    """
+    return maximum(variance, maximum(floor, _MIN_VARIANCE))
 
 
-def _with_series(found: Spread, between: Jackknife) -> Spread:
+def _with_series(by_blocks: Spread, by_series: Jackknife) -> Spread:
     """Allow for series that differ in level by more than their blocks show.
 
-    That part is known from the few series alone, so it has their degrees of freedom.
+    That excess is known from the few series alone, so it has their degrees of freedom.
     """
-    variance = maximum(found.variance, between.variance)
-    part = 1 - found.variance / variance
-    noise = (1 - part) / found.degrees + part / between.degrees
-    return found._replace(variance=variance, degrees=1 / noise)
+    variance = maximum(by_blocks.variance, by_series.variance)
+    excess_share = 1 - by_blocks.variance / variance
+    inverse_degrees = (
+        1 - excess_share
+    ) / by_blocks.degrees + excess_share / by_series.degrees
+    return by_blocks._replace(variance=variance, degrees=1 / inverse_degrees)
 
 
 def spread_of(
     parts: dict[str, T], jackknife: Callable[[T], Jackknife], plain: Numbers
 ) -> Spread:
-    """Join the jackknives over a design's `RowDesign.partitions`.
+    """Estimate the variance and the skew of a sum of scores, with their bounds.
 
-    ``plain`` is the variance that independent rows would give.
+    ``parts`` has the partitions of the rows, under the keys of `RowDesign.partitions`,
+    and ``jackknife`` takes any one of them. ``plain`` is the variance that independent
+    rows would give.
     """
-    seen, floor = jackknife(parts["independent"]), plain
+    by_clusters = jackknife(parts["independent"])
+    floor = plain
     if "rows" in parts:
-        within = jackknife(parts["rows"]).variance
-        floor = maximum(minimum(within, plain), plain / _MAX_STRATA_GAIN)
-    variance = _held_up(seen.variance, floor)
-    skew = seen.third / variance**1.5
-    found = Spread(variance, seen.degrees, skew, floor, floor / variance)
-    return (
-        _with_series(found, jackknife(parts["series"])) if "series" in parts else found
+        within_strata = jackknife(parts["rows"]).variance
+        floor = maximum(minimum(within_strata, plain), plain / _MAX_STRATA_GAIN)
+    variance = _held_up(by_clusters.variance, floor)
+    spread = Spread(
+        variance=variance,
+        degrees=by_clusters.degrees,
+        skew=by_clusters.third / variance**1.5,
+        floor=floor,
+        rows_share=floor / variance,
     )
+    if "series" in parts:
+        return _with_series(spread, jackknife(parts["series"]))
+    return spread
