@@ -1,5 +1,13 @@
 """From the limits of a contrast of spread values to those of the recorded values.
 
+Rounded values are tied, and tie-safe limits are long. If the rounding is fine, the
+contrast of the recorded quantiles gets a shorter limit in four steps.
+
+1. `rounding.steps` finds the step to which each sample was rounded.
+2. `rounding.spreading` spreads each sample's ties over that step.
+3. `combination` gives the limit for the spread samples, which are continuous.
+4. This module moves that limit outward, so that it holds for the recorded quantiles.
+
 A recorded quantile lies within half a step of the spread one. So a high limit for the
 spread contrast allows the recorded quantile of a to be half a step higher, and that of
 b half a step lower. The recorded contrast's limit is the greatest that then remains.
@@ -7,7 +15,11 @@ b half a step lower. The recorded contrast's limit is the greatest that then rem
 Where the steps are even, both quantiles are whole numbers of steps from their
 estimates, which rules most contrasts out. For a difference with one step this comes to
 rounding the limit outward to a whole number of steps, which adds half a step on
-average. A ratio near 1 gains as much, and any other little.
+average. A ratio near 1 gains as much from even steps, and any other ratio little.
+
+For example, take whole milliseconds, and a high limit of 3.2 for the spread difference.
+With half a step for each sample, the recorded difference is under 4.2. It is a whole
+number, so its limit is 4.
 """
 
 import math
@@ -22,27 +34,31 @@ from skquantci._math.rounding.steps import Rounding
 
 # With more possible values of b than this, their contrasts lie too densely to gain by.
 _MAX_VALUES_OF_B = 1000
-_SLACK = 1e-9  # of a step, so that the error of floats adds no whole one
+_SLACK = 1e-9  # in steps, so that the error of floats does not add a whole step
 
 
-def _plus(estimate: Any, move: float) -> Any:
+def _add_move(estimate: Any, move: float) -> Any:
     """Add to an estimate, which is a fraction where a float would round it."""
-    return estimate + (Fraction(move) if isinstance(estimate, Fraction) else move)
+    if isinstance(estimate, Fraction):
+        return estimate + Fraction(move)
+    return estimate + move
 
 
 @dataclass(frozen=True)
 class OutwardDifference:
-    """The map between the two kinds of limit, for a - b.
+    """The map between the limits of spread and of recorded values, for a - b.
 
-    A *move* is the distance of a possible quantile from its sample's estimate.
+    A *move* is the signed distance of a possible quantile from its sample's estimate.
     """
 
-    a_estimate: Any  # the recorded sample quantiles
+    a_estimate: Any  # the quantile of the recorded sample a
     b_estimate: Any
-    a_step: float
+    a_step: float  # to which a was rounded
     b_step: float
-    b_moves: Floats  # to each value that the quantile of b may well have
-    is_even: bool  # the moves of a are whole steps, and `b_moves` has all of those of b
+    # The moves to the values that the quantile of b may well have. With even steps they
+    # are all listed, and otherwise only the least and the greatest.
+    b_moves: Floats
+    is_even: bool  # the moves of both a and b are whole numbers of their steps
 
     @classmethod
     def of(
@@ -51,15 +67,30 @@ class OutwardDifference:
         roundings: tuple[Rounding, Rounding],
         b_range: tuple[float, float],
     ) -> Self:
-        """``b_range`` has the least and the greatest move of b to allow for."""
-        a, b = roundings
+        """Build the map from the recorded quantiles and the roundings of a and b.
+
+        ``b_range`` has the least and the greatest move of b to allow for.
+        """
+        a_estimate, b_estimate = estimates
+        a_rounding, b_rounding = roundings
+        b_step = b_rounding.step
         b_moves = np.array(b_range)
-        is_even = a.is_even and b.is_even
-        is_even = is_even and np.ptp(b_moves) < _MAX_VALUES_OF_B * b.step
+        is_even = (
+            a_rounding.is_even
+            and b_rounding.is_even
+            and np.ptp(b_moves) < _MAX_VALUES_OF_B * b_step
+        )
         if is_even:
-            first, last = np.rint(b_moves / b.step)
-            b_moves = b.step * np.arange(first, last + 1)
-        return cls(*estimates, a.step, b.step, b_moves, is_even)
+            first, last = np.rint(b_moves / b_step)
+            b_moves = b_step * np.arange(first, last + 1)
+        return cls(
+            a_estimate=a_estimate,
+            b_estimate=b_estimate,
+            a_step=a_rounding.step,
+            b_step=b_step,
+            b_moves=b_moves,
+            is_even=is_even,
+        )
 
     def _a_moves(self, contrast: Any, b_moves: Floats) -> Floats:
         """Return the move of a that gives a contrast, with each move of b."""
@@ -68,44 +99,58 @@ class OutwardDifference:
     def _outermost(self, a_moves: Floats, b_moves: Floats, side: int) -> Any:
         """Return the contrast furthest towards a side, of some pairs of moves."""
         move = side * float(np.max(side * (a_moves - b_moves)))
-        return _plus(self.a_estimate - self.b_estimate, move)
+        return _add_move(self.a_estimate - self.b_estimate, move)
 
     def _b_allowance(self, contrast: Any, side: int) -> float:
-        """Return the half step from a recorded b to the spread b that is least sure."""
+        """Return the half step from a recorded b to its spread value, at the worst.
+
+        The worst is the direction that lets the recorded contrast lie furthest out.
+        """
         return side * self.b_step / 2
+
+    def _steps_to_reach(self, a_moves: Floats, side: int) -> Floats:
+        """Return the fewest whole steps towards a side that reach each move of a."""
+        return np.ceil(side * a_moves / self.a_step - _SLACK)
 
     def recorded_limit(self, spread_limit: Any, side: int) -> Any:
         """Return the limit of the recorded contrast, from that of the spread one."""
         if math.isinf(spread_limit):
             return spread_limit
-        spread_b = self.b_moves + self._b_allowance(spread_limit, side)
-        a_moves = self._a_moves(spread_limit, spread_b) + side * self.a_step / 2
-        if self.is_even:  # the last whole step that lies strictly inside
-            n_steps = np.ceil(side * a_moves / self.a_step - _SLACK) - 1
+        # For each recorded b, find how far out the limit lets the recorded a lie.
+        spread_b_moves = self.b_moves + self._b_allowance(spread_limit, side)
+        spread_a_moves = self._a_moves(spread_limit, spread_b_moves)
+        a_moves = spread_a_moves + side * self.a_step / 2
+        if self.is_even:  # go back to the last whole step that lies strictly inside
+            n_steps = self._steps_to_reach(a_moves, side) - 1
             a_moves = side * n_steps * self.a_step
         return self._outermost(a_moves, self.b_moves, side)
 
     def spread_limit_to_reach(self, contrast: Any, side: int) -> Any:
-        """Invert `recorded_limit`: a spread limit inside this excludes the contrast."""
+        """Return the spread limit at which the recorded limit reaches a contrast.
+
+        This inverts `recorded_limit`. Any spread limit inside it excludes the contrast.
+        """
         a_moves = self._a_moves(contrast, self.b_moves)
-        if self.is_even:  # the first whole step that reaches the contrast
-            n_steps = np.ceil(side * a_moves / self.a_step - _SLACK)
+        if self.is_even:  # go on to the first whole step that reaches the contrast
+            n_steps = self._steps_to_reach(a_moves, side)
             a_moves = side * (n_steps + _SLACK) * self.a_step
-        spread_a = a_moves - side * self.a_step / 2
-        spread_b = self.b_moves + self._b_allowance(contrast, side)
-        return self._outermost(spread_a, spread_b, -side)
+        spread_a_moves = a_moves - side * self.a_step / 2
+        spread_b_moves = self.b_moves + self._b_allowance(contrast, side)
+        return self._outermost(spread_a_moves, spread_b_moves, -side)
 
 
 @dataclass(frozen=True)
 class OutwardRatio(OutwardDifference):
-    """The same for a / b, where the values near both quantiles are positive."""
+    """The same map for a / b, where the values near both quantiles are positive."""
 
     def _a_moves(self, contrast: Any, b_moves: Floats) -> Floats:
         b_values = float(self.b_estimate) + b_moves
         return float(contrast) * b_values - float(self.a_estimate)
 
     def _outermost(self, a_moves: Floats, b_moves: Floats, side: int) -> float:
-        ratios = (float(self.a_estimate) + a_moves) / (float(self.b_estimate) + b_moves)
+        a_values = float(self.a_estimate) + a_moves
+        b_values = float(self.b_estimate) + b_moves
+        ratios = a_values / b_values
         return side * float(np.max(side * ratios))
 
     def _b_allowance(self, contrast: Any, side: int) -> float:

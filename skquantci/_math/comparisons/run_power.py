@@ -1,4 +1,8 @@
-"""The power of a comparison of runs, and how many runs a wanted power takes."""
+"""The power of a comparison of runs, and how many runs a wanted power takes.
+
+A *tick* is the step of a coarse timer. ``counts`` are the numbers of runs of the
+baseline and of the changed side, and the ``allocation`` is the second over the first.
+"""
 
 import math
 from bisect import bisect_left
@@ -13,16 +17,18 @@ from scipy.stats import nct
 from skquantci._math.arrays import Floats
 from skquantci._math.comparisons.welch import satterthwaite
 
-MIN_RUNS = 3  # two a side tell too little of how runs differ
+MIN_RUNS = 3  # two on each side tell too little of how runs differ
 _MAX_RUNS = 2**50
 _ROUNDING_VARIANCE = 1 / 12  # of an error that is uniform over one tick
 
 
 def t_power(counts: Floats, effect: float, variances: Floats, tail: float) -> float:
     """Return the power of Welch's t, from each side's runs and one run's variance."""
-    degrees = satterthwaite(1 / counts, counts - 1)  # as the test caps them
-    shift = np.clip(effect / math.sqrt(np.sum(variances / counts)), -5, 30)
-    return float(nct.sf(-stdtrit(degrees, tail), degrees, shift))
+    degrees = satterthwaite(1 / counts, counts - 1)  # as `MeanDifference` caps them
+    standard_error = math.sqrt(np.sum(variances / counts))
+    noncentrality = np.clip(effect / standard_error, -5, 30)
+    critical_value = -stdtrit(degrees, tail)
+    return float(nct.sf(critical_value, degrees, noncentrality))
 
 
 def least_runs(allocation: float, least: int = MIN_RUNS) -> int:
@@ -33,25 +39,30 @@ def least_runs(allocation: float, least: int = MIN_RUNS) -> int:
 def runs_needed(
     power_of: Callable[[Floats], float], power: float, allocation: float
 ) -> int | None:
-    """Return the least baseline runs that have a power, or None if none have."""
+    """Return the fewest baseline runs that reach ``power``, or None if none do.
+
+    ``power_of`` takes the counts of both sides.
+    """
 
     def suffices(count: int) -> bool:
         return power_of(np.array([count, count * allocation], float)) >= power
 
-    count = bisect_left(range(_MAX_RUNS), True, least_runs(allocation), key=suffices)
+    fewest = least_runs(allocation)
+    count = bisect_left(range(_MAX_RUNS), x=True, lo=fewest, key=suffices)
     return count if count < _MAX_RUNS else None
 
 
 class RoundedRuns(NamedTuple):
     """Runs whose quantiles are normal, and are then rounded to whole ticks."""
 
-    ticks: Floats
-    chances: Floats
+    ticks: Floats  # consecutive whole numbers
+    chances: Floats  # that a run's quantile rounds to each
 
     @classmethod
     def around(cls, mean: float, deviation: float) -> Self:
-        reach = math.ceil(8 * deviation) + 2
-        ticks = round(mean) + np.arange(-reach, reach + 1.0)
+        """Round a normal law, whose mean and standard deviation are in ticks."""
+        radius = math.ceil(8 * deviation) + 2
+        ticks = round(mean) + np.arange(-radius, radius + 1.0)
         edges = np.append(ticks - 0.5, math.inf)
         return cls(ticks, np.diff(ndtr((edges - mean) / deviation)))
 
@@ -66,12 +77,15 @@ class RoundedRuns(NamedTuple):
     def allowances(self, count: float) -> list[tuple[float, float]]:
         """Return the ticks that a comparison may allow for rounding, with each chance.
 
-        It allows half a tick if all the runs lie on one tick, or on two neighbours.
+        It allows half a tick if all ``count`` runs lie on one tick, or on two
+        neighbours.
         """
-        pairs = np.minimum(self.chances[1:] + self.chances[:-1], 1)
-        # Runs that all lie on one tick are in two of the pairs.
-        narrow = min(float((pairs**count).sum() - (self.chances**count).sum()), 1)
-        return [(0.5, narrow), (0.0, 1 - narrow)]
+        pair_chances = np.minimum(self.chances[1:] + self.chances[:-1], 1)
+        all_in_a_pair = (pair_chances**count).sum()
+        # Runs that all lie on one tick are in two of the pairs, and so count twice.
+        all_on_a_tick = (self.chances**count).sum()
+        narrow_chance = min(float(all_in_a_pair - all_on_a_tick), 1)
+        return [(0.5, narrow_chance), (0.0, 1 - narrow_chance)]
 
 
 def power_on_ticks(
@@ -81,9 +95,11 @@ def power_on_ticks(
     effect = abs(changed.mean - baseline.mean)
     variances = np.array([baseline.variance, changed.variance])
     if np.sum(variances / counts) < np.sum(_ROUNDING_VARIANCE / counts):
-        variances[:] = _ROUNDING_VARIANCE  # as `MeanDifference` holds them up
+        variances[:] = _ROUNDING_VARIANCE  # `MeanDifference` has the same floor
+
     cases = product(baseline.allowances(counts[0]), changed.allowances(counts[1]))
-    return sum(
-        a_chance * b_chance * t_power(counts, effect - a_half - b_half, variances, tail)
-        for (a_half, a_chance), (b_half, b_chance) in cases
-    )
+    weighted_powers = []
+    for (a_allowance, a_chance), (b_allowance, b_chance) in cases:
+        power = t_power(counts, effect - a_allowance - b_allowance, variances, tail)
+        weighted_powers.append(a_chance * b_chance * power)
+    return sum(weighted_powers)

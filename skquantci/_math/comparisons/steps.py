@@ -4,13 +4,14 @@ Such a quantile has no standard error. What counts is how far its level lies fro
 shares at which the values step, so power and width are worked out from those shares.
 
 A sample's exact limit at the normal score s is the population's quantile at a level
-that lies Z + s standard errors from q, where Z is that sample's luck. Levels are held
-as angles, arcsin(sqrt(level)), whose standard error is 1 / (2 sqrt(n)) everywhere.
+that lies Z + s standard errors from q. Z is that sample's standard normal sampling
+error. Levels are held as angles, arcsin(sqrt(level)), whose standard error is
+1 / (2 sqrt(n)) everywhere.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -25,20 +26,28 @@ def normal_scores(count: int) -> Floats:
     return np.asarray(ndtri((np.arange(count) + 0.5) / count))
 
 
-_LUCK = normal_scores(64)[:, None]
+_SAMPLING_ERRORS = normal_scores(64)[:, None]  # the values of Z to average over
 
 
 def angle(level: Floats | float) -> Floats:
+    """Return the variance-stabilising transform of a level."""
     return np.asarray(np.arcsin(np.sqrt(np.clip(level, 0, 1))))
+
+
+class _Arm(NamedTuple):
+    """One side of a planned comparison."""
+
+    shares: Floats  # of its population below each edge
+    standard_error: float  # of an angle, in its sample
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Ranges that each hold one value or bucket, and the share below each edge."""
+    """A population, as consecutive ranges that each hold one value or one bucket."""
 
-    edges: Floats
-    shares: Floats
-    values: Floats | None = None  # None for buckets, whose limits are their edges
+    edges: Floats  # of the ranges, in ascending order
+    shares: Floats  # of the population below each edge
+    values: Floats | None = None  # in each range. None for buckets
 
     @classmethod
     def of_values(cls, values: Floats, shares: Floats) -> Self:
@@ -46,19 +55,43 @@ class Steps:
 
         ``shares`` has the share at or below each.
         """
-        is_last = np.append(values[1:] != values[:-1], True)
-        values, shares = values[is_last], shares[is_last]
-        edges = np.r_[values[0], values[:-1] / 2 + values[1:] / 2, values[-1]]
-        if np.isfinite(edges).all():  # the outer ranges are as wide on both sides
+        is_last_copy = np.append(values[1:] != values[:-1], True)
+        distinct = values[is_last_copy]
+        midpoints = distinct[:-1] / 2 + distinct[1:] / 2
+        edges = np.r_[distinct[0], midpoints, distinct[-1]]
+        if np.isfinite(edges).all():  # centre the two outer ranges on their values
             edges[[0, -1]] += edges[[0, -1]] - edges[[1, -2]]
-        return cls(edges, np.append(0, shares), values)
+        shares_below = np.append(0, shares[is_last_copy])
+        return cls(edges=edges, shares=shares_below, values=distinct)
 
-    def _moved(self, effect: float, is_ratio: bool) -> Floats:
+    def _shares_after(self, effect: float, *, is_ratio: bool) -> Floats:
         """Return the shares after an effect, which acts before values are rounded."""
         before = self.edges / math.exp(effect) if is_ratio else self.edges - effect
         is_finite = np.isfinite(self.edges)
-        moved = np.interp(before, self.edges[is_finite], self.shares[is_finite])
-        return np.where(is_finite, moved, self.shares)
+        shares = np.interp(before, self.edges[is_finite], self.shares[is_finite])
+        return np.where(is_finite, shares, self.shares)
+
+    def _chance_apart(
+        self, lower: _Arm, upper: _Arm, angles: Floats, tail: float
+    ) -> float:
+        """Return the chance that the tie-safe limits put one arm above the other.
+
+        In every pair of scores, the high limit of ``lower`` lies under some edge, and
+        the low limit of ``upper`` must lie over that edge.
+        """
+        # The axes are the pairs of scores, the lower arm's Z, and the angles.
+        scores = -ndtri(np.array(circle_tails(tail)))
+        lower_scores, upper_scores = scores.T[..., None, None]
+
+        high_limits = angles + lower.standard_error * (_SAMPLING_ERRORS + lower_scores)
+        edge = angle(lower.shares).searchsorted(high_limits)
+        if self.values is None:
+            edge += 1  # buckets that touch share an edge, so one more must part them
+        edge = np.minimum(edge, len(lower.shares) - 1)
+
+        distances = (angle(upper.shares)[edge] - angles) / upper.standard_error
+        upper_z_needed = (distances + upper_scores).max(axis=0)
+        return float(ndtr(-upper_z_needed).mean())
 
     def power(
         self,
@@ -74,23 +107,31 @@ class Steps:
         fall. ``sizes`` are the baseline's and the changed arm's. For a ratio,
         ``effect`` is its logarithm.
         """
-        scores = -ndtri(np.array(circle_tails(tail))).T[..., None, None]
         baseline_error, changed_error = 0.5 / np.sqrt(sizes)
-        baseline = self.shares, baseline_error
-        risen = self._moved(effect, is_ratio), changed_error
-        fallen = self._moved(-effect, is_ratio), changed_error
-        powers = []
-        for (lower, lower_error), (upper, upper_error) in (
-            (baseline, risen),
-            (fallen, baseline),
-        ):
-            # One side's high limit lies under some edge, and the other's low limit must
-            # lie over it. Buckets that touch share an edge, so one more must part them.
-            edge = angle(lower).searchsorted(angles + lower_error * (_LUCK + scores[0]))
-            edge = np.minimum(edge + (self.values is None), len(lower) - 1)
-            luck_needed = (angle(upper)[edge] - angles) / upper_error + scores[1]
-            powers.append(float(ndtr(-luck_needed.max(axis=0)).mean()))
-        return min(powers)
+        baseline = _Arm(self.shares, baseline_error)
+        risen = _Arm(self._shares_after(effect, is_ratio=is_ratio), changed_error)
+        fallen = _Arm(self._shares_after(-effect, is_ratio=is_ratio), changed_error)
+        power_for_rise = self._chance_apart(baseline, risen, angles, tail)
+        power_for_fall = self._chance_apart(fallen, baseline, angles, tail)
+        return min(power_for_rise, power_for_fall)
+
+    def _interval_ends(
+        self, angles: Floats, size: float, tail: float | None, side: int
+    ) -> Floats:
+        """Return a sample's limit for each Z and each angle.
+
+        An open side has no ``tail``, and gets the sample's estimate instead.
+        """
+        score = 0.0 if tail is None else -side * float(ndtri(tail))
+        standard_error = 0.5 / math.sqrt(size)
+        limit_angles = angles + standard_error * (_SAMPLING_ERRORS + score)
+        index = angle(self.shares[1:-1]).searchsorted(limit_angles)
+        if self.values is not None:
+            return self.values[index]
+        low, high = self.edges[index], self.edges[index + 1]
+        if tail is None:
+            return low / 2 + high / 2
+        return high if side == HIGH else low
 
     def mean_width(
         self,
@@ -100,21 +141,16 @@ class Steps:
         sides: tuple[int, ...],
         is_ratio: bool,
     ) -> float:
-        """Return an interval's mean width or, for one side, twice that side's."""
-        error, ends = 0.5 / math.sqrt(size), []
-        for side in (LOW, HIGH):
-            score = -side * float(ndtri(tail)) if side in sides else 0.0
-            step = angle(self.shares[1:-1]).searchsorted(
-                angles + error * (_LUCK + score)
-            )
-            low, high = self.edges[step], self.edges[step + 1]
-            if self.values is not None:
-                ends.append(self.values[step])
-            elif side in sides:
-                ends.append(high if side == HIGH else low)
-            else:
-                ends.append(low / 2 + high / 2)
-        if not np.isfinite(ends).all() or (is_ratio and ends[0].min() <= 0):
+        """Return an interval's mean width, over the quantile's ``angles``.
+
+        ``sides`` are those that have a limit. With one, the width is twice the distance
+        from the estimate to that limit. For a ratio it is that of the logarithms.
+        """
+        lows = self._interval_ends(angles, size, tail if LOW in sides else None, LOW)
+        highs = self._interval_ends(angles, size, tail if HIGH in sides else None, HIGH)
+        if not np.isfinite([lows, highs]).all():
             return math.inf
-        widths = np.log(ends[1] / ends[0]) if is_ratio else ends[1] - ends[0]
+        if is_ratio and lows.min() <= 0:
+            return math.inf
+        widths = np.log(highs / lows) if is_ratio else highs - lows
         return 2 * float(widths.mean()) / len(sides)

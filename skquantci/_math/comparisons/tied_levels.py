@@ -1,4 +1,10 @@
-"""Pairs of tail levels for combining two limits, whatever the distributions."""
+"""Pairs of tail levels for combining two limits, whatever the distributions.
+
+Each pair has a tail for the limit of a, and one for the limit of b. Their normal scores
+are (R cos t, R sin t), at evenly spaced angles t on a quarter circle. A pair *has a
+miss* if either of its limits misses. The outermost contrast over all pairs can miss
+only if every pair has a miss, and the radius R sets the chance of that.
+"""
 
 from functools import lru_cache
 
@@ -27,8 +33,9 @@ def pairs_at(radius: float) -> list[tuple[float, float]]:
 
 
 def tail_at(radius: float) -> float:
-    """Return the chance that each of a circle's pairs has a miss."""
-    # Two independent uniform p-values must fall under a staircase.
+    """Return the chance that every pair on a circle has a miss."""
+    # The two samples' p-values are independent and uniform. Every pair has a miss if
+    # they fall under the staircase that has the pairs as corners, so this is its area.
     tails = np.sort(_first_tails(radius))
     widths = np.append(tails[1:], 1) - tails
     return float(tails[0] + widths @ tails[::-1])
@@ -37,11 +44,10 @@ def tail_at(radius: float) -> float:
 @lru_cache(maxsize=256)
 def radius_for(tail: float) -> float:
     """Invert `tail_at`."""
-    return float(
-        brentq(lambda x: tail_at(x) - tail, -_MAX_RADIUS, _MAX_RADIUS, maxiter=500)
-    )
+    radius = brentq(lambda x: tail_at(x) - tail, -_MAX_RADIUS, _MAX_RADIUS, maxiter=500)
+    return float(radius)
 
 
 def circle_tails(tail: float) -> list[tuple[float, float]]:
-    """Return pairs of tails such that, with chance ``tail``, each pair has a miss."""
+    """Return pairs of tails such that, with chance ``tail``, every pair has a miss."""
     return pairs_at(radius_for(tail))

@@ -26,9 +26,10 @@ def float_error(value: float, width: int = 8) -> float:
     if not math.isfinite(value):
         return 0.0
     relative_error = _RELATIVE_ERROR_IN_FLOAT32 if width == 4 else _RELATIVE_ERROR
+    max_exact_integer = 2**24 if width == 4 else 2**53
     error = relative_error * abs(float(value))
-    greatest_exact = 2**24 if width == 4 else 2**53
-    if error > 1e-3 and value == int(value) and abs(value) <= greatest_exact:
+    is_large = error > 1e-3
+    if is_large and value == int(value) and abs(value) <= max_exact_integer:
         return 0.0
     return error
 
@@ -50,10 +51,11 @@ def shortest_decimal(value: float, error: float) -> float:
 class FloatNoise(NamedTuple):
     """The error that a difference or a ratio has from the floats it is made of."""
 
-    of_operands: float
+    of_operands: float  # the error that the two quantiles pass on to their contrast
     width: int = 8  # of the data's floats, in bytes
 
     def error_of(self, value: float) -> float:
+        """Return how far a contrast may lie from the number that it stands for."""
         return self.of_operands + float_error(value, self.width)
 
     def equated(self, value: float, hypothesis: float) -> float:

@@ -29,7 +29,7 @@ class SpreadSample(Excerpt):
         return self.at(ranks)
 
     def filled(self, n_ranks: int) -> Sample:
-        """Write out so many evenly spaced ranks too, or all if there are no more."""
+        """Add ``n_ranks`` evenly spaced ranks, or all ranks if there are no more."""
         if self.n <= n_ranks:
             return Sample(self.at(np.arange(1, self.n + 1)))
         evenly_spaced = np.linspace(1, self.n, n_ranks).astype(np.int64)
@@ -43,7 +43,10 @@ def run_starts(values: Values) -> Integers:
 
 
 def _runs(sample: Sample, noise: float) -> tuple[Floats, Integers, Integers]:
-    """Return each run's value, its first rank and its last rank."""
+    """Return each run's value, its first rank and its last rank.
+
+    Neighbours that differ by no more than ``noise`` belong to one run.
+    """
     starts = run_starts(sample.values)
     distinct = sample.values[starts]
     starts = starts[np.append(True, np.diff(distinct) > noise)]
@@ -61,10 +64,12 @@ def _runs(sample: Sample, noise: float) -> tuple[Floats, Integers, Integers]:
 def _spread_runs(
     centres: Floats, widths: Floats, first_ranks: Integers, last_ranks: Integers
 ) -> SpreadSample:
+    """Spread each run over a range with the given centre and width."""
     counts = last_ranks - first_ranks + 1
     half_ranges = widths * (1 - 1 / counts) / 2
     ends = np.column_stack((centres - half_ranges, centres + half_ranges))
     ranks = np.column_stack((first_ranks, last_ranks))
+    # A run of one value has one end, not two.
     is_needed = np.column_stack((counts > 1, np.ones(len(counts), bool)))
     return SpreadSample(ends[is_needed], ranks[is_needed])
 
@@ -83,11 +88,13 @@ def spread(sample: Sample, step: float) -> SpreadSample:
 
 def spread_buckets(edges: Floats, counts: Integers) -> SpreadSample:
     """Spread a histogram's values over their buckets. An open bucket's are infinite."""
-    held = np.flatnonzero(counts)
-    lows, highs, last_ranks = edges[held], edges[held + 1], counts[held].cumsum()
+    occupied = np.flatnonzero(counts)
+    lows, highs = edges[occupied], edges[occupied + 1]
+    centres = lows / 2 + highs / 2
     widths = np.where(np.isfinite(highs - lows), highs - lows, 0)
-    first_ranks = last_ranks - counts[held] + 1
-    return _spread_runs(lows / 2 + highs / 2, widths, first_ranks, last_ranks)
+    last_ranks = counts[occupied].cumsum()
+    first_ranks = last_ranks - counts[occupied] + 1
+    return _spread_runs(centres, widths, first_ranks, last_ranks)
 
 
 def spread_rows(values: Floats, step: float, draws: Floats) -> Floats:
