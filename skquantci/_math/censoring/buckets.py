@@ -10,69 +10,80 @@ from typing import Self, cast
 import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.curves import HIGH, SIDES, Curve, End
+from skquantci._math.curves import HIGH, LOW, Curve, End
 from skquantci._math.ranks.binomial import locate, rank_at
 from skquantci._math.sample import Sample, quantile_rank
 
 
 def bucket_numbers(counts: Integers) -> Sample:
     """Return the sample in which each value is the number of its bucket."""
-    held = np.flatnonzero(counts)
-    return Sample(held.astype(float), counts[held].cumsum())
+    occupied = np.flatnonzero(counts)
+    return Sample(occupied.astype(float), counts[occupied].cumsum())
 
 
 @dataclass(frozen=True)
 class BucketCurve(Curve):
-    """The edges of the buckets that are not empty, and the last rank in each."""
+    """The limits of a histogram. It keeps only the buckets that are not empty."""
 
-    lows: Floats
-    highs: Floats
-    last_ranks: Integers
+    lows: Floats  # the low edge of each bucket
+    highs: Floats  # the high edge of each bucket
+    last_ranks: Integers  # the rank of the greatest value in each bucket
     quantile: float
 
     @classmethod
     def of(cls, edges: Floats, numbers: Sample, quantile: float) -> Self:
-        """``numbers`` has the number of each value's bucket, with counts."""
-        held = numbers.values.astype(np.intp)
+        """Build the curve from all the edges, and a sample of `bucket_numbers`."""
+        occupied = numbers.values.astype(np.intp)
         return cls(
-            edges[held], edges[held + 1], cast(Integers, numbers.last_ranks), quantile
+            lows=edges[occupied],
+            highs=edges[occupied + 1],
+            last_ranks=cast(Integers, numbers.last_ranks),
+            quantile=quantile,
         )
 
-    def _inside(self, rank: int, position: float) -> float:
-        """Interpolate in a rank's bucket, as if its values were evenly spread."""
-        index = self.last_ranks.searchsorted(rank)
-        low, high = float(self.lows[index]), float(self.highs[index])
-        if math.isinf(low) or math.isinf(high):
-            return high if math.isinf(high) else low
-        before = int(self.last_ranks[index - 1]) if index else 0
-        part = (position - before) / (int(self.last_ranks[index]) - before)
-        return min(low + part * (high - low), high)
+    def _interpolate(self, rank: int, position: float) -> float:
+        """Interpolate in a rank's bucket, as if its values were evenly spread.
+
+        ``position`` is the number of values below the result, which need not be whole.
+        """
+        bucket = self.last_ranks.searchsorted(rank)
+        low, high = float(self.lows[bucket]), float(self.highs[bucket])
+        if math.isinf(high):
+            return high
+        if math.isinf(low):
+            return low
+        n_before = int(self.last_ranks[bucket - 1]) if bucket else 0
+        n_inside = int(self.last_ranks[bucket]) - n_before
+        fraction = (position - n_before) / n_inside
+        return min(low + fraction * (high - low), high)
 
     @property
     def estimate(self) -> float:
         n = int(self.last_ranks[-1])
-        return self._inside(quantile_rank(n, self.quantile), n * self.quantile)
+        return self._interpolate(quantile_rank(n, self.quantile), n * self.quantile)
 
-    def _edge(self, tail: float, side: int) -> tuple[float, float]:
+    def _limits(self, tail: float, side: int) -> tuple[float, float]:
         """Return a limit, and about where it would be without buckets."""
         n = int(self.last_ranks[-1])
-        if not (depth := locate(n, self.quantile, tail, side, "exact")[0]):
+        depth, _ = locate(n, self.quantile, tail, side, "exact")
+        if depth == 0:
             return side * math.inf, side * math.inf
         rank = rank_at(n, depth, side)
-        edges = self.highs if side == HIGH else self.lows
-        return float(edges[self.last_ranks.searchsorted(rank)]), self._inside(
-            rank, rank - 0.5
-        )
+        bucket = self.last_ranks.searchsorted(rank)
+        outer_edge = self.highs[bucket] if side == HIGH else self.lows[bucket]
+        return float(outer_edge), self._interpolate(rank, rank - 0.5)
 
     def read(self, tail: float, side: int) -> End:
-        (low, fine_low), (high, fine_high) = (self._edge(tail, end) for end in SIDES)
-        doubt = None
-        if 0 < 2 * (fine_high - fine_low) < high - low < math.inf:
-            doubt = (
+        low, low_without_buckets = self._limits(tail, LOW)
+        high, high_without_buckets = self._limits(tail, HIGH)
+        width_without_buckets = high_without_buckets - low_without_buckets
+        problem = None
+        if 0 < 2 * width_without_buckets < high - low < math.inf:
+            problem = (
                 "most of the interval's width is that of its buckets. Finer buckets "
                 "around it would shorten it, and more data would not."
             )
-        return End(high if side == HIGH else low, "bucket", doubt)
+        return End(high if side == HIGH else low, "bucket", problem)
 
     def order_statistics(self) -> list[float]:
         return [*self.lows, *self.highs]
