@@ -20,11 +20,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
-# A checker cannot follow code that takes both forms, so these names are for the reader.
+Values = NDArray[Any]  # floats, or the integers of a column that floats would round
+# A type checker cannot follow code that takes both one sample and a batch, so these
+# three names are only for the reader.
 Numbers: TypeAlias = Any  # one number, or an array of them
 Flags: TypeAlias = Any  # one truth value, or an array of them
 Sorted: TypeAlias = Any  # a `Sample`, or a `Batch` of them
-Values = NDArray[Any]  # floats, or the integers of a column that floats would round
 
 
 def where(condition: Flags, then: Any, otherwise: Any) -> Any:
@@ -33,10 +34,11 @@ def where(condition: Flags, then: Any, otherwise: Any) -> Any:
         return then if condition else otherwise
     if not condition.any():
         return otherwise
-    choices = (
-        np.array(x, object) if isinstance(x, str) else x for x in (then, otherwise)
-    )
-    return np.where(condition, *choices)
+    if isinstance(then, str):
+        then = np.array(then, object)
+    if isinstance(otherwise, str):
+        otherwise = np.array(otherwise, object)
+    return np.where(condition, then, otherwise)
 
 
 def maximum(a: Numbers, b: Numbers) -> Numbers:
@@ -52,7 +54,9 @@ def minimum(a: Numbers, b: Numbers) -> Numbers:
 
 
 def ceil(x: Numbers) -> Numbers:
-    return np.ceil(x).astype(np.int64) if isinstance(x, np.ndarray) else math.ceil(x)
+    if isinstance(x, np.ndarray):
+        return np.ceil(x).astype(np.int64)
+    return math.ceil(x)
 
 
 def for_any(condition: Flags) -> bool:
@@ -66,10 +70,16 @@ def for_all(condition: Flags) -> bool:
 
 
 def pick(values: Any, chosen: Any) -> Any:
-    """Return the values of the samples that a mask marks, or of the one at an index."""
+    """Return the values of some samples of a batch.
+
+    ``chosen`` is a mask or an array of indices, or else one index, which gives a plain
+    number. A value that is not an array is shared by all samples, and stays as it is.
+    """
     if not isinstance(values, np.ndarray):
         return values
-    return values[chosen] if isinstance(chosen, np.ndarray) else values.item(chosen)
+    if isinstance(chosen, np.ndarray):
+        return values[chosen]
+    return values.item(chosen)
 
 
 def apply_where(
@@ -83,9 +93,9 @@ def apply_where(
         return otherwise
     if not isinstance(mask, np.ndarray):
         return rule(record)
-    result = np.full(len(mask), otherwise)
-    result[mask] = rule(record.take(mask))
-    return result
+    values = np.full(len(mask), otherwise)
+    values[mask] = rule(record.take(mask))
+    return values
 
 
 def for_each_size(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -100,11 +110,14 @@ def for_each_size(function: Callable[..., Any]) -> Callable[..., Any]:
     def for_sizes(n: Numbers, *arguments: Any) -> Any:
         if not isinstance(n, np.ndarray):
             return cached(n, *arguments)
-        is_used = np.bincount(n) > 0
-        found = [cached(size, *arguments) for size in np.flatnonzero(is_used).tolist()]
-        index = (is_used.cumsum() - 1)[n]
-        if isinstance(found[0], tuple):
-            return tuple(np.array(part)[index] for part in zip(*found, strict=True))
-        return np.array(found)[index]
+        size_occurs = np.bincount(n) > 0
+        distinct_sizes = np.flatnonzero(size_occurs).tolist()
+        by_size = [cached(size, *arguments) for size in distinct_sizes]
+        # This is where each sample's size stands among the distinct ones.
+        indices = (size_occurs.cumsum() - 1)[n]
+        if isinstance(by_size[0], tuple):
+            columns = zip(*by_size, strict=True)
+            return tuple(np.array(column)[indices] for column in columns)
+        return np.array(by_size)[indices]
 
     return for_sizes

@@ -14,19 +14,15 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skquantci._math.arrays import (
-    Booleans,
-    Floats,
-    Integers,
-    Numbers,
-)
+from skquantci._math.arrays import Booleans, Floats, Integers, Numbers
 from skquantci._math.sample import Excerpt, RankChoice, Sample, quantile_rank
 
 
 def equal_stretches(keys: Integers) -> Iterator[slice]:
-    """Yield the stretches over which sorted keys stay the same."""
+    """Yield a slice for each run of equal keys. The keys must be sorted."""
     starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
-    return (slice(*ends) for ends in pairwise([*starts.tolist(), len(keys)]))
+    edges = [*starts.tolist(), len(keys)]
+    return (slice(start, stop) for start, stop in pairwise(edges))
 
 
 def rows_from(values: Floats, starts: Integers, length: int) -> Floats:
@@ -34,12 +30,28 @@ def rows_from(values: Floats, starts: Integers, length: int) -> Floats:
     return sliding_window_view(values, length)[starts]
 
 
+def _end_to_end(pieces: list[Any]) -> Any:
+    """Flatten arrays into one, without a copy if there is only one."""
+    if len(pieces) == 1:
+        return pieces[0].ravel()
+    return np.concatenate(pieces, axis=None)
+
+
 @dataclass(frozen=True)
 class Batch:
     """Samples in order of size, with no counts and nothing censored.
 
-    They lie end to end in ``pool``, where rank r of sample i is ``offsets[i] + r``.
-    In an array of ranks or values, the last axis runs over the samples.
+    The methods are those of `Sample`. In an array of ranks or values, the last axis
+    runs over the samples.
+
+    Attributes
+    ----------
+    pool
+        The sorted samples, end to end.
+    offsets
+        Where each sample starts: its rank r is the rank ``offsets[i] + r`` of the pool.
+    n
+        The size of each sample.
     """
 
     pool: Sample
@@ -50,23 +62,24 @@ class Batch:
     def sort(cls, values: Floats, starts: Integers, sizes: Integers) -> Self:
         """Sort the samples that begin at ``starts``. Their ``sizes`` must ascend."""
         pieces = []
-        for alike in equal_stretches(sizes):
-            rows = rows_from(values, starts[alike], sizes[alike.start])
+        for same_size in equal_stretches(sizes):
+            rows = rows_from(values, starts[same_size], sizes[same_size.start])
             rows.sort()
-            pieces.append(rows.ravel())
-        pool = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-        return cls(Sample(pool), sizes.cumsum() - sizes, sizes)
+            pieces.append(rows)
+        pool = Sample(_end_to_end(pieces))
+        return cls(pool, offsets=sizes.cumsum() - sizes, n=sizes)
 
     def take(self, chosen: Any) -> Any:
         """Return the batch that a mask or a slice marks, or the sample at an index."""
         if not isinstance(chosen, int):
             return Batch(self.pool, self.offsets[chosen], self.n[chosen])
-        pool, start = self.pool, self.offsets[chosen]
+        pool = self.pool
+        start = self.offsets[chosen]
         stop = start + self.n[chosen]
         if not isinstance(pool, Excerpt):
             return Sample(pool.values[start:stop])
-        own = slice(*pool.last_ranks.searchsorted([start, stop], "right"))
-        return Excerpt(pool.values[own], pool.last_ranks[own] - start)
+        entries = slice(*pool.last_ranks.searchsorted([start, stop], "right"))
+        return Excerpt(pool.values[entries], pool.last_ranks[entries] - start)
 
     @property
     def extremes(self) -> list[Floats]:
@@ -85,8 +98,9 @@ class Batch:
         """Whether each sample has a value twice."""
         values = self.pool.values
         repeats = np.flatnonzero(values[1:] == values[:-1])
-        first, last = repeats.searchsorted([self.offsets, self.offsets + self.n - 1])
-        return np.asarray(first < last)
+        repeats_before_first = repeats.searchsorted(self.offsets)
+        repeats_before_last = repeats.searchsorted(self.offsets + self.n - 1)
+        return np.asarray(repeats_before_first < repeats_before_last)
 
     def at(self, ranks: int | Integers) -> Numbers:
         return self.pool.at(self.offsets + ranks)
@@ -100,7 +114,7 @@ class Batch:
     def count_below(
         self, values: Floats, side: Literal["left", "right"] = "left"
     ) -> Numbers:
-        """Count the values below each sample's own one, by bisection."""
+        """Count the values of sample i that lie below ``values[i]``, by bisection."""
         is_below = np.less if side == "left" else np.less_equal
         counts = np.zeros_like(self.n)
         for power in reversed(range(int(self.n.max()).bit_length())):
@@ -109,16 +123,22 @@ class Batch:
         return counts
 
     def ranks_between(self, first: Integers, last: Integers) -> Integers:
-        """List the ranks first..last, and repeat the last to fill a rectangle."""
-        return np.minimum(first + np.arange((last - first).max() + 1)[:, None], last)
+        """List each sample's ranks from first to last, as a column.
+
+        A short column repeats its last rank, so that all have the same length.
+        """
+        steps = np.arange((last - first).max() + 1)
+        return np.minimum(first + steps[:, None], last)
 
     def winsorised(self) -> Self:
         return self
 
     def excerpt(self, choose: RankChoice) -> "Batch":
         pieces = []
-        for alike in equal_stretches(self.n):
-            size = int(self.n[alike.start])
-            pieces.append(np.add.outer(self.offsets[alike], choose(size, 1, size)))
-        ranks = pieces[0].ravel() if len(pieces) == 1 else np.concatenate(pieces, None)
-        return Batch(Excerpt(self.pool.at(ranks), ranks), self.offsets, self.n)
+        for same_size in equal_stretches(self.n):
+            size = int(self.n[same_size.start])
+            ranks = choose(size, 1, size)
+            pieces.append(np.add.outer(self.offsets[same_size], ranks))
+        pool_ranks = _end_to_end(pieces)
+        pool = Excerpt(self.pool.at(pool_ranks), pool_ranks)
+        return Batch(pool, self.offsets, self.n)

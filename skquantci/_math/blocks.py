@@ -11,14 +11,18 @@ from typing import Any
 
 import numpy as np
 
-# Calls a function on each tuple of arguments, and yields the results in order. It
-# also takes a rough guess at the seconds that all the calls need on one core.
+# A runner calls a function on each tuple of arguments, and yields the results in order.
+# It also takes a rough guess at the seconds that all the calls need on one core.
 Runner = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]], float], Iterator[Any]]
+
+# About this many numbers fit in the processor's cache.
+_CACHE_SIZE = 2**16
 
 
 def run_serially(
     function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], seconds: float
 ) -> Iterator[Any]:
+    """Make the calls one after another. This is the simplest `Runner`."""
     return starmap(function, arguments)
 
 
@@ -28,7 +32,10 @@ def blocks(total: int, size: int) -> Iterator[range]:
 
 
 def block_generator(seed: int, block: range, stream: int = 0) -> np.random.Generator:
-    """Return the random numbers that belong to a block, wherever it runs."""
+    """Return the random numbers that belong to a block, wherever it runs.
+
+    Different uses of the same seed and block take different values of ``stream``.
+    """
     key = (stream, block.start)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
@@ -37,20 +44,27 @@ def block_generator(seed: int, block: range, stream: int = 0) -> np.random.Gener
 def keep_scratch_memory() -> None:
     """Let one block of resamples reuse the memory of the last, which saves time.
 
-    glibc returns free memory to the system unless it is under twice the largest
-    array that was ever freed. This one is never touched, and so costs nothing.
+    glibc hands free memory back to the system, unless it is under twice the size of the
+    largest array that was ever freed. So this allocates a large array, and frees it.
+    The array is never touched, and so costs nothing.
     """
     np.empty(2**21)
 
 
 def row_blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Cut a matrix's rows into blocks that fit the processor's cache."""
-    size = max(2**16 // max(n_columns, 1), 8 * n_columns, 1)
-    return [slice(start, start + size) for start in range(0, n_rows, size)]
+    rows_in_cache = _CACHE_SIZE // max(n_columns, 1)
+    return slices(n_rows, size=max(rows_in_cache, 8 * n_columns, 1))
 
 
 def contrast_blocks(n_contrasts: int, n_rows: int) -> list[slice]:
-    """Cut contrasts into blocks whose effects on some rows about fit that cache."""
-    # Long rows fit no cache, and are then worth reading for many contrasts at once.
-    size = max(2**16 // max(n_rows, 1), 32 if n_rows < 2**14 else 128)
-    return [slice(start, start + size) for start in range(0, n_contrasts, size)]
+    """Cut contrasts into blocks that about fit the cache, at one number to a row."""
+    contrasts_in_cache = _CACHE_SIZE // max(n_rows, 1)
+    # Many rows fit no cache, and are then worth reading for many contrasts at once.
+    min_size = 32 if n_rows < 2**14 else 128
+    return slices(n_contrasts, size=max(contrasts_in_cache, min_size))
+
+
+def slices(total: int, size: int) -> list[slice]:
+    """Cut an axis of length ``total`` into slices of ``size``."""
+    return [slice(start, start + size) for start in range(0, total, size)]

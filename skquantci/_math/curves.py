@@ -17,16 +17,18 @@ from skquantci._math.arrays import Flags, Numbers, pick
 LOW, HIGH = -1, 1
 SIDES = (LOW, HIGH)
 
-# The chance of a miss below and above. An open side has 0.
+# The chances of a miss below and above. A side with no limit has a chance of 0.
 Tails = tuple[float, float]
 
-# The normal scores of the tails 1e-300 and 1 - 1e-15, between which any tail is sought.
-LEAST_SCORE, GREATEST_SCORE = -37.0470962993612, 7.94
+# A search for a tail stays between these normal scores.
+LEAST_SCORE = -37.0470962993612  # a tail of 1e-300
+GREATEST_SCORE = 7.94  # a tail of 1 - 1e-15
 
 # Far in a tail, a bootstrap limit rests on the shape of the smoothed sample more than
-# on the data. One at the first of these tails or less is trusted only if it lies as far
-# out as the exact rank limit at the second, which holds for any distribution.
-FAR_TAIL, BACKING_TAIL = 0.001, 0.002
+# on the data. So a limit at `FAR_TAIL` or less is trusted only if it lies as far out as
+# the exact rank limit at `BACKING_TAIL`, which holds for any distribution.
+FAR_TAIL = 0.001
+BACKING_TAIL = 0.002
 
 
 def closed_sides(tails: Tails) -> list[tuple[float, int]]:
@@ -38,15 +40,15 @@ class End(NamedTuple):
     """One end of an interval: the limit, and the name of the rule that gave it."""
 
     value: Numbers  # a float, until it is put into the unit of the data
-    method: Any
-    doubt: str | None = None  # what the method has to warn of at this level
+    method: Any  # the rule's name, or an array of names for a batch
+    doubt: str | None = None  # the text of the method's warning at this level, if any
 
 
 @dataclass(frozen=True)
 class Effective:
-    """A number of independent values, and the degrees of freedom of that number.
+    """An effective sample size, and the degrees of freedom of its estimate.
 
-    With dependent rows the number is itself an estimate. The limit allows for that
+    With dependent rows the size is itself an estimate. The limit allows for that
     as a t interval does, by being read at a smaller tail than the user asked for.
     """
 
@@ -57,14 +59,16 @@ class Effective:
         """Return the tail whose normal score is Student's score of ``tail``."""
         if math.isinf(self.degrees):
             return tail
-        own = float(ndtr(stdtrit(self.degrees, max(tail, 1e-100))))
-        return min(max(own, 1e-300), 1 - 1e-15)
+        student_score = stdtrit(self.degrees, max(tail, 1e-100))
+        normal_tail = float(ndtr(student_score))
+        return min(max(normal_tail, 1e-300), 1 - 1e-15)
 
     def users_tail(self, tail: float) -> float:
-        """Invert `tail`."""
+        """Return the user's tail, given the one that a limit is read at."""
         if math.isinf(self.degrees):
             return tail
-        return float(stdtr(self.degrees, ndtri(max(tail, 1e-300))))
+        normal_score = ndtri(max(tail, 1e-300))
+        return float(stdtr(self.degrees, normal_score))
 
 
 class Curve:
@@ -78,6 +82,7 @@ class Curve:
     is_inside_exact = False
 
     def read(self, tail: float, side: int) -> End:
+        """Return the limit on one side, `LOW` or `HIGH`."""
         raise NotImplementedError
 
     def calibrated_tail(self, tail: float, side: int) -> float:
@@ -85,11 +90,11 @@ class Curve:
         return tail
 
     def effective(self, side: int) -> Effective | None:
-        """Return what stands behind a side's limits, unless it is the sample itself."""
+        """Return a side's effective sample size, or None if it is the true size."""
         return None
 
     def resolution(self, side: int) -> float:
-        """Return the least tail that the method tells apart from smaller ones."""
+        """Return the smallest tail that the method can tell from smaller ones."""
         return 0.0
 
     def order_statistics(self) -> list[float]:
@@ -97,17 +102,17 @@ class Curve:
         return []
 
     def compact(self, tails: Sequence[float]) -> Self:
-        """Return the curve in bounded size, unchanged at ``tails``."""
+        """Return a curve of bounded size, which has the same limits at ``tails``."""
         return self
 
     def take(self, chosen: Numbers) -> "Curve":
-        """Return the curve of some samples of a batch. Only rank curves have any."""
+        """Return the curve of some samples of a batch. Only rank curves are batched."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class ConstantCurve(Curve):
-    """The bootstrap limits of constant data, in the pickles of 0.1.0 alone."""
+    """The bootstrap limits of constant data. Only the pickles of 0.1.0 hold these."""
 
     value: float
 
@@ -124,21 +129,46 @@ class UnboundedCurve(Curve):
 
 
 class Solution(NamedTuple):
-    """What was found for one quantile, in the floats that the mathematics works on."""
+    """A method's answer for one quantile, in the floats that the mathematics works on.
+
+    Attributes
+    ----------
+    curve
+        The limits at every level.
+    estimate
+        The estimate of the quantile.
+    is_constant
+        Whether all the values are equal.
+    is_tied
+        Whether there are enough ties near the quantile to matter.
+    n_effective
+        The effective sample size, or None for a simple random sample.
+    scale
+        The unit in which a smoothing method measured its bandwidths.
+    bandwidths
+        A smoothing method's bandwidths, by the name of each step.
+    search
+        The scores of a bandwidth search's candidates.
+    backing
+        The exact rank limits at `BACKING_TAIL`, against which a smoothing method's far
+        limits are checked.
+    """
 
     curve: Curve
     estimate: Numbers
     is_constant: Flags = False
     is_tied: Flags = False
-    n_effective: float | None = None  # None for a simple random sample
-    # What the smoothing methods chose, and how a search's candidates did.
+    n_effective: float | None = None
     scale: float | None = None
     bandwidths: Mapping[str, float] = {}
     search: Any = None
-    # Their exact rank limits at `BACKING_TAIL`, against which far limits are checked.
     backing: tuple[float, float] | None = None
 
     def take(self, index: int) -> "Solution":
         """Return the solution of one sample of a batch."""
-        own = (pick(x, index) for x in (self.estimate, self.is_constant, self.is_tied))
-        return Solution(self.curve.take(index), *own)
+        return Solution(
+            curve=self.curve.take(index),
+            estimate=pick(self.estimate, index),
+            is_constant=pick(self.is_constant, index),
+            is_tied=pick(self.is_tied, index),
+        )

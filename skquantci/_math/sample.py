@@ -24,15 +24,18 @@ from skquantci._math.arrays import (
     pick,
 )
 
-# Chooses ranks from a sample's size, and its first and last rank that is not censored.
+# A function that chooses ranks. It is given the sample's size, and the first and the
+# last rank that are not censored.
 RankChoice = Callable[[int, int, int], Integers]
 
 
 def quantile_rank(n: Numbers, quantile: float) -> Numbers:
     """Return ceil(n q), the rank of the sample quantile."""
-    # 100 * 0.07 is 7.000000000000001 in floating point, and means rank 7.
-    # The error of 1 - 29 / 30 is that of 1, however small the result.
-    return maximum(1, ceil(n * (quantile - min(4e-16, quantile * 1e-9))))
+    # 100 * 0.07 is 7.000000000000001 in floating point, and means rank 7. The allowance
+    # is absolute, because a small quantile such as 1 - 29 / 30 carries as large a
+    # rounding error as a number near 1 does.
+    rounding_error = min(4e-16, quantile * 1e-9)
+    return maximum(1, ceil(n * (quantile - rounding_error)))
 
 
 def rank_deviation(n: Numbers, quantile: float) -> Numbers:
@@ -41,6 +44,7 @@ def rank_deviation(n: Numbers, quantile: float) -> Numbers:
 
 
 def quartile_ranks(n: Numbers) -> tuple[Numbers, Numbers]:
+    """Return the ranks of the lower and the upper quartile."""
     quarter = (n + 3) // 4
     return quarter, n + 1 - quarter
 
@@ -57,26 +61,36 @@ def global_scale(sample: "Sample") -> float:
         return 0.0
     # Dividing by the range first keeps the squares from overflowing.
     span = sample.values[-1] - sample.values[0]
-    deviations, counts = sample.values - sample.values[0], sample.counts
+    deviations = sample.values - sample.values[0]
     deviations /= span
+    counts = sample.counts
     deviations -= np.average(deviations, weights=counts)
-    variance = np.average(np.square(deviations, out=deviations), weights=counts)
+    squares = np.square(deviations, out=deviations)
+    variance = np.average(squares, weights=counts)
     sd = float(span) * math.sqrt(variance * sample.n / (sample.n - 1))
-    return min(sd, quartile_scale(sample) or sd)
+    robust_sd = quartile_scale(sample)
+    return min(sd, robust_sd) if robust_sd else sd
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Values in ascending order, with the last rank that each holds.
+    """Values in ascending order, each of which may count many times.
 
-    ``last_ranks`` is None if every value counts once. An infinity stands for a value
-    that is censored beyond all others, whose rank is known though its size is not.
+    Attributes
+    ----------
+    values
+        The sorted values. An infinity stands for a value that is censored beyond all
+        others, whose rank is known though its size is not.
+    last_ranks
+        The last rank that each value holds, which is the running total of the counts.
+        It is None if every value counts once.
     """
 
     values: Floats
     last_ranks: Integers | None = None
 
-    may_have_ties = True  # which a batch can rule out for most samples at once
+    # Only a `Batch` checks this, as it can rule ties out for most samples at once.
+    may_have_ties = True
 
     @property
     def n(self) -> int:
@@ -84,22 +98,25 @@ class Sample:
 
     @property
     def counts(self) -> Numbers:
+        """How many times each value counts, or None if each counts once."""
         return None if self.last_ranks is None else np.diff(self.last_ranks, prepend=0)
 
     @property
     def weights(self) -> Floats:
+        """The counts as floats, which are all 1 if there are no counts."""
         counts = self.counts
         return np.ones(self.n) if counts is None else counts.astype(float)
 
     @property
     def extremes(self) -> list[Numbers]:
-        """The least and the greatest value, as Python's own numbers."""
+        """The least and the greatest value, as Python numbers."""
         return [self.values.item(0), self.values.item(-1)]
 
     @property
     def is_constant(self) -> bool:
-        least, most = self.extremes
-        return bool(least == most and abs(least) < math.inf)
+        """Whether all values are equal, and not censored."""
+        least, greatest = self.extremes
+        return bool(least == greatest and abs(least) < math.inf)
 
     @property
     def observed_ranks(self) -> tuple[int, int]:
@@ -109,58 +126,70 @@ class Sample:
         return self.count_below(-math.inf, "right") + 1, self.count_below(math.inf)
 
     def at(self, ranks: int | Integers) -> Numbers:
-        """Return the order statistics X(rank): for one rank, as a Python number."""
-        ends = self.last_ranks
-        return pick(
-            self.values, ranks - 1 if ends is None else ends.searchsorted(ranks)
-        )
+        """Return the order statistics X(rank). One rank gives a Python number."""
+        if self.last_ranks is None:
+            return pick(self.values, ranks - 1)
+        return pick(self.values, self.last_ranks.searchsorted(ranks))
 
     def beyond(self, ranks: int | Integers, side: int) -> Numbers:
         """Return X(rank) or, if that is not known, a value further towards a side."""
         return self.at(ranks)
 
     def quantile(self, quantile: float) -> Numbers:
+        """Return the sample quantile, X(ceil(n q))."""
         return self.at(quantile_rank(self.n, quantile))
 
     def count_below(
         self, value: Numbers, side: Literal["left", "right"] = "left"
     ) -> int:
-        """Return how many values lie below one or, with "right", at or below it."""
-        index, ranks = self.values.searchsorted(value, side), self.last_ranks
-        return int(ranks[index - 1] if index and ranks is not None else index)
+        """Count the values below ``value`` or, with "right", at or below it."""
+        index = self.values.searchsorted(value, side)
+        if self.last_ranks is None or index == 0:
+            return int(index)
+        return int(self.last_ranks[index - 1])
 
     def counts_below(self, values: Floats, side: Literal["left", "right"]) -> Integers:
-        """Do as `count_below` for each of some values."""
+        """Return `count_below` for each of many values."""
         indices = self.values.searchsorted(values, side)
         if self.last_ranks is None:
             return indices
         return np.where(indices > 0, self.last_ranks[indices - 1], 0)
 
     def step_at(self, rank: int) -> float:
-        """Return how far the nearest other value lies from X(rank): 0 for none."""
+        """Return the distance from X(rank) to the nearest other value, or 0 if none."""
         value = self.at(rank)
-        ranks = self.count_below(value), self.count_below(value, "right") + 1
-        steps = [abs(self.at(r) - value) for r in ranks if 1 <= r <= self.n]
-        return float(min((x for x in steps if x < math.inf), default=0))
+        rank_below = self.count_below(value)
+        rank_above = self.count_below(value, "right") + 1
+        neighbours = [self.at(r) for r in (rank_below, rank_above) if 1 <= r <= self.n]
+        steps = [abs(neighbour - value) for neighbour in neighbours]
+        return float(min((step for step in steps if step < math.inf), default=0))
 
     def ranks_between(self, first: int, last: int) -> Integers:
-        """List the ranks first..last, less the inner ones of values with counts."""
+        """List the ranks from first to last.
+
+        Of a value with a count, only the first and the last rank are listed.
+        """
         if self.last_ranks is None or first > last:
             return np.arange(first, last + 1)
-        ends = self.last_ranks[slice(*self.last_ranks.searchsorted([first, last]))]
-        return np.concatenate(([first], np.add.outer(ends, [0, 1]).ravel(), [last]))
+        start, stop = self.last_ranks.searchsorted([first, last])
+        # Each row has the last rank of one value, and the first rank of the next.
+        boundaries = np.add.outer(self.last_ranks[start:stop], [0, 1])
+        return np.concatenate(([first], boundaries.ravel(), [last]))
 
     def winsorised(self) -> Self:
-        """Return the sample with censored values at the observed extremes, if any."""
+        """Return the sample with its censored values moved to the observed extremes."""
         first, last = self.observed_ranks
-        if first > last or last - first == self.n - 1:
+        n_observed = last - first + 1
+        if n_observed <= 0 or n_observed == self.n:
             return self
         return replace(self, values=self.values.clip(self.at(first), self.at(last)))
 
     def map(self, increasing: Callable[[Floats], Floats]) -> Self:
+        """Apply an increasing function to the values, which keeps their ranks."""
         return replace(self, values=increasing(self.values))
 
     def excerpt(self, choose: RankChoice) -> "Excerpt":
+        """Keep only the order statistics at the ranks that ``choose`` returns."""
         ranks = choose(self.n, *self.observed_ranks)
         return Excerpt(self.at(ranks), ranks)
 
@@ -179,20 +208,21 @@ class Excerpt(Sample):
     @property
     def counts(self) -> Floats:
         """How many ranks each value stands for: half of those on either side of it."""
-        middles = (self.last_ranks[1:] + self.last_ranks[:-1]) / 2
-        return np.diff(middles, prepend=0.5, append=self.n + 0.5)
+        midpoints = (self.last_ranks[1:] + self.last_ranks[:-1]) / 2
+        return np.diff(midpoints, prepend=0.5, append=self.n + 0.5)
 
     def at(self, ranks: int | Integers) -> Numbers:
-        known, values = self.last_ranks, self.values
-        index = known.searchsorted(ranks)
-        if for_any(is_unknown := known[index] != ranks):
+        known_ranks, values = self.last_ranks, self.values
+        index = known_ranks.searchsorted(ranks)
+        is_unknown = known_ranks[index] != ranks
+        if for_any(is_unknown):
             is_unknown &= values[index - 1] != values[index]
         if not for_any(is_unknown):
             return pick(values, index)
         if isinstance(ranks, np.ndarray):
-            return np.interp(ranks, known, values.astype(float, copy=False))
-        around = slice(index - 1, index + 1)
-        return float(np.interp(ranks, known[around], values[around].astype(float)))
+            return np.interp(ranks, known_ranks, values.astype(float, copy=False))
+        pair = slice(index - 1, index + 1)
+        return float(np.interp(ranks, known_ranks[pair], values[pair].astype(float)))
 
     def beyond(self, ranks: int | Integers, side: int) -> Numbers:
         if side < 0:

@@ -1,3 +1,8 @@
+"""Sorted samples: their ranks, their counts and their scales."""
+
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,16 +15,20 @@ from skquantci._math.smoothing.scale import local_scale
 def test_rank_is_that_of_the_decimal_quantile():
     for n in (1, 7, 100, 1000, 12_300, 10**9):
         for thousandths in range(1, 1000):
-            assert quantile_rank(n, thousandths / 1000) == -(-n * thousandths // 1000)
+            exact_rank = math.ceil(n * Fraction(thousandths, 1000))
+            assert quantile_rank(n, thousandths / 1000) == exact_rank
 
 
 def test_counts_read_as_repeated_values():
-    values, counts = np.array([1.0, 2, 2, 5, 7]), np.array([2, 1, 3, 1, 4])
-    counted, repeated = Sample(values, counts.cumsum()), Sample(values.repeat(counts))
+    values = np.array([1.0, 2, 2, 5, 7])
+    counts = np.array([2, 1, 3, 1, 4])
+    counted = Sample(values, counts.cumsum())
+    repeated = Sample(values.repeat(counts))
     ranks = np.arange(1, 12)
     np.testing.assert_array_equal(counted.at(ranks), repeated.at(ranks))
     for sample in (counted, repeated):
-        assert (sample.count_below(2), sample.count_below(2, "right")) == (2, 6)
+        assert sample.count_below(2) == 2
+        assert sample.count_below(2, "right") == 6
         assert ties_matter(sample, 0.4)
     assert global_scale(counted) == pytest.approx(global_scale(repeated))
 
