@@ -2,5 +2,5 @@
 
 `windows` and `bins` take time in proportion to n. Each returns None where a sort would
 be as quick, or where the data are such that it cannot be sure of its answer. `tally`
-shortens a rounded sample, and loses nothing of it.
+shortens a rounded sample to distinct values with counts, which loses nothing.
 """

@@ -1,3 +1,5 @@
+"""Selection of the needed ranks gives the limits that a full sort would."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -21,19 +23,20 @@ DATA = {
 
 
 def assert_as_if_sorted(x, quantile):
-    found = QuantileCI(quantile, nan_policy="omit").fit(x)
+    selected = QuantileCI(quantile, nan_policy="omit").fit(x)
     # Counts of one take the path of the full sort.
     full = QuantileCI(quantile, nan_policy="omit").fit(x, sample_weight=np.ones(len(x)))
-    np.testing.assert_array_equal(found.method_, full.method_)
+    np.testing.assert_array_equal(selected.method_, full.method_)
     for level in (0.95, 0.4321, 1 - 1e-14):
-        np.testing.assert_array_equal(found.interval(level), full.interval(level))
+        np.testing.assert_array_equal(selected.interval(level), full.interval(level))
 
 
 @pytest.mark.parametrize("quantile", [[0.008], [0.5], [0.9, 0.992], [0.99, 0.5, 0.51]])
 @pytest.mark.parametrize("data", DATA)
 def test_sorting_windows_changes_no_limit(data, quantile, rng):
     x = DATA[data](rng)
-    assert all(len(part.values) < N / 4 for part in sort_windows(x, quantile).values())
+    for sample in sort_windows(x, quantile).values():
+        assert len(sample.values) < N / 4
     assert_as_if_sorted(x, quantile)
 
 
@@ -53,11 +56,10 @@ def test_periodic_and_missing_values(spoiled, value, rng):
 )
 def test_windows_and_gaps(seed, quantiles, missing, digits):
     rng = np.random.default_rng(seed)
-    x = np.where(
-        rng.random(2 * N) < missing, np.nan, rng.normal(size=2 * N).round(digits)
-    )
-    parts = sort_windows(x, quantiles, omit_nan=True)
-    assert {part.n for part in parts.values()} == {np.isfinite(x).sum()}
+    is_missing = rng.random(2 * N) < missing
+    x = np.where(is_missing, np.nan, rng.normal(size=2 * N).round(digits))
+    samples = sort_windows(x, quantiles, omit_nan=True)
+    assert {sample.n for sample in samples.values()} == {np.isfinite(x).sum()}
     assert_as_if_sorted(x, quantiles)
 
 
@@ -66,12 +68,18 @@ def test_infinity_is_still_refused(rng):
         QuantileCI().fit(np.r_[rng.normal(size=N), np.inf])
 
 
+def with_mass_at_zero(rng):
+    x = rng.normal(size=N)
+    return np.where(abs(x) < 0.2, 0, x)
+
+
 SHAPES = {
     **DATA,
     "cauchy": lambda rng: rng.standard_cauchy(N),
-    "rounded": lambda rng: rng.normal(size=N).round(3) + 0,  # no sort orders 0 and -0
+    # Adding 0 turns -0 into 0. A sort could leave those two in either order.
+    "rounded": lambda rng: rng.normal(size=N).round(3) + 0,
     "two modes": lambda rng: rng.lognormal(size=N) + 1e4 * (rng.random(N) < 0.5),
-    "mass": lambda rng: np.where(abs(x := rng.normal(size=N)) < 0.2, 0, x),
+    "mass": with_mass_at_zero,
     "wild": lambda rng: np.r_[rng.normal(size=N), 1e300, -1e300],
     "tiny": lambda rng: rng.lognormal(size=N) * 1e-270,
     "last digits": lambda rng: 1e9 + rng.random(N) * 0.01,
@@ -92,10 +100,11 @@ def test_picking_changes_no_limit(shape, seed, name, quantile):
     warp = "log" if x.min() > 0 and seed % 2 else None
     estimator = make(name, quantile, nan_policy="omit", warp=warp, random_state=0)
     estimator.set_params(n_resamples=100)
-    sorted_ = clone(estimator).fit(x).__getstate__()
+    after_sorting = clone(estimator).fit(x).__getstate__()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bins, "MIN_SIZE", N)
-        np.testing.assert_equal(clone(estimator).fit(x).__getstate__(), sorted_)
+        after_picking = clone(estimator).fit(x).__getstate__()
+    np.testing.assert_equal(after_picking, after_sorting)
 
 
 @pytest.mark.parametrize(
@@ -105,17 +114,18 @@ def test_the_bootstrap_needs_no_full_sort(shape, rng, monkeypatch):
     x = SHAPES[shape](rng)
     monkeypatch.setattr(bins, "MIN_SIZE", N)
     estimator = make("I4", 0.9, nan_policy="omit", dependence="independent")
-    found = observe(estimator._settings(), read_flat(x, "x"))
-    assert len(found.sample.values) < N / 8
+    observations = observe(estimator._settings(), read_flat(x, "x"))
+    assert len(observations.sample.values) < N / 8
 
 
 def test_picked_values_have_their_true_ranks(rng, monkeypatch):
     monkeypatch.setattr(bins, "MIN_SIZE", N)
-    x, ranks = rng.normal(size=N).round(5), rng.integers(1, N, 50)
-    picked, whole = bins.pick_ranks(x, lambda n: ranks, False), np.sort(x)
+    x = rng.normal(size=N).round(5)
+    ranks = rng.integers(1, N, 50)
+    picked = bins.pick_ranks(x, lambda n: ranks, omit_nan=False)
     assert len(picked.values) < 2000
     assert set(ranks) <= set(picked.last_ranks)
-    np.testing.assert_array_equal(picked.values, whole[picked.last_ranks - 1])
+    np.testing.assert_array_equal(picked.values, np.sort(x)[picked.last_ranks - 1])
 
 
 @pytest.mark.parametrize(
