@@ -1,40 +1,50 @@
 """Which engine does the work, and at what cost."""
 
-import math
-
 from skquantci._math.bootstrap import fast, monte_carlo
 from skquantci._math.bootstrap.scheme import Bootstrap
 
-# Below this, a gamma law is a poor guess at a sum of so few terms.
-_MIN_FAST_STUDENTIZED = 5
-_MAX_FAST_RATIO = 100
+# The fast engine takes the Studentizing sum to follow a gamma law. That is a poor guess
+# for a sample of fewer values than this.
+_MIN_SIZE_FOR_GAMMA = 5
+_MAX_BANDWIDTH_RATIO = 100
+# Neither the bandwidths nor the number of draws depend on the quantile.
+_ANY_QUANTILE = 0.5
 
 
-def is_lopsided(settings: Bootstrap, n: int) -> bool:
-    """Tell if a bandwidth that the paper keeps narrow dwarfs a wider one.
+def has_lopsided_bandwidths(settings: Bootstrap, n: int) -> bool:
+    """Tell if a bandwidth that the paper keeps narrow dwarfs one that it keeps wider.
 
-    The fast engine's grids and nodes are too coarse for that.
+    Section 5 has xi narrower than eta, and eta narrower than beta. The fast engine's
+    grids and nodes are too coarse for the reverse, or for a zeta far wider than eta.
     """
-    scheme = settings.scheme(n, 0.5)
-    ratio = max(scheme.studentizing, scheme.estimate) / scheme.inner
-    return max(ratio, scheme.inner / (scheme.outer or math.inf)) > _MAX_FAST_RATIO
+    scheme = settings.scheme(n, _ANY_QUANTILE)
+    narrow_bandwidth = max(scheme.studentizing_bandwidth, scheme.estimate_bandwidth)
+    ratio = narrow_bandwidth / scheme.inner_bandwidth
+    if scheme.is_iterated:
+        ratio = max(ratio, scheme.inner_bandwidth / scheme.outer_bandwidth)
+    return ratio > _MAX_BANDWIDTH_RATIO
 
 
 def is_literal(settings: Bootstrap, n: int) -> bool:
     """Tell if the Monte Carlo engine does the work."""
-    too_small = "studentizing" in settings.exponents and n < _MIN_FAST_STUDENTIZED
-    return settings.engine == "monte-carlo" or too_small or is_lopsided(settings, n)
+    if settings.engine == "monte-carlo":
+        return True
+    if "studentizing" in settings.exponents and n < _MIN_SIZE_FOR_GAMMA:
+        return True
+    return has_lopsided_bandwidths(settings, n)
 
 
 def literal_draws(settings: Bootstrap, n: int) -> int:
     """Return how many values the Monte Carlo engine draws."""
-    counts = settings.n_resamples, settings.n_inner_resamples
-    return monte_carlo.count_draws(settings.scheme(n, 0.5), *counts)
+    scheme = settings.scheme(n, _ANY_QUANTILE)
+    n_draws = monte_carlo.draws_per_resample(scheme, settings.n_inner_resamples)
+    return settings.n_resamples * n_draws
 
 
 def fit_seconds(settings: Bootstrap, n: int) -> float:
-    """Guess how long a fit takes on one core."""
+    """Guess how long a fit takes on one core: a fixed cost, and that of its draws."""
     if is_literal(settings, n):
         return 2e-3 + literal_draws(settings, n) * monte_carlo.SECONDS_PER_DRAW
-    n_drawn = settings.n_resamples if settings.scheme(n, 0.5).is_sampled else 0
-    return 3e-3 + n_drawn * fast.SECONDS_PER_RESAMPLE
+    scheme = settings.scheme(n, _ANY_QUANTILE)
+    n_resamples = settings.n_resamples if scheme.needs_resamples else 0
+    return 3e-3 + n_resamples * fast.SECONDS_PER_RESAMPLE

@@ -1,4 +1,8 @@
-"""Kernel-smoothed distribution functions of many samples at once, on a grid."""
+"""Kernel-smoothed distribution functions of many samples at once, on a grid.
+
+These are the paper's F-hat for the data (section 2.1), and H-hat for an outer resample
+(section 2.3). The values are binned on the grid, and convolved with the kernel.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,115 +12,120 @@ from typing import Any
 import numpy as np
 
 from skquantci._math.arrays import Floats
+from skquantci._math.blocks import slices
 from skquantci._math.smoothing.kernels import Kernel
 from skquantci._math.smoothing.thinning import Sketch
 
-# A lookaround of more bandwidths than this coarsens the grid, to bound its size.
-MAX_LOOKAROUND = 8
-_N_STEPS = 2**13
+# Padding of more bandwidths than this makes the grid coarser, to bound its size.
+MAX_PADDING = 8
+_LOOKUP_SIZE = 2**13
 
 
 @dataclass(frozen=True)
 class Smoothed:
-    """One distribution function per row of a sketch, end to end in one table.
+    """A distribution function for each row of a sketch, end to end in one table.
 
-    A *place* is a fractional index into ``table``. Row i is stored raised by
-    2 i, so that the table ascends and one search inverts every row. Gaps that
-    no kernel reaches are cut short, which splits a row into *islands*: an
-    outlier costs a few cells, however far out it lies.
+    A *position* is a fractional index into the table. Gaps that no kernel reaches are
+    cut short, which splits a row into *segments*. So an outlier costs only a few cells,
+    however far out it lies.
+
+    Attributes
+    ----------
+    table
+        The distribution functions. Row i is raised by 2 i, so that the whole table
+        ascends, and one search inverts every row.
+    cell_width
+        The distance between two entries, in the units of the points.
+    margin
+        The number of cells from a point to the middle of a shortened gap.
+    points, positions
+        The sketch's points and their positions, with a row for each sample.
+    segment_points, segment_positions
+        The first point of each segment, and its position.
     """
 
     table: Floats
-    step: float
-    margin: float  # cells from a point to the middle of a shortened gap
+    cell_width: float
+    margin: float
     points: Floats
-    places: Floats
-    island_points: Floats  # the first point of each island
-    island_places: Floats
+    positions: Floats
+    segment_points: Floats
+    segment_positions: Floats
+
+    def quantile(self, probabilities: Floats | float) -> Floats:
+        """Return each row's quantiles, at shared probabilities or a row of its own."""
+        return self.value_at(self.position_of(probabilities))
+
+    def cdf(self, values: Floats) -> Floats:
+        """Return the distribution function of each row i at ``values[i]``."""
+        # A value is placed from its nearest point, because gaps may be shortened.
+        rows = np.arange(len(self.points))
+        nearest = np.abs(self.points - values[:, None]).argmin(axis=1)
+        offsets = (values - self.points[rows, nearest]) / self.cell_width
+        offsets = offsets.clip(-self.margin, self.margin)
+        heights = self.height_at(self.positions[rows, nearest] + offsets)
+        return np.clip(heights - self._row_bases[:, 0], 0, 1)
+
+    def position_of(self, probabilities: Floats | float) -> Floats:
+        """Return the positions of the quantiles that `quantile` gives."""
+        # Aiming a rounding error low gives the infimum where a row is flat.
+        slack = 1e-13 + 4 * np.spacing(2.0 * len(self.points))
+        heights = np.maximum(probabilities - slack, slack) + self._row_bases
+        return np.interp(heights, self.table, self._cell_indices)
+
+    def value_at(self, positions: Floats) -> Floats:
+        """Turn each row's positions into values, in the units of the points."""
+        if len(self.segment_positions) == len(self.points):  # no gap was shortened
+            offsets = positions - self.positions[:, :1]
+            return self.points[:, :1] + offsets * self.cell_width
+        segments = self.segment_positions[1:].searchsorted(positions + self.margin)
+        offsets = positions - self.segment_positions[segments]
+        return self.segment_points[segments] + offsets * self.cell_width
+
+    def height_at(self, positions: Floats) -> Floats:
+        """Interpolate the table. Differences within a row are probabilities."""
+        cells = positions.astype(np.intp)
+        left_heights = self.table.take(cells)
+        # This is left + (right - left) * fraction, worked out in place.
+        heights = self.table[1:].take(cells)
+        heights -= left_heights
+        heights *= positions - cells
+        heights += left_heights
+        return heights
+
+    def quantile_by_lookup(self, probabilities: Floats) -> Floats:
+        """Return `quantile` for a table of one row, with next to no searching."""
+        starts, rises = self._lookup_table
+        # This is start + rise * fraction, worked out in place.
+        quantiles = probabilities * _LOOKUP_SIZE
+        steps = quantiles.astype(np.intp)
+        quantiles -= steps
+        quantiles *= rises.take(steps)
+        quantiles += starts.take(steps)
+        on_bends = np.flatnonzero(np.isnan(quantiles))
+        quantiles.put(on_bends, self.quantile(probabilities.take(on_bends)))
+        return quantiles
 
     @cached_property
-    def _raised(self) -> Floats:
+    def _lookup_table(self) -> tuple[Floats, Floats]:
+        """The quantiles at even steps of probability, and the rise over each step.
+
+        The rise is NaN if the quantile function bends within the step.
+        """
+        positions = self.position_of(np.arange(_LOOKUP_SIZE + 2) / _LOOKUP_SIZE)[0]
+        quantiles = self.value_at(positions[None])[0]
+        is_straight = np.diff(np.floor(positions)) == 0  # within one cell
+        is_straight[[0, -2, -1]] = False  # these touch the probabilities 0 and 1
+        return quantiles, np.where(is_straight, np.diff(quantiles), np.nan)
+
+    @cached_property
+    def _row_bases(self) -> Floats:
+        """How far each row is raised in the table, as a column."""
         return np.arange(0, 2 * len(self.points), 2, dtype=np.float64)[:, None]
 
     @cached_property
-    def _cells(self) -> Floats:
+    def _cell_indices(self) -> Floats:
         return np.arange(len(self.table), dtype=float)
-
-    def place_of(self, probabilities: Floats | float) -> Floats:
-        """Invert each row at its row of ``probabilities``, to places."""
-        # Aiming a rounding error low gives the infimum where a row is flat.
-        slack = 1e-13 + 4 * np.spacing(2.0 * len(self.points))
-        targets = np.maximum(probabilities - slack, slack) + self._raised
-        return np.interp(targets, self.table, self._cells)
-
-    def value_at(self, places: Floats) -> Floats:
-        if len(self.island_places) == len(self.points):
-            return self.points[:, :1] + (places - self.places[:, :1]) * self.step
-        island = self.island_places[1:].searchsorted(places + self.margin)
-        offsets = places - self.island_places[island]
-        return self.island_points[island] + offsets * self.step
-
-    def height_at(self, places: Floats) -> Floats:
-        """Read the table. Differences within a row are probabilities."""
-        cell = places.astype(np.intp)
-        left, heights = self.table.take(cell), self.table[1:].take(cell)
-        heights -= left
-        heights *= places - cell
-        heights += left
-        return heights
-
-    def quantile(self, probabilities: Floats | float) -> Floats:
-        return self.value_at(self.place_of(probabilities))
-
-    @cached_property
-    def _even_steps(self) -> tuple[Floats, Floats]:
-        """Quantiles at even steps, and each step's rise, or NaN if it has a bend."""
-        places = self.place_of(np.arange(_N_STEPS + 2) / _N_STEPS)[0]
-        values = self.value_at(places[None])[0]
-        is_straight = np.diff(np.floor(places)) == 0
-        is_straight[[0, -2, -1]] = False
-        return values, np.where(is_straight, np.diff(values), np.nan)
-
-    def many_quantiles(self, probabilities: Floats) -> Floats:
-        """Return `quantile` for a table of one row, with next to no searching."""
-        starts, rises = self._even_steps
-        found = probabilities * _N_STEPS
-        steps = found.astype(np.intp)
-        found -= steps
-        found *= rises.take(steps)
-        found += starts.take(steps)
-        bent = np.flatnonzero(np.isnan(found))
-        found.put(bent, self.quantile(probabilities.take(bent)))
-        return found
-
-    def cdf(self, values: Floats) -> Floats:
-        """Evaluate each row at its one value."""
-        rows = np.arange(len(self.points))
-        nearest = np.abs(self.points - values[:, None]).argmin(axis=1)
-        offsets = (values - self.points[rows, nearest]) / self.step
-        places = self.places[rows, nearest] + offsets.clip(-self.margin, self.margin)
-        return np.clip(self.height_at(places) - self._raised[:, 0], 0, 1)
-
-
-@lru_cache(maxsize=64)
-def _discrete_kernel(kernel: Kernel, cells: float) -> Floats:
-    """Return the kernel's mass in each cell, for a bandwidth of ``cells``."""
-    # Binning and interpolation each add the variance of a kernel one cell wide.
-    width = math.sqrt(max(cells**2 - 2, 0.01))
-    half = math.ceil(width * kernel.radius - 0.5)
-    return np.diff(kernel.cdf((np.arange(-half, half + 2) - 0.5) / width))
-
-
-def _accumulate(mass: Floats, taps: Floats) -> Floats:
-    """Spread each cell's mass by the kernel, and add up along the rows."""
-    n_rows, n_cells = mass.shape
-    if len(taps) <= 16 or not n_cells <= 128 <= n_rows:
-        table = np.convolve(mass.ravel(), taps, mode="same").reshape(mass.shape)
-        return table.cumsum(axis=1, out=table)
-    # Many short rows are quicker as products, each too small for BLAS to thread.
-    lags = np.arange(n_cells) - np.arange(n_cells)[:, None] + len(taps) // 2
-    matrix = np.append(0, taps.cumsum()).take(lags + 1, mode="clip")
-    return np.vstack([mass[row : row + 16] @ matrix for row in range(0, n_rows, 16)])
 
 
 def smooth(
@@ -125,46 +134,97 @@ def smooth(
     bandwidth: float,
     *,
     resolution: int,
-    lookaround: float = 0.0,
+    padding: float = 0.0,
 ) -> Smoothed:
-    """Smooth each row, with ``resolution`` cells to a bandwidth.
+    """Smooth each row of a sketch, on a grid of ``resolution`` cells to a bandwidth.
 
-    Distances of up to ``lookaround`` from the support keep their true length.
+    The grid runs unbroken for a distance of ``padding`` beyond the smoothed values, so
+    that the table can be read that far from any of them.
     """
-    points = sketch.points
-    n_rows = len(points)
-    step = max(bandwidth, lookaround / MAX_LOOKAROUND) / resolution
-    taps = _discrete_kernel(kernel, round(bandwidth / step, 9))
-    margin = len(taps) // 2 + 2 + lookaround / step
+    n_rows = len(sketch.points)
+    cell_width = max(bandwidth, padding / MAX_PADDING) / resolution
+    kernel_masses = _discrete_kernel(kernel, round(bandwidth / cell_width, 9))
+    margin = len(kernel_masses) // 2 + 2 + padding / cell_width
 
-    places = points - points[:, :1]
-    places /= step
-    starts_island: Any = (slice(None), 0)
-    if np.diff(places.ravel()).max(initial=0) > 2 * margin:
-        gaps = (points[:, 1:] - points[:, :-1]) / step
-        starts_island = np.ones(points.shape, dtype=bool)
-        np.greater(gaps, 2 * margin, out=starts_island[:, 1:])
-        np.cumsum(np.minimum(gaps, 2 * margin, out=gaps), axis=1, out=places[:, 1:])
-    n_cells = int(places[:, -1].max() + 2 * margin) + 4
-    # The odd fraction keeps round data from sitting on the edges of cells.
-    places += n_cells * np.arange(n_rows)[:, None] + (margin + 1.318)
+    positions, segment_starts = _place_points(sketch.points, cell_width, 2 * margin)
+    n_cells = int(positions[:, -1].max() + 2 * margin) + 4
+    # Each row gets cells of its own, and starts a margin into them. The odd fraction
+    # keeps round data from sitting on the edges of cells.
+    positions += n_cells * np.arange(n_rows)[:, None] + (margin + 1.318)
 
-    cell = places.astype(np.intp)
-    shares = sketch.weights / sketch.selection.n
-    right = places - cell
-    right *= shares
-    mass: Any = np.bincount(cell.ravel(), (shares - right).ravel(), n_rows * n_cells)
-    mass[1:] += np.bincount(cell.ravel(), right.ravel(), n_rows * n_cells - 1)
-    table = _accumulate(mass.reshape(n_rows, n_cells), taps)
+    masses = _bin_linearly(positions, sketch.weights / sketch.selection.n, n_cells)
+    table = _convolve_and_accumulate(masses, kernel_masses)
     table += 2.0 * np.arange(n_rows)[:, None]
     # An entry of the table is the distribution function half a cell further on.
-    places -= 0.5
+    positions -= 0.5
     return Smoothed(
-        table.ravel(),
-        step,
-        margin,
-        points,
-        places,
-        points[starts_island],
-        places[starts_island],
+        table=table.ravel(),
+        cell_width=cell_width,
+        margin=margin,
+        points=sketch.points,
+        positions=positions,
+        segment_points=sketch.points[segment_starts],
+        segment_positions=positions[segment_starts],
     )
+
+
+@lru_cache(maxsize=64)
+def _discrete_kernel(kernel: Kernel, bandwidth: float) -> Floats:
+    """Return the kernel's mass in each cell, for a bandwidth that is given in cells."""
+    # Binning and interpolation each add the variance of a kernel one cell wide.
+    narrowed = math.sqrt(max(bandwidth**2 - 2, 0.01))
+    cells_on_each_side = math.ceil(narrowed * kernel.radius - 0.5)
+    edges = np.arange(-cells_on_each_side, cells_on_each_side + 2) - 0.5
+    return np.diff(kernel.cdf(edges / narrowed))
+
+
+def _place_points(
+    points: Floats, cell_width: float, max_gap: float
+) -> tuple[Floats, Any]:
+    """Count the cells from each row's first point to the others, shortening long gaps.
+
+    Also return an index into ``points`` that picks the first point of each segment.
+    """
+    positions = points - points[:, :1]
+    positions /= cell_width
+    has_long_gaps = np.diff(positions.ravel()).max(initial=0) > max_gap
+    if not has_long_gaps:
+        return positions, np.s_[:, 0]
+
+    gaps = (points[:, 1:] - points[:, :-1]) / cell_width
+    starts_segment = np.ones(points.shape, dtype=bool)
+    np.greater(gaps, max_gap, out=starts_segment[:, 1:])
+    np.minimum(gaps, max_gap, out=gaps)
+    np.cumsum(gaps, axis=1, out=positions[:, 1:])
+    return positions, starts_segment
+
+
+def _bin_linearly(positions: Floats, shares: Floats, n_cells: int) -> Floats:
+    """Split each point's share between the two nearest cells, by its distance to each.
+
+    Return the mass in each cell, in the shape (rows, ``n_cells``).
+    """
+    size = len(positions) * n_cells
+    left_cells = positions.astype(np.intp)
+    right_shares = positions - left_cells
+    right_shares *= shares
+    masses: Any = np.bincount(left_cells.ravel(), (shares - right_shares).ravel(), size)
+    masses[1:] += np.bincount(left_cells.ravel(), right_shares.ravel(), size - 1)
+    return masses.reshape(len(positions), n_cells)
+
+
+def _convolve_and_accumulate(masses: Floats, kernel_masses: Floats) -> Floats:
+    """Spread each cell's mass by the kernel, and add up along the rows."""
+    n_rows, n_cells = masses.shape
+    has_many_short_rows = n_rows >= 128 and n_cells <= 128
+    if len(kernel_masses) <= 16 or not has_many_short_rows:
+        smoothed = np.convolve(masses.ravel(), kernel_masses, mode="same")
+        table = smoothed.reshape(masses.shape)
+        return table.cumsum(axis=1, out=table)
+
+    # A matrix product is then quicker. Entry (i, j) is the share of the mass of cell i
+    # that the kernel puts at or below cell j.
+    lags = np.arange(n_cells) - np.arange(n_cells)[:, None] + len(kernel_masses) // 2
+    matrix = np.append(0, kernel_masses.cumsum()).take(lags + 1, mode="clip")
+    # Products of 16 rows are too small for BLAS to start threads.
+    return np.vstack([masses[rows] @ matrix for rows in slices(n_rows, 16)])

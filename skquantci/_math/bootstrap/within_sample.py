@@ -3,13 +3,14 @@
 For any distribution, a quantile lies under the least of n values with a chance of at
 most (1 - q)^n, and over the greatest with at most q^n. In a small, skewed sample a
 bootstrap-t limit can lie far beyond those values, where that chance is all but nil.
+This bound is an addition to the paper.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from skquantci._math.curves import HIGH, SIDES, Curve, End
+from skquantci._math.curves import SIDES, Curve, End
 from skquantci._math.ranks.binomial import miss_chance
 from skquantci._math.sample import Sample
 
@@ -23,17 +24,19 @@ class WithinSampleCurve(Curve):
 
     curve: Curve
     extremes: Sequence[float]  # the least value and the greatest
-    chances: Sequence[float]  # that the quantile lies beyond each of those
+    chances: Sequence[float]  # the chance that the quantile lies beyond each
 
     @classmethod
     def around(cls, curve: Curve, sample: Sample, quantile: float) -> Self:
+        """Wrap a curve that was fitted to ``sample``."""
         chances = [float(miss_chance(sample.n, quantile, 1, side)) for side in SIDES]
         return cls(curve, sample.extremes, chances)
 
     def read(self, tail: float, side: int) -> End:
         end = self.curve.read(tail, side)
-        extreme = self.extremes[side == HIGH]
-        is_safe = self.chances[side == HIGH] < _NEGLIGIBLE_SHARE * tail
+        index = SIDES.index(side)
+        extreme = self.extremes[index]
+        is_safe = self.chances[index] < _NEGLIGIBLE_SHARE * tail
         if is_safe and side * end.value > side * extreme:
             return End(extreme, "extreme")
         return end

@@ -1,4 +1,4 @@
-"""The default grid, and the choice among candidates."""
+"""The default grid of bandwidths, and the choice among candidates."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,46 +7,43 @@ import numpy as np
 
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import Runner
-from skquantci._math.bootstrap.costs import is_lopsided
+from skquantci._math.bootstrap.costs import has_lopsided_bandwidths
 from skquantci._math.bootstrap.scheme import ORDERS, Bootstrap
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.search import fast, monte_carlo
 from skquantci._math.search.study import Study
 from skquantci._math.smoothing.scale import resolve_scale
 
-# Section 4 multiplies the orders of Table 1 by 0.2 to 2, in 20 steps. Intervals
-# that resample within each outermost sample get fewer steps, to stay quick.
-_MULTIPLIERS = (0.2, 2.0)
-_N_STEPS = {"I1": 20, "I3": 20, "I1-kappa": 5, "I2": 5, "I4": 3}
+# For I1 and I3, section 4 tries 20 values of each bandwidth. They run from 0.2 times
+# the narrowest optimal order of Table 1 to 2 times the widest. The other intervals
+# resample within each outermost sample, and get fewer values to stay quick.
+_LEAST_MULTIPLIER = 0.2
+_GREATEST_MULTIPLIER = 2.0
+_N_PILOT_VALUES = {"I1": 20, "I3": 20, "I1-kappa": 5, "I2": 5, "I4": 3}
 
 
 def default_factors(settings: Bootstrap, n: int) -> dict[str, Floats]:
-    """Return each bandwidth's pilot values, as factors for its exponent."""
+    """Return the pilot values of each bandwidth, as factors of n ** -exponent."""
     factors = {}
     for step, order in ORDERS[settings.name].items():
-        narrowest = _MULTIPLIERS[0] * n ** -order.optimal[1]
-        widest = _MULTIPLIERS[1] * n ** -order.optimal[0]
-        pilots = np.linspace(narrowest, widest, _N_STEPS[settings.name])
-        factors[step] = np.round(pilots * n ** settings.exponents[step], 14)
+        least_exponent, greatest_exponent = order.optimal
+        narrowest = _LEAST_MULTIPLIER * n**-greatest_exponent
+        widest = _GREATEST_MULTIPLIER * n**-least_exponent
+        bandwidths = np.linspace(narrowest, widest, _N_PILOT_VALUES[settings.name])
+        factors[step] = np.round(bandwidths * n ** settings.exponents[step], 14)
     return factors
 
 
 def is_literal_search(candidates: Sequence[Bootstrap], n: int) -> bool:
     """Tell if the Monte Carlo engine does the search."""
-    return any(c.engine == "monte-carlo" or is_lopsided(c, n) for c in candidates)
-
-
-def _standardized(
-    settings: Bootstrap, standard: Standardized, scales: dict[str | float, float]
-) -> Bootstrap:
-    """Restate a candidate for data that are already warped and scaled."""
-    ratio = scales[settings.scale] / standard.units.scale or 1.0
-    factors = {step: ratio * factor for step, factor in settings.factors.items()}
-    return replace(settings, factors=factors, scale=1.0, warp=None)
+    return any(
+        candidate.engine == "monte-carlo" or has_lopsided_bandwidths(candidate, n)
+        for candidate in candidates
+    )
 
 
 def simulate(
-    standard: Standardized,
+    standardized: Standardized,
     base: Bootstrap,
     candidates: Sequence[Bootstrap],
     limits: Sequence[tuple[float, int]],
@@ -56,34 +53,73 @@ def simulate(
     seed: int,
     run: Runner,
 ) -> tuple[Floats, Floats]:
-    """Return the share of misses, and the mean distance outward from the estimate.
+    """Try every candidate on the outermost samples.
 
-    Both are by candidate, and by each (tail, side) of ``limits``.
+    Parameters
+    ----------
+    standardized
+        The data, standardized with the settings ``base``.
+    base
+        The estimator's own settings, whose kernel smooths the population.
+    candidates
+        The settings to compare.
+    limits
+        The tail and the side of each limit to try.
+    n_outermost
+        The number of outermost samples.
+    oversmoothing
+        The paper's M. Gamma is M times the widest first-level bandwidth of a candidate.
+    seed
+        The seed of all the random numbers.
+    run
+        What runs the blocks of work.
+
+    Returns
+    -------
+    miss_rates, margins : arrays of shape (candidates, limits)
+        How often each limit misses, and its mean distance outward from the estimate.
     """
-    n, quantile = standard.warped.n, standard.quantile
-    scales = {
-        scale: resolve_scale(scale, standard.warped, quantile)
-        for scale in {settings.scale for settings in candidates}
-    }
-    candidates = [_standardized(settings, standard, scales) for settings in candidates]
-    schemes = [settings.scheme(n, quantile) for settings in candidates]
-    gamma = oversmoothing * max(scheme.outer or scheme.inner for scheme in schemes)
+    n = standardized.warped.n
+    candidates = _restate_candidates(candidates, standardized)
+    schemes = [candidate.scheme(n, standardized.quantile) for candidate in candidates]
+    widest_bandwidth = max(scheme.first_level_bandwidth for scheme in schemes)
     tails, sides = np.array(limits, dtype=float).T
     study = Study(
-        base.kernel,
-        gamma,
-        n_outermost,
-        tails,
-        sides,
-        seed,
-        standard.units,
-        standard.warp,
+        kernel=base.kernel,
+        bandwidth=oversmoothing * widest_bandwidth,
+        n_outermost=n_outermost,
+        tails=tails,
+        sides=sides,
+        seed=seed,
+        units=standardized.units,
+        warp=standardized.warp,
     )
-    engine = monte_carlo if is_literal_search(candidates, n) else fast
-    return engine.simulate(study, standard, candidates, run)
+    if is_literal_search(candidates, n):
+        return monte_carlo.simulate(study, standardized, candidates, run)
+    return fast.simulate(study, standardized, schemes, run)
+
+
+def _restate_candidates(
+    candidates: Sequence[Bootstrap], standardized: Standardized
+) -> list[Bootstrap]:
+    """Restate the candidates for data that are already warped and scaled.
+
+    A candidate may have a scale of its own, which is folded into its factors.
+    """
+    scales = {
+        scale: resolve_scale(scale, standardized.warped, standardized.quantile)
+        for scale in {candidate.scale for candidate in candidates}
+    }
+    restated = []
+    for candidate in candidates:
+        # A scale is zero if the warp has rounded all the values to one.
+        ratio = (scales[candidate.scale] / standardized.units.scale) or 1.0
+        factors = {step: ratio * factor for step, factor in candidate.factors.items()}
+        restated.append(replace(candidate, factors=factors, scale=1.0, warp=None))
+    return restated
 
 
 def rank_candidates(errors: Floats, lengths: Floats) -> Integers:
-    """Rank from 1 by coverage error. Equal errors go to the shorter interval."""
-    order = np.lexsort((lengths, errors.round(12)))
-    return np.argsort(order) + 1
+    """Rank the candidates from 1 by coverage error. Ties go to the shorter interval."""
+    best_first = np.lexsort((lengths, errors.round(12)))
+    return np.argsort(best_first) + 1

@@ -1,4 +1,9 @@
-"""Second-order kernels, all with the variance of the paper's triangular one."""
+"""Second-order kernels, and the quantile of a sample that is smoothed with one.
+
+The paper's assumption (A3) asks for a kernel of variance 1. But its simulations, in
+section 4, use the triangular kernel 1 - |x|, whose variance is 1/6. This follows the
+simulations, and stretches the other kernels to the same variance.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +14,7 @@ from numpy.polynomial import polynomial
 from skquantci._math.arrays import Floats
 
 VARIANCE = 1 / 6
+_N_BISECTIONS = 40
 
 
 @dataclass(frozen=True)
@@ -18,29 +24,39 @@ class Kernel:
     power: int
 
     @property
+    def is_triangular(self) -> bool:
+        return self.power == 0
+
+    @property
     def radius(self) -> float:
-        """Half the width of the support."""
-        return math.sqrt(VARIANCE * (2 * self.power + 3)) if self.power else 1.0
+        """Half the width of the support: a in the paper's assumption (A1)."""
+        if self.is_triangular:
+            return 1.0
+        return math.sqrt(VARIANCE * (2 * self.power + 3))
 
     def profile(self, x: Floats) -> Floats:
-        """Return the density relative to its peak: the constant always cancels."""
-        if not self.power:
+        """Return the density over its peak, as the constant cancels in every limit."""
+        if self.is_triangular:
             return np.maximum(1 - np.abs(x), 0)
         return (1 - np.minimum(np.abs(x) / self.radius, 1) ** 2) ** self.power
 
     def cdf(self, x: Floats) -> Floats:
+        """Return the distribution function: K in section 2.1."""
         x = np.clip(x / self.radius, -1, 1)
-        if not self.power:
+        if self.is_triangular:
             return 0.5 + x * (1 - np.abs(x) / 2)
-        terms = [
+        # The integral of (1 - x^2)^power from 0 is x times a polynomial in x^2.
+        coefficients = [
             (-1) ** k * math.comb(self.power, k) / (2 * k + 1)
             for k in range(self.power + 1)
         ]
-        half = x * polynomial.polyval(x * x, terms) / polynomial.polyval(1.0, terms)
-        return np.clip(0.5 + half / 2, 0, 1)
+        area_of_half = polynomial.polyval(1.0, coefficients)
+        share_of_half = x * polynomial.polyval(x * x, coefficients) / area_of_half
+        return np.clip(0.5 + share_of_half / 2, 0, 1)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        if not self.power:
+        """Draw random numbers that have the kernel as their density."""
+        if self.is_triangular:
             return rng.random(shape) - rng.random(shape)
         return self.radius * (2 * rng.beta(self.power + 1, self.power + 1, shape) - 1)
 
@@ -58,17 +74,21 @@ def smoothed_quantile(
 ) -> Floats:
     """Return inf{t: F(t) >= quantile} for each row's kernel-smoothed F (section 2.1).
 
-    The rows of ``points`` are sorted, and share ``weights``.
+    ``points`` has a sorted sample in each row, and the rows share ``weights``.
     """
     cumulative = np.cumsum(weights)
+    # Aiming a rounding error low gives the infimum where F is flat.
     target = quantile * cumulative[-1] * (1 - 1e-14)
-    # Smoothing moves a quantile by no more than the kernel's radius.
-    plain = points[:, cumulative.searchsorted(target), None]
+    unsmoothed = points[:, cumulative.searchsorted(target), None]
+    offsets = (points - unsmoothed) / bandwidth
+
+    # Smoothing shifts a quantile by no more than the kernel's radius. Bisection keeps
+    # that shift between ``low`` and ``low + width``.
     radius = kernel.radius * bandwidth
-    offsets = (points - plain) / bandwidth
-    low, width = np.full_like(plain, -radius), 2 * radius
-    for _ in range(40):
+    low = np.full_like(unsmoothed, -radius)
+    width = 2 * radius
+    for _ in range(_N_BISECTIONS):
         width /= 2
-        below = kernel.cdf((low + width) / bandwidth - offsets) @ weights < target
-        low[below] += width
-    return (plain + low + width)[:, 0]
+        weight_below = kernel.cdf((low + width) / bandwidth - offsets) @ weights
+        low[weight_below < target] += width
+    return (unsmoothed + low + width)[:, 0]

@@ -1,4 +1,8 @@
-"""The Monte Carlo engine against plain loops over the paper's definitions."""
+"""The Monte Carlo engine against plain loops over the paper's definitions.
+
+The names here are the paper's symbols. The bandwidths are eta (inner), beta (outer),
+xi (Studentizing) and zeta (of the estimate), and None leaves a step out.
+"""
 
 import math
 
@@ -9,15 +13,19 @@ from scipy.optimize import brentq
 from skquantci import IteratedBootstrapTCI, SmoothedBootstrapQuantileCI
 from skquantci._math.bootstrap import monte_carlo
 
-N, Q, ALPHA = 11, 0.6, 0.1
+N = 11
+Q = 0.6
+ALPHA = 0.1
 X = sorted(np.random.default_rng(3).lognormal(size=N).tolist())
 
 
 def k(x):
+    """Return the triangular density of section 4, which also serves as h."""
     return max(1 - abs(x), 0)
 
 
 def big_k(x):
+    """Return K, the integral of k."""
     x = min(max(x, -1), 1)
     return (1 + x) ** 2 / 2 if x < 0 else 1 - (1 - x) ** 2 / 2
 
@@ -34,6 +42,7 @@ def smoothed_quantile(xs, bandwidth):
 
 
 def s_hat(xs, xi):
+    """Return the estimate of section 2.4 that Studentizes a root."""
     if xi is None:
         return 1.0
     total = sum(k((sample_quantile(xs) - x) / xi) for x in xs)
@@ -45,27 +54,29 @@ def root(xs, truth, xi, estimate=sample_quantile):
 
 
 def inverse(values, alpha):
+    """Invert the distribution function of some draws."""
     return np.quantile(values, alpha, method="hazen")
 
 
 @pytest.fixture
 def draws(monkeypatch):
-    """Record each batch of (Y, W) that the engine draws, and its parent."""
-    batches, draw = [], monte_carlo.draw
+    """Record each batch of (Y, W) that the engine draws, and the sample behind it."""
+    batches = []
+    draw = monte_carlo.draw
 
-    def recording(rng, sample, design, size):
-        picks, noise = draw(rng, sample, design, size)
+    def recording_draw(rng, sample, scheme, n_resamples):
+        picks, noise = draw(rng, sample, scheme, n_resamples)
         batches.append((sample.values, picks, noise))
         return picks, noise
 
-    monkeypatch.setattr(monte_carlo, "draw", recording)
+    monkeypatch.setattr(monte_carlo, "draw", recording_draw)
     return batches
 
 
 def resamples(batch, parent, bandwidth):
     """Return Y + bandwidth W, checking that Y came from ``parent``."""
     values, picks, noise = batch
-    origin = sample_quantile(X)  # the engine works from here
+    origin = sample_quantile(X)  # the engine centres the data on this
     np.testing.assert_allclose(values + origin, sorted(parent), atol=1e-12)
     assert np.isin(picks, values).all()
     return (origin + picks + bandwidth * noise).tolist()
@@ -93,7 +104,10 @@ def fit(cls, **parameters):
 )
 def test_single_bootstrap(draws, method, eta, xi, zeta):
     fitted = fit(SmoothedBootstrapQuantileCI, method=method, n_resamples=200)
-    estimate = (lambda xs: smoothed_quantile(xs, zeta)) if zeta else sample_quantile
+
+    def estimate(xs):
+        return sample_quantile(xs) if zeta is None else smoothed_quantile(xs, zeta)
+
     truth = smoothed_quantile(X, eta)
     roots = [root(xs, truth, xi, estimate) for xs in resamples(draws[0], X, eta)]
     expected = [
@@ -117,15 +131,18 @@ def test_iterated_bootstrap(draws, method, beta, eta, xi):
     fitted = fit(
         IteratedBootstrapTCI, method=method, n_resamples=205, n_inner_resamples=300
     )
-    levels = []
-    for outer, batch in zip(resamples(draws[0], X, beta), draws[1:], strict=True):
-        observed = root(outer, smoothed_quantile(X, beta), xi)
-        truth = smoothed_quantile(outer, eta)
-        inner = [root(xs, truth, xi) for xs in resamples(batch, outer, eta)]
-        levels.append(sum(value <= observed for value in inner) / 300)
+    # The first batch comes from the data, and each later one from an outer resample.
+    outer_resamples = resamples(draws[0], X, beta)
+    prepivoted_roots = []
+    for outer, batch in zip(outer_resamples, draws[1:], strict=True):
+        outer_root = root(outer, smoothed_quantile(X, beta), xi)
+        inner_truth = smoothed_quantile(outer, eta)
+        inner_roots = [root(xs, inner_truth, xi) for xs in resamples(batch, outer, eta)]
+        prepivoted_roots.append(sum(each <= outer_root for each in inner_roots) / 300)
+    calibrated = [inverse(prepivoted_roots, alpha) for alpha in (1 - ALPHA, ALPHA)]
+
     truth = smoothed_quantile(X, eta)
     roots = [root(xs, truth, xi) for xs in resamples(draws[0], X, eta)]
-    calibrated = [inverse(levels, alpha) for alpha in (1 - ALPHA, ALPHA)]
     expected = [
         sample_quantile(X) - s_hat(X, xi) * inverse(roots, level) / math.sqrt(N)
         for level in calibrated

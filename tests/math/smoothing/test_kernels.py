@@ -1,3 +1,5 @@
+"""The kernels, and the quantile of a smoothed sample."""
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -24,5 +26,5 @@ def test_draws_follow_the_kernel(kernel, rng):
 @every_kernel
 def test_smoothed_quantile_is_the_infimum_where_flat(kernel):
     points = np.array([[0.0, 1.0, 10.0, 11.0]])
-    found = smoothed_quantile(points, np.ones(4), 0.5, kernel, 0.25)
-    assert found.item() == pytest.approx(1 + 0.25 * kernel.radius, abs=1e-3)
+    median = smoothed_quantile(points, np.ones(4), 0.5, kernel, bandwidth=0.25)
+    assert median.item() == pytest.approx(1 + 0.25 * kernel.radius, abs=1e-3)

@@ -1,3 +1,5 @@
+"""The smoothed empirical likelihood, against Chen and Hall's (1993) equations."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -20,7 +22,8 @@ from tests.cases import assert_rate
 )
 @pytest.mark.parametrize("method", ["plain", "bartlett", "bartlett-approximate"])
 def test_limits_solve_chen_and_halls_equations(method, n, q, scale, rng):
-    x, h = rng.lognormal(size=n), scale * n**-0.5
+    x = rng.lognormal(size=n)
+    h = scale * n**-0.5
 
     def g(theta):
         return stats.triang(0.5, -1, 2).cdf((theta - x) / h) - q
@@ -28,13 +31,13 @@ def test_limits_solve_chen_and_halls_equations(method, n, q, scale, rng):
     def log_ratio(theta):
         values = g(theta)
         if values.min() >= 0 or values.max() <= 0:
-            return 1e9
-        ends = -(1 - 1e-9) / values.max(), -(1 - 1e-9) / values.min()
-        multiplier = brentq(lambda m: np.sum(values / (1 + m * values)), *ends)
+            return 1e9  # the likelihood is zero
+        bracket = -(1 - 1e-9) / values.max(), -(1 - 1e-9) / values.min()
+        multiplier = brentq(lambda m: np.sum(values / (1 + m * values)), *bracket)
         return 2 * np.log1p(multiplier * values).sum()
 
-    centre = brentq(lambda theta: g(theta).sum(), x.min() - h, x.max() + h)
-    m2, m3, m4 = (np.mean(g(centre) ** power) for power in (2, 3, 4))
+    estimate = brentq(lambda theta: g(theta).sum(), x.min() - h, x.max() + h)
+    m2, m3, m4 = (np.mean(g(estimate) ** power) for power in (2, 3, 4))
     b = {
         "plain": 0,
         "bartlett": m4 / (2 * m2**2) - m3**2 / (3 * m2**3),
@@ -42,7 +45,7 @@ def test_limits_solve_chen_and_halls_equations(method, n, q, scale, rng):
     }[method]
     threshold = stats.chi2.ppf(0.9, 1) * (1 + b / n)
     expected = [
-        brentq(lambda theta: log_ratio(theta) - threshold, centre, end)
+        brentq(lambda theta: log_ratio(theta) - threshold, estimate, end)
         for end in (x.min() - 0.9 * h, x.max() + 0.9 * h)
     ]
     fitted = EmpiricalLikelihoodQuantileCI(
@@ -60,8 +63,8 @@ def test_a_heavy_tail_does_not_drag_the_inner_limit_up():
 
 
 @pytest.mark.parametrize(
-    ("size", "parameters"), [(1e-14, {"scale": 1}), (1e-300, {"factor": 1e-30})]
+    ("spread", "parameters"), [(1e-14, {"scale": 1}), (1e-300, {"factor": 1e-30})]
 )
-def test_absurd_bandwidths_are_refused(size, parameters, rng):
+def test_absurd_bandwidths_are_refused(spread, parameters, rng):
     with pytest.raises(ValueError, match="out of all proportion"):
-        EmpiricalLikelihoodQuantileCI(**parameters).fit(size * rng.normal(size=50))
+        EmpiricalLikelihoodQuantileCI(**parameters).fit(spread * rng.normal(size=50))

@@ -1,3 +1,5 @@
+"""Distributions that are tabulated against normal scores."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -21,7 +23,8 @@ def test_pool_keeps_the_quantiles_of_more_draws_than_it_holds(rng):
 
 def test_thinning_keeps_a_jump_sharp():
     scores = np.linspace(-6, 6, 5001)
-    law = QuantileFunction(scores, scores + 1e12 * (scores > 1.6451)).thinned()
+    values = np.where(scores > 1.6451, scores + 1e12, scores)
+    law = QuantileFunction(scores, values).thinned()
     assert law.at(1.6439) == pytest.approx(1.6439)
     assert law.at(1.648) > 1e12
 
@@ -31,5 +34,5 @@ def test_uniform_order_statistic_keeps_its_tails(n, rank):
     scores = np.array([-5.2, -1.645, 0.3, 5.2])
     u = stats.beta(rank, n - rank + 1).ppf(stats.norm.cdf(scores))
     np.testing.assert_allclose(
-        uniform_order_statistic(n, rank).score(u), scores, atol=2e-3
+        uniform_order_statistic(n, rank).score_of(u), scores, atol=2e-3
     )
