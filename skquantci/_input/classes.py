@@ -8,17 +8,27 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from skquantci._input.columns.labels import label_codes
-from skquantci._input.regression.training import doubt_index
+from skquantci._input.regression.training import warn_of_reordered_index
 from skquantci._math.arrays import Integers
 
 
 def read_classes(
     X: Any, y: Any, n_rows: int, pos_label: Any, owner: str
 ) -> tuple[NDArray[Any], Integers, int]:
-    """Return the two labels in order, each row's place in them, and the positive's."""
+    """Read the target of a binary classifier, which messages call ``owner``.
+
+    Returns
+    -------
+    classes : array of shape (2,)
+        The two labels, in ascending order.
+    codes : array of shape (n_rows,)
+        Each row's index in ``classes``.
+    positive_code : int
+        The index of ``pos_label`` in ``classes``, or 1 if that is None.
+    """
     if y is None:
         raise ValueError(f"{owner} requires y to be passed, but the target y is None.")
-    doubt_index(X, y)
+    warn_of_reordered_index(X, y)
     labels = column_or_1d(y, warn=True)
     if labels.dtype.kind == "f":
         assert_all_finite(labels, input_name="y")
@@ -27,7 +37,9 @@ def read_classes(
         raise ValueError(
             f"y has {len(labels)} labels for {n_rows} rows of X. Pass one for each row."
         )
-    label_codes(y if np.ma.is_masked(y) else labels, "y")  # which refuses missing ones
+    # This is called only to refuse missing labels. The mask is lost in ``labels``.
+    label_codes(y if np.ma.is_masked(y) else labels, "y")
+
     classes, codes = np.unique(labels, return_inverse=True)
     if len(classes) != 2:
         raise ValueError(
@@ -35,20 +47,25 @@ def read_classes(
             f"in {n_rows} sample(s). Pass rows of two classes or, to find one class "
             "among many, y == that class."
         )
-    if pos_label is not None and pos_label not in classes.tolist():
+    if pos_label is None:
+        return classes, codes, 1
+    if pos_label not in classes.tolist():
         raise ValueError(
             f"pos_label={pos_label!r} is not in y. Pass one of {classes.tolist()}. "
             "Tools such as cross_val_predict and VotingClassifier encode the labels "
             "again, as 0 and 1. With those, pass the boolean target y == the positive "
             "class, and leave out pos_label."
         )
-    return classes, codes, 1 if pos_label is None else classes.tolist().index(pos_label)
+    return classes, codes, classes.tolist().index(pos_label)
 
 
 def check_weighted_classes(codes: Integers, weights: Any) -> None:
     """Refuse weights that hide a whole class from the classifier."""
     weights = np.asarray(weights)
-    if weights.shape == codes.shape and not np.bincount(codes, weights != 0).all():
+    if weights.shape != codes.shape:
+        return
+    n_weighted_by_class = np.bincount(codes, weights != 0)
+    if not n_weighted_by_class.all():
         raise ValueError(
             "sample_weight is zero for every row of one class, so the classifier would "
             "see only the other. Give both classes some weight."

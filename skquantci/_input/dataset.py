@@ -25,28 +25,30 @@ from skquantci._math.arrays import Integers
 class Labels:
     """How messages and tables refer to the sample at each place."""
 
-    columns: list[str]
+    columns: list[str]  # the label of each column
     groups: Groups | None
 
     def __getitem__(self, place: int) -> str:
-        group, column = divmod(place, len(self.columns))
-        return self.columns[column] + (
-            self.groups.describe(group) if self.groups else ""
-        )
+        group, index = divmod(place, len(self.columns))
+        if not self.groups:
+            return self.columns[index]
+        return self.columns[index] + self.groups.describe(group)
 
     def keys_of(self, places: Integers) -> dict[Any, Any]:
-        """Return the key columns, with an entry for each of some samples."""
+        """Return the key columns by name, with an entry for each of the places."""
         keys = self.groups.keys if self.groups else []
         return {key.name: key[places // len(self.columns)] for key in keys}
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """All that was read from the input of a fit or a table."""
+
     columns: list[Column]
-    names: list[Any]  # the columns' positions, where they have no names
+    names: list[Any]  # of the columns or, where they have none, their positions
     rows: Rows = NO_FACTS
     groups: Groups | None = None  # None for an estimator's input
-    was_flat: bool = False  # the input was 1-D
+    was_flat: bool = False  # whether the input was 1-D
     table: Any = None  # the input in 2-D, for scikit-learn to inspect
     sources: Sequence[nw.Series[Any]] = ()  # a table's columns, in the frame's types
 
@@ -73,8 +75,9 @@ class Dataset:
         column = self.columns[index]
         if not self.groups or not self.groups.keys:
             return column, self.rows
-        rows, label = self.groups.rows_of(group), self.groups.describe(group)
-        return column.take(rows, column.label + label), self.rows.take(rows)
+        indices = self.groups.rows_of(group)
+        label = column.label + self.groups.describe(group)
+        return column.take(indices, label), self.rows.take(indices)
 
 
 def read_dataset(
@@ -86,26 +89,38 @@ def read_dataset(
     like: Sequence[Unit] = (),
 ) -> Dataset:
     """Read an estimator's input from memory. ``like`` is as in `read_columns`."""
+    _check_no_column_names(facts)
+    source: Any
+    if may_be_histogram and is_bucketed(X):
+        columns = [read_sample(X, "X")]
+        names = [0]
+        source = columns[0].values
+    else:
+        columns, names, source = read_columns(X, "X", like)
+
+    was_flat = len(source.shape) == 1
+    if isinstance(source, nw.DataFrame):
+        table = unwrap(X)
+    elif not was_flat:
+        table = source
+    elif names != [0]:  # a series with a name
+        table = source.to_frame().to_native()
+    else:
+        table = columns[0].values[:, None]
+
+    rows = read_rows(X, len(columns[0].values), facts, is_serial=is_serial)
+    return Dataset(
+        columns=columns, names=names, rows=rows, was_flat=was_flat, table=table
+    )
+
+
+def _check_no_column_names(facts: Facts) -> None:
+    """Refuse the name of a column where an estimator needs its values."""
     for name, fact in facts.given.items():
         if isinstance(fact, str):
+            noun = "label" if name in LABELS else "entry"
             raise TypeError(
-                f"{name} needs one {'label' if name in LABELS else 'entry'} per row; "
+                f"{name} needs one {noun} per row; "
                 f"got {fact!r}. Only the tables and lazy frames take the name of a "
                 f"column: pass {name}=frame[{fact!r}], and leave that column out of X."
             )
-    source: Any
-    if may_be_histogram and is_bucketed(X):
-        column = read_sample(X, "X")
-        columns, names, source = [column], [0], column.values
-    else:
-        columns, names, source = read_columns(X, "X", like)
-    table, was_flat = source, len(source.shape) == 1
-    if isinstance(source, nw.DataFrame):
-        table = unwrap(X)
-    elif was_flat:
-        is_named = names != [0]
-        table = (
-            source.to_frame().to_native() if is_named else columns[0].values[:, None]
-        )
-    rows = read_rows(X, len(columns[0].values), facts, is_serial)
-    return Dataset(columns, names, rows, None, was_flat, table)

@@ -18,8 +18,8 @@ from skquantci._input.columns.labels import label_codes, labels_of
 from skquantci._input.columns.units import MAX_EXACT_INTEGER
 from skquantci._math.arrays import Booleans, Floats, Integers
 
-DEPENDENCE = ("check", "independent", "serial")
-LABELS = ("clusters", "strata")
+DEPENDENCE = ("check", "independent", "serial")  # the options of ``dependence``
+LABELS = ("clusters", "strata")  # the facts that are labels, not numbers
 
 
 class Facts(NamedTuple):
@@ -34,39 +34,44 @@ class Facts(NamedTuple):
 
     @property
     def given(self) -> dict[str, Any]:
-        return {name: x for name, x in self._asdict().items() if x is not None}
+        """The arguments that are not None, by name."""
+        return {name: fact for name, fact in self._asdict().items() if fact is not None}
 
     @property
     def has_design(self) -> bool:
-        return any(
-            x is not None for x in (self.clusters, self.strata, self.survey_weight)
-        )
+        """Whether the rows are anything but a simple random sample."""
+        design_facts = self.clusters, self.strata, self.survey_weight
+        return any(fact is not None for fact in design_facts)
 
 
 @dataclass(frozen=True)
 class Rows:
-    """One entry per row for each fact that was given. Labels are codes here."""
+    """The checked facts: an array with an entry for each row, or None if not given."""
 
-    counts: Integers | None = None
-    clusters: Integers | None = None
-    strata: Integers | None = None
-    weights: Floats | None = None
-    left_censored: Booleans | None = None
-    right_censored: Booleans | None = None
+    counts: Integers | None = None  # how often the row occurred: sample_weight
+    clusters: Integers | None = None  # the code of its cluster
+    strata: Integers | None = None  # the code of its stratum
+    weights: Floats | None = None  # its survey_weight, divided by the largest
+    left_censored: Booleans | None = None  # whether its true value lies below
+    right_censored: Booleans | None = None  # whether its true value lies above
 
     @property
     def has_design(self) -> bool:
-        """Tell if the rows are anything but a simple random sample."""
-        return any(x is not None for x in (self.clusters, self.strata, self.weights))
+        """Whether the rows are anything but a simple random sample."""
+        design_facts = self.clusters, self.strata, self.weights
+        return any(fact is not None for fact in design_facts)
 
     @property
     def masses(self) -> Any:
         """Each row's count times its weight, or None if there are neither."""
-        factors = [x for x in (self.counts, self.weights) if x is not None]
+        factors = [fact for fact in (self.counts, self.weights) if fact is not None]
         return math.prod(factors) if factors else None
 
     def take(self, rows: Any) -> "Rows":
-        facts = {name: x[rows] for name, x in vars(self).items() if x is not None}
+        """Return the facts about some rows, chosen by their indices or by a mask."""
+        facts = {
+            name: fact[rows] for name, fact in vars(self).items() if fact is not None
+        }
         return Rows(**facts) if facts else self
 
 
@@ -75,19 +80,17 @@ NO_FACTS = Rows()
 
 def check_alignment(X: Any, fact: Any, name: str) -> None:
     """Refuse a pandas object whose index is that of the data in another order."""
-    X, fact = unwrap(X), unwrap(fact)
-    if (
-        not hasattr(X, "iloc")
-        or not hasattr(fact, "iloc")
-        or X.index.equals(fact.index)
-    ):
+    X = unwrap(X)
+    fact = unwrap(fact)
+    are_pandas = hasattr(X, "iloc") and hasattr(fact, "iloc")
+    if not are_pandas or X.index.equals(fact.index):
         return
-    indexes, shared = (X.index, fact.index), fact.index.isin(X.index).mean()
-    # One index may just have been reset. Counts have always been taken by position.
-    is_reset = any(hasattr(index, "step") for index in indexes)
-    is_reset = is_reset and all(index.is_monotonic_increasing for index in indexes)
-    is_suspect = shared > 0.5 and not is_reset and name != "sample_weight"
-    if len(X) == len(fact) and (shared == 1 or is_suspect):
+    overlap = fact.index.isin(X.index).mean()
+    # A partial overlap is let through if one index may just have been reset. So it is
+    # for counts, since callers rely on those being taken by position.
+    is_reset = _may_be_reset(X.index, fact.index)
+    is_suspect = overlap > 0.5 and not is_reset and name != "sample_weight"
+    if len(X) == len(fact) and (overlap == 1 or is_suspect):
         raise ValueError(
             f"{name} has the index of the data in another order, but rows are matched "
             "by position. Put it in the data's order with .loc[X.index] or, if the "
@@ -95,22 +98,31 @@ def check_alignment(X: Any, fact: Any, name: str) -> None:
         )
 
 
+def _may_be_reset(*indexes: Any) -> bool:
+    """Tell if some pandas indexes all ascend, and one of them is a RangeIndex."""
+    has_range = any(hasattr(index, "step") for index in indexes)
+    return has_range and all(index.is_monotonic_increasing for index in indexes)
+
+
 def check_numbers(column: Column, name: str) -> Column:
+    """Refuse times and categories, and return the column as it is."""
     if column.unit.noun != "numbers":
         raise TypeError(f"{name} must hold numbers; got {column.unit.noun}.")
     return column
 
 
 def read_numbers(values: Any, name: str) -> Column:
+    """Read an argument that has one plain number for each row."""
     if np.isscalar(values):
         raise TypeError(f"{name} needs one number per row; got {values!r}.")
     return check_numbers(read_flat(values, name), name)
 
 
 def bad_weights(name: str) -> ValueError:
-    meaning = "how many times each row occurred"
     if name == "survey_weight":
         meaning = "each row's inverse chance of being drawn"
+    else:
+        meaning = "how many times each row occurred"
     return ValueError(
         f"{name} has negative, missing or infinite entries. Pass {meaning}."
     )
@@ -151,7 +163,7 @@ def _check_weights(weights: Floats, name: str) -> None:
 
 
 def count_noise(total: float, width: int) -> float:
-    """Return how far from a whole number a count may be, in floats of some width.
+    """Return how far from a whole number a count may be, in ``width``-byte floats.
 
     0.07 * 100 is 7.000000000000001, and means 7. A count that was taken back from a
     share has an error in proportion to the total.
@@ -159,19 +171,18 @@ def count_noise(total: float, width: int) -> float:
     return min(1e-3, 16 * float(np.finfo(f"f{width}").eps) * total)
 
 
-def whole_numbers(column: Column) -> Floats:
-    """Return a column's floats, without the noise on those that stand for integers."""
-    weights = column.floats()
-    if np.isfinite(weights).all():
-        whole, noise = (
-            weights.round(),
-            count_noise(abs(weights).sum(), column.unit.width),
-        )
-        weights = np.where(np.abs(weights - whole) <= noise, whole, weights)
-    return weights
+def without_count_noise(column: Column) -> Floats:
+    """Return a column's floats, rounding those that are within noise of an integer."""
+    counts = column.floats()
+    if not np.isfinite(counts).all():
+        return counts
+    rounded = counts.round()
+    noise = count_noise(abs(counts).sum(), column.unit.width)
+    return np.where(np.abs(counts - rounded) <= noise, rounded, counts)
 
 
 def check_total(total: float, name: str = "sample_weight") -> None:
+    """Refuse a total count that is too large for floats to hold every rank."""
     if total > MAX_EXACT_INTEGER:
         raise ValueError(
             f"{name} adds up to more than the limit of 2**53. Check that it holds "
@@ -181,12 +192,13 @@ def check_total(total: float, name: str = "sample_weight") -> None:
 
 def _read_counts(sample_weight: Any, name: str) -> Integers:
     column = read_numbers(sample_weight, name)
-    weights = whole_numbers(column)
-    _check_weights(weights, name)
-    if (fractional := weights % 1 != 0).any():
-        raise fractional_counts(str(weights[fractional][0]))
-    check_total(math.inf if column.is_wide else weights.sum())
-    return weights.astype(np.int64)
+    counts = without_count_noise(column)
+    _check_weights(counts, name)
+    is_fractional = counts % 1 != 0
+    if is_fractional.any():
+        raise fractional_counts(str(counts[is_fractional][0]))
+    check_total(math.inf if column.is_wide else counts.sum())
+    return counts.astype(np.int64)
 
 
 def _read_weights(survey_weight: Any, name: str) -> Floats:
@@ -202,52 +214,85 @@ def _read_flags(flags: Any, name: str) -> Booleans:
     return values.astype(bool, copy=False)
 
 
+_READERS: dict[str, Callable[[Any, str], Any]] = {
+    "sample_weight": _read_counts,
+    "clusters": label_codes,
+    "strata": label_codes,
+    "survey_weight": _read_weights,
+    "left_censored": _read_flags,
+    "right_censored": _read_flags,
+}
+
+
 def one_cluster(*, offers_serial: bool) -> ValueError:
-    cure = "label long stretches of it as clusters"
+    if offers_serial:
+        cure = "use dependence='serial'"
+    else:
+        cure = "label long stretches of it as clusters"
     return ValueError(
         "clusters has one label, and one cluster says nothing of how clusters differ. "
-        "Collect more clusters or, if the rows are a series, "
-        + ("use dependence='serial'." if offers_serial else f"{cure}.")
+        f"Collect more clusters or, if the rows are a series, {cure}."
     )
 
 
-def _check_design(rows: Rows, facts: Facts, is_serial: bool | None) -> None:
+def _is_one_label(codes: Integers) -> bool:
+    return bool(codes.min() == codes.max())
+
+
+def _check_design(rows: Rows, facts: Facts, *, is_serial: bool | None) -> None:
     """Refuse clusters and strata whose variance cannot be measured."""
-
-    def label(name: str, code: Any) -> Any:
-        return labels_of(getattr(facts, name), getattr(every, name))[code]
-
-    every = rows
+    counted = rows
     if rows.counts is not None and not rows.counts.all():
-        rows = rows.take(rows.counts > 0)
-    clusters, strata = rows.clusters, rows.strata
-    if clusters is not None and not is_serial and clusters.min() == clusters.max():
+        counted = rows.take(rows.counts > 0)
+    clusters = counted.clusters
+    strata = counted.strata
+
+    if clusters is not None and not is_serial and _is_one_label(clusters):
         raise one_cluster(offers_serial=is_serial is not None)
-    if strata is None or (
-        is_serial and (clusters is None or strata.min() == strata.max())
-    ):
+    if strata is None:
         return
+    # A single series is fine, since its variance is measured along it.
+    if is_serial and (clusters is None or _is_one_label(strata)):
+        return
+
     if clusters is None:
-        sizes = np.bincount(strata, rows.counts)
+        stratum_sizes = np.bincount(strata, counted.counts)
     else:
-        home = np.full(clusters.max() + 1, -1)
-        home[clusters] = strata
-        if (crossing := home[clusters] != strata).any():
-            cluster = label("clusters", clusters[crossing.argmax()])
-            raise ValueError(
-                f"The cluster {cluster} lies in several strata, but a cluster is drawn "
-                "from one. If labels start again in each stratum, pass both columns as "
-                "clusters: in a table their two names, and elsewhere "
-                "clusters=list(zip(strata, clusters)). Otherwise leave out strata."
-            )
-        sizes = np.bincount(home[home >= 0])
-    if (sizes == 1).any():
-        unit = "row" if clusters is None else "cluster"
-        stratum = label("strata", (sizes == 1).argmax())
+        stratum_sizes = _count_clusters_by_stratum(clusters, strata, rows, facts)
+    is_single = stratum_sizes == 1
+    if is_single.any():
+        stratum = _label_of("strata", is_single.argmax(), rows, facts)
+        noun = "row" if clusters is None else "cluster"
         raise ValueError(
-            f"The stratum {stratum} has one {unit}, "
+            f"The stratum {stratum} has one {noun}, "
             "and so no variance to measure. Merge it with a similar stratum."
         )
+
+
+def _count_clusters_by_stratum(
+    clusters: Integers, strata: Integers, rows: Rows, facts: Facts
+) -> Integers:
+    """Count each stratum's clusters, and refuse a cluster that lies in several.
+
+    ``rows`` and ``facts`` serve only to name that cluster.
+    """
+    stratum_of_cluster = np.full(clusters.max() + 1, -1)
+    stratum_of_cluster[clusters] = strata
+    is_elsewhere = stratum_of_cluster[clusters] != strata
+    if is_elsewhere.any():
+        cluster = _label_of("clusters", clusters[is_elsewhere.argmax()], rows, facts)
+        raise ValueError(
+            f"The cluster {cluster} lies in several strata, but a cluster is drawn "
+            "from one. If labels start again in each stratum, pass both columns as "
+            "clusters: in a table their two names, and elsewhere "
+            "clusters=list(zip(strata, clusters)). Otherwise leave out strata."
+        )
+    return np.bincount(stratum_of_cluster[stratum_of_cluster >= 0])
+
+
+def _label_of(name: str, code: Any, rows: Rows, facts: Facts) -> Any:
+    """Return the user's label for a code of the fact "clusters" or "strata"."""
+    return labels_of(getattr(facts, name), getattr(rows, name))[code]
 
 
 def no_rows_in_histogram(name: str) -> ValueError:
@@ -258,38 +303,44 @@ def no_rows_in_histogram(name: str) -> ValueError:
     )
 
 
+def _read_fact(X: Any, n_rows: int, fact: Any, name: str) -> Any:
+    """Return one fact as an array with an entry for each row of X."""
+    if is_bucketed(X):
+        raise no_rows_in_histogram(name)
+    check_alignment(X, fact, name)
+    entries = _READERS[name](fact, name)
+    if len(entries) != n_rows:
+        raise ValueError(
+            f"{name} has {len(entries)} entries for {n_rows} rows. Pass one "
+            "for each row."
+        )
+    return entries
+
+
+def _check_censored_once(rows: Rows) -> None:
+    if rows.left_censored is None or rows.right_censored is None:
+        return
+    if n_twice := int((rows.left_censored & rows.right_censored).sum()):
+        raise censored_twice(n_twice)
+
+
 def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool | None) -> Rows:
-    """Check the facts about rows. ``is_serial`` is None where no series is taken."""
+    """Check the facts about the rows of X.
+
+    ``is_serial`` is None if the caller has no ``dependence="serial"`` to offer.
+    """
     if not facts.given:
         return NO_FACTS
-    found: dict[str, Any] = {}
-    for name, fact in facts.given.items():
-        if is_bucketed(X):
-            raise no_rows_in_histogram(name)
-        check_alignment(X, fact, name)
-        found[name] = _READERS[name](fact, name)
-        if len(found[name]) != n_rows:
-            raise ValueError(
-                f"{name} has {len(found[name])} entries for {n_rows} rows. Pass one "
-                "for each row."
-            )
-    counts, weights = found.pop("sample_weight", None), found.pop("survey_weight", None)
-    if weights is not None and not weights.all():  # such rows are absent
-        counts = (weights > 0) * (1 if counts is None else counts)
+    arrays = {
+        name: _read_fact(X, n_rows, fact, name) for name, fact in facts.given.items()
+    }
+    counts = arrays.pop("sample_weight", None)
+    weights = arrays.pop("survey_weight", None)
+    if weights is not None and not weights.all():
+        # A row with no weight is absent, which a count of 0 says.
+        counts = np.where(weights > 0, 1 if counts is None else counts, 0)
         _check_weights(counts, "sample_weight times survey_weight")
-    rows = Rows(counts, weights=weights, **found)
-    _check_design(rows, facts, is_serial)
-    left, right = rows.left_censored, rows.right_censored
-    if left is not None and right is not None and (left & right).any():
-        raise censored_twice(int((left & right).sum()))
+    rows = Rows(counts=counts, weights=weights, **arrays)
+    _check_design(rows, facts, is_serial=is_serial)
+    _check_censored_once(rows)
     return rows
-
-
-_READERS: dict[str, Callable[[Any, str], Any]] = {
-    "sample_weight": _read_counts,
-    "clusters": label_codes,
-    "strata": label_codes,
-    "survey_weight": _read_weights,
-    "left_censored": _read_flags,
-    "right_censored": _read_flags,
-}

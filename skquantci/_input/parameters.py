@@ -1,7 +1,7 @@
 """Checks of single arguments. Each returns the value in its plain form."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,7 +12,14 @@ from skquantci._parallel import Workers
 from skquantci._warnings import QuantileCIWarning, warn
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+# A confidence level this low or lower was probably meant as a significance level.
 _SUSPECT_LEVEL = 0.1
+
+
+def list_choices(choices: Sequence[Any], max_listed: int) -> str:
+    """List the first few choices for a message, with dots if there are more."""
+    listed = ", ".join(map(repr, choices[:max_listed]))
+    return f"{listed}, ..." if len(choices) > max_listed else listed
 
 
 def check_option(name: str, value: Any, options: Collection[str | None]) -> Any:
@@ -45,6 +52,7 @@ def check_positive(name: str, value: Any) -> float:
 
 
 def check_exponent(name: str, value: Any) -> float:
+    """Check the rate at which a bandwidth shrinks with the sample size."""
     number = check_number(name, value)
     if abs(number) > 2:
         raise ValueError(
@@ -62,13 +70,27 @@ def check_probability(name: str, value: Any) -> float:
         raise ValueError(
             f"{name} must lie strictly between 0 and 1; got {value}.{hint}"
         )
-    # 1 - 0.95 is 0.050000000000000044, and means 0.05.
-    digits, noise = (4, 2e-7) if isinstance(value, np.float32) else (9, 2e-15)
-    decimal, noise = round(number, digits), min(noise, 1e-3 * min(number, 1 - number))
-    return decimal if abs(number - decimal) <= noise else number
+    return _without_noise(number, is_float32=isinstance(value, np.float32))
+
+
+def _without_noise(probability: float, *, is_float32: bool) -> float:
+    """Round a probability to a short decimal, if only rounding error separates them.
+
+    1 - 0.95 is 0.050000000000000044, and means 0.05.
+    """
+    n_digits = 4 if is_float32 else 9
+    noise = 2e-7 if is_float32 else 2e-15
+    # Near 0 and 1, even so small a change would matter.
+    tolerance = min(noise, 1e-3 * min(probability, 1 - probability))
+    decimal = round(probability, n_digits)
+    return decimal if abs(probability - decimal) <= tolerance else probability
 
 
 def check_count(name: str, value: Any, *, least: int = 1, most: int) -> int:
+    """Check an integer from ``least`` to ``most``.
+
+    A float such as 1e12 gets the error for its size, not the one for its type.
+    """
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be an integer; got {value!r}.")
     if float(value) > most:
@@ -86,7 +108,8 @@ def check_count(name: str, value: Any, *, least: int = 1, most: int) -> int:
 def check_planned_size(value: Any) -> float | None:
     if value is None:
         return None
-    if (size := check_number("planned_size", value)) < 1:
+    size = check_number("planned_size", value)
+    if size < 1:
         raise ValueError(
             f"planned_size must be at least 1; got {value}. Pass the number of rows "
             "that you expect in each sample at the end, or None for a single look."
@@ -95,6 +118,7 @@ def check_planned_size(value: Any) -> float | None:
 
 
 def check_quantiles(value: Any, name: str = "quantile") -> tuple[float, ...]:
+    """Check one probability or a sequence of them, and return a tuple either way."""
     if np.ndim(value) == 0:
         scalar = value[()] if isinstance(value, np.ndarray) else value
         return (check_probability(name, scalar),)
@@ -103,8 +127,8 @@ def check_quantiles(value: Any, name: str = "quantile") -> tuple[float, ...]:
             f"{name} must be a number or a flat, non-empty sequence; got {value!r}."
         )
     # A series would widen its float32 values on the way out.
-    items = np.asarray(value) if hasattr(value, "dtype") else value
-    return tuple(check_probability(name, item) for item in items)
+    quantiles = np.asarray(value) if hasattr(value, "dtype") else value
+    return tuple(check_probability(name, quantile) for quantile in quantiles)
 
 
 def check_scale(value: Any) -> str | float:
@@ -118,9 +142,9 @@ def check_scale(value: Any) -> str | float:
 
 
 def check_gaps(gaps: Any, scale: Any) -> bool:
-    """Tell if gaps are guarded against. A numeric scale asks for the plain method."""
-    is_asked = check_option("gaps", gaps, ("auto", "ignore")) == "auto"
-    return is_asked and isinstance(scale, str)
+    """Tell whether to guard against gaps in the data. A numeric scale turns it off."""
+    check_option("gaps", gaps, ("auto", "ignore"))
+    return gaps == "auto" and isinstance(scale, str)
 
 
 def check_kernel(name: str, value: Any) -> Kernel:
@@ -140,7 +164,11 @@ def check_tails(confidence_level: Any, alternative: Any) -> tuple[float, float]:
     level = check_probability("confidence_level", confidence_level)
     check_option("alternative", alternative, ALTERNATIVES)
     # 1 - 0.95 is 0.050000000000000044, and (1 - 0.9) / 2 must be the same number.
-    alpha = min(round(1 - level, 15) or 1 - level, 1 - 1e-15)
+    alpha = round(1 - level, 15)
+    # That rounding must not take alpha to 0 or to 1.
+    if alpha == 0:
+        alpha = 1 - level
+    alpha = min(alpha, 1 - 1e-15)
     if alternative == "two-sided":
         return alpha / 2, alpha / 2
     return (0.0, alpha) if alternative == "less" else (alpha, 0.0)
@@ -148,7 +176,8 @@ def check_tails(confidence_level: Any, alternative: Any) -> tuple[float, float]:
 
 def doubt_level(confidence_level: Any) -> None:
     """Warn of a valid level that looks like the chance of a miss."""
-    if (level := float(confidence_level)) <= _SUSPECT_LEVEL * (1 + 1e-6):
+    level = float(confidence_level)
+    if level <= _SUSPECT_LEVEL * (1 + 1e-6):  # a float32 of 0.1 is slightly more
         warn(
             f"confidence_level={level:g} asks for an interval that holds the quantile "
             f"only {100 * level:g}% of the time. It is not the chance of a miss: for "
@@ -160,11 +189,14 @@ def doubt_level(confidence_level: Any) -> None:
 def tails_or_fitted(
     confidence_level: Any, alternative: Any, fitted: Any
 ) -> tuple[float, float]:
-    """Check the arguments of a fitted estimator's method. None keeps the fitted one."""
+    """Return the tails for a call on a fitted estimator, as `check_tails` does.
+
+    An argument that is None takes the value that the estimator was fitted with.
+    """
     level = fitted.confidence_level if confidence_level is None else confidence_level
-    tails = check_tails(
-        level, fitted.alternative if alternative is None else alternative
-    )
+    if alternative is None:
+        alternative = fitted.alternative
+    tails = check_tails(level, alternative)
     if confidence_level is not None:
         doubt_level(level)
     return tails
@@ -175,7 +207,8 @@ def check_seed(random_state: Any) -> int:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**63))
     if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int.from_bytes((random_state or np.random).bytes(8))
+        source = np.random if random_state is None else random_state
+        return int.from_bytes(source.bytes(8))
     if isinstance(random_state, bool) or not isinstance(random_state, Integral):
         raise TypeError(
             "random_state must be None, an integer, or a NumPy Generator or "
@@ -187,7 +220,7 @@ def check_seed(random_state: Any) -> int:
 
 
 def check_workers(n_jobs: Any, verbose: Any, label: str) -> Workers:
-    """``label`` names the work in the lines of progress."""
+    """Check the arguments of parallel work, which progress lines call ``label``."""
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral | None):
         raise TypeError(f"n_jobs must be None or an integer; got {n_jobs!r}.")
     if n_jobs == 0:
@@ -196,12 +229,15 @@ def check_workers(n_jobs: Any, verbose: Any, label: str) -> Workers:
         raise TypeError(f"verbose must be a bool or an integer; got {verbose!r}.")
     if int(verbose) < 0:
         raise ValueError(f"verbose must not be negative; got {verbose}.")
-    return Workers(None if n_jobs is None else int(n_jobs), int(verbose), label)
+    if n_jobs is not None:
+        n_jobs = int(n_jobs)
+    return Workers(n_jobs=n_jobs, verbose=int(verbose), label=label)
 
 
 def check_support(support: Any) -> tuple[Any, Any]:
-    is_listed = isinstance(support, tuple | list | np.ndarray)
-    if not is_listed or np.array(support, dtype=object).shape != (2,):
+    """Check that the support is a pair. Its bounds are read once the unit is known."""
+    is_sequence = isinstance(support, tuple | list | np.ndarray)
+    if not is_sequence or np.array(support, dtype=object).shape != (2,):
         raise ValueError(
             f"support must be a pair (low, high), such as (0, np.inf); got {support!r}."
         )

@@ -1,5 +1,7 @@
 """What a method, an estimate or a comparison requires of its samples."""
 
+from collections.abc import Collection
+
 from skquantci._input.columns.column import Column
 from skquantci._input.columns.units import Unit
 from skquantci._input.facts import Facts
@@ -9,40 +11,49 @@ from skquantci._math.estimates import DEFAULT_ESTIMATE, PICKING_ESTIMATES
 
 def check_smoothable(column: Column, is_censored: bool) -> None:
     """Refuse the kinds of data that only a rank rule can take."""
-    contents = {
-        "ordered categories": column.unit.labels,
-        "the buckets of a Histogram": column.buckets is not None,
-        "censored rows": is_censored,
-    }
-    for content in (name for name, is_held in contents.items() if is_held):
-        raise TypeError(
-            f"{column.label} holds {content}, which cannot be smoothed. Use QuantileCI "
-            "or OrderStatisticQuantileCI."
-        )
-
-
-def check_estimate(method: str, found: Observations) -> None:
-    """Refuse an ``estimate_method`` that a sample does not define."""
-    only = (DEFAULT_ESTIMATE,)
-    causes = (
-        ("ordered categories", found.context.unit.labels, PICKING_ESTIMATES),
-        ("survey_weight", found.design and found.design.is_weighted, only),
-        ("a Histogram", found.histogram, only),
-        ("censoring among the observed values", found.events, only),
+    if column.unit.labels:
+        contents = "ordered categories"
+    elif column.buckets is not None:
+        contents = "the buckets of a Histogram"
+    elif is_censored:
+        contents = "censored rows"
+    else:
+        return
+    raise TypeError(
+        f"{column.label} holds {contents}, which cannot be smoothed. Use QuantileCI "
+        "or OrderStatisticQuantileCI."
     )
-    for cause, applies, options in causes:
-        if applies and method not in options:
+
+
+def check_estimate(method: str, observations: Observations) -> None:
+    """Refuse an ``estimate_method`` that a sample does not define."""
+
+    def require(options: Collection[str], cause: str) -> None:
+        if method not in options:
             raise ValueError(
                 f"estimate_method={method!r} is not defined with {cause}. Use "
                 f"{' or '.join(map(repr, options))}."
             )
 
+    if observations.context.unit.labels:
+        require(PICKING_ESTIMATES, "ordered categories")
+    if observations.design and observations.design.is_weighted:
+        require([DEFAULT_ESTIMATE], "survey_weight")
+    if observations.histogram:
+        require([DEFAULT_ESTIMATE], "a Histogram")
+    if observations.events:
+        require([DEFAULT_ESTIMATE], "censoring among the observed values")
+
 
 def check_enough(observations: Observations, least: int) -> None:
-    """Refuse a sample that is too small to solve. A table keeps such a row instead."""
-    label, n = observations.context.label, observations.context.n
+    """Refuse a sample of fewer than ``least`` values, or with one independent draw.
+
+    A table keeps a row for such a sample instead.
+    """
+    label = observations.context.label
+    n = observations.context.n
     if n < least:
-        cure = "Collect more data" + (", or use QuantileCI." if n else ".")
+        cure = "Collect more data, or use QuantileCI." if n else "Collect more data."
         raise ValueError(
             f"{label} is too short: it has {n} sample(s) that are not missing, and "
             f"the method needs {least} or more. {cure}"
@@ -61,7 +72,10 @@ def check_enough(observations: Observations, least: int) -> None:
 
 
 def common_unit(a: Column, b: Column, kind: str) -> Unit:
-    """Return the unit in which to hold both samples."""
+    """Return the unit in which to compare two samples by "difference" or "ratio".
+
+    It is the one with the narrower floats or the finer ticks.
+    """
     for column in (a, b):
         if column.unit.labels:
             raise TypeError(
@@ -78,8 +92,10 @@ def common_unit(a: Column, b: Column, kind: str) -> Unit:
             "Datetimes have no zero, and so no ratio. Use kind='difference', or "
             "subtract a start time to get durations."
         )
-    is_finer = b.unit.width < a.unit.width or a.unit.length_of(b.unit, b.label) < 1
-    return b.unit if is_finer else a.unit
+    if b.unit.width < a.unit.width:
+        return b.unit
+    b_has_finer_ticks = a.unit.length_of(b.unit, b.label) < 1
+    return b.unit if b_has_finer_ticks else a.unit
 
 
 def check_runs(facts: Facts, has_runs: bool) -> None:
@@ -100,7 +116,8 @@ def check_runs(facts: Facts, has_runs: bool) -> None:
 
 
 def check_pairable(samples: list[Observations]) -> None:
-    if any(each.events for each in samples):
+    """Refuse ``paired=True`` for samples that need Kaplan and Meier's estimate."""
+    if any(observations.events for observations in samples):
         raise ValueError(
             "paired=True has no sound method with censoring among the observed "
             "values. Censor every row beyond the innermost bound."

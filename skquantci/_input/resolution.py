@@ -34,7 +34,8 @@ def check_resolution(value: Any) -> Any:
     if value is None:
         return None
     if _is_duration(value):
-        is_valid = value >= 0 * value  # which NaT is not
+        zero = 0 * value
+        is_valid = value >= zero  # which is False for NaT
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
         is_valid = 0 <= float(value) < math.inf
     else:
@@ -54,7 +55,8 @@ def read_resolution(value: Any, column: Column) -> float | None:
     """Return the step in the unit of a column: for times, as a number of ticks."""
     if value is None:
         return None
-    unit, label = column.unit, column.label
+    unit = column.unit
+    label = column.label
     if column.buckets is not None:
         raise ValueError(
             f"resolution does not work with a Histogram, such as {label}, whose "
@@ -69,9 +71,10 @@ def read_resolution(value: Any, column: Column) -> float | None:
     if not value:
         return 0.0
     if _is_duration(value) != unit.is_time:
-        wanted = "a number"
         if unit.is_time:
             wanted = "a duration, such as np.timedelta64(1, 'ms')"
+        else:
+            wanted = "a number"
         raise TypeError(
             f"{label} holds {unit.noun}, so resolution must be {wanted}; got {value!r}."
         )
@@ -84,7 +87,7 @@ def finer_unit(unit: Unit, step: float | None) -> Unit:
     if not step or not unit.is_time or step >= _TICKS_IN_STEP:
         return unit
     if unit.tick in ("Y", "M") or tick_ratio(unit.tick, "ns") <= 1:
-        return unit
+        return unit  # months have no finer tick, and nanoseconds are the finest used
     for tick in ("ms", "us"):
         if step * tick_ratio(unit.tick, tick) >= _TICKS_IN_STEP:
             return replace(unit, tick=tick)
@@ -93,16 +96,16 @@ def finer_unit(unit: Unit, step: float | None) -> Unit:
     return replace(unit, tick="ns", flavour=flavour)
 
 
-def _check_range(least: Any, most: Any, step: float, column: Column) -> None:
-    """Refuse times that the finer ticks of their limits cannot count."""
+def _check_range(low: Any, high: Any, step: float, column: Column) -> None:
+    """Refuse times from ``low`` to ``high`` that overflow in their limits' ticks."""
     unit = finer_unit(column.unit, step)
     if unit.tick in ("Y", "M"):
         raise TypeError(
             f"resolution does not work with durations in months or years, which "
             f"{column.label} holds. Convert them to days, or to numbers."
         )
-    ticks = unit.length_of(column.unit, column.label)
-    if unit != column.unit and not unit.holds(least * ticks, most * ticks):
+    ratio = unit.length_of(column.unit, column.label)
+    if unit != column.unit and not unit.holds(low * ratio, high * ratio):
         raise ValueError(
             f"With this resolution, limits are counted in {unit.tick!r}, and some "
             f"{unit.noun} of {column.label} are then out of range. Convert them to "
@@ -115,21 +118,25 @@ def check_spacing(sample: Sample, step: float, column: Column) -> None:
     if not sample.n:
         return
     distinct = sample.values[run_starts(sample.values)]
-    distinct = distinct[abs(distinct) < math.inf]  # the others are censored
+    distinct = distinct[abs(distinct) < math.inf]  # an infinity is a censored row
     if not len(distinct):
         return
-    least, most = distinct.item(0), distinct.item(-1)
-    _check_range(least, most, step, column)
+    low, high = distinct.item(0), distinct.item(-1)
+    _check_range(low, high, step, column)
+
+    # A gap within noise of 0 is a tie, and one within noise of the step is a full step.
     gaps = np.diff(distinct).astype(float)
-    noise = NOISE_IN_STEPS * min(step, most - least)
-    error: Numbers = 0.0
+    noise = NOISE_IN_STEPS * min(step, high - low)
+    rounding_error: Numbers = 0.0
     if not column.is_whole:
         relative_error = float_error(1.0, column.unit.width)
-        error = relative_error * abs(distinct[1:].astype(float))
-    is_too_close = (noise + error < gaps) & (gaps < step - noise - error)
+        rounding_error = relative_error * abs(distinct[1:].astype(float))
+    is_no_tie = noise + rounding_error < gaps
+    is_too_close = is_no_tie & (gaps < step - noise - rounding_error)
     if is_too_close.any():
         index = int(is_too_close.argmax())
-        first, second = (column.unit.decode(distinct.item(index + i)) for i in (0, 1))
+        first = column.unit.decode(distinct.item(index))
+        second = column.unit.decode(distinct.item(index + 1))
         raise ValueError(
             f"{column.label} holds {first} and {second}, which lie closer together "
             "than resolution. Pass the finest step to which the values were rounded, "

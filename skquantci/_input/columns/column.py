@@ -16,43 +16,68 @@ from skquantci._math.curves import HIGH, LOW
 
 @dataclass(frozen=True)
 class Column:
-    """Numbers in ``unit``, which may be a view of the user's.
+    """The values of one column as numbers, or the edges and counts of a histogram.
 
-    A *wide* column has integers that a float would round. It marks its missing
-    rows in ``missing``; any other has NaN there. A histogram is a column of edges,
-    with the counts between them in ``buckets``. For a list, that is a sparse array
-    with a row for each. ``on_lower_edges`` is as in `_input.edges`, summed over a list.
+    A column is *wide* if it has integers that a float would round, such as nanosecond
+    timestamps. It keeps them as integers, and so cannot mark a missing row with NaN.
+
+    Attributes
+    ----------
+    values : array of shape (n_rows,)
+        The numbers, which may be a view of the user's array. A histogram has its
+        edges here.
+    unit : Unit
+        What the numbers stand for.
+    label : str
+        How messages refer to the column.
+    missing : array of shape (n_rows,) or None
+        Which rows of a wide column are missing. Any other column has None here, and
+        NaN in ``values``.
+    buckets : array of shape (n_buckets,) or (n_histograms, n_buckets), or None
+        A histogram's counts. For a list of histograms, the array is sparse.
+    on_lower_edges : array of shape (2, n_buckets) or None
+        The least and the most values that lie on each bucket's lower edge, summed over
+        a list of histograms. See `_input.histograms.edges`.
     """
 
     values: NDArray[Any]
     unit: Unit
-    label: str  # how messages refer to it
+    label: str
     missing: Booleans | None = None
     buckets: Any = None
     on_lower_edges: Any = None
 
     @classmethod
     def of_integers(cls, values: NDArray[Any], unit: Unit, label: str) -> Self:
-        """Hold integers, of NumPy or Python, that count ticks or are themselves."""
-        if values.dtype == object and (infinite := np.abs(values) == math.inf).any():
-            finite = cls.of_integers(values[~infinite], unit, label)
-            return finite.with_infinities(np.where(infinite, values, 0).astype(float))
-        least, most = int(values.min(initial=0)), int(values.max(initial=0))
-        is_wide = max(-least, most) > MAX_EXACT_INTEGER
-        if values.dtype == object and least >= -(2**63) and most < 2**63:
+        """Make a column of integers or of ticks, which is wide if it has to be.
+
+        An array of objects has Python's integers, and may have infinities among them.
+        """
+        if values.dtype == object:
+            is_infinite = np.abs(values) == math.inf
+            if is_infinite.any():
+                finite = cls.of_integers(values[~is_infinite], unit, label)
+                infinities = np.where(is_infinite, values, 0).astype(float)
+                return finite.with_infinities(infinities)
+
+        low, high = int(values.min(initial=0)), int(values.max(initial=0))
+        is_wide = max(-low, high) > MAX_EXACT_INTEGER
+        fits_int64 = low >= -(2**63) and high < 2**63
+        if values.dtype == object and fits_int64:
             values = values.astype(np.int64)
         if not unit.is_time:
             unit = replace(unit, kind="integer" if is_wide else "number")
-        return cls(
-            values, unit, label, np.zeros(len(values), bool) if is_wide else None
-        )
+        missing = np.zeros(len(values), bool) if is_wide else None
+        return cls(values=values, unit=unit, label=label, missing=missing)
 
     @property
     def is_wide(self) -> bool:
+        """Whether the column has integers that a float would round."""
         return self.missing is not None
 
     @property
     def is_whole(self) -> bool:
+        """Whether the values are stored as integers."""
         return self.is_wide or self.values.dtype.kind in "iu"
 
     @property
@@ -61,10 +86,11 @@ class Column:
         return self.buckets if self.buckets.ndim == 1 else self.buckets.sum(axis=0)
 
     def find_missing(self) -> Booleans:
+        """Tell which rows are missing."""
         return np.isnan(self.values) if self.missing is None else self.missing
 
     def with_gaps(self, missing: Booleans) -> Self:
-        """Spread the values over the rows that are not ``missing``."""
+        """Insert missing rows. The values fill the rows where ``missing`` is False."""
         if not missing.any():
             return self
         if self.is_wide:
@@ -74,15 +100,15 @@ class Column:
         values[~missing] = self.values
         return replace(self, values=values, missing=missing if self.is_wide else None)
 
-    def with_infinities(self, rows: Floats) -> Self:
-        """Spread the values over the rows that are 0. The others are infinite."""
-        values = rows.astype(object if self.is_wide else float)
-        values[rows == 0] = self.values
-        missing = np.zeros(len(rows), bool) if self.is_wide else None
+    def with_infinities(self, infinities: Floats) -> Self:
+        """Insert infinite rows. The values fill the rows where ``infinities`` is 0."""
+        values = infinities.astype(object if self.is_wide else float)
+        values[infinities == 0] = self.values
+        missing = np.zeros(len(infinities), bool) if self.is_wide else None
         return replace(self, values=values, missing=missing)
 
     def take(self, rows: Any, label: str) -> Self:
-        """Return some rows, as they would be read on their own."""
+        """Return some rows as they would be read on their own: wide only if needed."""
         values = self.values[rows]
         if self.missing is None:
             return type(self)(values, self.unit, label)
@@ -95,21 +121,34 @@ class Column:
         return replace(self, values=np.empty(0), missing=missing)
 
     def in_finer(self, unit: Unit) -> Self:
-        """Count times in ticks that divide their own, or snap to narrower floats."""
-        if unit.width < self.unit.width and not self.is_wide:
+        """Convert the column to a unit that it shares with another.
+
+        Times are counted in the unit's ticks, which must divide their own. If the unit
+        has narrower floats, decimals are matched to those by `Unit.snap`.
+        """
+        if self._needs_snapping(unit):
             return replace(self, values=unit.snap(self.values.astype(float)))
-        if (ratio := int(unit.length_of(self.unit, self.label))) == 1:
+        ratio = int(unit.length_of(self.unit, self.label))
+        if ratio == 1:
             return self
+
         missing = self.find_missing()
         ticks = self.values[~missing]
         if np.isinf(ticks.astype(float)).any():
             ticks = np.array(
-                [t if math.isinf(t) else int(t) * ratio for t in ticks], object
+                [tick if math.isinf(tick) else int(tick) * ratio for tick in ticks],
+                dtype=object,
             )
+        elif self.is_wide:
+            ticks = multiply_exactly(ticks, ratio)
         else:
-            ticks = multiply(ticks if self.is_wide else ticks.astype(np.int64), ratio)
+            ticks = multiply_exactly(ticks.astype(np.int64), ratio)
         finer = self.of_integers(ticks, unit, self.label).with_gaps(missing)
         return replace(finer, buckets=self.buckets, on_lower_edges=self.on_lower_edges)
+
+    def _needs_snapping(self, unit: Unit) -> bool:
+        """Tell if ``unit`` has narrower floats than the column, such as float32."""
+        return unit.width < self.unit.width and not self.is_wide
 
     def to_list(self) -> list[Number]:
         """Return Python's numbers, with NaN where missing."""
@@ -127,35 +166,48 @@ class Column:
     def sides_of(self, ends: Sequence[Number], unit: Unit) -> NDArray[np.int8]:
         """Return -1, 0 or 1 for values below, between or above two ends in ``unit``."""
         ratio = unit.length_of(self.unit, self.label)
-        low, high = (Fraction(e) / ratio if math.isfinite(e) else e for e in ends)
-        sides = self._beyond(high, HIGH).view(np.int8) - self._beyond(low, LOW)
-        if unit.width < self.unit.width and not self.is_wide:
-            # Snapping can carry only the decimals nearest to the ends across them.
+        low, high = (
+            Fraction(end) / ratio if math.isfinite(end) else end for end in ends
+        )
+        sides = self._is_beyond(high, HIGH).view(np.int8) - self._is_beyond(low, LOW)
+        if self._needs_snapping(unit):
+            # Snapping all values would be slow. It can change the side only of the
+            # decimal that each end stands for, so those rows are corrected here.
             with np.errstate(over="ignore"):
-                for narrow in np.array(ends).astype(f"f{unit.width}"):
-                    side = (float(narrow) > high) - (float(narrow) < low)
-                    np.copyto(sides, side, where=self.values == np.float64(str(narrow)))
+                for narrow_end in np.array(ends).astype(f"f{unit.width}"):
+                    decimal = np.float64(str(narrow_end))
+                    snapped = float(narrow_end)
+                    side = (snapped > high) - (snapped < low)
+                    np.copyto(sides, side, where=self.values == decimal)
         return sides
 
-    def _beyond(self, bound: Number, side: int) -> Booleans:
-        """Tell, exactly, which values lie beyond a bound. Missing ones are moot."""
-        strictly = np.greater if side == HIGH else np.less
+    def _is_beyond(self, bound: Number, side: int) -> Booleans:
+        """Tell which values lie strictly beyond a bound, with no rounding error.
+
+        The bound is rounded inward to a number of the values' type, which changes no
+        comparison. The answer for a missing row means nothing.
+        """
+        compare = np.greater if side == HIGH else np.less
         if self.is_wide and math.isfinite(bound):
-            return strictly(self.values, side * math.floor(side * bound), dtype=bool)
-        nearest = np.float64(bound)
-        if side * nearest.item() > side * bound:
-            nearest = np.nextafter(nearest, -side * np.inf)
-        return strictly(self.values, nearest, dtype=bool)
+            integer_bound = side * math.floor(side * bound)
+            return compare(self.values, integer_bound, dtype=bool)
+        float_bound = np.float64(bound)
+        if side * float_bound.item() > side * bound:
+            float_bound = np.nextafter(float_bound, -side * np.inf)
+        return compare(self.values, float_bound, dtype=bool)
 
 
-def multiply(ticks: NDArray[Any], factor: int) -> NDArray[Any]:
-    """Multiply integers, as Python's own if NumPy's would wrap around."""
-    size = max(-int(ticks.min(initial=0)), int(ticks.max(initial=1)))
-    return (ticks if size * factor < 2**63 else ticks.astype(object)) * factor
+def multiply_exactly(ticks: NDArray[Any], factor: int) -> NDArray[Any]:
+    """Multiply integers, as Python's own if NumPy's would overflow."""
+    largest = max(-int(ticks.min(initial=0)), int(ticks.max(initial=1)))
+    if largest * factor >= 2**63:
+        ticks = ticks.astype(object)
+    return ticks * factor
 
 
-def not_numbers(label: str, found: str) -> ValueError:
+def not_numbers(label: str, contents: str) -> ValueError:
+    """Return the error for a column whose ``contents`` have no order."""
     return ValueError(
-        f"{label} holds {found}, but a quantile needs numbers, durations, datetimes "
+        f"{label} holds {contents}, but a quantile needs numbers, durations, datetimes "
         "or ordered categories. Convert it, or leave it out."
     )

@@ -6,7 +6,7 @@ This module knows the containers, and `values` knows the types of what they hold
 import math
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, repeat
 from typing import Any
@@ -31,6 +31,7 @@ def as_objects(values: Any, shape: tuple[int, ...]) -> NDArray[np.object_]:
 
 
 def _to_array(X: Any, name: str) -> NDArray[Any]:
+    """Convert to an array, of objects if any other type would change the values."""
     if issparse(X):
         raise TypeError(
             f"{name} is sparse, but dense data is required: the zeros are part of "
@@ -45,16 +46,23 @@ def _to_array(X: Any, name: str) -> NDArray[Any]:
             f"{name} has rows of different lengths. Fit samples of different sizes "
             "one by one, or use quantile_table."
         ) from None
-    # To give a list one type, NumPy rounds its integers, wraps its times around,
-    # and writes its numbers as text.
-    is_large = array.dtype.kind == "f" and not hasattr(X, "dtype")
-    is_large = is_large and (np.abs(array, dtype=float) >= MAX_EXACT_INTEGER).any()
-    if is_large or (array.dtype.kind in "mMU" and not hasattr(X, "dtype")):
+    if not hasattr(X, "dtype") and _may_have_changed_values(array):
         return as_objects(X, array.shape)
     return array
 
 
-def _check_shape(shape: tuple[int, ...], name: str) -> None:
+def _may_have_changed_values(array: NDArray[Any]) -> bool:
+    """Tell if NumPy may have changed a list's values in making this array of it.
+
+    To give a list one type, NumPy rounds its large integers, lets its times overflow,
+    and writes its numbers as text.
+    """
+    if array.dtype.kind == "f":
+        return bool((np.abs(array, dtype=float) >= MAX_EXACT_INTEGER).any())
+    return array.dtype.kind in "mMU"
+
+
+def _check_not_empty(shape: tuple[int, ...], name: str) -> None:
     if not shape[0]:
         raise ValueError(f"{name} is empty: it has 0 samples. Pass at least one value.")
     if 0 in shape:
@@ -66,32 +74,41 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
 
 def unwrap(X: Any) -> Any:
     """Return the frame or series that narwhals has wrapped, and all else as it is."""
-    return (
-        X.to_native() if isinstance(X, nw.DataFrame | nw.LazyFrame | nw.Series) else X
-    )
+    if isinstance(X, nw.DataFrame | nw.LazyFrame | nw.Series):
+        return X.to_native()
+    return X
 
 
 def column_names(frame: Any) -> list[Any]:
-    """Return the names of a pandas or Arrow frame, which alone may repeat."""
+    """Return the column names of a pandas or Arrow frame, and [] for anything else.
+
+    Only those two libraries let names repeat, which narwhals refuses.
+    """
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         return list(frame.columns)
     return list(getattr(frame, "column_names", ()))
+
+
+def _array_as_series(X: Any) -> Any:
+    """Turn the arrays of pandas and Arrow into series, which narwhals can wrap."""
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(X, pandas.Index | pandas.api.extensions.ExtensionArray):
+        return pandas.Series(X)
+    arrow = sys.modules.get("pyarrow")
+    if arrow and isinstance(X, arrow.Array):
+        return arrow.chunked_array([X])
+    return X
 
 
 def wrap_frame(X: Any, name: str) -> Any:
     """Return a frame or a series in narwhals' form, and anything else as it is."""
     if isinstance(X, np.ndarray | list):
         return X
-    X = unwrap(X)
-    pandas, arrow = map(sys.modules.get, ("pandas", "pyarrow"))
-    if pandas and isinstance(X, pandas.Index | pandas.api.extensions.ExtensionArray):
-        X = pandas.Series(X)
-    elif arrow and isinstance(X, arrow.Array):
-        X = arrow.chunked_array([X])
-    for label, count in Counter(column_names(X)).items():
+    X = _array_as_series(unwrap(X))
+    for column_name, count in Counter(column_names(X)).items():
         if count > 1:
             raise ValueError(
-                f"{name} has {count} columns named {label!r}. Rename or drop the "
+                f"{name} has {count} columns named {column_name!r}. Rename or drop the "
                 "others."
             )
     frame = nw.from_native(X, allow_series=True, pass_through=True)
@@ -104,22 +121,23 @@ def wrap_frame(X: Any, name: str) -> Any:
 
 
 class Bucketed:
-    """The base of `Histogram`, for the readers to know it by."""
+    """The base class of `Histogram`, which this layer cannot import."""
 
     counts: Integers
     edges: NDArray[Any]
     # Whether its empty buckets only fill gaps, and so may be split when it is merged.
+    # That is so for an exponential histogram.
     _is_sparse = False
-    # What `_input.edges.on_lower_edges` returns, unless that is the default.
+    # What `_input.histograms.edges.on_lower_edges` returns, or None for its default.
     _on_lower_edges: Integers | None = None
 
 
 def is_bucketed(X: Any) -> bool:
     """Tell if X is a histogram, or a list, array or series that starts with one."""
     dtype = getattr(X, "dtype", None)
-    is_objects = isinstance(dtype, np.dtype) and dtype.kind == "O" and X.ndim == 1
-    if is_objects or isinstance(X, list | tuple):
-        X = next(iter(X), None)
+    holds_objects = isinstance(dtype, np.dtype) and dtype.kind == "O" and X.ndim == 1
+    if holds_objects or isinstance(X, list | tuple):
+        return isinstance(next(iter(X), None), Bucketed)
     return isinstance(X, Bucketed)
 
 
@@ -128,9 +146,16 @@ def read_columns(
 ) -> tuple[list[Column], list[Any], Any]:
     """Read one sample, or a 2-D array or frame whose columns are samples.
 
-    Returns the columns, their names or else positions, and the array or the narwhals
-    object that they came from. ``like`` has the units of earlier data, whose labels
-    these may use.
+    ``like`` has the units of the columns that were fitted. Where one of those had
+    ordered categories, the new column is read as the same categories.
+
+    Returns
+    -------
+    columns : list of Column
+    names : list
+        The columns' names or, if they have none, their positions.
+    source : array, narwhals series or narwhals frame
+        What the columns were read from.
     """
     if is_bucketed(X):
         raise TypeError(
@@ -138,31 +163,62 @@ def read_columns(
             "here. QuantileCI.fit, compare_quantiles and IntervalDisplay take one."
         )
     units = chain(like, repeat(NUMBER))
-    frame = wrap_frame(X, name)
-    if isinstance(frame, nw.Series):
-        _check_shape(frame.shape, name)
-        named = isinstance(frame.name, str) and frame.name
-        column = read_column(frame, f"column {named!r}" if named else name, next(units))
-        return [column], [named or 0], frame
-    if isinstance(frame, nw.DataFrame):
-        _check_shape(frame.shape, name)
-        labels = [f"column {each!r}" for each in frame.columns]
-        columns = [*map(read_column, frame.iter_columns(), labels, units)]
-        return columns, frame.columns, frame
+    source = wrap_frame(X, name)
+    if isinstance(source, nw.Series):
+        columns, names = _read_series(source, name, next(units))
+    elif isinstance(source, nw.DataFrame):
+        _check_not_empty(source.shape, name)
+        names = source.columns
+        columns = _read_each(source.iter_columns(), names, units)
+    else:
+        source = _to_array(X, name)
+        _check_dimensions(source, name, type(X))
+        _check_not_empty(source.shape, name)
+        columns, names = _read_array_columns(source, name, units)
+    return columns, names, source
 
-    array = _to_array(X, name)
-    if array.ndim not in (1, 2):
-        found = f"{array.ndim} dimensions" if array.ndim else f"one {type(X).__name__}"
-        raise ValueError(
-            f"{name} must be a 1-D sample, or 2-D with one sample per column; got "
-            f"{found}. Pass a list, an array, a series or a data frame."
-        )
-    _check_shape(array.shape, name)
+
+def _read_series(
+    series: nw.Series[Any], name: str, like: Unit
+) -> tuple[list[Column], list[Any]]:
+    """Return a series' one column, and its name or else the position 0."""
+    _check_not_empty(series.shape, name)
+    if isinstance(series.name, str) and series.name:
+        return [read_column(series, f"column {series.name!r}", like)], [series.name]
+    return [read_column(series, name, like)], [0]
+
+
+def _read_array_columns(
+    array: NDArray[Any], name: str, units: Iterator[Unit]
+) -> tuple[list[Column], list[Any]]:
+    """Return the columns of a 1-D or 2-D array, and their positions."""
     if array.ndim == 1:
-        return [read_column(array, name, next(units))], [0], array
-    names = list(range(array.shape[1]))
-    columns = [*map(read_column, array.T, (f"column {i}" for i in names), units)]
-    return columns, names, array
+        return [read_column(array, name, next(units))], [0]
+    positions = list(range(array.shape[1]))
+    return _read_each(array.T, positions, units), positions
+
+
+def _read_each(
+    raw_columns: Iterable[Any], names: list[Any], units: Iterator[Unit]
+) -> list[Column]:
+    """Read the columns of a frame or a 2-D array, which messages call by name."""
+    return [
+        read_column(raw, f"column {name!r}", like)
+        for raw, name, like in zip(raw_columns, names, units, strict=False)
+    ]
+
+
+def _check_dimensions(array: NDArray[Any], name: str, original_type: type) -> None:
+    if array.ndim in (1, 2):
+        return
+    if array.ndim == 0:
+        description = f"one {original_type.__name__}"
+    else:
+        description = f"{array.ndim} dimensions"
+    raise ValueError(
+        f"{name} must be a 1-D sample, or 2-D with one sample per column; got "
+        f"{description}. Pass a list, an array, a series or a data frame."
+    )
 
 
 def read_flat(X: Any, name: str) -> Column:
@@ -178,24 +234,34 @@ def read_flat(X: Any, name: str) -> Column:
 def read_value(value: Any, unit: Unit, name: str) -> Number:
     """Read one value, such as a bound or a hypothesis, as a number in ``unit``."""
     if isinstance(value, float | np.floating) and math.isinf(value):
-        return unit.labels.index(value) if value in unit.labels else float(value)
+        is_category = value in unit.labels
+        return unit.labels.index(value) if is_category else float(value)
     if unit.kind == "timedelta" and isinstance(value, int | float) and value == 0:
         return 0  # zero is a duration in any unit
-    column = read_column(as_objects(value, ()).reshape(1), name, unit)
+    one_row = as_objects([value], (1,))
+    column = read_column(one_row, name, unit)
     (number,) = column.to_list()
     return number if math.isnan(number) else unit.adopt(number, column.unit, name)
 
 
 def read_values(values: Any, name: str) -> NDArray[np.object_]:
-    """Return one value, or an array-like of them, for `read_value` to take each."""
-    series = wrap_frame(values, name)
-    if isinstance(series, nw.Series):
-        if not series.dtype.is_temporal():
-            return as_objects(series.to_list(), series.shape)
-        column = read_column(series, name)  # polars' own list loses nanoseconds
-        return as_objects(map(column.unit.decode, column.to_list()), series.shape)
-    if isinstance(series, nw.DataFrame):
-        return np.column_stack([read_values(s, name) for s in series.iter_columns()])
+    """Return one value or an array-like of them as an array of objects, of any shape.
+
+    Each object keeps its type, and can be passed to `read_value`.
+    """
+    source = wrap_frame(values, name)
+    if isinstance(source, nw.Series):
+        return _series_as_objects(source, name)
+    if isinstance(source, nw.DataFrame):
+        columns = [read_values(series, name) for series in source.iter_columns()]
+        return np.column_stack(columns)
     if isinstance(values, np.ndarray):
         return as_objects(values if values.ndim else values[()], values.shape)
     return as_objects(values, np.array(values, dtype=object).shape)
+
+
+def _series_as_objects(series: nw.Series[Any], name: str) -> NDArray[np.object_]:
+    if not series.dtype.is_temporal():
+        return as_objects(series.to_list(), series.shape)
+    column = read_column(series, name)  # polars' own list loses nanoseconds
+    return as_objects(map(column.unit.decode, column.to_list()), series.shape)

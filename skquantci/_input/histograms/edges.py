@@ -2,7 +2,8 @@
 
 A quantile's limits do not depend on that, but the share at or below an edge does. Most
 buckets include their upper edge alone. So the one fact to keep is how many values of
-each bucket lie on its *lower* edge, as two rows of counts: the least and the most.
+each bucket lie on its *lower* edge. It is known only within *bounds*, an array of shape
+(2, n_buckets) with the least and the most values that can lie there.
 """
 
 import sys
@@ -15,7 +16,7 @@ from skquantci._math.arrays import Booleans, Integers
 
 
 def edge_key(edge: Number) -> Number:
-    """Return what two edges share if they differ only by a float's rounding.
+    """Return a key that is equal for edges that differ only by rounding error.
 
     3 * 0.1 is 0.30000000000000004, and means 0.3.
     """
@@ -23,25 +24,37 @@ def edge_key(edge: Number) -> Number:
 
 
 def closed_on_the_left(counts: Integers, is_closed: Booleans | bool) -> Integers:
-    """Return the bounds for buckets that may have any of their values on that edge."""
-    return np.array([0 * counts, is_closed * counts])
+    """Return the bounds, given which buckets include their lower edge.
+
+    Such a bucket may have none of its values on that edge, or all of them.
+    """
+    return np.array([np.zeros_like(counts), np.where(is_closed, counts, 0)])
 
 
 def on_lower_edges(histogram: Bucketed) -> Integers:
     """Return the least and the most values that lie on each bucket's lower edge."""
     if histogram._on_lower_edges is not None:
         return histogram._on_lower_edges
-    counts, edges = histogram.counts, histogram.edges
-    if not histogram._is_sparse:  # nothing else could have counted the lowest value
-        return closed_on_the_left(counts, np.arange(len(counts)) == 0)
+    counts = histogram.counts
+    if not histogram._is_sparse:
+        # The first bucket includes its lower edge, since no other could count it.
+        is_first = np.arange(len(counts)) == 0
+        return closed_on_the_left(counts, is_closed=is_first)
+
     # An exponential histogram's buckets include the edge that is further from zero.
-    bounds = closed_on_the_left(counts, edges[:-1] < 0)
-    holds_zeros = (edges[:-1] == 0) & (edges[1:] <= sys.float_info.min)
-    bounds[:, holds_zeros] = counts[holds_zeros]
+    lower_edges, upper_edges = histogram.edges[:-1], histogram.edges[1:]
+    bounds = closed_on_the_left(counts, is_closed=lower_edges < 0)
+    holds_only_zeros = (lower_edges == 0) & (upper_edges <= sys.float_info.min)
+    bounds[:, holds_only_zeros] = counts[holds_only_zeros]
     return bounds
 
 
 def on_edges_between(later: Integers, earlier: Integers, counts: Integers) -> Integers:
-    """Return those bounds for the ``counts`` that came between two readings."""
-    least, most = later - earlier[::-1]
-    return np.array([least, most]).clip(0, counts)
+    """Return the bounds for the ``counts`` that came between two readings.
+
+    ``later`` and ``earlier`` are the bounds of those readings.
+    """
+    least_later, most_later = later
+    least_earlier, most_earlier = earlier
+    bounds = np.array([least_later - most_earlier, most_later - least_earlier])
+    return bounds.clip(0, counts)

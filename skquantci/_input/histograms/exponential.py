@@ -1,4 +1,9 @@
-"""The exponential buckets of OpenTelemetry's data model, as counts and edges."""
+"""The exponential buckets of OpenTelemetry's data model, as counts and edges.
+
+With ``base = 2 ** (2 ** -scale)``, bucket i holds the magnitudes above ``base ** i``,
+up to ``base ** (i + 1)``. Positive and negative values have buckets of their own, and a
+zero bucket between them holds the magnitudes up to a threshold.
+"""
 
 import math
 import sys
@@ -15,30 +20,37 @@ from skquantci._math.arrays import Floats, Integers
 _SCALES = range(-10, 21)
 
 
+def _read_number(name: str, value: Any) -> float:
+    return check_number(name, from_text(value, name))
+
+
 def _read_integer(name: str, value: Any) -> int:
-    if (number := check_number(name, from_text(value, name))) % 1:
+    number = _read_number(name, value)
+    if number % 1 != 0:
         raise ValueError(f"{name} must be a whole number; got {value}.")
     return int(number)
 
 
-def _indices(prefix: str, offset: int, counts: Any) -> Floats:
+def _bucket_indices(prefix: str, offset: int, counts: Any) -> Floats:
     """Return the index of each count's bucket, by its key if it has one.
 
     The keys start at the offset, or one higher as in Prometheus. An index that merely
     numbers the counts from 0 says no more than their order does.
     """
-    places = np.arange(len(counts), dtype=float)
-    if not (labels := numeric_labels(counts)):
-        return offset + places
-    keys, first = np.array(labels, float), min(labels)
-    if (keys == places).all():
-        return offset + places
+    positions = np.arange(len(counts), dtype=float)
+    labels = numeric_labels(counts)
+    if not labels:
+        return offset + positions
+    keys = np.array(labels, float)
+    if (keys == positions).all():
+        return offset + positions
     if (keys % 1).any() or len(set(labels)) < len(labels):
         raise ValueError(
             f"The index or the keys of {prefix}counts must be the buckets' indices, "
             "which are whole numbers and differ. Add up the counts that share a bucket "
             "or, to go by the order of the counts alone, pass them as a list."
         )
+    first = min(labels)
     if first - offset not in (0, 1):
         raise ValueError(
             f"The index or the keys of {prefix}counts start at bucket {first:.0f}, but "
@@ -49,32 +61,68 @@ def _indices(prefix: str, offset: int, counts: Any) -> Floats:
     return offset + keys - first
 
 
-def _one_side(
+def _read_one_sign(
     scale: int, prefix: str, offset: Any, counts: Any
 ) -> tuple[Integers, Floats, Floats]:
-    """Return the counts of one sign, and the least and greatest size of their buckets.
+    """Read the buckets of one sign, whose arguments' names start with ``prefix``.
 
-    Buckets that end beyond any value that we hold become one, which is open.
+    Returns each bucket's count, and the magnitudes of its inner and its outer edge.
+    The buckets that end beyond `MAX_MAGNITUDE` get the edges of one open bucket.
     """
     offset = _read_integer(f"{prefix}offset", offset)
-    if hasattr(counts, "__len__") and not len(counts):
+    is_iterator = not hasattr(counts, "__len__")
+    if not is_iterator and len(counts) == 0:
         return np.empty(0, np.int64), np.empty(0), np.empty(0)
-    found = read_counts(counts)
-    indices = _indices(prefix, offset, counts if hasattr(counts, "__len__") else found)
-    if indices.max() > math.ceil(sys.float_info.max_exp * 2.0**scale):
+    count_values = read_counts(counts)
+    # An iterator is used up by now, and had no keys.
+    indices = _bucket_indices(prefix, offset, count_values if is_iterator else counts)
+    index_of_infinity = math.ceil(sys.float_info.max_exp * 2.0**scale)
+    if indices.max() > index_of_infinity:
         raise ValueError(
             f"At scale={scale}, bucket {indices.max():.0f} lies beyond that of "
             "infinity. Check that the scale and the offset belong together."
         )
+
     # The exponent is exact, so that two scales agree on the edges that they share.
     with np.errstate(over="ignore"):
         inner, outer = np.exp2(np.array([indices, indices + 1]) * 2.0**-scale)
-    if (is_open := outer > MAX_MAGNITUDE).any():
-        inner[is_open], outer[is_open] = (
-            inner[is_open].min(initial=MAX_MAGNITUDE),
-            np.inf,
+    is_open = outer > MAX_MAGNITUDE
+    inner[is_open] = inner[is_open].min(initial=MAX_MAGNITUDE)
+    outer[is_open] = np.inf
+    return count_values, inner, outer
+
+
+def _read_scale(value: Any) -> int:
+    scale = _read_integer("scale", value)
+    if scale not in _SCALES:
+        raise ValueError(
+            f"scale must lie between {_SCALES[0]} and {_SCALES[-1]}; got {scale}. For "
+            "buckets with edges of their own, use Histogram(counts, edges)."
         )
-    return found, inner, outer
+    return scale
+
+
+def _read_zero_bucket(zero_count: Any, zero_threshold: Any) -> tuple[int, float]:
+    """Return the count and the threshold of the zero bucket."""
+    count = _read_integer("zero_count", zero_count)
+    threshold = _read_number("zero_threshold", zero_threshold)
+    if count < 0 or threshold < 0:
+        raise ValueError(
+            "zero_count and zero_threshold must not be negative; got "
+            f"{zero_count} and {zero_threshold}."
+        )
+    return count, threshold
+
+
+def _fill_gaps(counts: Integers, ends: Floats) -> tuple[Integers, list[float]]:
+    """Return ascending counts and edges, with an empty bucket for each gap.
+
+    ``ends`` has shape (n_buckets, 2), with the lower and upper edge for each count.
+    """
+    edges = np.unique(ends)
+    bucket_counts = np.zeros(len(edges) - 1, np.int64)
+    np.add.at(bucket_counts, edges.searchsorted(ends[:, 0]), counts)
+    return bucket_counts, edges.tolist()
 
 
 def exponential_buckets(
@@ -84,36 +132,30 @@ def exponential_buckets(
     zero_count: Any,
     zero_threshold: Any,
 ) -> tuple[Integers, list[float]]:
-    """Return ascending counts and edges. Each side is its offset and its counts."""
-    if (scale := _read_integer("scale", scale)) not in _SCALES:
-        raise ValueError(
-            f"scale must lie between {_SCALES[0]} and {_SCALES[-1]}; got {scale}. For "
-            "buckets with edges of their own, use Histogram(counts, edges)."
-        )
-    n_zero = _read_integer("zero_count", zero_count)
-    threshold = check_number(
-        "zero_threshold", from_text(zero_threshold, "zero_threshold")
-    )
-    if min(n_zero, threshold) < 0:
-        raise ValueError(
-            "zero_count and zero_threshold must not be negative; got "
-            f"{zero_count} and {zero_threshold}."
-        )
-    least, counts, ends = max(threshold, sys.float_info.min), [], []
-    for sign, prefix, side in ((-1, "negative_", negative), (1, "", positive)):
-        found, inner, outer = _one_side(scale, prefix, *side)
-        is_zero = outer <= least
-        n_zero += int(found[is_zero].sum())
-        counts.append(found[~is_zero])
-        ends.append(np.sort(sign * np.c_[inner.clip(least), outer][~is_zero]))
-    check_total(n_zero + sum(int(each.sum()) for each in counts), "counts")
-    if n_zero or not any(map(len, counts)):
-        counts.append(np.array([n_zero]))
-        ends.append(np.array([[0.0 - threshold, least]]))
+    """Return ascending counts and edges.
 
-    # Whatever lies between the buckets that were given is an empty one.
-    buckets = np.vstack(ends)
-    edges = np.unique(buckets)
-    placed = np.zeros(len(edges) - 1, np.int64)
-    np.add.at(placed, edges.searchsorted(buckets[:, 0]), np.concatenate(counts))
-    return placed, edges.tolist()
+    ``negative`` and ``positive`` are each a pair ``(offset, counts)``.
+    """
+    scale = _read_scale(scale)
+    n_zeros, threshold = _read_zero_bucket(zero_count, zero_threshold)
+    # The zero bucket needs some width, even if its threshold is 0.
+    zero_edge = max(threshold, sys.float_info.min)
+
+    counts = []
+    ends = []
+    for sign, prefix, arguments in ((-1, "negative_", negative), (1, "", positive)):
+        sign_counts, inner, outer = _read_one_sign(scale, prefix, *arguments)
+        # The zero bucket takes over the buckets, or the parts of them, that it covers.
+        is_covered = outer <= zero_edge
+        n_zeros += int(sign_counts[is_covered].sum())
+        magnitudes = np.column_stack([inner.clip(zero_edge), outer])[~is_covered]
+        counts.append(sign_counts[~is_covered])
+        ends.append(np.sort(sign * magnitudes))
+
+    n_nonzero = sum(int(sign_counts.sum()) for sign_counts in counts)
+    check_total(n_zeros + n_nonzero, "counts")
+    has_other_buckets = any(map(len, counts))
+    if n_zeros or not has_other_buckets:
+        counts.append(np.array([n_zeros]))
+        ends.append(np.array([[0.0 - threshold, zero_edge]]))  # 0.0, and never -0.0
+    return _fill_gaps(np.concatenate(counts), np.vstack(ends))

@@ -10,6 +10,7 @@ _KEY = b"skquantci"
 
 
 def with_attributes(frame: Any, attributes: dict[str, Any]) -> Any:
+    """Return the frame with the attributes attached, if its library can hold them."""
     if hasattr(frame, "attrs"):
         frame.attrs.update(attributes)
     elif hasattr(frame, "replace_schema_metadata"):
@@ -18,6 +19,8 @@ def with_attributes(frame: Any, attributes: dict[str, Any]) -> Any:
 
 
 def attributes_of(frame: Any) -> dict[str, Any]:
+    """Return the attributes that a frame carries, which may be none."""
     if hasattr(frame, "replace_schema_metadata"):
-        return dict(json.loads((frame.schema.metadata or {}).get(_KEY, "{}")))
+        metadata = frame.schema.metadata or {}
+        return dict(json.loads(metadata.get(_KEY, "{}")))
     return dict(getattr(frame, "attrs", {}))
