@@ -26,9 +26,8 @@ def test_other_routes_to_a_quantile():
     table = quantile_table(pd.DataFrame({"x": X}), "x", np.arange(0.1, 0.35, 0.1))
     assert table["quantile"].tolist() == [0.1, 0.2, 0.3]
     with pytest.warns(UserWarning, match="not the chance of a miss"):
-        assert (
-            min_sample_size(1 - 0.9, confidence_level=0.1, alternative="greater") == 1
-        )
+        size = min_sample_size(1 - 0.9, confidence_level=0.1, alternative="greater")
+    assert size == 1
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -27,8 +27,13 @@ from tests.cases import every_class, make, quietly
 
 pytestmark = quietly
 US = timedelta(microseconds=1)
-TOKYO, WEST = ZoneInfo("Asia/Tokyo"), timezone(timedelta(hours=-8))
-INT64, UINT64, TICKS = (-(2**63), 2**63 - 1), (0, 2**64 - 1), (1 - 2**63, 2**63 - 1)
+TOKYO = ZoneInfo("Asia/Tokyo")
+WEST = timezone(timedelta(hours=-8))
+
+# The least and the greatest integer that each kind of type can hold.
+INT64 = (-(2**63), 2**63 - 1)
+UINT64 = (0, 2**64 - 1)
+TICKS = (1 - 2**63, 2**63 - 1)  # the integer below stands for NaT
 MICROSECONDS = (0, (datetime.max - datetime.min) // US)
 DURATIONS = (timedelta.min // US, timedelta.max // US)
 DAYS = (1, date.max.toordinal())
@@ -50,7 +55,8 @@ def as_polars(dtype):
     return lambda values: pl.Series(values, dtype=dtype)
 
 
-# For each type: its range, the value of an integer in it, and a container.
+# For each type: its range of integers, a function that turns such an integer k into a
+# value, and one that puts a list v of those values into a container.
 TYPES = {
     "python int": ((-(10**40), 10**40), int, list),
     "python int64": (INT64, int, tuple),
@@ -105,62 +111,79 @@ TYPES = {
 @st.composite
 def integers(draw, extent):
     """Draw tight bunches, at a range's ends and anywhere in it."""
-    least, most = extent
-    centres = st.sampled_from([least, most, 0, 2**53]) | st.integers(least, most)
-    bunch = st.tuples(centres, st.lists(st.integers(-9, 9), min_size=6, max_size=20))
-    bunches = draw(st.lists(bunch, min_size=1, max_size=3))
-    return [min(max(c + k, least), most) for c, steps in bunches for k in steps]
+    low, high = extent
+    centres = st.sampled_from([low, high, 0, 2**53]) | st.integers(low, high)
+    offsets = st.lists(st.integers(-9, 9), min_size=6, max_size=20)
+    bunches = draw(st.lists(st.tuples(centres, offsets), min_size=1, max_size=3))
+    unclipped = [centre + offset for centre, bunch in bunches for offset in bunch]
+    return [min(max(k, low), high) for k in unclipped]
 
 
 @pytest.mark.parametrize("name", TYPES)
 @given(data=st.data(), quantile=st.sampled_from([0.25, 0.5, 0.75]))
 def test_exact_limits_are_those_of_sorted(name, data, quantile):
-    extent, value, wrap = TYPES[name]
+    extent, to_value, wrap = TYPES[name]
     drawn = data.draw(integers(extent))
-    X, n = wrap([*map(value, drawn)]), len(drawn)
+    n = len(drawn)
+    X = wrap([to_value(k) for k in drawn])
     fitted = make("exact", quantile, nan_policy="omit", confidence_level=0.6).fit(X)
-    test = stats.quantile_test(np.arange(n), p=quantile)
-    low, high = map(int, test.confidence_interval(0.6))
-    ordered = [*map(value, sorted(drawn))]
-    assert tuple(fitted.interval_) == (ordered[low], ordered[high])
-    assert fitted.estimate_ == ordered[int(np.ceil(n * quantile)) - 1]
 
-    marks = fitted.transform(X)[:, 0]
-    least, most = sorted(drawn)[low], sorted(drawn)[high]
-    assert marks[~np.isnan(marks)].tolist() == [(k > most) - (k < least) for k in drawn]
+    # On the values 0, 1, 2, ..., SciPy's limits are indices into the sorted sample.
+    scipy_test = stats.quantile_test(np.arange(n), p=quantile)
+    ordered = sorted(drawn)
+    low, high = (ordered[int(index)] for index in scipy_test.confidence_interval(0.6))
+    estimate = ordered[int(np.ceil(n * quantile)) - 1]
+    assert tuple(fitted.interval_) == (to_value(low), to_value(high))
+    assert fitted.estimate_ == to_value(estimate)
+
+    sides = fitted.transform(X)[:, 0]
+    assert sides[~np.isnan(sides)].tolist() == [(k > high) - (k < low) for k in drawn]
+
     assert fitted.pvalue(fitted.interval_).min() >= 0.4
-    for k in {least - 1, most + 1} & set(drawn):
-        assert fitted.pvalue(value(k)) < 0.4
+    for just_outside in {low - 1, high + 1} & set(drawn):
+        assert fitted.pvalue(to_value(just_outside)) < 0.4
     several = make("exact", [quantile], nan_policy="omit", confidence_level=0.6).fit(X)
     assert several.pvalue(several.interval_).min() >= 0.4
-    bounded = make("exact", quantile, nan_policy="omit", support=(ordered[0], np.inf))
+
+    support = (to_value(ordered[0]), np.inf)
+    bounded = make("exact", quantile, nan_policy="omit", support=support)
     assert bounded.fit(X).estimate_ == fitted.estimate_
+
+
+def lower_median(values):
+    return sorted(values)[(len(values) - 1) // 2]
 
 
 @pytest.mark.parametrize("name", ["python int", "uint64", "timedelta", "datetime"])
 @given(data=st.data())
 def test_a_difference_is_exact(name, data):
-    extent, value, wrap = TYPES[name]
-    extent = (extent[0] // 3, extent[1] // 3)
-    a, b = ([*map(value, data.draw(integers(extent)))] for _ in "ab")
-    first, second = (sorted(x)[(len(x) - 1) // 2] for x in (a, b))
-    result = compare_quantiles(wrap(a), wrap(b), 0.5, nan_policy="omit")
-    assert result.estimate == first - second
+    (low, high), to_value, wrap = TYPES[name]
+    extent = (low // 3, high // 3)  # so that the type can hold any difference
+    a = [to_value(k) for k in data.draw(integers(extent))]
+    b = [to_value(k) for k in data.draw(integers(extent))]
+    comparison = compare_quantiles(wrap(a), wrap(b), 0.5, nan_policy="omit")
+    assert comparison.estimate == lower_median(a) - lower_median(b)
 
 
-SERIES = [n for n in TYPES if n.startswith(("pandas", "polars")) and "obj" not in n]
+SERIES = [
+    name
+    for name in TYPES
+    if name.startswith(("pandas", "polars")) and name != "pandas objects"
+]
 
 
 @pytest.mark.parametrize("name", SERIES)
 @given(data=st.data())
 def test_a_table_is_exact(name, data):
-    extent, value, wrap = TYPES[name]
-    series = wrap([*map(value, data.draw(integers(extent)))])
-    frame = (pl if name.startswith("polars") else pd).DataFrame({"x": series})
+    extent, to_value, wrap = TYPES[name]
+    series = wrap([to_value(k) for k in data.draw(integers(extent))])
+    library = pl if name.startswith("polars") else pd
+    frame = library.DataFrame({"x": series})
     estimator = make("exact", nan_policy="omit", confidence_level=0.6)
     table = quantile_table(frame, "x", 0.5, estimator=estimator)
     fitted = estimator.fit(series)
     for column, expected in zip(("low", "high"), fitted.interval_, strict=True):
+        # The median of the column's one row is that row, in the type of a fit's limits.
         assert QuantileCI().fit(table[column]).estimate_ == expected
 
 
@@ -213,16 +236,15 @@ def test_an_estimate_is_a_hypothesis_and_a_bound():
     fitted = QuantileCI([0.4, 0.6]).fit(x)
     assert fitted.pvalue(fitted.estimate_).min() > 0.5
     assert fitted.pvalue(x[[20, 29]]).min() > 0.5
-    assert (
-        QuantileCI(support=(-np.inf, fitted.estimate_[0])).fit(x[:20]).n_samples_ == 20
-    )
+    bounded = QuantileCI(support=(-np.inf, fitted.estimate_[0]))
+    assert bounded.fit(x[:20]).n_samples_ == 20
 
 
 def test_logs_of_long_durations(rng):
     x = (1e17 * rng.lognormal(size=100)).astype("m8[ns]")
-    found = make("I3", warp="log").fit(x).interval_
+    interval = make("I3", warp="log").fit(x).interval_
     expected = make("I3", warp="log").fit(x.astype(float)).interval_
-    assert np.array(found).astype(float) == pytest.approx(np.array(expected))
+    assert np.array(interval).astype(float) == pytest.approx(np.array(expected))
 
 
 def test_a_study_of_huge_integers():
@@ -247,23 +269,23 @@ def test_placeholders_in_pandas_tables_and_plots():
         [date(2024, 1, 1)] * 31 + [date.max] * 11,
     ):
         table = quantile_table(pd.DataFrame({"arm": arms, "x": x}), "x", 0.5, by="arm")
-        shown = IntervalDisplay.from_table(table)
-        shown.figure_.canvas.draw()
-        assert len(shown.points_[0].get_xdata()) == 2
-        plt.close(shown.figure_)
+        display = IntervalDisplay.from_table(table)
+        display.figure_.canvas.draw()
+        assert len(display.points_[0].get_xdata()) == 2
+        plt.close(display.figure_)
 
 
 def test_differences_in_an_arrow_table():
     options = {"variant": "arm", "baseline": 0}
-    arms, x = np.repeat([0, 1], 41), np.r_[np.arange(41), 2**62 + np.arange(41)]
+    arms = np.repeat([0, 1], 41)
+    x = np.r_[np.arange(41), 2**62 + np.arange(41)]
     table = comparison_table(pa.table({"arm": arms, "x": x}), "x", 0.5, **options)
-    assert (
-        table["low"][0].as_py() == compare_quantiles(x[41:], x[:41], 0.5).interval.low
-    )
+    expected = compare_quantiles(x[41:], x[:41], 0.5).interval
+    assert table["low"][0].as_py() == expected.low
+
+    durations = pa.table({"arm": arms, "x": x.astype("m8[s]")})
     with pytest.raises(ValueError, match="No one type"):
-        comparison_table(
-            pa.table({"arm": arms, "x": x.astype("m8[s]")}), "x", 0.5, **options
-        )
+        comparison_table(durations, "x", 0.5, **options)
 
 
 def test_a_summarys_frame_keeps_huge_integers_beside_an_infinite_limit():
@@ -272,4 +294,4 @@ def test_a_summarys_frame_keeps_huge_integers_beside_an_infinite_limit():
     with pytest.warns(UserWarning, match="0.9999"):
         frame = fitted.fit(x).summary().to_frame()
     assert frame["high"].tolist() == [fitted.interval_.high[0], np.inf]
-    assert int(frame["high"][0]) % 256
+    assert int(frame["high"][0]) % 256 != 0  # floats of this size are multiples of 256

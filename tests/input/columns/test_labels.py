@@ -20,7 +20,7 @@ from skquantci import (
 )
 from tests.cases import make
 
-LEVELS = ["poor", "fair", "good", "$great$"]
+LEVELS = ["poor", "fair", "good", "$great$"]  # a plot must not read $...$ as maths
 CODES = [0] * 6 + [1] * 5 + [2] * 8 + [3]  # X(6), X(10), X(15) are 0, 1 and 2
 GRADES = [LEVELS[code] for code in CODES]
 ORDERED = {
@@ -92,15 +92,15 @@ def test_tables_and_plots(library):
     frame = library.DataFrame({"grade": grades})
     table = quantile_table(frame, "grade", 0.5)
     assert table["low"].dtype == grades.dtype
-    assert [table[c][0] for c in ("low", "estimate", "high")] == LEVELS[:3]
+    assert [table[name][0] for name in ("low", "estimate", "high")] == LEVELS[:3]
     fitted = QuantileCI().fit(grades)
-    for shown in (
+    for display in (
         IntervalDisplay.from_table(table),
         IntervalDisplay.from_estimator(fitted, grades),
     ):
-        assert [text.get_text() for text in shown.ax_.get_xticklabels()] == LEVELS
-        assert shown.points_[0].get_xdata().tolist() == [1]
-        plt.close(shown.figure_)
+        assert [text.get_text() for text in display.ax_.get_xticklabels()] == LEVELS
+        assert display.points_[0].get_xdata().tolist() == [1]
+        plt.close(display.figure_)
 
 
 def test_keys_follow_their_declared_order():
@@ -112,9 +112,9 @@ def test_integer_labels_are_no_positions(rng):
     frame = pd.DataFrame(rng.normal([100, 0, 50], size=(400, 3)), columns=[1, 0, 2])
     fitted = QuantileCI().fit(frame)
     assert [row[0] for row in fitted.summary().rows] == ["1", "0", "2"]
-    shown = IntervalDisplay.from_estimator(fitted, frame, column=1)
-    assert shown.estimate[0] > 99
-    plt.close(shown.figure_)
+    display = IntervalDisplay.from_estimator(fitted, frame, column=1)
+    assert display.estimate[0] > 99
+    plt.close(display.figure_)
     for step in (fitted, QuantileClipper().fit(frame)):
         with pytest.raises(ValueError, match="in that order"):
             step.transform(frame[[0, 1, 2]])
@@ -136,12 +136,12 @@ def test_only_unused_columns_may_share_a_name(frame):
 
 
 @pytest.mark.parametrize("library", [pd, pl])
-@pytest.mark.parametrize("keys", [list, tuple])
-def test_values_among_the_keys_are_refused(library, keys):
+@pytest.mark.parametrize("sequence", [list, tuple])
+def test_values_among_the_keys_are_refused(library, sequence):
     frame = library.DataFrame({"a": [1, 2], "b": [1, 2], "x": [1, 2]})
-    for wrong in (frame["b"], np.array([1, 2]), pl.col("b")):
+    for not_a_name in (frame["b"], np.array([1, 2]), pl.col("b")):
         with pytest.raises(TypeError, match="by takes column names"):
-            quantile_table(frame, "x", 0.5, by=keys(["a", wrong]))
+            quantile_table(frame, "x", 0.5, by=sequence(["a", not_a_name]))
 
 
 def test_numbers_are_not_bounded_by_their_categories():
@@ -153,9 +153,9 @@ def test_numbers_are_not_bounded_by_their_categories():
 
 def test_arrow_dictionaries():
     table = quantile_table(pa.table({"grade": ORDERED["Arrow"](GRADES)}), "grade", 0.5)
-    shown = IntervalDisplay.from_table(table)
-    assert shown.points_[0].get_xdata().tolist() == [1]
-    plt.close(shown.figure_)
+    display = IntervalDisplay.from_table(table)
+    assert display.points_[0].get_xdata().tolist() == [1]
+    plt.close(display.figure_)
     chunks = [
         pa.DictionaryArray.from_arrays([0, 1], labels, ordered=True)
         for labels in (LEVELS[::2], LEVELS)
@@ -171,7 +171,6 @@ def test_a_label_must_keep_its_place(rng):
 
 
 def test_a_tuple_may_be_a_label():
-    fitted = QuantileCI(0.2).fit(
-        pd.Categorical([(1, "a"), (2, "b")] * 20, ordered=True)
-    )
+    tuples = pd.Categorical([(1, "a"), (2, "b")] * 20, ordered=True)
+    fitted = QuantileCI(0.2).fit(tuples)
     assert fitted.pvalue(fitted.estimate_) == 1

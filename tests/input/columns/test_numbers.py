@@ -1,3 +1,5 @@
+"""Numbers in every container, with missing values, counts and bad input."""
+
 from decimal import Decimal
 from fractions import Fraction
 
@@ -11,8 +13,8 @@ from scipy import sparse
 from skquantci import QuantileCI, compare_quantiles
 from tests.cases import every_class, make
 
-VALUES = [(7 * i) % 20 for i in range(20)]
-GAPPY = [None, *VALUES[:9], None, None, *VALUES[9:], None, None]
+VALUES = [(7 * i) % 20 for i in range(20)]  # 0 to 19, shuffled
+WITH_MISSING = [None, *VALUES[:9], None, None, *VALUES[9:], None, None]
 EXPECTED = QuantileCI().fit(np.arange(20.0)).interval_
 
 
@@ -30,7 +32,7 @@ CONTAINERS = {
     "objects": lambda v: np.array(v, dtype=object),
     "masked": lambda v: np.ma.masked_equal([-1 if x is None else x for x in v], -1),
     "Decimal": lambda v: [Decimal("NaN" if x is None else x) for x in v],
-    "Fraction": lambda v: [x and Fraction(x) for x in v],
+    "Fraction": lambda v: [Fraction(x) if x else x for x in v],
     "pandas": pd.Series,
     "pandas Int64": lambda v: pd.Series(v, dtype="Int64"),
     "pandas Float32": lambda v: pd.Series(v, dtype="Float32"),
@@ -60,8 +62,8 @@ def test_containers(wrap):
 @every_container
 def test_missing_values_are_refused_or_omitted(wrap):
     with pytest.raises(ValueError, match=r"5 missing value.*nan_policy='omit'"):
-        QuantileCI().fit(wrap(GAPPY))
-    fitted = QuantileCI(nan_policy="omit").fit(wrap(GAPPY))
+        QuantileCI().fit(wrap(WITH_MISSING))
+    fitted = QuantileCI(nan_policy="omit").fit(wrap(WITH_MISSING))
     np.testing.assert_array_equal(np.ravel(fitted.interval_), EXPECTED)
     assert fitted.n_samples_ == 20
 
@@ -73,7 +75,7 @@ def test_dtypes(dtype):
 
 @every_class
 def test_omission_is_column_by_column_and_changes_no_input(name):
-    X = np.column_stack((np.array(GAPPY, dtype=float), np.arange(25.0)[::-1]))
+    X = np.column_stack((np.array(WITH_MISSING, dtype=float), np.arange(25.0)[::-1]))
     original = X.copy()
     fitted = make(name, nan_policy="omit").fit(X)
     np.testing.assert_array_equal(X, original)
@@ -165,6 +167,6 @@ def test_names_reach_summaries_and_messages_but_do_not_bind_flat_input():
     fitted = QuantileCI().fit(pd.DataFrame({2023: VALUES, 2024: VALUES}))
     assert str(fitted.summary()).splitlines()[-1].startswith("2024")
     with pytest.raises(ValueError, match="column 'ms' has 5 missing"):
-        QuantileCI().fit(pd.Series(GAPPY, name="ms"))
+        QuantileCI().fit(pd.Series(WITH_MISSING, name="ms"))
     fitted = QuantileCI().fit(pd.Series(VALUES, name="ms"))
     assert fitted.score(VALUES) == fitted.score(pd.Series(VALUES, name="other"))

@@ -1,3 +1,5 @@
+"""Durations, dates, datetimes and huge integers, whose limits keep their type."""
+
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -22,6 +24,8 @@ def moment(k, zone=None):
     return datetime(2026, 3, 1, tzinfo=zone) + duration(k)
 
 
+# For each type: a function that puts a list v of values into a container, and one that
+# turns a step k into a value.
 TYPES = {
     "numpy duration": (np.array, lambda k: np.timedelta64(k, "s")),
     "numpy moment": (np.array, lambda k: np.datetime64(NOW + k, "ns")),
@@ -58,17 +62,21 @@ TYPES = {
 }
 
 
-@pytest.mark.parametrize(("wrap", "value"), TYPES.values(), ids=TYPES)
-def test_limits_come_back_in_their_own_type(wrap, value):
-    X = wrap([value(k) for k in STEPS.tolist()])
+def zone_name(value):
+    return str(getattr(value, "tzinfo", ""))
+
+
+@pytest.mark.parametrize(("wrap", "to_value"), TYPES.values(), ids=TYPES)
+def test_limits_come_back_in_their_own_type(wrap, to_value):
+    X = wrap([to_value(k) for k in STEPS.tolist()])
     fitted = make("exact", nan_policy="omit").fit(X)
-    for found, k in zip(
-        (*fitted.interval_, fitted.estimate_), (6, 15, 10), strict=True
-    ):
-        assert found == value(k)
-        assert type(found) is type(value(k))
-        assert str(getattr(found, "tzinfo", "")) == str(getattr(value(k), "tzinfo", ""))
-    assert fitted.pvalue(value(5)) < 0.05 < fitted.pvalue(value(6))
+    low, high = fitted.interval_
+    for actual, step in ((low, 6), (high, 15), (fitted.estimate_, 10)):
+        expected = to_value(step)
+        assert actual == expected
+        assert type(actual) is type(expected)
+        assert zone_name(actual) == zone_name(expected)
+    assert fitted.pvalue(to_value(5)) < 0.05 < fitted.pvalue(to_value(6))
     assert fitted.transform(X)[:20, 0].tolist() == [-1] * 5 + [0] * 10 + [1] * 5
     assert str(fitted.interval_.high) in str(fitted.summary())
 
@@ -94,7 +102,8 @@ def test_durations_with_nat():
 def test_arrays_of_limits():
     waits = STEPS.astype("m8[s]")
     low, _ = make("exact", [0.5, 0.6]).fit(waits).interval_
-    assert (low.dtype, low[0]) == (waits.dtype, np.timedelta64(6, "s"))
+    assert low.dtype == waits.dtype
+    assert low[0] == np.timedelta64(6, "s")
     assert make("exact", [0.5]).fit(NOW + STEPS).interval_.low.tolist() == [NOW + 6]
     mixed = make("exact").fit(pd.DataFrame({"wait": waits, "size": STEPS}))
     assert mixed.interval_.high.tolist() == [pd.Timedelta("15s"), 15]
@@ -111,8 +120,8 @@ def test_an_infinite_time_is_a_float_unless_the_support_bounds_it():
 
 def test_new_data_may_have_another_resolution_but_not_another_kind():
     fitted = make("exact").fit(STEPS.astype("m8[s]"))
-    marks = fitted.transform(np.array([5999, 6000, 15_001], dtype="m8[ms]"))
-    assert marks.ravel().tolist() == [-1, 0, 1]
+    sides = fitted.transform(np.array([5999, 6000, 15_001], dtype="m8[ms]"))
+    assert sides.ravel().tolist() == [-1, 0, 1]
     with pytest.raises(TypeError, match="must hold durations"):
         fitted.pvalue(3.0)
     with pytest.raises(TypeError, match="with a time zone"):

@@ -47,8 +47,11 @@ def from_prometheus(x):
     metric = Metric("ms", "Latency", registry=None, buckets=[0, 1, 2, 8, 32, 64])
     for value in x:
         metric.observe(value)
-    samples = [each for each in metric.collect()[0].samples if "le" in each.labels]
-    buckets = {each.labels["le"]: each.value for each in samples}
+    buckets = {
+        sample.labels["le"]: sample.value
+        for sample in metric.collect()[0].samples
+        if "le" in sample.labels
+    }
     return Histogram.from_cumulative(buckets.values(), buckets, lowest=0)
 
 
@@ -61,12 +64,14 @@ def from_hdr(x):
     return Histogram(counts, edges)
 
 
+def count_by_bucket(magnitudes):
+    """In OpenTelemetry, bucket i holds the magnitudes over 2 ** i, up to twice that."""
+    return Counter(math.ceil(math.log2(magnitude)) - 1 for magnitude in magnitudes)
+
+
 def from_exponential(x):
-    """In OpenTelemetry, bucket i holds the sizes over 2 ** i, up to twice that."""
-    negative, positive = (
-        Counter(math.ceil(math.log2(size)) - 1 for size in sign * x if size > 0)
-        for sign in (-1, 1)
-    )
+    negative = count_by_bucket(-x[x < 0])
+    positive = count_by_bucket(x[x > 0])
     return Histogram.from_exponential(
         0,
         min(positive, default=0),
@@ -94,13 +99,14 @@ WHOLE_NUMBERS = st.lists(
 
 
 def assert_agrees(histogram, x, exact_edges):
+    """The histogram's intervals hold those of x, and equal them at the exact edges."""
     expected = share_below(x, EDGES, dependence="independent")
-    found = share_below(histogram, EDGES)
-    assert (found.interval.low <= expected.interval.low + 1e-12).all()
-    assert (found.interval.high >= expected.interval.high - 1e-12).all()
+    actual = share_below(histogram, EDGES)
+    assert (actual.interval.low <= expected.interval.low + 1e-12).all()
+    assert (actual.interval.high >= expected.interval.high - 1e-12).all()
     is_exact = np.isin(EDGES, exact_edges)
     np.testing.assert_allclose(
-        np.array(found.interval)[:, is_exact], np.array(expected.interval)[:, is_exact]
+        np.array(actual.interval)[:, is_exact], np.array(expected.interval)[:, is_exact]
     )
 
 
@@ -109,27 +115,31 @@ def assert_agrees(histogram, x, exact_edges):
 @settings(max_examples=25)
 @given(WHOLE_NUMBERS, WHOLE_NUMBERS)
 def test_a_share_agrees_with_a_direct_count(build, first, second):
-    least, exact_edges = BUILDERS[build]
-    a, b = np.clip(first, least, None), np.clip(second, least, None)
-    both = np.append(a, b)
+    lowest, exact_edges = BUILDERS[build]
+    a = np.clip(first, lowest, None)
+    b = np.clip(second, lowest, None)
+    pooled = np.append(a, b)
     assert_agrees(pickle.loads(pickle.dumps(build(a))), a, exact_edges)
-    assert_agrees(build(a) + build(b), both, exact_edges)
-    assert_agrees(build(both) - build(a), b, exact_edges)
-    in_a_list, summed = (
-        share_below(x, EDGES) for x in ([build(a), build(b)], build(both))
-    )
-    np.testing.assert_allclose(in_a_list.estimate, summed.estimate)
-    shares = (both[:, None] <= EDGES).mean(axis=0)
-    assert (in_a_list.interval.high >= shares).all()
+    assert_agrees(build(a) + build(b), pooled, exact_edges)
+    assert_agrees(build(pooled) - build(a), b, exact_edges)
+
+    histograms = [build(a), build(b)]
+    pooled_histogram = build(pooled)
+    of_list = share_below(histograms, EDGES)
+    of_pooled = share_below(pooled_histogram, EDGES)
+    np.testing.assert_allclose(of_list.estimate, of_pooled.estimate)
+    true_shares = (pooled[:, None] <= EDGES).mean(axis=0)
+    assert (of_list.interval.high >= true_shares).all()
 
 
 @quietly
 @pytest.mark.parametrize("build", [from_left_cut, from_prometheus, from_exponential])
 def test_a_sum_of_two_kinds_keeps_what_each_knows(build, rng):
     a, b = rng.choice([0, 1, 2, 8], (2, 1000))
-    assert_agrees(from_cut(a) + build(b), np.append(a, b), [])
-    listed = share_below([*map(build, a.reshape(50, 20))], 0).interval
-    assert listed.low < np.mean(a == 0) < listed.high
+    assert_agrees(from_cut(a) + build(b), np.append(a, b), exact_edges=[])
+    histograms = [build(values) for values in a.reshape(50, 20)]
+    low, high = share_below(histograms, 0).interval
+    assert low < np.mean(a == 0) < high
 
 
 def test_the_first_bucket_may_hold_its_lower_edge():
