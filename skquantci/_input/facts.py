@@ -86,8 +86,8 @@ def check_alignment(X: Any, fact: Any, name: str) -> None:
     if not are_pandas or X.index.equals(fact.index):
         return
     overlap = fact.index.isin(X.index).mean()
-    # A partial overlap is let through if one index may just have been reset. So it is
-    # for counts, since callers rely on those being taken by position.
+    # A partial overlap is allowed if one index may just have been reset. It is also
+    # allowed for counts, since callers rely on those being taken by position.
     is_reset = _may_be_reset(X.index, fact.index)
     is_suspect = overlap > 0.5 and not is_reset and name != "sample_weight"
     if len(X) == len(fact) and (overlap == 1 or is_suspect):
