@@ -1,230 +1,149 @@
-"""What is known of each sample: counts in bins, which further scans split.
+"""What is known of each sample: its counts in bins, which further scans split.
 
-The counts give the first and the last rank of each bin, and the values there are its
-least and its greatest. A bin is split into equal parts of its range, so each scan
-narrows a rank down by a factor of up to 4096, until its bin holds a single value.
+The counts give the first and the last rank in each bin, and the order statistics at
+those ranks are the bin's smallest and largest value. A bin is split into equal parts of
+its range. So each scan narrows a rank down by a factor of up to 4096, until its bin
+holds a single value.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import narwhals as nw
 import numpy as np
-from numpy.typing import NDArray
 
-from skquantci._lazy.source import LEFT, RIGHT, Source, changed
-from skquantci._math.arrays import Booleans, Integers
+from skquantci._lazy.binning import LEFT_CENSORED, RIGHT_CENSORED
+from skquantci._math.arrays import Booleans, Integers, Values
 from skquantci._math.sample import Excerpt, Sample
 
-# A bin with no more rows than parts is split into its distinct values.
-_MAX_PARTS, _MIN_PARTS = 4096, 64
-# About the most rows that one scan sends back for one sample.
-_BUDGET = 2**19
-# Every split has a range of keys to itself, and can tell this many parts apart.
-_FINEST, _KEYS_PER_SPLIT = 2**30, 2**31
+# A scan should send back at most about this many parts for one sample. Each bin that
+# it splits is allowed an equal share of them, within the bounds below.
+_PARTS_PER_SCAN = 2**19
+_MIN_PARTS, _MAX_PARTS = 64, 4096
+# A bin with no more rows than it is allowed parts gets the finest split, which tells
+# its distinct values apart. Only the parts that hold a row come back.
+_FINEST_SPLIT = 2**30
+# Any other bin gets a part for this many rows, as far as it is allowed.
+_ROWS_PER_PART = 8
+# The parent of a bin from the first scan, which no split made.
+NO_PARENT = -1
 
-# For each bin: its least and greatest value, its rows and their total count, the
-# split that made it (-1 for a first bin), and its key there.
-Figures = Mapping[str, NDArray[Any]]
-_SUMMARY = ("low", "high", "count", "rows")
 
+class BinSummaries(NamedTuple):
+    """What scans have shown of some bins. Each array has an entry for each bin."""
 
-def _sides(figures: Figures) -> Integers:
-    keys = np.where(figures["parent"] < 0, figures["key"], 0)
-    return (keys == RIGHT).astype(np.int64) - (keys == LEFT)
+    keys: Integers  # the number by which the scan that made the bin grouped its rows
+    parents: Integers  # the number of the split that made it, or NO_PARENT
+    lows: Values  # its smallest value
+    highs: Values  # its largest value
+    counts: Integers  # the total count of its rows
+    n_rows: Integers
+
+    @classmethod
+    def read(cls, summary: nw.DataFrame[Any], key_name: str, dtype: Any) -> Self:
+        """Read the result of `Source.summarise`, as bins that have no parent."""
+
+        def read_array(name: str, dtype: Any) -> Values:
+            return np.asarray(summary[name].to_numpy(), dtype=dtype)
+
+        return cls(
+            keys=read_array(key_name, np.int64),
+            parents=np.full(len(summary), NO_PARENT),
+            lows=read_array("low", dtype),
+            highs=read_array("high", dtype),
+            counts=read_array("count", np.int64),
+            n_rows=read_array("rows", np.int64),
+        )
+
+    @property
+    def censored_sides(self) -> Integers:
+        """-1 for a bin of left-censored rows, 1 for right-censored ones, or else 0."""
+        first_keys = np.where(self.parents == NO_PARENT, self.keys, 0)
+        is_right = first_keys == RIGHT_CENSORED
+        is_left = first_keys == LEFT_CENSORED
+        return is_right.astype(np.int64) - is_left
+
+    def take(self, indices: Integers | slice) -> "BinSummaries":
+        return BinSummaries._make(array[indices] for array in self)
 
 
 @dataclass(frozen=True)
 class Bins:
-    """One sample's bins, in ascending order. An *open* bin has several values."""
+    """One sample's bins in ascending order, and the count of its missing values."""
 
-    figures: Figures
+    summaries: BinSummaries
     n_missing: int
 
     @classmethod
-    def sort(cls, figures: Figures, n_missing: int) -> Self:
-        order = np.lexsort((figures["low"], _sides(figures)))
-        return cls({name: each[order] for name, each in figures.items()}, n_missing)
+    def from_unsorted(cls, summaries: BinSummaries, n_missing: int) -> Self:
+        order = np.lexsort((summaries.lows, summaries.censored_sides))
+        return cls(summaries.take(order), n_missing)
 
     @property
-    def sides(self) -> Integers:
-        """The side on which each bin's rows are censored, or 0."""
-        return _sides(self.figures)
+    def is_splittable(self) -> Booleans:
+        """Whether each bin holds several different observed values."""
+        has_spread = self.summaries.lows < self.summaries.highs
+        return np.asarray(has_spread & (self.summaries.censored_sides == 0))
 
-    @property
-    def is_open(self) -> Booleans:
-        has_spread = self.figures["low"] < self.figures["high"]
-        return np.asarray(has_spread & (self.sides == 0))
+    def stand_in_rows(self) -> tuple[Values, Integers, Integers]:
+        """Return the values, counts and censored sides of rows that stand for the bins.
 
-    def entries(self) -> tuple[NDArray[Any], Integers, Integers]:
-        """Return values, counts and censored sides that have each bin's two ends."""
-        low, high, count = (self.figures[name] for name in _SUMMARY[:3])
-        values, sides = np.column_stack((low, high)).ravel(), self.sides
-        counts: Any = np.column_stack((count - (low < high), low < high)).ravel()
-        return values[counts > 0], counts[counts > 0], sides.repeat(2)[counts > 0]
-
-    def known_part(self, sample: Sample) -> Sample:
-        """Keep only the true order statistics of the sample that `entries` make."""
-        if not self.is_open.any():
-            return sample
-        last = self.figures["count"].cumsum()
-        ranks = np.union1d(last - self.figures["count"] + 1, last)
-        return Excerpt(sample.at(ranks), ranks)
-
-    def plan(self, ranks: Integers, margin: int) -> dict[int, int]:
-        """Return how many parts to cut each open bin into that holds one of the ranks.
-
-        ``margin`` more bins are cut on either side.
+        A bin's largest value occurs once, and its smallest takes the rest of its count.
+        So the order statistics at both ends of every bin are those of the real sample.
         """
-        rows, is_open, last = (
-            self.figures["rows"],
-            self.is_open,
-            self.figures["count"].cumsum(),
-        )
+        bins = self.summaries
+        high_counts = bins.lows < bins.highs
+        low_counts = bins.counts - high_counts
+        values = np.column_stack((bins.lows, bins.highs)).ravel()
+        counts: Any = np.column_stack((low_counts, high_counts)).ravel()
+        sides = bins.censored_sides.repeat(2)
+        occurs = counts > 0
+        return values[occurs], counts[occurs], sides[occurs]
+
+    def known_part(self, stand_in: Sample) -> Sample:
+        """Keep only the true order statistics of the sample of `stand_in_rows`."""
+        if not self.is_splittable.any():
+            return stand_in
+        last_ranks = self.summaries.counts.cumsum()
+        first_ranks = last_ranks - self.summaries.counts + 1
+        ranks = np.union1d(first_ranks, last_ranks)
+        return Excerpt(stand_in.at(ranks), ranks)
+
+    def plan_splits(self, ranks: Integers, margin: int) -> dict[int, int]:
+        """Return the number of parts for each bin to split, by the bin's index.
+
+        Those are the bins that hold one of the ranks among several different values,
+        and ``margin`` more bins on either side of each.
+        """
+        indices = self._indices_to_split(ranks, margin)
+        equal_share = _PARTS_PER_SCAN // max(len(indices), 1)
+        max_parts = min(max(equal_share, _MIN_PARTS), _MAX_PARTS)
+        n_rows = self.summaries.n_rows
+        return {index: _count_parts(n_rows[index], max_parts) for index in indices}
+
+    def _indices_to_split(self, ranks: Integers, margin: int) -> list[int]:
+        counts = self.summaries.counts
+        is_splittable = self.is_splittable
         # The extremes are known from the first scan.
-        wanted = last.searchsorted(ranks[(ranks > 1) & (ranks < last[-1:].sum())])
-        near = np.add.outer(
-            np.unique(wanted[is_open[wanted]]), range(-margin, margin + 1)
+        inner_ranks = ranks[(ranks > 1) & (ranks < counts.sum())]
+        holding = counts.cumsum().searchsorted(inner_ranks)
+        holding = np.unique(holding[is_splittable[holding]])
+        nearby = np.add.outer(holding, range(-margin, margin + 1))
+        nearby = np.unique(nearby.clip(0, len(counts) - 1))
+        return nearby[is_splittable[nearby]].tolist()
+
+    def with_parts(self, split_indices: list[int], parts: BinSummaries) -> Self:
+        """Replace the bins that were split by their parts."""
+        summaries = BinSummaries._make(
+            np.concatenate((np.delete(old, split_indices), new))
+            for old, new in zip(self.summaries, parts, strict=True)
         )
-        wanted = np.unique(near.clip(0, len(rows) - 1))
-        wanted = wanted[is_open[wanted]].tolist()
-        most = min(max(_BUDGET // max(len(wanted), 1), _MIN_PARTS), _MAX_PARTS)
-        return {
-            index: _FINEST
-            if rows[index] <= most
-            else min(math.ceil(rows[index] / 8), most)
-            for index in wanted
-        }
-
-    def with_parts(self, split: list[int], parts: Figures) -> Self:
-        """Put their parts in place of the bins that were split."""
-        figures = {
-            name: np.concatenate((np.delete(each, split), parts[name]))
-            for name, each in self.figures.items()
-        }
-        return self.sort(figures, self.n_missing)
+        return self.from_unsorted(summaries, self.n_missing)
 
 
-class Split(NamedTuple):
-    """A bin, and the number of equal parts that its range is cut into."""
-
-    sample: int
-    parent: int
-    key: int
-    low: Any
-    high: Any
-    n_parts: int
-
-
-class Splitter:
-    """Holds the bins of all samples, and splits any number of them in one scan."""
-
-    def __init__(
-        self, source: Source, keys: nw.DataFrame[Any], bins: list[Bins], n_rows: int
-    ) -> None:
-        """``keys`` and ``bins`` have an entry for each sample."""
-        self.source, self.keys, self.bins = source, keys, bins
-        self.n_rows = n_rows
-        self.splits: list[Split] = []
-
-    def _by_depth(self, numbers: Iterable[int]) -> list[list[int]]:
-        """Return some splits and all that led to them, the first splits first."""
-        levels: defaultdict[int, set[int]] = defaultdict(set)
-        for number in numbers:
-            line = [number]
-            while (parent := self.splits[line[-1]].parent) >= 0:
-                line.append(parent)
-            for depth, each in enumerate(reversed(line)):
-                levels[depth].add(each)
-        return [sorted(levels[depth]) for depth in range(len(levels))]
-
-    def _query(self, first: int) -> nw.LazyFrame[Any]:
-        """Give each row the key of its part in a new split, or -1."""
-        source, offset = self.source, nw.col("offset").fill_null(0)
-        frame = source.frame.with_columns(key=nw.lit(-1, nw.Int64))
-        for depth, numbers in enumerate(self._by_depth(range(first, len(self.splits)))):
-            samples, _, keys, lows, highs, n_parts = map(
-                np.array, zip(*(self.splits[n] for n in numbers), strict=True)
-            )
-            if depth:
-                on = source.table(key=keys)
-            else:
-                on = source.table(bin=keys.astype(np.int32))
-                if source.keys:
-                    on = nw.concat(
-                        [nw.maybe_reset_index(self.keys[samples]), on], how="horizontal"
-                    )
-            columns = {
-                "offset": (np.array(numbers) + 1) * _KEYS_PER_SPLIT,
-                "start": lows,
-                "width": (highs - lows).astype(float),
-                "parts": n_parts.astype(float),
-            }
-            distance = (nw.col("x") - nw.col("start")).cast(nw.Float64)
-            share = (distance / nw.col("width").clip(5e-324)).clip(0, 1)
-            part = (share * nw.col("parts")).cast(nw.Int64)
-            # SQL works this out only for the few rows that match.
-            key = nw.when(offset > 0).then(offset + part).otherwise("key")
-            frame = source.lookup(frame, on, columns).with_columns(
-                key=key.cast(nw.Int64)
-            )
-            frame = frame.drop(list(columns))
-        is_new = nw.col("key") >= (first + 1) * _KEYS_PER_SPLIT
-        return frame.with_columns(
-            key=nw.when(is_new).then("key").otherwise(nw.lit(-1, nw.Int64))
-        )
-
-    def split(self, plans: Mapping[int, Mapping[int, int]]) -> None:
-        """Carry out the plan of each sample that has one."""
-        first, expected = len(self.splits), []
-        for place, plan in plans.items():
-            known = self.bins[place].figures
-            for index, n_parts in plan.items():
-                own = (known[name][index] for name in ("parent", "key", "low", "high"))
-                self.splits.append(Split._make((place, *own, n_parts)))
-                expected.append([known[name][index] for name in _SUMMARY])
-
-        job = f"splitting {len(expected):,} bins"
-        found = self.source.summarise(self._query(first), ["key"], job)
-        parts = read_figures(found, "key", self.source.dtype)
-        n_rows, order = parts["rows"].sum(), parts["key"].argsort()
-        order = order[parts["key"][order] >= 0]
-        parts = {name: each[order] for name, each in parts.items()}
-        parts["parent"] = parts["key"] // _KEYS_PER_SPLIT - 1
-        edges = parts["parent"].searchsorted(np.arange(first, len(self.splits) + 1))
-        # The other rows were counted too, so that a change anywhere shows.
-        if n_rows != self.n_rows or not np.diff(edges).all():
-            raise changed()
-        joins = (np.minimum, np.maximum, np.add, np.add)
-        for name, join, before in zip(
-            _SUMMARY, joins, zip(*expected, strict=True), strict=True
-        ):
-            if (join.reduceat(parts[name], edges[:-1]) != before).any():
-                raise changed()
-
-        done = 0
-        for place, plan in plans.items():
-            rows = slice(edges[done], edges[done + len(plan)])
-            own_parts = {name: each[rows] for name, each in parts.items()}
-            self.bins[place] = self.bins[place].with_parts(list(plan), own_parts)
-            done += len(plan)
-
-
-def read_figures(
-    found: nw.DataFrame[Any], key: str, dtype: Any
-) -> dict[str, NDArray[Any]]:
-    """Return the summary and the key of each bin that a scan found."""
-    exact = str(dtype).lower()
-    types = {
-        key: np.int64,
-        "low": exact,
-        "high": exact,
-        "count": np.int64,
-        "rows": np.int64,
-    }
-    figures = {n: np.asarray(found[n].to_numpy(), dtype=t) for n, t in types.items()}  # type: ignore[call-overload]
-    figures["key"] = figures.pop(key)
-    return figures
+def _count_parts(n_rows: int, max_parts: int) -> int:
+    """Return the number of parts to split a bin into."""
+    if n_rows <= max_parts:
+        return _FINEST_SPLIT
+    return min(math.ceil(n_rows / _ROWS_PER_PART), max_parts)

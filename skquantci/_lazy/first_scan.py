@@ -1,7 +1,7 @@
 """Reading a lazy frame into a dataset, by one scan that counts its rows in bins.
 
-Each sample then stands as a short column with counts: the two ends of each bin. That
-column has the sample's size, extremes, missing values and censoring, so the rules for
+A short column with counts then stands in for each sample. It holds the two ends of each
+bin, and has the sample's size, extremes, missing values and censoring. So the rules for
 rows in memory apply to it as they are.
 """
 
@@ -20,28 +20,32 @@ from skquantci._input.censored import no_bound
 from skquantci._input.columns.column import Column
 from skquantci._input.columns.labels import missing_labels
 from skquantci._input.columns.times import read_time_array
-from skquantci._input.columns.units import MAX_EXACT_INTEGER
+from skquantci._input.columns.units import MAX_EXACT_INTEGER, Unit
 from skquantci._input.columns.values import check_rounding, native_type
 from skquantci._input.dataset import Dataset
 from skquantci._input.facts import Rows
 from skquantci._input.tables.frames import Roles, check_alike, check_has_rows
 from skquantci._input.tables.groups import Groups
-from skquantci._lazy import source as special
-from skquantci._lazy.bins import Bins, Figures, Splitter, read_figures
+from skquantci._lazy import binning
+from skquantci._lazy.bins import Bins, BinSummaries
 from skquantci._lazy.engines import Engine
-from skquantci._lazy.engines.base import ENDLESS
-from skquantci._lazy.source import Source, changed
+from skquantci._lazy.engines.base import INFINITE_TICKS
+from skquantci._lazy.source import Source, frame_changed
+from skquantci._lazy.splitting import Splitter
+from skquantci._math.arrays import Integers, Values
 from skquantci._parallel import Workers
 
-# The error for each special bin, from the number of rows in it.
+# The error for each special bin of invalid rows, from the number of rows in it.
 _ERRORS: dict[int, Callable[[int], Exception]] = {
-    special.BAD_COUNT: lambda _: facts.bad_weights("sample_weight"),
-    special.BAD_LEFT: lambda _: facts.bad_flags("left_censored"),
-    special.BAD_RIGHT: lambda _: facts.bad_flags("right_censored"),
-    special.BOTH: facts.censored_twice,
-    special.BAD_LABEL: lambda count: missing_labels("clusters", count),
-    special.NO_BOUND: lambda _: no_bound("frame"),
+    binning.BAD_COUNT: lambda _: facts.bad_weights("sample_weight"),
+    binning.BAD_LEFT_FLAG: lambda _: facts.bad_flags("left_censored"),
+    binning.BAD_RIGHT_FLAG: lambda _: facts.bad_flags("right_censored"),
+    binning.CENSORED_TWICE: facts.censored_twice,
+    binning.MISSING_LABEL: lambda n_rows: missing_labels("clusters", n_rows),
+    binning.CENSORED_WITHOUT_BOUND: lambda _: no_bound("frame"),
 }
+# Floats tell apart all decimals of up to this many digits.
+_FLOAT_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -52,35 +56,91 @@ class LazyDataset(Dataset):
     has_clusters: bool = field(kw_only=True)
 
     def sample(self, place: int) -> tuple[Column, Rows]:
-        index, bins = place % len(self.columns), self.splitter.bins[place]
-        unit, label = self.columns[index].unit, self.labels[place]
-        values, counts, sides = bins.entries()
-        if unit.is_time:
-            is_endless = (values == ENDLESS) | (values == -ENDLESS)
-            times = values[~is_endless].astype(np.int64).view(unit.dtype)
-            column = read_time_array(times, label, (unit.flavour, "numpy"), unit.zone)
-            if is_endless.any():
-                infinities = np.where(is_endless, np.copysign(np.inf, values), 0)
-                column = column.with_infinities(infinities)
-        elif values.dtype.kind == "f" or unit.labels:
-            column = Column(values.astype(float), unit, label)
-        else:
-            column = Column.of_integers(values, unit, label)
-        dtype = self.sources[index].dtype
-        is_exact = unit.is_time or dtype.is_integer() or dtype == nw.Decimal
-        sizes = np.abs(values[np.isfinite(values)])
-        if is_exact and values.dtype.kind == "f" and (sizes >= MAX_EXACT_INTEGER).any():
-            raise TypeError(
-                f"{label} holds numbers beyond 2**53, which stay exact in a lazy frame "
-                "only as 64-bit integers beside columns of the same type. Cast it to "
-                "those and pass it alone, or cast it to floats."
-            )
-        if bins.n_missing:
-            column = column.with_gaps(np.arange(len(values) + 1) == len(values))
-            counts, sides = np.append(counts, bins.n_missing), np.append(sides, 0)
+        """Return the values that stand in for a sample, and the facts about them."""
+        index = place % len(self.columns)
+        unit = self.columns[index].unit
+        label = self.labels[place]
+        bins = self.splitter.bins[place]
+
+        values, counts, sides = bins.stand_in_rows()
+        column = _as_column(values, unit, label)
+        _check_exact(values, self.sources[index].dtype, unit, label)
+        if bins.n_missing:  # one more row stands for all the missing values
+            is_missing = np.arange(len(values) + 1) == len(values)
+            column = column.with_gaps(is_missing)
+            counts = np.append(counts, bins.n_missing)
+            sides = np.append(sides, 0)
         if not sides.any():
             return column, Rows(counts)
         return column, Rows(counts, left_censored=sides < 0, right_censored=sides > 0)
+
+
+def _as_column(values: Values, unit: Unit, label: str) -> Column:
+    """Make a column of values that are in the engine's working type."""
+    if unit.is_time:
+        is_infinite = (values == INFINITE_TICKS) | (values == -INFINITE_TICKS)
+        times = values[~is_infinite].astype(np.int64).view(unit.dtype)
+        column = read_time_array(times, label, (unit.flavour, "numpy"), unit.zone)
+        if not is_infinite.any():
+            return column
+        infinities = np.where(is_infinite, np.copysign(np.inf, values), 0)
+        return column.with_infinities(infinities)
+    if values.dtype.kind == "f" or unit.labels:
+        return Column(values.astype(float), unit, label)
+    return Column.of_integers(values, unit, label)
+
+
+def _check_exact(values: Values, source_dtype: Any, unit: Unit, label: str) -> None:
+    """Refuse a column of an exact type that the engine has rounded to floats."""
+    is_exact = unit.is_time or source_dtype.is_integer() or source_dtype == nw.Decimal
+    if not is_exact or values.dtype.kind != "f":
+        return
+    magnitudes = np.abs(values[np.isfinite(values)])
+    if (magnitudes >= MAX_EXACT_INTEGER).any():
+        raise TypeError(
+            f"{label} holds numbers beyond 2**53, which stay exact in a lazy frame "
+            "only as 64-bit integers beside columns of the same type. Cast it to "
+            "those and pass it alone, or cast it to floats."
+        )
+
+
+def read_lazy(
+    engine: Engine,
+    frame: Any,
+    roles: Roles,
+    settings: Settings,
+    workers: Workers,
+    *,
+    is_table: bool,
+) -> LazyDataset:
+    """Check all that can be checked without a scan, and then make the first scan."""
+    _check_settings(settings, roles)
+    source = Source(engine, frame, roles, workers)
+    if is_table:
+        check_alike(source.empty_series, source.columns)
+    for column in source.columns:  # with no rows, this checks settings against units
+        observe(settings, column, allow_short=True)
+
+    summary, all_bins = _count_in_bins(source)
+    _check_keys(summary, source, roles)
+    # Group the bins by sample. With several columns of values, the last key is the
+    # column's number, so the samples come in order of place.
+    key_columns = [summary.get_column(name) for name in source.key_names]
+    samples = Groups.find(key_columns, len(summary))
+    if len(samples) % len(roles.columns):  # every group must have every column
+        raise frame_changed()
+    bins = [_bins_at(all_bins, samples.rows_of(place)) for place in range(len(samples))]
+    _check_decimals(source, bins)
+
+    sample_keys = _sample_keys(source, summary, samples)
+    return LazyDataset(
+        columns=source.columns,
+        names=roles.columns,
+        groups=_groups_of(samples, roles),
+        sources=source.empty_series,
+        splitter=Splitter(source, sample_keys, bins, int(all_bins.n_rows.sum())),
+        has_clusters="clusters" in roles.facts,
+    )
 
 
 def _check_settings(settings: Settings, roles: Roles) -> None:
@@ -91,7 +151,7 @@ def _check_settings(settings: Settings, roles: Roles) -> None:
             "none. In its place pass clusters that are long stretches of time, such as "
             "days, or else sort the frame and collect it."
         )
-    if settings.method.draws_rows(10**9):
+    if settings.method.draws_rows(10**9):  # the size is unknown, and may be this large
         raise ValueError(
             "The Monte Carlo engine resamples every row, and a lazy frame keeps them. "
             "Use engine='auto' with factors near 1, or collect the frame."
@@ -104,121 +164,121 @@ def _check_settings(settings: Settings, roles: Roles) -> None:
             )
 
 
-def _check_counts(source: Source, found: nw.DataFrame[Any], figures: Figures) -> None:
-    total = figures["count"].sum(dtype=float) / len(source.columns)
-    # An engine's sum may have wrapped around, but not where this is small.
-    most = np.asarray(found["w"].to_numpy(), float) * figures["rows"]
-    facts.check_total(total if most.max() < 2**63 else math.inf)
-    width = 4 if source.empty.schema["w"] == nw.Float32 else 8
-    if (noise := found["noise"].max()) > facts.count_noise(total, width):
+def _count_in_bins(source: Source) -> tuple[nw.DataFrame[Any], BinSummaries]:
+    """Make the first scan, and refuse invalid rows.
+
+    Returns the bins of all samples: as the engine's table, and as arrays in its order.
+    """
+    maxima = [nw.col("w").max(), nw.col("noise").max()] if source.has_counts else []
+    by = [*source.key_names, "bin"]
+    summary = source.summarise(source.binned_rows, by, "counting in bins", *maxima)
+    check_has_rows(summary)
+    bins = BinSummaries.read(summary, "bin", source.numpy_dtype)
+    for special_bin, make_error in _ERRORS.items():
+        if n_rows := bins.n_rows[bins.keys == special_bin].sum():
+            # A row of the frame is counted once for each column of values.
+            raise make_error(int(n_rows) // len(source.columns))
+    if source.has_counts:
+        _check_counts(source, summary, bins)
+    return summary, bins
+
+
+def _check_counts(
+    source: Source, summary: nw.DataFrame[Any], bins: BinSummaries
+) -> None:
+    """Refuse counts that are too large, fractional or all zero."""
+    total = bins.counts.sum(dtype=float) / len(source.columns)
+    # An engine's sum of integers may wrap around, but not if this bound on it is small.
+    sum_bounds = np.asarray(summary["w"].to_numpy(), float) * bins.n_rows
+    facts.check_total(total if sum_bounds.max() < 2**63 else math.inf)
+
+    n_bytes = 4 if source.empty.schema["w"] == nw.Float32 else 8
+    noise = summary["noise"].max()
+    if noise > facts.count_noise(total, n_bytes):
         raise facts.fractional_counts(f"one that is {noise:.3g} from a whole number")
     if not total:
         raise facts.all_zero("sample_weight")
 
 
-def _count_in_bins(source: Source) -> tuple[nw.DataFrame[Any], Figures]:
-    """Make the first scan, and refuse the rows that are errors."""
-    more = [nw.col("w").max(), nw.col("noise").max()] * source.has_counts
-    by = [*source.keys, "bin"]
-    found = source.summarise(source.frame, by, "counting in bins", *more)
-    check_has_rows(found)
-    figures = read_figures(found, "bin", source.dtype)
-    for key, error in _ERRORS.items():
-        if n_rows := figures["rows"][figures["key"] == key].sum():
-            raise error(int(n_rows) // len(source.columns))
-    if source.has_counts:
-        _check_counts(source, found, figures)
-    return found, figures | {"parent": np.full(len(found), -1)}
+def _check_keys(summary: nw.DataFrame[Any], source: Source, roles: Roles) -> None:
+    """Refuse keys that a table cannot hold, or that no later scan would find again."""
+    for name, user_name in zip(source.key_names, roles.keys, strict=False):
+        keys = summary[name]
+        bad_key = source.engine.unsupported_key(source.native, name, keys.to_native())
+        if bad_key:
+            raise ValueError(
+                f"The key {user_name!r} holds {bad_key}, which a table's column cannot "
+                "hold. Convert it to text."
+            )
+        if _has_infinite_time(keys):
+            raise ValueError(
+                f"The key {user_name!r} holds an infinite time. Convert it to text, or "
+                "set those times to null."
+            )
+
+
+def _has_infinite_time(keys: nw.Series[Any]) -> bool:
+    """Tell if a key is an infinite time, which Arrow holds as its largest integer."""
+    is_time = keys.dtype in (nw.Date, nw.Datetime)
+    if not (is_time and keys.implementation.is_pyarrow()):
+        return False
+    if keys.dtype == nw.Date:
+        ticks = keys.drop_nulls().cast(nw.Int32)
+        infinity = 2**31 - 1
+    else:
+        ticks = keys.drop_nulls().cast(nw.Int64)
+        infinity = INFINITE_TICKS
+    return ticks.is_in([infinity, -infinity]).any()
+
+
+def _bins_at(all_bins: BinSummaries, indices: Integers) -> Bins:
+    """Return one sample's bins, from their indices among the bins of all samples."""
+    is_left_out = all_bins.keys[indices] > binning.RIGHT_CENSORED
+    n_missing = int(all_bins.counts[indices[is_left_out]].sum())
+    return Bins.from_unsorted(all_bins.take(indices[~is_left_out]), n_missing)
 
 
 def _check_decimals(source: Source, bins: list[Bins]) -> None:
-    """Refuse decimals of which floats would round most together, as in memory."""
-    for index, series in enumerate(source.sources):
-        kind = native_type(series)  # whose digits older narwhals does not tell
-        kind = getattr(kind, "pyarrow_dtype", kind)
-        if series.dtype != nw.Decimal or kind.precision <= 15:
+    """Refuse decimals if floats would round most of them together, as in memory."""
+    for index, series in enumerate(source.empty_series):
+        # Older releases of narwhals do not tell the digits of a decimal type.
+        dtype = native_type(series)
+        dtype = getattr(dtype, "pyarrow_dtype", dtype)
+        if series.dtype != nw.Decimal or dtype.precision <= _FLOAT_DIGITS:
             continue
-        own = [each.figures for each in bins[index :: len(source.columns)]]
-        low, high, rows = (
-            np.hstack([x[n] for x in own]) for n in ("low", "high", "rows")
-        )
-        # It takes a scan to be sure, so first see if floats are too few for the rows.
-        steps = np.spacing(np.maximum(abs(low), abs(high)))
-        is_coarse = (steps > 10.0**-kind.scale).any()
-        if is_coarse and 2 * (1 + (high - low) / steps).sum() < rows.sum():
+        # It takes a scan to be sure, so first see what the bins suggest.
+        if _floats_are_too_few(bins[index :: len(source.columns)], dtype.scale):
             n_decimals, n_floats = source.count_distinct(index)
             check_rounding(n_decimals, n_floats, source.columns[index].label)
 
 
-def _check_keys(found: nw.DataFrame[Any], source: Source, roles: Roles) -> None:
-    """Refuse keys that a table cannot hold, or that no later scan would find again."""
-    for key, name in zip(source.keys, roles.keys, strict=False):
-        if value := source.engine.foreign_key(
-            source.native, key, found[key].to_native()
-        ):
-            raise ValueError(
-                f"The key {name!r} holds {value}, which a table's column cannot hold. "
-                "Convert it to text."
-            )
-        # An infinite time is the greatest number of its type.
-        dtype, times = found.schema[key], found[key].drop_nulls()
-        if not (dtype in (nw.Date, nw.Datetime) and times.implementation.is_pyarrow()):
-            continue
-        integer, most = (
-            (nw.Int32, 2**31 - 1) if dtype == nw.Date else (nw.Int64, ENDLESS)
-        )
-        if times.cast(integer).is_in([most, -most]).any():
-            raise ValueError(
-                f"The key {name!r} holds an infinite time. Convert it to text, or set "
-                "those times to null."
-            )
+def _floats_are_too_few(column_bins: list[Bins], decimal_places: int) -> bool:
+    """Tell if floats are coarser than some decimals, and fewer than half their rows."""
+    lows = np.hstack([bins.summaries.lows for bins in column_bins])
+    highs = np.hstack([bins.summaries.highs for bins in column_bins])
+    n_rows = np.hstack([bins.summaries.n_rows for bins in column_bins]).sum()
+    float_steps = np.spacing(np.maximum(abs(lows), abs(highs)))
+    if not (float_steps > 10.0**-decimal_places).any():
+        return False
+    n_floats = (1 + (highs - lows) / float_steps).sum()
+    return bool(2 * n_floats < n_rows)
 
 
-def _bins_of(figures: Figures, rows: Any) -> Bins:
-    is_missing = figures["key"][rows] > special.RIGHT
-    present = {name: each[rows[~is_missing]] for name, each in figures.items()}
-    return Bins.sort(present, int(figures["count"][rows[is_missing]].sum()))
+def _sample_keys(
+    source: Source, summary: nw.DataFrame[Any], samples: Groups
+) -> nw.DataFrame[Any]:
+    """Return the keys under their working names, with a row for each sample."""
+    if not source.key_names:
+        return source.table()
+    first_bins = samples.order[samples.edges[:-1]]
+    return summary.select(source.key_names)[first_bins]
 
 
-def read_lazy(
-    engine: Engine,
-    frame: Any,
-    roles: Roles,
-    settings: Settings,
-    workers: Workers,
-    *,
-    is_table: bool,
-) -> LazyDataset:
-    """Check all that can be checked without a scan, and then make the first."""
-    _check_settings(settings, roles)
-    source = Source(engine, frame, roles, workers)
-    if is_table:
-        check_alike(source.sources, source.columns)
-    for column in source.columns:
-        observe(settings, column, allow_short=True)
-
-    found, figures = _count_in_bins(source)
-    _check_keys(found, source, roles)
-    # The last key is the column's number, so the samples come in order of place.
-    samples = Groups.find([*map(found.get_column, source.keys)], len(found))
-    if len(samples) % len(roles.columns):
-        raise changed()
-    bins = [_bins_of(figures, samples.rows_of(place)) for place in range(len(samples))]
-    _check_decimals(source, bins)
-    keys = source.table()
-    if source.keys:
-        keys = found.select(source.keys)[samples.order[samples.edges[:-1]]]
-
-    firsts = np.arange(0, len(samples), len(roles.columns))
-    named = [
-        key[firsts].alias(name)
-        for key, name in zip(samples.keys, roles.keys, strict=False)
+def _groups_of(samples: Groups, roles: Roles) -> Groups:
+    """Return the groups, which have a sample for each column, with the user's keys."""
+    first_places = np.arange(0, len(samples), len(roles.columns))
+    keys = [
+        key[first_places].alias(user_name)
+        for key, user_name in zip(samples.keys, roles.keys, strict=False)
     ]
-    return LazyDataset(
-        source.columns,
-        roles.columns,
-        groups=Groups.of_keys(named, len(firsts)),
-        sources=source.sources,
-        splitter=Splitter(source, keys, bins, int(figures["rows"].sum())),
-        has_clusters="clusters" in roles.facts,
-    )
+    return Groups.of_keys(keys, len(first_places))

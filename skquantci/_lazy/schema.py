@@ -1,9 +1,9 @@
-"""The columns of a lazy frame under working names, and what their types allow.
+"""Selecting the columns of a lazy frame, and checking their types without a scan.
 
-Keys are named k0, k1, ..., values x0, x1, ... and the labels of clusters u0, u1, ...
-A type that would not give the result of the same rows in memory is refused here.
+A type is refused here if it would not give the same result as the same rows in memory.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals as nw
@@ -16,61 +16,102 @@ from skquantci._input.columns.units import Unit
 from skquantci._input.columns.values import read_column
 from skquantci._input.tables.frames import Roles
 from skquantci._lazy.engines import Engine
+from skquantci._lazy.working_names import (
+    CLUSTER_PREFIX,
+    FACT_NAMES,
+    KEY_PREFIX,
+    VALUE_PREFIX,
+    describe_role,
+    holds_cluster_labels,
+    numbered,
+)
 
-_FACTS = {"sample_weight": "w", "left_censored": "lc", "right_censored": "rc"}
-_PARTS = {"k": "a key", "x": "values", "w": "counts", "l": "flags", "r": "flags"}
 
-
-def _numbered(letter: str, names: list[Any]) -> dict[str, Any]:
-    return {f"{letter}{index}": name for index, name in enumerate(names)}
-
-
-def pick_columns(
+def select_columns(
     engine: Engine, native: Any, roles: Roles
 ) -> tuple[Any, list[str], list[str]]:
-    """Return the frame under its working names, and those of its keys and labels."""
-    keys = _numbered("k", roles.keys)
-    labels = _numbered("u", roles.facts.get("clusters", []))
-    picked = keys | labels | _numbered("x", roles.columns)
-    picked |= {new: roles.facts[f][0] for f, new in _FACTS.items() if f in roles.facts}
-    known = engine.names(native)
-    if twice := [name for name in picked.values() if known.count(name) > 1]:
-        raise ValueError(f"frame has several columns named {twice[0]!r}. Rename them.")
-    native = engine.pick(native, {new: known.index(old) for new, old in picked.items()})
+    """Select the columns that a call uses, under their working names.
 
-    for new, old in picked.items():
-        if new not in labels and (kind := engine.foreign_type(native, new)):
+    Returns the new native frame, the names of its keys, and the names of its cluster
+    labels.
+    """
+    keys = numbered(KEY_PREFIX, roles.keys)
+    clusters = numbered(CLUSTER_PREFIX, roles.facts.get("clusters", []))
+    user_names = keys | clusters | numbered(VALUE_PREFIX, roles.columns)
+    for fact, name in FACT_NAMES.items():
+        if fact in roles.facts:
+            user_names[name] = roles.facts[fact][0]
+
+    positions = _find_positions(engine.names(native), user_names)
+    native = engine.select_by_position(native, positions)
+    _check_types(engine, native, user_names)
+    _check_collations(engine, native, keys | clusters)
+    labels = {name: f"column {user_name!r}" for name, user_name in user_names.items()}
+    return engine.with_plain_types(native, labels), list(keys), list(clusters)
+
+
+def _find_positions(
+    frame_names: list[Any], user_names: Mapping[str, Any]
+) -> dict[str, int]:
+    """Return the position in the frame of the column for each working name."""
+    repeated = [name for name in user_names.values() if frame_names.count(name) > 1]
+    if repeated:
+        raise ValueError(
+            f"frame has several columns named {repeated[0]!r}. Rename them."
+        )
+    return {
+        name: frame_names.index(user_name) for name, user_name in user_names.items()
+    }
+
+
+def _check_types(engine: Engine, native: Any, user_names: Mapping[str, Any]) -> None:
+    for name, user_name in user_names.items():
+        if holds_cluster_labels(name):  # they never leave the engine
+            continue
+        if type_name := engine.unsupported_type(native, name):
             raise TypeError(
-                f"The column {old!r} has the type {kind}, which cannot serve as "
-                f"{_PARTS[new[0]]} in a lazy frame. Convert it to numbers or, for a "
-                "key, to text."
+                f"The column {user_name!r} has the type {type_name}, which cannot "
+                f"serve as {describe_role(name)} in a lazy frame. Convert it to "
+                "numbers or, for a key, to text."
             )
-    for new, old in (keys | labels).items():
-        if engine.merges_texts(native, new):
+
+
+def _check_collations(
+    engine: Engine, native: Any, user_names: Mapping[str, Any]
+) -> None:
+    for name, user_name in user_names.items():
+        if engine.collation_merges_texts(native, name):
             raise ValueError(
-                f"The column {old!r} has a collation under which some of its different "
-                "texts are equal, so a group or a cluster would have several names. "
-                "Give each one spelling, as lower() does, or use a binary collation."
+                f"The column {user_name!r} has a collation under which some of its "
+                "different texts are equal, so a group or a cluster would have several "
+                "names. Give each one spelling, as lower() does, or use a binary "
+                "collation."
             )
-    named = {new: f"column {old!r}" for new, old in picked.items()}
-    return engine.plain(native, named), list(keys), list(labels)
 
 
 def working_type(series: nw.Series[Any], unit: Unit) -> Any:
-    """Return the type in which the engine holds a column's values, or their ticks."""
-    if series.dtype == nw.UInt64:
+    """Return the type in which the engine holds a column's values.
+
+    Times are held as ticks, and ordered categories as their codes.
+    """
+    dtype = series.dtype
+    if dtype == nw.UInt64:
         return nw.UInt64()
-    is_whole = unit.is_time or unit.labels or series.dtype == nw.Boolean
-    is_whole = is_whole or (
-        series.dtype.is_integer() and "128" not in str(series.dtype)
-    )
-    return nw.Int64() if is_whole else nw.Float64()
+    if unit.is_time or unit.labels or dtype == nw.Boolean:
+        return nw.Int64()
+    if dtype.is_integer() and "128" not in str(dtype):
+        return nw.Int64()
+    return nw.Float64()
+
+
+def _holds_numbers(dtype: Any) -> bool:
+    return bool(dtype.is_numeric() or dtype == nw.Boolean)
 
 
 def _read_empty(series: nw.Series[Any], label: str) -> Column:
-    is_plain = series.dtype.is_numeric() or series.dtype == nw.Boolean
+    """Return a column with no rows, which has the unit of a series' type."""
     is_time = series.dtype in (nw.Date, nw.Datetime, nw.Duration)
-    if not (is_plain or is_time or declared_order(series)):
+    if not (_holds_numbers(series.dtype) or is_time or declared_order(series)):
         raise not_numbers(label, f"{series.dtype} values")
     if series.dtype == nw.Date:
         return Column(np.empty(0), Unit("datetime", "D", "python"), label)
@@ -80,16 +121,22 @@ def _read_empty(series: nw.Series[Any], label: str) -> Column:
 def read_schema(
     empty: nw.DataFrame[Any], roles: Roles
 ) -> tuple[list[nw.Series[Any]], list[Column]]:
-    """Check the types of a frame with no rows, and return its columns of values."""
-    for key, name in _numbered("k", roles.keys).items():
-        if empty.schema[key].is_nested():
-            raise unfit_key(name)
-    for fact, new in _FACTS.items():
-        dtype = empty.schema.get(new, nw.Boolean())
-        if not (dtype.is_numeric() or dtype == nw.Boolean):
+    """Check the types of a frame with no rows, and return its columns of values.
+
+    They are returned twice: as series in the frame's own types, and as `Column`.
+    """
+    for name, user_name in numbered(KEY_PREFIX, roles.keys).items():
+        if empty.schema[name].is_nested():
+            raise unfit_key(user_name)
+    for fact, name in FACT_NAMES.items():
+        dtype = empty.schema.get(name)
+        if dtype is not None and not _holds_numbers(dtype):
             raise TypeError(
                 f"{fact} must name a column of numbers; got {dtype}. Convert it."
             )
-    sources = [*map(empty.get_column, _numbered("x", roles.columns))]
-    labels = (f"column {name!r}" for name in roles.columns)
-    return sources, [*map(_read_empty, sources, labels)]
+    all_series, columns = [], []
+    for name, user_name in numbered(VALUE_PREFIX, roles.columns).items():
+        series = empty.get_column(name)
+        all_series.append(series)
+        columns.append(_read_empty(series, f"column {user_name!r}"))
+    return all_series, columns

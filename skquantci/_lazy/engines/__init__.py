@@ -24,9 +24,8 @@ def engine_of(frame: Any) -> Engine | None:
         return DuckDB()
     if dependencies.is_dask_dataframe(frame):
         return Dask()
-    is_spark = dependencies.is_pyspark_dataframe(frame)
-    return (
-        Spark()
-        if is_spark or dependencies.is_pyspark_connect_dataframe(frame)
-        else None
-    )
+    if dependencies.is_pyspark_dataframe(frame):
+        return Spark()
+    if dependencies.is_pyspark_connect_dataframe(frame):
+        return Spark()
+    return None

@@ -12,18 +12,20 @@ class Polars(Engine):
     def names(self, frame: Any) -> list[Any]:
         return list(frame.collect_schema())
 
-    def pick(self, frame: Any, positions: Mapping[str, int]) -> Any:
-        nth = sys.modules["polars"].nth
-        return frame.select(nth(i).alias(name) for name, i in positions.items())
+    def select_by_position(self, frame: Any, positions: Mapping[str, int]) -> Any:
+        polars = sys.modules["polars"]
+        return frame.select(
+            polars.nth(position).alias(name) for name, position in positions.items()
+        )
 
-    def foreign_type(self, frame: Any, name: str) -> str | None:
-        kind = frame.collect_schema()[name]
-        return str(kind) if kind.is_nested() or kind.is_object() else None
+    def unsupported_type(self, frame: Any, name: str) -> str | None:
+        dtype = frame.collect_schema()[name]
+        return str(dtype) if dtype.is_nested() or dtype.is_object() else None
 
-    def empty(self, frame: Any) -> Any:
+    def empty_frame(self, frame: Any) -> Any:
         return sys.modules["polars"].DataFrame(schema=frame.collect_schema())
 
-    def ticks(self, frame: Any, name: str, unit: Unit) -> Any:
+    def to_integers(self, frame: Any, name: str, unit: Unit) -> Any:
         return frame.with_columns(sys.modules["polars"].col(name).to_physical())
 
     def lookup(self, frame: Any, table: Any, on: list[str]) -> Any:
