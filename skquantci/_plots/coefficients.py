@@ -15,24 +15,35 @@ _MAX_PANELS = 36  # more would be too small to read
 def coefficient_arguments(
     fitted: Regression, limits: Floats, column: Any
 ) -> dict[str, Any]:
-    """Return the arguments of `IntervalDisplay` for some terms, or all slopes."""
-    chosen = read_terms(fitted.named_terms, column, "column")
-    is_band = len(chosen) == 1 and len(fitted.planes) > 1
+    """Return the arguments of `IntervalDisplay` for some terms, or for all slopes.
+
+    ``limits`` has the shape (n_quantiles, 2, n_terms).
+    """
+    terms = read_terms(fitted.named_terms, column, "column")
+    names = [fitted.terms[term] for term in terms]
+    n_quantiles = len(fitted.planes)
     title = describe_level(fitted.confidence_level, fitted.alternative)
-    title += "s" * (len(chosen) * len(fitted.planes) > 1) + f", n = {fitted.n:,}"
-    name = fitted.terms[chosen[0]]
-    return {
-        "estimate": fitted.coefficients.T[chosen].ravel(),
-        "low": limits[:, 0].T[chosen].ravel(),
-        "high": limits[:, 1].T[chosen].ravel(),
-        "quantile": np.tile(fitted.quantiles, len(chosen)),
-        "labels": None
-        if is_band
-        else [fitted.terms[i] for i in chosen for _ in fitted.planes],
-        "value_name": f"Coefficient of {name}" if is_band else "Coefficient",
-        "label_name": "Quantile" if is_band else "Feature",
-        "title": title,
+    if len(terms) * n_quantiles > 1:
+        title += "s"
+
+    # The intervals go term by term, and within a term quantile by quantile.
+    arguments = {
+        "estimate": fitted.coefficients.T[terms].ravel(),
+        "low": limits[:, 0].T[terms].ravel(),
+        "high": limits[:, 1].T[terms].ravel(),
+        "quantile": np.tile(fitted.quantiles, len(terms)),
+        "title": f"{title}, n = {fitted.n:,}",
         "reference": 0.0,
-        "band": is_band,
-        "panels": len(fitted.planes) > 1 and 1 < len(chosen) <= _MAX_PANELS,
+    }
+    if len(terms) == 1 and n_quantiles > 1:
+        return arguments | {
+            "value_name": f"Coefficient of {names[0]}",
+            "label_name": "Quantile",
+            "band": True,
+        }
+    return arguments | {
+        "labels": [name for name in names for _ in range(n_quantiles)],
+        "value_name": "Coefficient",
+        "label_name": "Feature",
+        "panels": n_quantiles > 1 and len(terms) <= _MAX_PANELS,
     }

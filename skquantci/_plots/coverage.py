@@ -1,6 +1,6 @@
 """Measured coverage against the nominal level."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.stats import binomtest
@@ -11,7 +11,7 @@ from skquantci._functions.coverage_result import CoverageResult
 from skquantci._input.parameters import check_option
 from skquantci._math.arrays import Floats
 from skquantci._plots.canvas import (
-    GREY,
+    REFERENCE_LINE,
     add_legend,
     axes_or_new,
     check_axes,
@@ -19,37 +19,42 @@ from skquantci._plots.canvas import (
     percent,
 )
 
-_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
-_SUBJECTS = {"both": "the interval", "low": "the low limit", "high": "the high limit"}
+_DEFAULT_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+# The options for ``limit``, and the words for each in the label of the axis.
+_LIMITS = {"both": "the interval", "low": "the low limit", "high": "the high limit"}
 
 
-def _error_bars(coverage: Floats, n_trials: int) -> Floats:
-    """Return the margins of 95% Wilson intervals, which have a width even at 100%."""
-    tests = [binomtest(round(share * n_trials), n_trials) for share in coverage]
-    ends = np.array([test.proportion_ci(method="wilson") for test in tests])
-    return np.abs(ends.T - coverage)
+class _Rates(NamedTuple):
+    """What a study found. Each array has the shape (n_quantiles, n_levels)."""
+
+    nominal: Floats  # the coverage that is claimed
+    coverage: Floats  # the coverage that was measured
+    infinite: Floats  # the share of the trials in which a limit was infinite
 
 
 class CoverageDisplay:
     """Measured coverage against the nominal level, with its Monte Carlo error.
 
-    Points below the diagonal cover less often than they claim. Bars are 95%
-    Wilson intervals. A triangle marks a level at which some limits were infinite,
-    and so could not miss.
+    Create a display with `from_estimator`, or from the result of `coverage_study`.
+
+    A point below the diagonal means that the intervals cover the quantile less often
+    than they claim. The error bars are 95% Wilson intervals. A triangle marks each
+    level at which some limits were infinite, and so could not miss.
 
     Parameters
     ----------
     result : CoverageResult
-        What `coverage_study` found, best for a sequence of levels.
+        The result of `coverage_study`. The plot is most useful if the study had several
+        confidence levels.
 
     Attributes
     ----------
     ax_ : matplotlib Axes
-        The axes.
+        The axes that were drawn on.
     figure_ : matplotlib Figure
-        Their figure.
+        The figure that contains the axes.
     errorbars_ : list of matplotlib ErrorbarContainer
-        The coverage, for each quantile.
+        The measured coverage with its error bars, for each quantile.
 
     Examples
     --------
@@ -87,27 +92,44 @@ class CoverageDisplay:
 
         Parameters
         ----------
-        estimator, population, n_samples, n_trials, clusters
-            As in `coverage_study`.
+        estimator : estimator
+            The estimator to study. It may be one of skquantci's, or any other that has
+            the parameters ``quantile`` and ``confidence_level``, and the attribute
+            ``interval_`` after ``fit``.
+        population : SciPy distribution or array-like of shape (n_values,)
+            The population to draw samples from. An array is sampled with replacement,
+            so it should be much longer than ``n_samples``.
+        n_samples : int
+            The size of each sample. With ``clusters``, it is the number of clusters.
+        n_trials : int, default=1000
+            The number of samples to draw.
+        clusters : array-like of shape (n_values,), default=None
+            A cluster label for each value of ``population``. If given, whole clusters
+            are drawn.
         confidence_level : float or sequence of float, default=None
-            The levels. None takes seven from 50% to 99%, or the estimator's own
-            if it is not one of skquantci's.
-        n_jobs, random_state, verbose
-            As in `coverage_study`.
+            The confidence levels to study. If None, seven levels from 50% to 99% are
+            used, or the estimator's own level if it is not one of skquantci's.
+        n_jobs : int, default=None
+            The number of joblib workers. The result does not depend on it.
+        random_state : int, Generator or RandomState, default=None
+            Controls the samples and the randomness of the estimator. Pass an int for
+            reproducible results.
+        verbose : int, default=0
+            If positive, the progress of the study is printed.
         limit : {"both", "low", "high"}, default="both"
-            As in `plot`.
+            Whether to show the coverage of the whole interval, or of one limit.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a figure.
+            The axes to draw on. If None, a new figure is created.
 
         Returns
         -------
         CoverageDisplay
-            The display, drawn.
+            The display, which stores the study's result and the artists.
         """
         check_axes(ax)
-        check_option("limit", limit, _SUBJECTS)
+        check_option("limit", limit, _LIMITS)
         if confidence_level is None and isinstance(estimator, IntervalEstimator):
-            confidence_level = _LEVELS
+            confidence_level = _DEFAULT_LEVELS
         result = coverage_study(
             estimator,
             population,
@@ -121,66 +143,38 @@ class CoverageDisplay:
         )
         return cls(result).plot(ax, limit=limit)
 
-    def _read(self, limit: str) -> tuple[Floats, Floats, Floats]:
-        """Return the nominal, the measured and the infinite share, by quantile."""
-        result = self.result
-        if not isinstance(result, CoverageResult):
-            raise TypeError(f"result must come from coverage_study; got {result!r}.")
-        shape = (2, np.size(result.confidence_level), np.size(result.quantile))
-        nominal, missed, infinite = (
-            np.reshape(rates, shape)
-            for rates in (
-                result.nominal_miss_rate,
-                result.miss_rate,
-                result.infinite_rate,
-            )
-        )
-        infinite = infinite * (nominal > 0)  # an open side is meant to be infinite
-        if limit == "both":
-            covered = np.reshape(result.coverage, shape[1:])
-            return 1 - nominal.sum(axis=0).T, covered.T, infinite.max(axis=0).T
-        side = int(limit == "high")
-        if not nominal[side].any():
-            raise ValueError(
-                f"The intervals are one-sided, and have no {limit} limit. Pass "
-                "limit='both'."
-            )
-        return 1 - nominal[side].T, 1 - missed[side].T, infinite[side].T
-
     def plot(self, ax: Any = None, *, limit: str = "both") -> Self:
-        """Draw the coverage.
+        """Draw the measured coverage against the nominal level.
 
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a figure.
+            The axes to draw on. If None, a new figure is created.
         limit : {"both", "low", "high"}, default="both"
-            Whose coverage to show. An interval can cover as it should while one
-            limit misses too often and the other too seldom.
+            Whether to show the coverage of the whole interval, or of one limit. An
+            interval can have the right coverage while one of its limits misses too
+            often and the other too seldom.
 
         Returns
         -------
         CoverageDisplay
-            This display.
+            This display, which stores the artists.
         """
-        check_option("limit", limit, _SUBJECTS)
-        nominal, covered, infinite = self._read(limit)
-        result, ax = self.result, axes_or_new(ax, (5.6, 4.8))
-        span = (min(nominal.min(), covered.min()) - 0.02, 1)
-        (diagonal,) = ax.plot(span, span, color=GREY, linestyle="--", linewidth=1)
-        self.errorbars_, entries = [], {"nominal": diagonal}
-        order = nominal[0].argsort()
+        check_option("limit", limit, _LIMITS)
+        result = self.result
+        rates = _read_rates(result, limit)
+        ax = axes_or_new(ax, (5.6, 4.8))
+
+        lowest = min(rates.nominal.min(), rates.coverage.min()) - 0.02
+        (diagonal,) = ax.plot((lowest, 1), (lowest, 1), **REFERENCE_LINE)
+        entries = {"nominal": diagonal}
+        self.errorbars_ = _draw_coverage(ax, rates, result.n_trials)
         for index, quantile in enumerate(np.atleast_1d(result.quantile)):
-            x, y = nominal[index, order], covered[index, order]
-            errors = _error_bars(y, result.n_trials)
-            bars = ax.errorbar(x, y, errors, marker="o", markersize=4, capsize=3)
-            self.errorbars_.append(bars)
-            entries[f"{quantile} quantile"] = bars
-        if (unbounded := infinite > 0).any():
-            (entries["some limits infinite"],) = ax.plot(
-                nominal[unbounded], covered[unbounded], "k^", markersize=12, mfc="none"
-            )
+            entries[f"{quantile} quantile"] = self.errorbars_[index]
+        if (rates.infinite > 0).any():
+            entries["some limits infinite"] = _mark_infinite(ax, rates)
         add_legend(ax, entries, loc="lower right")
+
         ax.xaxis.set_major_formatter(percent)
         ax.yaxis.set_major_formatter(percent)
         ax.grid(alpha=0.25)
@@ -188,6 +182,65 @@ class CoverageDisplay:
             f"{result.n_trials:,} samples of {result.n_samples:,}, with 95% "
             "Monte Carlo error bars"
         )
-        label_axes(ax, "Nominal level", f"Coverage of {_SUBJECTS[limit]}", title)
-        self.ax_, self.figure_ = ax, ax.figure
+        label_axes(ax, "Nominal level", f"Coverage of {_LIMITS[limit]}", title)
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
+
+
+def _read_rates(result: CoverageResult, limit: str) -> _Rates:
+    """Return the rates of the whole interval, or of one of its limits."""
+    if not isinstance(result, CoverageResult):
+        raise TypeError(f"result must come from coverage_study; got {result!r}.")
+    shape = np.size(result.confidence_level), np.size(result.quantile)
+    # These have the low and the high limit along their first axis.
+    nominal_misses = np.reshape(result.nominal_miss_rate, (2, *shape))
+    misses = np.reshape(result.miss_rate, (2, *shape))
+    infinite = np.reshape(result.infinite_rate, (2, *shape))
+    # The open side of a one-sided interval is meant to be infinite.
+    infinite = infinite * (nominal_misses > 0)
+
+    if limit == "both":
+        return _Rates(
+            nominal=1 - nominal_misses.sum(axis=0).T,
+            coverage=np.reshape(result.coverage, shape).T,
+            infinite=infinite.max(axis=0).T,
+        )
+    side = 1 if limit == "high" else 0
+    if not nominal_misses[side].any():
+        raise ValueError(
+            f"The intervals are one-sided, and have no {limit} limit. Pass "
+            "limit='both'."
+        )
+    return _Rates(
+        nominal=1 - nominal_misses[side].T,
+        coverage=1 - misses[side].T,
+        infinite=infinite[side].T,
+    )
+
+
+def _draw_coverage(ax: Any, rates: _Rates, n_trials: int) -> list[Any]:
+    """Draw a line with error bars for each quantile, and return those."""
+    order = rates.nominal[0].argsort()
+    errorbars = []
+    for x, y in zip(rates.nominal[:, order], rates.coverage[:, order], strict=True):
+        margins = _wilson_margins(y, n_trials)
+        errorbars.append(
+            ax.errorbar(x, y, margins, marker="o", markersize=4, capsize=3)
+        )
+    return errorbars
+
+
+def _wilson_margins(coverage: Floats, n_trials: int) -> Floats:
+    """Return the margins of 95% Wilson intervals, which have a width even at 100%."""
+    tests = [binomtest(round(share * n_trials), n_trials) for share in coverage]
+    intervals = np.array([test.proportion_ci(method="wilson") for test in tests])
+    return np.abs(intervals.T - coverage)
+
+
+def _mark_infinite(ax: Any, rates: _Rates) -> Any:
+    """Draw a triangle around each point at which some limits were infinite."""
+    is_marked = rates.infinite > 0
+    x, y = rates.nominal[is_marked], rates.coverage[is_marked]
+    (triangles,) = ax.plot(x, y, "k^", markersize=12, mfc="none")
+    return triangles

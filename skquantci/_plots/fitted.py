@@ -1,6 +1,6 @@
-"""Reading a fitted estimator, and its data, for a plot."""
+"""Reading a fitted interval estimator, and its data, for a plot."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -8,24 +8,14 @@ from typing import Any
 from skquantci._estimators.features import read_like_fit
 from skquantci._estimators.intervals.base import IntervalEstimator
 from skquantci._inference.fitted import Fitted
+from skquantci._inference.limits import Limits
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._input.columns.containers import is_bucketed
 from skquantci._input.facts import Facts, read_rows
 from skquantci._input.histograms.samples import read_sample
+from skquantci._math.arrays import Floats
 from skquantci._plots.distribution import steps_to_draw
-
-
-def _find_column(fitted: Fitted, column: Any) -> int:
-    """Find a column by its label or, unless labels are integers, by its position."""
-    known = [fitted.names, fitted.labels]
-    if not any(isinstance(name, Integral) for name in fitted.names):
-        known.append(list(range(len(fitted.names))))
-    for names in known:
-        if isinstance(column, Hashable) and column in names:
-            return names.index(column)
-    hint = ", or its position" * (len(known) > 2)
-    raise ValueError(f"column must be one of {fitted.names}{hint}; got {column!r}.")
 
 
 def fitted_arguments(
@@ -34,55 +24,97 @@ def fitted_arguments(
     """Return the arguments of `IntervalDisplay` for one column, or for all."""
     fitted = estimator._state()
     names = fitted.labels
-    chosen = range(len(names)) if column is None else [_find_column(fitted, column)]
-    first, distribution = chosen[0], None
+    indices = range(len(names)) if column is None else [_find_column(fitted, column)]
+    if len(indices) == 1:
+        return _one_column_arguments(estimator, indices[0], X, facts)
     if X is not None:
-        if len(chosen) > 1:
-            raise ValueError(
-                f"The estimator has {len(names)} columns. Choose one with column=, "
-                "or leave out X for a forest plot of all."
-            )
-        if is_bucketed(X):
-            data = read_sample(X, "X")
-            data = replace(data, buckets=data.bucket_totals)
-        else:
-            data = read_like_fit(estimator, X, fitted.units, fitted.names)[first]
-        settings = Settings.exact((), fitted.omit_nan, is_serial=False)
-        rows = read_rows(X, len(data.values), facts, False)
-        values, shares = steps_to_draw(observe(settings, data, rows))
-        unit = replace(data.unit, zone=fitted.units[first].zone)
-        distribution = [*map(unit.decode, values)], shares
+        raise ValueError(
+            f"The estimator has {len(names)} columns. Choose one with column=, "
+            "or leave out X for a forest plot of all."
+        )
+    cells = [row[index] for index in indices for row in fitted.rows]
+    return _interval_arguments(fitted, cells) | {
+        "labels": [name for name in names for _ in fitted.rows],
+        "value_name": "Value",
+        "label_name": "Column",
+        "title": f"{fitted.level}s",
+    }
 
-    cells = [row[index] for index in chosen for row in fitted.rows]
-    ends = [
-        [c.context.unit.decode(e.value) for e in c.interval(fitted.tails)]
-        for c in cells
+
+def _find_column(fitted: Fitted, column: Any) -> int:
+    """Find a column by its label or, unless labels are integers, by its position."""
+    takes_positions = not any(isinstance(name, Integral) for name in fitted.names)
+    namings = [fitted.names, fitted.labels]
+    if takes_positions:
+        namings.append(list(range(len(fitted.names))))
+    for names in namings:
+        if isinstance(column, Hashable) and column in names:
+            return names.index(column)
+    hint = ", or its position" if takes_positions else ""
+    raise ValueError(f"column must be one of {fitted.names}{hint}; got {column!r}.")
+
+
+def _one_column_arguments(
+    estimator: IntervalEstimator, index: int, X: Any, facts: Facts
+) -> dict[str, Any]:
+    fitted = estimator._state()
+    distribution = None if X is None else _distribution(estimator, index, X, facts)
+    cells = [row[index] for row in fitted.rows]
+    level = f"{fitted.level}s" if len(cells) > 1 else fitted.level
+    is_named = fitted.names != [0]
+    return _interval_arguments(fitted, cells) | {
+        "distribution": distribution,
+        "value_name": fitted.labels[index] if is_named else "Value",
+        "label_name": "Quantile",
+        "title": f"{level}, {_describe_size(cells)}",
+    }
+
+
+def _distribution(
+    estimator: IntervalEstimator, index: int, X: Any, facts: Facts
+) -> tuple[list[Any], Floats]:
+    """Return some values of one column of X, and the share of the data up to each."""
+    fitted = estimator._state()
+    if is_bucketed(X):
+        histograms = read_sample(X, "X")
+        column = replace(histograms, buckets=histograms.bucket_totals)
+    else:
+        column = read_like_fit(estimator, X, fitted.units, fitted.names)[index]
+    settings = Settings.exact((), fitted.omit_nan, is_serial=False)
+    rows = read_rows(X, len(column.values), facts, is_serial=False)
+    values, shares = steps_to_draw(observe(settings, column, rows))
+    unit = replace(column.unit, zone=fitted.units[index].zone)
+    return [unit.decode(value) for value in values], shares
+
+
+def _interval_arguments(fitted: Fitted, cells: Sequence[Limits]) -> dict[str, Any]:
+    """Return the arguments that describe some cells' intervals, in the data's types."""
+    intervals = [
+        [cell.context.unit.decode(end.value) for end in cell.interval(fitted.tails)]
+        for cell in cells
     ]
-    low, high = zip(*ends, strict=True)
-    title = fitted.level
-    title += "s" * (len(cells) > 1)
-    several = len(chosen) > 1
-    named = fitted.names != [0]
-    if not several:
-        title += f", n = {cells[0].context.n:,}"
-        if cells[0].solution.n_effective is not None:
-            sizes = sorted({round(cell.size) for cell in cells})
-            span = dict.fromkeys((f"{sizes[0]:,}", f"{sizes[-1]:,}"))
-            title += f" (in effect {' to '.join(span)})"
     if len({cell.context.unit.labels for cell in cells}) > 1:
         raise TypeError(
             "One axis cannot show ordered categories beside anything else. Choose "
             "one column with column=."
         )
+    low, high = zip(*intervals, strict=True)
     return {
         "estimate": [cell.context.unit.decode(cell.estimate) for cell in cells],
         "low": low,
         "high": high,
         "quantile": [cell.quantile for cell in cells],
-        "labels": [name for name in names for _ in fitted.rows] if several else None,
-        "distribution": distribution,
-        "value_name": names[first] if named and not several else "Value",
-        "label_name": "Column" if several else "Quantile",
-        "title": title,
         "categories": cells[0].context.unit.labels or None,
     }
+
+
+def _describe_size(cells: Sequence[Limits]) -> str:
+    """State one column's sample size, and the range of any effective sizes."""
+    text = f"n = {cells[0].context.n:,}"
+    if cells[0].solution.n_effective is None:
+        return text
+    sizes = [round(cell.size) for cell in cells]
+    smallest, largest = min(sizes), max(sizes)
+    if smallest == largest:
+        return f"{text} (in effect {smallest:,})"
+    return f"{text} (in effect {smallest:,} to {largest:,})"

@@ -6,79 +6,90 @@ from typing import Any, Self
 
 import numpy as np
 
-from skquantci._estimators.intervals.base import IntervalEstimator
-from skquantci._estimators.regression.estimator import QuantileRegressionCI
 from skquantci._input.facts import Facts
 from skquantci._input.parameters import check_flag, check_option, check_quantiles
 from skquantci._math.arrays import Floats
-from skquantci._plots.bands import MAX_BANDS, MIN_BAND
+from skquantci._plots.bands import MAX_BANDS, MIN_QUANTILES_IN_BAND
 from skquantci._plots.canvas import check_axes
-from skquantci._plots.coefficients import coefficient_arguments
-from skquantci._plots.curves import curve_arguments, unwrap_regression
-from skquantci._plots.fitted import fitted_arguments
+from skquantci._plots.estimators import estimator_arguments
 from skquantci._plots.layouts import Drawing
 from skquantci._plots.tables import table_arguments
-from skquantci._plots.value_axis import ValueAxis, Values, cut_far_limits
+from skquantci._plots.value_axis import AxisValues, ValueAxis, cut_far_limits
 from skquantci._warnings import QuantileCIWarning, warn
+
+_PROBABILITY_SCALES = ("auto", "linear", "logit")
 
 
 class IntervalDisplay:
     """Confidence intervals over the data's distribution, as a forest plot, or as bands.
 
-    Make one with `from_estimator` or `from_table`. A dot marks each estimate, and
-    an infinite limit is drawn as an arrow, or a band, that runs to the edge of the
-    plot. So is a finite limit so far out that showing it would squeeze all the other
-    intervals.
+    It is recommended to create a display with `from_estimator` or `from_table`. All
+    parameters are stored as attributes.
+
+    A dot marks each estimate. An infinite limit is drawn as an arrow, or a band, that
+    runs to the edge of the plot. A finite limit is drawn in the same way if it lies so
+    far out that showing it would squeeze all the other intervals.
 
     Parameters
     ----------
-    estimate, low, high : array-like of shape (n_intervals,)
-        Numbers, durations or datetimes. Among times, a missing limit is infinite.
+    estimate : array-like of shape (n_intervals,)
+        The estimates. They may be numbers, durations or datetimes.
+    low, high : array-like of shape (n_intervals,)
+        The lower and the upper limits, of the same type as the estimates. Among
+        durations and datetimes, a missing limit stands for an infinite one.
     quantile : array-like of shape (n_intervals,) or None
-        The quantile that each interval is for. None stands for intervals of something
-        else, such as shares, which ``labels`` or ``positions`` then tell apart.
+        The quantile that each interval is for. Pass None if the intervals are for
+        something else, such as shares. Then ``labels`` or ``positions`` tell them
+        apart.
     labels : sequence of str, default=None
-        The rows of a forest plot. None takes the quantiles. Of more than 100
-        rows, evenly spaced ones are labelled.
+        The label of each interval, which names its row in a forest plot, or its band.
+        If None, the rows are labelled with the quantiles. If there are more than 100
+        rows, only evenly spaced ones are labelled.
     distribution : pair of array-like, default=None
-        Ascending values, and the share of the data at or below each. None makes
-        a forest plot.
-    value_name, label_name : str
-        What the horizontal axis and a forest plot's rows stand for.
+        The distribution function to draw the intervals over: values in ascending
+        order, and the share of the data at or below each. If None, a forest plot or
+        bands are drawn.
+    value_name : str, default="Value"
+        The label of the axis that shows the estimates and the limits.
+    label_name : str, default="Quantile"
+        The label of the axis that shows the rows of a forest plot, or ``positions``.
     title : str, default="Confidence intervals"
-        The title.
+        The title of the plot.
     categories : sequence, default=None
-        For ordinal data, all labels in their order.
+        For ordinal data, all the categories in ascending order.
     reference : float, default=None
-        Where to draw a vertical line, such as that of no difference.
+        A value at which to draw a line, such as the value of no difference. If None,
+        no line is drawn.
     band : bool or "auto", default=False
-        Whether to join the limits of the quantiles into a band: around the
-        distribution, or else one for each label, against the quantile. "auto" does so
-        for ten or more quantiles, and up to ten labels.
+        Whether to join the limits of the quantiles into a band. The band lies around
+        the distribution if there is one. Otherwise each label gets a band against the
+        quantile. "auto" draws bands if there are ten or more quantiles, and at most ten
+        labels.
     panels : bool, default=False
-        Whether each label gets axes of its own, with a band against the quantile,
-        unless one ``ax`` is given to draw on.
+        Whether each label gets axes of its own, with a band against the quantile. This
+        is ignored if an ``ax`` is passed to `plot`.
     positions : array-like of shape (n_intervals,), default=None
-        A number or a time for each interval. Each label and quantile then gets a band
-        against those, whose axis ``label_name`` names. A band over times breaks where
-        some are missing.
+        A number or a time for each interval. If given, each label and quantile gets a
+        band against the positions. A band over times breaks where times are missing.
     data : pair of array-like, default=None
-        The positions and the values of points to draw behind those bands.
+        The positions and the values of points to draw behind the bands. This requires
+        ``positions``.
 
     Attributes
     ----------
     ax_ : matplotlib Axes
-        The axes: with panels, the first of them.
+        The axes that were drawn on. If there are several panels, this is the first.
     figure_ : matplotlib Figure
-        Their figure.
+        The figure that contains the axes.
     line_ : matplotlib Line2D or None
-        The distribution function.
+        The distribution function, or None if none was drawn.
     points_ : list of matplotlib Line2D
-        The estimates, for each quantile in ascending order.
+        The dots that mark the estimates, for each quantile in ascending order.
     arrows_ : list of matplotlib Annotation
-        The limits that run off the axis, unless a band runs off it with them.
+        The arrows for the limits that run off the axis. A limit has no arrow if a band
+        runs off the axis with it.
     bands_ : list of matplotlib PolyCollection
-        The bands, if there are any.
+        The bands. The list is empty if none were drawn.
 
     Examples
     --------
@@ -92,7 +103,7 @@ class IntervalDisplay:
     >>> plt.close(display.figure_)
     """
 
-    # Earlier releases' pickles lack these.
+    # These are the defaults for pickles of earlier releases, which lack the attributes.
     categories: Sequence[Any] | None = None
     reference: float | None = None
     band: bool | str = False
@@ -152,44 +163,56 @@ class IntervalDisplay:
         reference: Any = "auto",
         ax: Any = None,
     ) -> Self:
-        """Plot a fitted estimator's intervals.
+        """Plot the confidence intervals of a fitted estimator.
+
+        For an interval estimator, the intervals are drawn over the distribution of
+        ``X``. Without ``X``, they are drawn as a forest plot, or as bands against the
+        quantile.
+
+        For a regression, the fitted curves and their bands are drawn across the range
+        of ``X``. Without ``X``, the slopes are drawn as a forest plot or, if there are
+        several quantiles, each in a panel against the quantile.
 
         Parameters
         ----------
         estimator : interval estimator, QuantileRegressionCI, or a pipeline of that
-            A fitted one. Without ``X``, a regression gives a forest plot of its slopes
-            or, for several quantiles, a panel for each against the quantile. The curves
-            of one in a `TransformedTargetRegressor` are drawn in the original units.
+            The fitted estimator. If a regression is wrapped in a
+            `TransformedTargetRegressor`, its curves are drawn in the original units.
         X : array-like of shape (n_samples,) or (n_samples, n_features), default=None
-            The data, `Histogram` or list of those whose distribution is drawn. None
-            makes a forest plot, or bands against the quantile. For a regression it is
-            rows in which one feature varies, such as those of one sex against age. The
-            curves are drawn across its range, with their bands.
+            For an interval estimator, the data whose distribution is drawn. This may
+            also be a `Histogram` or a list of histograms. For a regression, rows in
+            which only one feature varies, such as the rows of one sex, in which age
+            varies.
         y : array-like of shape (n_samples,), default=None
-            A regression's target, to draw the data behind its curves.
+            The target of a regression. If given, the data are drawn behind the curves.
         column : str or int, default=None
-            The label of the column to show or, unless labels are integers, its
-            position. It is needed if ``X`` has several. For a regression's
-            coefficients it may be a list.
-        sample_weight, survey_weight : array-like of shape (n_samples,), default=None
-            The counts and the weights of the rows of ``X``, as passed to ``fit``.
+            The label of the column to show. A position may be given instead, unless the
+            labels are integers. It is required if ``X`` has several columns. For the
+            coefficients of a regression, it may be a list.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The number of times that each row of ``X`` occurs, as passed to ``fit``.
+        survey_weight : array-like of shape (n_samples,), default=None
+            The sampling weight of each row of ``X``, as passed to ``fit``.
         right_censored, left_censored : array-like of shape (n_samples,), default=None
-            Likewise. The distribution is then Kaplan and Meier's.
+            Whether each row of ``X`` is censored on the right or on the left, as passed
+            to ``fit``. The distribution is then the Kaplan-Meier estimate.
         probability_scale : {"auto", "linear", "logit"}, default="auto"
-            As in `plot`.
+            The scale of the distribution's vertical axis. "logit" spreads out the
+            tails, and "auto" uses it if a quantile is below 0.05 or above 0.95.
         band : bool or "auto", default="auto"
-            Whether to join the limits into a band, as "auto" does for ten or more
-            quantiles. It holds as a whole if the fit had ``simultaneous=True``.
+            Whether to join the limits of the quantiles into a band. "auto" does so for
+            ten or more quantiles. The confidence level holds for the band as a whole if
+            the estimator was fitted with ``simultaneous=True``.
         reference : scalar, None or "auto", default="auto"
-            A value at which to draw a line. "auto" takes 0 for coefficients, and else
-            none.
+            A value at which to draw a line. "auto" draws one at 0 for coefficients, and
+            none otherwise.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a figure.
+            The axes to draw on. If None, a new figure is created.
 
         Returns
         -------
         IntervalDisplay
-            The display, drawn.
+            The display, which stores the intervals and the artists.
         """
         check_axes(ax)
         facts = Facts(
@@ -198,34 +221,9 @@ class IntervalDisplay:
             right_censored=right_censored,
             left_censored=left_censored,
         )
-        last, _, transformers = unwrap_regression(estimator)
-        if y is not None and (X is None or not isinstance(last, QuantileRegressionCI)):
-            raise ValueError("y is drawn with a regression's X only. Leave it out.")
-        if isinstance(last, QuantileRegressionCI):
-            if facts.given:
-                raise ValueError(
-                    "A regression's plot takes no weights or censored rows, since the "
-                    "fit has allowed for all that it was given. Leave them out."
-                )
-            if X is None:
-                arguments = coefficient_arguments(last._state(), last._limits(), column)
-                arguments |= {} if band == "auto" else {"band": band, "panels": False}
-                if transformers:
-                    arguments["value_name"] += ", for the transformed target"
-            elif (column, band) == (None, "auto"):
-                arguments = curve_arguments(estimator, X, y)
-            else:
-                raise ValueError(
-                    "With X, a regression's curves are drawn as bands against the one "
-                    "feature that varies in it. Leave out column and band."
-                )
-        elif isinstance(estimator, IntervalEstimator):
-            arguments = fitted_arguments(estimator, X, column, facts) | {"band": band}
-        else:
-            raise TypeError(
-                "estimator must be a fitted interval estimator, such as "
-                f"QuantileCI().fit(X); got {estimator!r}."
-            )
+        arguments = estimator_arguments(
+            estimator, X, y, column=column, facts=facts, band=band
+        )
         if not (isinstance(reference, str) and reference == "auto"):
             arguments["reference"] = reference
         return cls(**arguments).plot(ax, probability_scale=probability_scale)
@@ -239,95 +237,37 @@ class IntervalDisplay:
         band: bool | str = "auto",
         ax: Any = None,
     ) -> Self:
-        """Draw a table as a forest plot, with its rows from the top, or as bands.
+        """Plot a table's intervals as a forest plot, or as bands.
+
+        A forest plot shows the table's rows in their order, from the top.
 
         Parameters
         ----------
         table : pandas or polars DataFrame, or Arrow table
-            What `quantile_table`, `share_table` or `comparison_table` returns, or some
-            of its rows. The columns before ``column`` are the group's keys. The title
-            states the level, unless the table is in polars, which cannot carry it.
+            The result of `quantile_table`, `share_table` or `comparison_table`, or some
+            of its rows. The columns before ``column`` are taken as the groups' keys.
+            The title states the confidence level, except for a polars table, which
+            cannot carry it.
         reference : float, None or "auto", default="auto"
-            Where to draw a line. For comparisons "auto" takes the value that
-            the p-values test. If a polars table does not show which, pass it:
-            the axis then says whether it has differences or ratios.
+            A value at which to draw a line. For comparisons, "auto" draws it at the
+            value that the p-values test. A polars table may not show which value that
+            is. If you then pass it, the axis also says whether it shows differences or
+            ratios.
         band : bool or "auto", default="auto"
-            As in `from_estimator`. Each group or variant gets a band. If one key is a
-            time, and there are under ten quantiles, the bands run over that time.
+            Whether to draw a band for each group or variant. "auto" draws bands against
+            the quantile if there are ten or more quantiles. If there are fewer, and one
+            key is a time, the bands run over that time.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a figure that is tall enough for the rows.
+            The axes to draw on. If None, a new figure is created that is tall enough
+            for the rows.
 
         Returns
         -------
         IntervalDisplay
-            The display, drawn.
+            The display, which stores the intervals and the artists.
         """
         check_axes(ax)
         return cls(**table_arguments(table, reference, band)).plot(ax)
-
-    def _values(self, values: Any, name: str) -> Values:
-        return Values.read(values, name, self.categories)
-
-    def _read(self) -> Drawing:
-        """Check the intervals, and place them on an axis."""
-        parts = [self._values(getattr(self, n), n) for n in ("low", "estimate", "high")]
-        if self.quantile is not None:
-            quantiles = np.array(check_quantiles(self.quantile))
-        elif self.distribution is None and not self.panels:
-            quantiles = np.zeros(len(parts[0].floats))
-        else:
-            raise ValueError("distribution and panels need quantile. Pass that too.")
-        sizes = {len(quantiles), *(len(part.floats) for part in parts)}
-        sizes |= {len(x) for x in (self.labels, self.positions) if x is not None}
-        if len(sizes) > 1:
-            raise ValueError(
-                "estimate, low, high, quantile, labels and positions differ in length. "
-                "Pass one of each per interval."
-            )
-        if self.data is not None and self.positions is None:
-            raise ValueError("data is drawn against positions. Pass those too.")
-        line = self._line(ValueAxis.fit(parts))
-        shown = [] if line is None else [line]
-        if self.distribution is not None:
-            shown.append(self._values(self.distribution[0], "distribution"))
-        parts, is_cut = cut_far_limits(
-            parts, np.hstack([[], *(x.floats for x in shown)])
-        )
-        axis = ValueAxis.fit(parts)
-        ends = np.column_stack([axis.place(part) for part in parts])
-        missing = np.isnan(ends[:, ::2])
-        if missing.any() and not axis.unit.is_time:
-            raise ValueError("A limit is missing. Use -inf or inf where there is none.")
-        ends[:, ::2] = np.where(missing, [-math.inf, math.inf], ends[:, ::2])
-        labels = None if self.labels is None else [*map(str, self.labels)]
-        reference = None if line is None else axis.place(line).item()
-        return Drawing(
-            axis=axis,
-            ends=ends,
-            quantiles=quantiles,
-            has_quantiles=self.quantile is not None,
-            labels=labels,
-            reference=reference,
-            is_cut=is_cut,
-            value_name=self.value_name,
-            title=self.title,
-        )
-
-    def _line(self, axis: ValueAxis) -> Values | None:
-        """Return the reference, unless it is missing or infinite."""
-        if self.reference is None:
-            return None
-        line = self._values([self.reference], "reference")
-        is_zero = axis.unit.kind == "timedelta" and not line.floats.any()
-        is_alike = line.unit and (is_zero or line.unit.noun == axis.unit.noun)
-        is_finite = np.isfinite(line.floats).all()
-        if not (is_alike and is_finite):
-            warn(
-                f"The axis shows {axis.unit.noun}, so reference={self.reference!r} may "
-                "be misplaced or missing. Pass a finite value of that type.",
-                QuantileCIWarning,
-            )
-        return line if is_finite else None
 
     def plot(self, ax: Any = None, *, probability_scale: str = "auto") -> Self:
         """Draw the intervals.
@@ -335,53 +275,145 @@ class IntervalDisplay:
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a figure.
+            The axes to draw on. If None, a new figure is created.
         probability_scale : {"auto", "linear", "logit"}, default="auto"
-            The distribution's vertical axis. "logit" spreads out the tails, and
-            "auto" takes it if a quantile is below 0.05 or above 0.95.
+            The scale of the distribution's vertical axis. "logit" spreads out the
+            tails, and "auto" uses it if a quantile is below 0.05 or above 0.95.
 
         Returns
         -------
         IntervalDisplay
-            This display.
+            This display, which stores the artists.
         """
         check_axes(ax)
-        check_option(
-            "probability_scale", probability_scale, ("auto", "linear", "logit")
-        )
-        drawing = self._read()
-        is_band = self._is_band(drawing.quantiles)
-        if self.positions is not None:
-            data = [] if self.data is None else self.data
-            points = [Values.read(each, "data") for each in data]
-            positions = Values.read(self.positions, "positions")
-            ax = drawing.curves(ax, positions, self.label_name, points)
-        elif (
-            check_flag("panels", self.panels) and ax is None and self.labels is not None
-        ):
-            ax = drawing.panels()
-        elif self.distribution is not None:
-            values = self._values(self.distribution[0], "distribution")
-            shares = np.asarray(self.distribution[1], dtype=float)
-            ax = drawing.over_distribution(
-                ax, values, shares, probability_scale, is_band
-            )
-        else:
-            ax = drawing.banded(ax) if is_band else drawing.forest(ax, self.label_name)
-        self.line_, self.points_ = drawing.line, drawing.points
-        self.arrows_, self.bands_ = drawing.arrows, drawing.bands
-        self.ax_, self.figure_ = ax, ax.figure
+        check_option("probability_scale", probability_scale, _PROBABILITY_SCALES)
+        drawing = self._prepare_drawing()
+        ax = self._draw_layout(drawing, ax, probability_scale)
+        self.line_ = drawing.line
+        self.points_ = drawing.points
+        self.arrows_ = drawing.arrows
+        self.bands_ = drawing.bands
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
+    def _prepare_drawing(self) -> Drawing:
+        """Check the intervals, and place them on an axis."""
+        low = self._read_values(self.low, "low")
+        estimate = self._read_values(self.estimate, "estimate")
+        high = self._read_values(self.high, "high")
+        quantiles = self._read_quantiles(len(low.floats))
+        self._check_lengths(quantiles, low.floats, estimate.floats, high.floats)
+        if self.data is not None and self.positions is None:
+            raise ValueError("data is drawn against positions. Pass those too.")
+
+        reference = self._read_reference(ValueAxis.covering(low, estimate, high))
+        also_in_view = np.empty(0) if reference is None else reference.floats
+        if self.distribution is not None:
+            values = self._read_values(self.distribution[0], "distribution")
+            also_in_view = np.append(also_in_view, values.floats)
+        low, high, has_cut_limit = cut_far_limits(low, estimate, high, also_in_view)
+
+        # A limit that was cut has no say in the unit of the axis.
+        axis = ValueAxis.covering(low, estimate, high)
+        return Drawing(
+            axis=axis,
+            intervals=_place_intervals(axis, low, estimate, high),
+            quantiles=quantiles,
+            has_quantiles=self.quantile is not None,
+            labels=None if self.labels is None else list(map(str, self.labels)),
+            reference=None if reference is None else axis.coordinates(reference).item(),
+            has_cut_limit=has_cut_limit,
+            value_name=self.value_name,
+            title=self.title,
+        )
+
+    def _read_values(self, values: Any, name: str) -> AxisValues:
+        return AxisValues.read(values, name, self.categories)
+
+    def _read_quantiles(self, n_intervals: int) -> Floats:
+        """Return the quantiles, or zeros if the intervals are for something else."""
+        if self.quantile is not None:
+            return np.array(check_quantiles(self.quantile))
+        if self.distribution is not None or self.panels:
+            raise ValueError("distribution and panels need quantile. Pass that too.")
+        return np.zeros(n_intervals)
+
+    def _check_lengths(self, *arrays: Floats) -> None:
+        sequences = (*arrays, self.labels, self.positions)
+        lengths = {len(sequence) for sequence in sequences if sequence is not None}
+        if len(lengths) > 1:
+            raise ValueError(
+                "estimate, low, high, quantile, labels and positions differ in length. "
+                "Pass one of each per interval."
+            )
+
+    def _read_reference(self, axis: ValueAxis) -> AxisValues | None:
+        """Return the reference, or None if it is missing or infinite."""
+        if self.reference is None:
+            return None
+        reference = self._read_values([self.reference], "reference")
+        # A plain 0 will do for a duration, since it is the same in every unit.
+        is_zero_duration = axis.unit.kind == "timedelta" and not reference.floats.any()
+        suits_axis = reference.unit is not None and (
+            is_zero_duration or reference.unit.noun == axis.unit.noun
+        )
+        is_finite = np.isfinite(reference.floats).all()
+        if not (suits_axis and is_finite):
+            warn(
+                f"The axis shows {axis.unit.noun}, so reference={self.reference!r} may "
+                "be misplaced or missing. Pass a finite value of that type.",
+                QuantileCIWarning,
+            )
+        return reference if is_finite else None
+
+    def _draw_layout(self, drawing: Drawing, ax: Any, probability_scale: str) -> Any:
+        """Draw in the layout that the parameters ask for, and return the axes."""
+        is_band = self._is_band(drawing.quantiles)
+        if self.positions is not None:
+            data = []
+            if self.data is not None:
+                data = [AxisValues.read(values, "data") for values in self.data]
+            positions = AxisValues.read(self.positions, "positions")
+            return drawing.against_positions(ax, positions, self.label_name, data)
+        wants_panels = check_flag("panels", self.panels)
+        if wants_panels and ax is None and self.labels is not None:
+            return drawing.panels()
+        if self.distribution is not None:
+            values = self._read_values(self.distribution[0], "distribution")
+            shares = np.asarray(self.distribution[1], dtype=float)
+            return drawing.over_distribution(
+                ax, values, shares, scale=probability_scale, is_band=is_band
+            )
+        if is_band:
+            return drawing.against_quantile(ax)
+        return drawing.forest(ax, self.label_name)
+
     def _is_band(self, quantiles: Floats) -> bool:
-        if not isinstance(self.band, str):
-            is_lone = len(set(quantiles)) < 2 and self.positions is None
-            if check_flag("band", self.band) and is_lone:
-                raise ValueError(
-                    "band=True joins the limits of several quantiles, and there is "
-                    "one. Fit more quantiles, or leave out band."
-                )
-            return bool(self.band)
-        check_option("band", self.band, ("auto",))
-        n_labels = 1 if self.labels is None else len(set(self.labels))
-        return len(set(quantiles)) >= MIN_BAND and n_labels <= MAX_BANDS
+        """Check ``band``, and tell if the quantiles' limits are to be joined."""
+        n_quantiles = len(set(quantiles))
+        if isinstance(self.band, str):
+            check_option("band", self.band, ("auto",))
+            n_labels = 1 if self.labels is None else len(set(self.labels))
+            return n_quantiles >= MIN_QUANTILES_IN_BAND and n_labels <= MAX_BANDS
+        is_band = check_flag("band", self.band)
+        if is_band and n_quantiles < 2 and self.positions is None:
+            raise ValueError(
+                "band=True joins the limits of several quantiles, and there is "
+                "one. Fit more quantiles, or leave out band."
+            )
+        return is_band
+
+
+def _place_intervals(
+    axis: ValueAxis, low: AxisValues, estimate: AxisValues, high: AxisValues
+) -> Floats:
+    """Return rows of (low, estimate, high) in the coordinates of an axis."""
+    lows, estimates, highs = map(axis.coordinates, (low, estimate, high))
+    has_missing_limit = np.isnan(lows).any() or np.isnan(highs).any()
+    if has_missing_limit and not axis.unit.is_time:
+        raise ValueError("A limit is missing. Use -inf or inf where there is none.")
+    # Times have no infinity, so a missing limit stands for it.
+    lows = np.where(np.isnan(lows), -math.inf, lows)
+    highs = np.where(np.isnan(highs), math.inf, highs)
+    return np.column_stack((lows, estimates, highs))
