@@ -1,4 +1,4 @@
-"""The package's warnings, and how many of one kind become a single warning."""
+"""The warning classes, and the merging of many notes into a single warning."""
 
 import inspect
 import warnings
@@ -8,99 +8,146 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# Work that will take longer than this is announced by a warning.
 _LONG_SECONDS = 600
+# A warning quotes this many messages, and counts the rest.
 MAX_LISTED = 3
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE_FOLDER = str(Path(__file__).parent)
 
 
 class QuantileCIWarning(UserWarning):
-    """The base of every warning that skquantci issues."""
+    """Base class of all the warnings that skquantci issues.
+
+    Filter this class to ignore all of them, or to turn all of them into errors. It is
+    also issued itself where no subclass fits, such as for an argument that is probably
+    a mistake, or before work that will take a long time.
+    """
 
 
 class InsufficientSampleWarning(QuantileCIWarning):
-    """The sample cannot support a limit, which is infinite, a bound or doubtful."""
+    """Warning issued when the sample is too small to give a reliable limit.
+
+    The limit is then infinite, equal to a bound of ``support``, or may miss more often
+    than it should. Collect more data, or lower the confidence level.
+    """
 
 
 class ExtrapolationWarning(QuantileCIWarning):
-    """A limit lies beyond the sample's reach, and rests on the tail being smooth."""
+    """Warning issued when a limit is extrapolated, and assumes a smooth tail.
+
+    The sample has too few values in the tail for a distribution-free limit at this
+    confidence level. Collect more data, or lower the confidence level.
+    """
 
 
 class ConstantDataWarning(QuantileCIWarning):
-    """All values are equal, or clipping makes them so. Finite limits equal them."""
+    """Warning issued when all values are equal, or when clipping makes them equal.
+
+    Any finite limit is then equal to that value, unless a positive ``resolution`` is
+    given. Check that the data were not rounded or filled in.
+    """
 
 
 class CalibrationWarning(QuantileCIWarning):
-    """The bootstrap could not resolve a level, or the data's ranks do not back it."""
+    """Warning issued when a level is too extreme for the method to be trusted.
+
+    Either the bootstrap could not resolve the confidence level, for example because it
+    had too few resamples, or a limit or a p-value rests on smoothing, and the ranks of
+    the data do not support it.
+    """
 
 
 class BandwidthWarning(QuantileCIWarning):
-    """A bandwidth's exponent is outside the range that its theorem assumes."""
+    """Warning issued when a bandwidth's exponent is outside the range of the theory.
+
+    The theorem on the interval's coverage assumes a range for each exponent, so the
+    coverage may suffer. To smooth more or less, change the bandwidth's factor instead.
+    """
 
 
 class DependenceWarning(QuantileCIWarning):
-    """The rows depend on one another more than the interval allows for."""
+    """Warning issued when the rows seem more dependent than the interval allows for.
+
+    The interval may then be too short. The message names the pattern that was found,
+    such as similar neighbouring rows, a trend, a warm-up or a few very large clusters,
+    and says what to do about it.
+    """
 
 
 class CensoringWarning(QuantileCIWarning):
-    """Censoring, or a histogram's open bucket, hides a limit or the estimate."""
+    """Warning issued when censoring hides a limit or the estimate.
+
+    The open first or last bucket of a histogram counts as censoring too. Ask for a
+    quantile that is further from the censored end, or measure further out.
+    """
 
 
 class BucketWarning(QuantileCIWarning):
-    """Finer buckets, not more data, would shorten a histogram's interval."""
+    """Warning issued when an interval is wide because a histogram's buckets are wide.
+
+    Finer buckets would shorten the interval, while more data would not.
+    """
 
 
 class Note(NamedTuple):
-    """A warning that is not issued yet, so that it can cross between processes.
-
-    ``places`` numbers the sample that it is about. If it is an array, the message is
-    about the first of those samples, and the others have one like it. Notes of one
-    category and ``kind`` differ only in their sample and its numbers. ``subject`` names
-    that sample where its place alone does not, as in a comparison of two.
-    """
+    """A warning that has not been issued yet, and so can pass between processes."""
 
     category: type[QuantileCIWarning]
     message: str
+    # The place of the sample that the note is about. If this is an array, the message
+    # is about the first of those samples, and the others would have one like it.
     places: Any = 0
+    # Notes of one category and kind differ only in their sample and its numbers.
     kind: str = ""
+    # The name of the sample, where its place is not enough, as in a comparison of two.
     subject: str = ""
 
 
 def warn(message: str, category: type[QuantileCIWarning]) -> None:
     """Issue a warning that points at the first caller outside the package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    frame = inspect.currentframe()
+    stacklevel = 1
+    while frame and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, category, stacklevel=stacklevel)
 
 
 def in_order(notes: Iterable[Note]) -> list[Note]:
-    """Sort notes by the sample that each is about."""
+    """Sort notes by the place of the first sample that each is about."""
     return sorted(notes, key=lambda note: np.ravel(note.places)[0])
 
 
-def _digest(notes: Iterable[Note]) -> dict[type[QuantileCIWarning], dict[str, int]]:
-    """List each category's distinct messages, and how many each stands for."""
+def _messages_by_category(
+    notes: Iterable[Note],
+) -> dict[type[QuantileCIWarning], dict[str, int]]:
+    """Return each category's distinct messages, with the number of samples of each."""
     messages: dict[type[QuantileCIWarning], dict[str, int]] = {}
     for note in notes:
-        messages.setdefault(note.category, {})[note.message] = np.size(note.places)
+        counts = messages.setdefault(note.category, {})
+        counts[note.message] = np.size(note.places)
     return messages
 
 
 def issue(notes: Iterable[Note]) -> None:
     """Issue one warning for each category among the notes."""
-    for category, counts in _digest(notes).items():
+    for category, counts in _messages_by_category(notes).items():
         lines = list(counts)[:MAX_LISTED]
-        if more := sum(counts.values()) - len(lines):
-            lines.append(f"... and {more} more like these.")
+        n_unlisted = sum(counts.values()) - len(lines)
+        if n_unlisted:
+            lines.append(f"... and {n_unlisted} more like these.")
         warn("\n".join(lines), category)
 
 
 def announce(seconds: float, task: str, cures: Sequence[str]) -> None:
-    """Warn, before it starts, of work that will take long."""
+    """Warn, before a task starts, if it will take long. ``cures`` would shorten it."""
     if seconds > _LONG_SECONDS:
-        size, unit = (60, "minutes") if seconds < 7200 else (3600, "hours")
+        if seconds < 2 * 3600:
+            duration = f"{seconds / 60:.0f} minutes"
+        else:
+            duration = f"{seconds / 3600:.0f} hours"
         warn(
-            f"{task} will take roughly {seconds / size:.0f} {unit} on one core. To "
-            f"shorten that, {', or '.join(cures)}. verbose=1 shows its progress.",
+            f"{task} will take roughly {duration} on one core. To shorten that, "
+            f"{', or '.join(cures)}. verbose=1 shows its progress.",
             QuantileCIWarning,
         )

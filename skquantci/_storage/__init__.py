@@ -1,1 +1,1 @@
-"""What a pickle holds, and how earlier formats open."""
+"""What a pickle holds, and how pickles of earlier formats are opened."""

@@ -1,7 +1,7 @@
 """Letting pickle find the modules of 0.1.0, without loading them for everyone.
 
-Python asks this finder only about modules that do not exist. If such a module is one
-of ours, `format_1` is imported then, and says what 0.1.0 had in it.
+Python asks this finder only about modules that do not exist. Only if such a module is
+one of ours is `format_1` imported, which says what 0.1.0 had in it.
 """
 
 import sys
@@ -12,18 +12,20 @@ from types import ModuleType
 from typing import Any
 
 
-def format_1() -> Any:
+def import_format_1() -> Any:
     return import_module("skquantci._storage.format_1")
 
 
 class _OldModules(MetaPathFinder, Loader):
+    """Finds and loads the modules that `format_1.MODULES` lists."""
+
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        if name.startswith("skquantci._") and name in format_1().MODULES:
+        if name.startswith("skquantci._") and name in import_format_1().MODULES:
             return ModuleSpec(name, self, is_package=True)
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module).update(format_1().MODULES[module.__name__])
+        vars(module).update(import_format_1().MODULES[module.__name__])
 
 
 sys.meta_path.append(_OldModules())
