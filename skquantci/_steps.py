@@ -35,7 +35,7 @@ from skquantci._input.comparisons.variants import ABSENT, Matches
 from skquantci._input.dataset import Dataset, read_dataset
 from skquantci._input.facts import Facts
 from skquantci._input.observations import Context, Observations
-from skquantci._input.requirements import check_enough
+from skquantci._input.requirements import check_sample_size
 from skquantci._input.resolution import read_resolution
 from skquantci._input.tables.frames import names_of, read_frame, read_names, read_roles
 from skquantci._lazy.engines import engine_of
@@ -43,7 +43,7 @@ from skquantci._lazy.fetching import fetch_ranks, observe_lazy
 from skquantci._lazy.first_scan import LazyDataset, read_lazy
 from skquantci._lazy.shares import fetch_shares
 from skquantci._math.arrays import Integers
-from skquantci._math.rounding.noise import with_last_bits
+from skquantci._math.rounding.noise import plus_float_error
 from skquantci._math.sample import Sample
 from skquantci._parallel import Workers
 
@@ -136,7 +136,7 @@ def get_ranks(
     samples = observe_lazy(settings, data)
     if not is_table:
         for observations in samples:
-            check_enough(observations, settings.method.min_samples)
+            check_sample_size(observations, settings.method.min_samples)
     request = partial(_ranks_of_samples, settings, is_kept=not is_table)
     return fetch_ranks(settings, data, samples, request)
 
@@ -152,7 +152,7 @@ def get_shares(
         return fetch_shares(settings, data, values)
     batches = []
     if all(each == values[0] for each in values):  # a batch can mix columns
-        bounds = [greatest_float_within(with_last_bits(value)) for value in values[0]]
+        bounds = [greatest_float_within(plus_float_error(value)) for value in values[0]]
         batches = list(batching.observe_batches(settings, data, bounds))
     counted = []
     for batch in batches:

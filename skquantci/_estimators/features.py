@@ -134,5 +134,5 @@ def read_like_fit(
         )
     for column, unit in zip(data.columns, units, strict=True):
         if not column.find_missing().all():
-            unit.length_of(column.unit, column.label)  # which refuses another type
+            unit.ticks_per(column.unit, column.label)  # which refuses another type
     return data.columns

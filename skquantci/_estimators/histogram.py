@@ -10,10 +10,10 @@ from skquantci._input.columns.containers import Bucketed, read_value
 from skquantci._input.columns.units import NUMBER, Number, Unit
 from skquantci._input.facts import check_total
 from skquantci._input.histograms.buckets import (
+    counts_in_edge_order,
     includes_lower_edges,
-    place_counts,
-    place_totals,
     read_edges,
+    totals_in_edge_order,
 )
 from skquantci._input.histograms.edges import (
     closed_on_the_left,
@@ -114,7 +114,7 @@ class Histogram(Stored, Bucketed):
         column = read_edges(edges, "edges")
         if len(column.values) > 1:
             _check_edges(column.to_list())
-        self.counts = place_counts(counts, column)
+        self.counts = counts_in_edge_order(counts, column)
         self.edges = typed_edges(column.to_list(), column.unit)
         if includes_lower_edges(counts):
             self._keep_edge_counts(closed_on_the_left(self.counts, is_closed=True))
@@ -170,7 +170,7 @@ class Histogram(Stored, Bucketed):
         """
         column = read_edges(upper_edges, "upper_edges")
         order = column.values.argsort()
-        totals = place_totals(counts, column)[order]
+        totals = totals_in_edge_order(counts, column)[order]
         numbers = column.to_list()
         edges = [numbers[index] for index in order]
         bucket_counts = np.diff(totals, prepend=0)

@@ -15,8 +15,8 @@ from skquantci._inference.wording.regression_notes import coefficient_notes
 from skquantci._inference.wording.results import (
     describe_level,
     describe_methods,
+    explain_adjustments,
     explain_methods,
-    explain_promise,
     explain_replacement,
     explain_resolution,
     format_results,
@@ -158,8 +158,8 @@ def _row_of(
     sizes = [cell.context.n]
     size_texts = [str(cell.context.n)]
     if has_design:
-        sizes.append(cell.size)
-        size_texts.append(f"{cell.size:.0f}")
+        sizes.append(cell.n_effective)
+        size_texts.append(f"{cell.n_effective:.0f}")
     method = describe_methods(low.method, high.method)
     values = map(cell.context.unit.decode, (cell.estimate, low.value, high.value))
     value_texts = format_results(cell, ends)
@@ -196,7 +196,7 @@ def summarise(
         *_rows_left_out(len(cells) - len(rows)),
         *explain_methods(methods),
         *dict.fromkeys(replacements),
-        *explain_promise(fitted.planned_size, fitted.is_simultaneous),
+        *explain_adjustments(fitted.planned_size, fitted.is_simultaneous),
         *explain_resolution(fitted.resolution),
         *more_notes,
     )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skquantci._estimators.docstrings import shared_docs
-from skquantci._functions.table_notes import promises_of, warn_once
+from skquantci._functions.table_notes import adjustment_columns, warn_once
 from skquantci._functions.table_output import build_frame, difference_values
 from skquantci._functions.tabulating import in_blocks
 from skquantci._inference.comparisons.base import KINDS, Incomparable
@@ -89,7 +89,9 @@ def _compare_one(
         if per_cluster:
             effective = [float(each.context.n_clusters or 0) for each in pair.samples]
         else:
-            effective = [solve(settings, each, quantile).size for each in pair.samples]
+            effective = [
+                solve(settings, each, quantile).n_effective for each in pair.samples
+            ]
         is_censored = error.note.category is CensoringWarning
         return _Row(
             sizes=sizes,
@@ -147,7 +149,7 @@ def _output_names(settings: Settings, facts: Facts) -> tuple[str, ...]:
         names += ["n_effective", "n_effective_baseline"]
     if settings.null_value is not None:
         names.append("null_value")
-    return (*names, *promises_of(settings))
+    return (*names, *adjustment_columns(settings))
 
 
 def _adjusted_pvalues(settings: Settings, rows: list[_Row]) -> Floats:
@@ -180,7 +182,7 @@ def _result_columns(
     table["pvalue"] = np.array([row.pvalue for row in rows])
     table["adjusted_pvalue"] = _adjusted_pvalues(settings, rows)
     table["method"] = [row.method for row in rows]
-    return table | dict.fromkeys(promises_of(settings), np.ones(len(rows), bool))
+    return table | dict.fromkeys(adjustment_columns(settings), np.ones(len(rows), bool))
 
 
 def _tabulate(

@@ -25,7 +25,7 @@ from skquantci._input.parameters import (
     check_seed,
     check_tails,
     check_workers,
-    doubt_level,
+    warn_of_low_level,
 )
 from skquantci._input.resolution import read_resolution
 from skquantci._math.arrays import Floats, Integers
@@ -123,7 +123,7 @@ def _read_subject(estimator: Any, confidence_level: Any) -> _Subject:
     levels = check_quantiles(level, "confidence_level")
     tails = [check_tails(each, alternative) for each in levels]
     if confidence_level is not None and len(levels) == 1:  # a list may span all levels
-        doubt_level(levels[0])
+        warn_of_low_level(levels[0])
     return _Subject(
         estimator=None if settings else estimator,
         settings=settings,

@@ -78,7 +78,7 @@ class Population:
         if self.is_data:
             check_spacing(Sample(self.source), step, template)
         unit = finer_unit(template.unit, step)
-        n_ticks = int(unit.length_of(template.unit, template.label))
+        n_ticks = int(unit.ticks_per(template.unit, template.label))
         true_values = []
         for quantile, value in zip(self.quantiles, self.true_values, strict=True):
             below, up_to = self._shares_around(value, step)

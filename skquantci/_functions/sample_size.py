@@ -26,7 +26,7 @@ from skquantci._input.parameters import (
 )
 from skquantci._input.requirements import check_runs, common_unit
 from skquantci._math.adjustment import Adjustment
-from skquantci._math.comparisons.run_power import least_runs
+from skquantci._math.comparisons.run_power import min_baseline_runs
 from skquantci._math.curves import closed_sides
 from skquantci._math.dependence.row_design import N_BLOCKS
 from skquantci._math.ranks.binomial import samples_needed
@@ -171,8 +171,8 @@ def _n_draws(
         sample = sort_column(column, counts=None, omit_nan=True)
         pilot = pilot._replace(sample=sample, windows=None)
     growth, notes = Pilot.of(settings, pilot, goal).growth()
-    if pilot.context.doubt:
-        notes.append(dependence_note(pilot.context.doubt, column.label))
+    if pilot.context.dependence_problem:
+        notes.append(dependence_note(pilot.context.dependence_problem, column.label))
     issue(notes)
 
     if column.buckets is not None and column.buckets.ndim > 1:
@@ -183,7 +183,9 @@ def _n_draws(
         least = _MIN_CLUSTERS
     else:
         return math.ceil(growth * pilot.context.n)
-    return max(math.ceil(growth * n_in_pilot), least_runs(goal.allocation, least))
+    return max(
+        math.ceil(growth * n_in_pilot), min_baseline_runs(goal.allocation, least)
+    )
 
 
 @shared_docs

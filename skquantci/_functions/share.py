@@ -21,7 +21,7 @@ from skquantci._input.facts import NO_FACTS, Facts, Rows, read_rows
 from skquantci._input.histograms.samples import read_sample
 from skquantci._input.observations import Context, Observations
 from skquantci._math.arrays import Floats
-from skquantci._math.rounding.noise import with_last_bits
+from skquantci._math.rounding.noise import plus_float_error
 from skquantci._storage.stored import Stored
 from skquantci._warnings import issue
 
@@ -116,7 +116,7 @@ def _count(
     n = len(column.values)
     shares = []
     for value in values:
-        bound = greatest_float_within(with_last_bits(value))
+        bound = greatest_float_within(plus_float_error(value))
         shares.append(Share.known(np.count_nonzero(column.values <= bound) / n))
     return Observations(None, Context(column.label, n)), shares
 

@@ -46,7 +46,7 @@ _MAX_NAMED = 3
 _MAX_DETAILS = 700
 
 
-def promises_of(settings: Settings) -> tuple[str, ...]:
+def adjustment_columns(settings: Settings) -> tuple[str, ...]:
     """Name the columns that mark a table's limits as sequential or simultaneous."""
     names = []
     if settings.planned_size is not None:

@@ -11,7 +11,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._functions.table_notes import promises_of, warn_once
+from skquantci._functions.table_notes import adjustment_columns, warn_once
 from skquantci._functions.table_output import build_frame, kinds_of, typed_values
 from skquantci._inference.reports import Report, join_reports
 from skquantci._inference.settings import Settings
@@ -29,7 +29,7 @@ def output_names(question: str, settings: Settings, facts: Facts) -> tuple[str, 
     names = ["column", question, "n", "estimate", "low", "high", "method"]
     if settings.is_serial or facts.has_design:
         names.append("n_effective")
-    return (*names, *promises_of(settings))
+    return (*names, *adjustment_columns(settings))
 
 
 def in_blocks(
@@ -79,7 +79,7 @@ def tabulate(
     low_methods = by_row(joined.low_method).tolist()
     high_methods = by_row(joined.high_method).tolist()
     table["method"] = [*map(describe_methods, low_methods, high_methods)]
-    table |= dict.fromkeys(promises_of(settings), np.ones(len(places), bool))
+    table |= dict.fromkeys(adjustment_columns(settings), np.ones(len(places), bool))
 
     notes = [
         note._replace(places=note.places * n_questions + index)

@@ -23,7 +23,7 @@ from skquantci._input.observations import (
     read_support,
 )
 from skquantci._math.arrays import Booleans, Floats, Integers
-from skquantci._math.batch import Batch, equal_stretches, rows_from
+from skquantci._math.batch import Batch, rows_from, runs_of_equal_keys
 from skquantci._math.blocks import blocks
 from skquantci._math.dependence.order import is_arranged, order_effect, rows_read
 
@@ -112,7 +112,7 @@ def _has_suspect_order(
     levels = levels_to_check(settings.quantiles)
     design_effects = np.ones(len(samples.starts))
     lengths = rows_read(batch.n)
-    for stretch in equal_stretches(lengths):
+    for stretch in runs_of_equal_keys(lengths):
         part = batch.take(stretch)
         rows = rows_from(samples.values, samples.starts[stretch], lengths[stretch][0])
         thresholds = {level: part.quantile(level) for level in levels}
@@ -142,7 +142,7 @@ def observe_batches(
         short_samples = _short_samples(data, columns, settings.omit_nan)
         by_size = short_samples.sizes.argsort(kind="stable")
         batch_numbers = short_samples.sizes[by_size].cumsum() // _BATCH_VALUES
-        for stretch in equal_stretches(batch_numbers):
+        for stretch in runs_of_equal_keys(batch_numbers):
             samples = short_samples.take(by_size[stretch])
             batch = Batch.sort(samples.values, samples.starts, samples.sizes)
             minima, maxima = batch.extremes

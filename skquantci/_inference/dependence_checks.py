@@ -14,13 +14,17 @@ import numpy as np
 from skquantci._inference.settings import Settings
 from skquantci._input.columns.column import Column
 from skquantci._input.facts import Rows
-from skquantci._input.observations import Doubt, Observations, present_values
+from skquantci._input.observations import (
+    DependenceProblem,
+    Observations,
+    present_values,
+)
 from skquantci._math.arrays import Floats
 from skquantci._math.dependence.design import Design
-from skquantci._math.dependence.giants import giants_lean
+from skquantci._math.dependence.giants import side_of_giants
 from skquantci._math.dependence.order import is_arranged, order_effect
 from skquantci._math.dependence.row_design import RowDesign
-from skquantci._math.dependence.series import series_fault
+from skquantci._math.dependence.series import series_problem
 from skquantci._math.dependence.trends import ranks_without_trend
 from skquantci._math.dependence.warm_up import find_warm_up
 from skquantci._math.selection.windows import MIN_SIZE
@@ -35,7 +39,7 @@ def levels_to_check(quantiles: Sequence[float]) -> list[float]:
 
 def find_serial_order(
     observations: Observations, column: Column, quantiles: Sequence[float]
-) -> Doubt | None:
+) -> DependenceProblem | None:
     """Find an order that independent rows would hardly ever come in."""
     sample = observations.sample
     if not sample.n:
@@ -57,43 +61,45 @@ def find_serial_order(
     if level in quantiles:
         figures = {"quantile": level, "factor": math.sqrt(design_effect)}
     figures["is_censored"] = bool(observations.events)
-    return Doubt("order", figures)
+    return DependenceProblem("order", figures)
 
 
-def find_order_beside_trend(column: Column, features: list[Floats]) -> Doubt | None:
+def find_order_beside_trend(
+    column: Column, features: list[Floats]
+) -> DependenceProblem | None:
     """Find such an order in residuals, apart from any trend in some sorted features."""
     ranks = ranks_without_trend(column.values, features)
     _, design_effect = order_effect(ranks, {0.5: np.median(ranks)}, ranks.max())
     if design_effect == 1:
         return None
-    return Doubt("order", {"is_censored": False})
+    return DependenceProblem("order", {"is_censored": False})
 
 
-def find_dominant_clusters(observations: Observations) -> Doubt | None:
+def find_dominant_clusters(observations: Observations) -> DependenceProblem | None:
     """Find clusters of which the largest differ from the rest."""
     design = cast(Design, observations.design)
     if design.n_independent < 2:
         return None
-    side = giants_lean(design)
+    side = side_of_giants(design)
     if not side:
         return None
-    return Doubt("giants", {"count": design.n_independent, "side": side})
+    return DependenceProblem("giants", {"count": design.n_independent, "side": side})
 
 
 def _find_unsteady_series(
     design: RowDesign, quantiles: Sequence[float]
-) -> Doubt | None:
+) -> DependenceProblem | None:
     """Find a series that cannot be cut into independent blocks."""
     if design.n < 2:
         return None
-    faults = {series_fault(design, q) for q in {min(quantiles), max(quantiles)}}
+    faults = {series_problem(design, q) for q in {min(quantiles), max(quantiles)}}
     for kind in ("trend", "short series"):
         if kind in faults:
-            return Doubt(kind)
+            return DependenceProblem(kind)
     return None
 
 
-def find_differing_start(design: RowDesign, omit_nan: bool) -> Doubt | None:
+def find_differing_start(design: RowDesign, omit_nan: bool) -> DependenceProblem | None:
     """Find a series, or several, whose first part differs from the rest."""
     if design.n < 2:
         return None
@@ -108,7 +114,7 @@ def find_differing_start(design: RowDesign, omit_nan: bool) -> Doubt | None:
         "has_steps": design.steps is not None,
         "may_skip_rows": omit_nan or design.counts is not None,
     }
-    return Doubt("warm-up", figures)
+    return DependenceProblem("warm-up", figures)
 
 
 def find_dependence_problem(
@@ -117,7 +123,7 @@ def find_dependence_problem(
     column: Column,
     rows: Rows,
     quantiles: Sequence[float],
-) -> Doubt | None:
+) -> DependenceProblem | None:
     """Run whichever check suits the way that a column's rows were drawn.
 
     A warm-up comes before other problems of a series, because it is often their cause

@@ -24,7 +24,16 @@ from skquantci._math.arrays import (
     pick,
     where,
 )
-from skquantci._math.curves import FAR_TAIL, HIGH, LOW, Effective, End, Solution, Tails
+from skquantci._math.curves import (
+    FAR_TAIL,
+    HIGH,
+    LOW,
+    EffectiveSize,
+    End,
+    Solution,
+    Tails,
+    on_side,
+)
 from skquantci._math.ranks.binomial import locate, miss_chance
 from skquantci._math.rounding.noise import float_error
 
@@ -68,7 +77,7 @@ class Limits:
             method = where(self.solution.is_constant, "constant", end.method)
             method = where(limit != value, "support", method)
             method = where(abs(value) == math.inf, "unbounded", method)
-        return End(unit.round(limit, side), method, end.doubt)
+        return End(unit.round(limit, side), method, end.warning)
 
     def _amid_censoring(self, censoring: Censoring, limit: Number, side: int) -> Number:
         """Stop a limit at the point where censoring begins, if that is its inside."""
@@ -78,7 +87,7 @@ class Limits:
         if not self.context.resolution:
             return limit
         # Spread values pass that point, and a limit must not move back to it.
-        far_point = censoring.points[side == LOW]
+        far_point = on_side(censoring.points, -side)
         if far_point is not None and side * limit < side * far_point:
             return far_point
         return limit
@@ -107,21 +116,21 @@ class Limits:
         return self.read(tails[0], LOW), self.read(tails[1], HIGH)
 
     @property
-    def size(self) -> Numbers:
-        """The number of independent rows that would tell as much."""
+    def n_effective(self) -> Numbers:
+        """The effective sample size."""
         n_effective = self.solution.n_effective
         return 1.0 * self.context.n if n_effective is None else float(n_effective)
 
-    def effective(self, side: int) -> Effective:
+    def effective(self, side: int) -> EffectiveSize:
         """Return the independent values that stand behind a side's limits."""
         if effective := self.solution.curve.effective(side):
             return effective
         if self.solution.n_effective is None:
-            return Effective(self.context.n)
-        if self.context.censoring and self.size > 1:
+            return EffectiveSize(self.context.n)
+        if self.context.censoring and self.n_effective > 1:
             # Censoring has a warning of its own, so the rows that it hides count here.
-            return Effective(self.context.n)
-        return Effective(round(self.size))
+            return EffectiveSize(self.context.n)
+        return EffectiveSize(round(self.n_effective))
 
     def rank_tail(self, tail: float, side: int) -> float:
         """Return the tail at which the ranks of those values are read."""
@@ -153,7 +162,7 @@ class Limits:
         """Raise a tail to the least at which the limits can judge a value."""
         if not self.context.allows(value):
             return tail  # the support rules it out, whatever the method
-        least_tail = self.adjustment.users_tail(self.solution.curve.resolution(side))
+        least_tail = self.adjustment.users_tail(self.solution.curve.min_tail(side))
         if self.solution.is_constant:
             # However often one value repeats, a limit needs enough of them.
             least_tail = max(least_tail, self.least_tail_in_reach(side))
@@ -172,7 +181,7 @@ class Limits:
             return False
         if self.adjustment.tail(tail) > FAR_TAIL * (1 + 1e-9):
             return False
-        exact_limit = self.solution.backing[side == HIGH]
+        exact_limit = on_side(self.solution.backing, side)
         if self.ruler:
             exact_limit = self.ruler.exact(exact_limit)
         # Where ranks do not reach, the limit is extrapolated, and is noted as that.

@@ -21,7 +21,11 @@ from skquantci._input.observations import (
     read_support,
     sort_column,
 )
-from skquantci._input.requirements import check_enough, check_estimate, check_smoothable
+from skquantci._input.requirements import (
+    check_estimate,
+    check_sample_size,
+    check_smoothable,
+)
 from skquantci._input.resolution import check_spacing, read_resolution
 from skquantci._math.arrays import Integers, Values
 from skquantci._math.dependence.row_design import RowDesign
@@ -154,10 +158,14 @@ def observe(
     if observations.sample.n >= method.min_samples:
         method.check(observations.sample, column.label)
     if not allow_short:
-        check_enough(observations, method.min_samples)
+        check_sample_size(observations, method.min_samples)
     if rows.clusters is not None:
         observations = _with_cluster_count(settings, observations)
     problem = find_dependence_problem(
         settings, observations, column, rows, settings.quantiles
     )
-    return observations.with_context(doubt=problem) if problem else observations
+    return (
+        observations.with_context(dependence_problem=problem)
+        if problem
+        else observations
+    )

@@ -34,7 +34,7 @@ def report(limits: Limits, tails: Tails) -> Report:
     return Report(
         place=context.place,
         n=context.n,
-        size=limits.size,
+        size=limits.n_effective,
         estimate=limits.estimate,
         low=low.value,
         high=high.value,

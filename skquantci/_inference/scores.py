@@ -19,7 +19,7 @@ def interval_loss(
     if math.isinf(limits.estimate):  # censored
         return math.inf
     # The new sample's quantile has an error of its own.
-    widening = math.sqrt(1 + limits.size / n_observed)
+    widening = math.sqrt(1 + limits.n_effective / n_observed)
     # Integers too large for a float are measured from the estimate.
     origin = limits.estimate if limits.ruler else 0
     loss = 0.0

@@ -24,7 +24,7 @@ from skquantci._input.parameters import (
     check_quantiles,
     check_support,
     check_tails,
-    doubt_level,
+    warn_of_low_level,
 )
 from skquantci._input.resolution import check_resolution
 from skquantci._math.adjustment import NO_ADJUSTMENT, POWER_FOR_PAIRS, Adjustment
@@ -77,7 +77,7 @@ class Settings:
         """Check the user's arguments. The defaults are those of `QuantileCI`."""
         check_option("nan_policy", nan_policy, ("raise", "omit"))
         tails = check_tails(confidence_level, alternative)
-        doubt_level(confidence_level)
+        warn_of_low_level(confidence_level)
         return cls(
             method=method,
             quantiles=check_quantiles(quantile),

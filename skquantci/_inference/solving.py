@@ -22,7 +22,7 @@ from skquantci._math.curves import (
     HIGH,
     LOW,
     Curve,
-    Effective,
+    EffectiveSize,
     Solution,
     UnboundedCurve,
 )
@@ -85,7 +85,7 @@ def _backing(
     shares = design.shares if design else None
 
     def exact_limit(side: int) -> float:
-        effective = curve.effective(side) or Effective(sample.n)
+        effective = curve.effective(side) or EffectiveSize(sample.n)
         thinned = effective_sample(sample, shares, effective.size)
         if step:
             thinned = spread(thinned, step)
@@ -294,7 +294,7 @@ def solve(settings: Settings, observations: Observations, quantile: float) -> Li
     # The limits of spread times fall between the data's ticks, and need finer ones.
     unit = finer_unit(context.unit, step)
     if unit != context.unit:
-        n_ticks = int(unit.length_of(context.unit, context.label))
+        n_ticks = int(unit.ticks_per(context.unit, context.label))
         ruler = replace(ruler or Ruler.starting_at(0), scale=n_ticks)
         context = context.in_finer(unit)
 

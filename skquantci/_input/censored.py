@@ -33,7 +33,7 @@ from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.sample import Sample
 
 
-def no_bound(label: str) -> ValueError:
+def no_bound_error(label: str) -> ValueError:
     return ValueError(
         f"{label}: some censored rows have no value, and omitting them would drop the "
         "most extreme ones. Give each its bound, or infinity."
@@ -51,7 +51,7 @@ def censored_sides(column: Column, rows: Rows) -> dict[int, Booleans]:
             continue
         is_censored = flags if rows.counts is None else flags & (rows.counts > 0)
         if (is_censored & column.find_missing()).any():
-            raise no_bound(column.label)
+            raise no_bound_error(column.label)
         if is_censored.any():
             sides[side] = is_censored
     return sides

@@ -118,7 +118,7 @@ def read_numbers(values: Any, name: str) -> Column:
     return check_numbers(read_flat(values, name), name)
 
 
-def bad_weights(name: str) -> ValueError:
+def bad_weights_error(name: str) -> ValueError:
     if name == "survey_weight":
         meaning = "each row's inverse chance of being drawn"
     else:
@@ -128,11 +128,11 @@ def bad_weights(name: str) -> ValueError:
     )
 
 
-def all_zero(name: str) -> ValueError:
+def all_zero_error(name: str) -> ValueError:
     return ValueError(f"Every {name} is zero. Pass at least one above 0.")
 
 
-def fractional_counts(example: str) -> ValueError:
+def fractional_counts_error(example: str) -> ValueError:
     return ValueError(
         f"sample_weight must hold whole counts; got {example}. "
         "The width of an interval depends on how many independent observations "
@@ -141,14 +141,14 @@ def fractional_counts(example: str) -> ValueError:
     )
 
 
-def bad_flags(name: str) -> ValueError:
+def bad_flags_error(name: str) -> ValueError:
     return ValueError(
         f"{name} must be True or False for every row, with none missing. Pass a "
         f"comparison, such as {name}=(status == 'censored')."
     )
 
 
-def censored_twice(count: int) -> ValueError:
+def censored_twice_error(count: int) -> ValueError:
     return ValueError(
         f"{count} row(s) are both left_censored and right_censored, but a "
         "value cannot lie on both sides of its bound. Correct the flags."
@@ -157,9 +157,9 @@ def censored_twice(count: int) -> ValueError:
 
 def _check_weights(weights: Floats, name: str) -> None:
     if not np.isfinite(weights).all() or (weights < 0).any():
-        raise bad_weights(name)
+        raise bad_weights_error(name)
     if not weights.any():
-        raise all_zero(name)
+        raise all_zero_error(name)
 
 
 def count_noise(total: float, width: int) -> float:
@@ -196,7 +196,7 @@ def _read_counts(sample_weight: Any, name: str) -> Integers:
     _check_weights(counts, name)
     is_fractional = counts % 1 != 0
     if is_fractional.any():
-        raise fractional_counts(str(counts[is_fractional][0]))
+        raise fractional_counts_error(str(counts[is_fractional][0]))
     check_total(math.inf if column.is_wide else counts.sum())
     return counts.astype(np.int64)
 
@@ -210,7 +210,7 @@ def _read_weights(survey_weight: Any, name: str) -> Floats:
 def _read_flags(flags: Any, name: str) -> Booleans:
     values = read_numbers(flags, name).values
     if values.dtype != bool and not np.isin(values, (0, 1)).all():
-        raise bad_flags(name)
+        raise bad_flags_error(name)
     return values.astype(bool, copy=False)
 
 
@@ -224,7 +224,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
 }
 
 
-def one_cluster(*, offers_serial: bool) -> ValueError:
+def one_cluster_error(*, offers_serial: bool) -> ValueError:
     if offers_serial:
         cure = "use dependence='serial'"
     else:
@@ -248,7 +248,7 @@ def _check_design(rows: Rows, facts: Facts, *, is_serial: bool | None) -> None:
     strata = counted.strata
 
     if clusters is not None and not is_serial and _is_one_label(clusters):
-        raise one_cluster(offers_serial=is_serial is not None)
+        raise one_cluster_error(offers_serial=is_serial is not None)
     if strata is None:
         return
     # A single series is fine, since its variance is measured along it.
@@ -295,7 +295,7 @@ def _label_of(name: str, code: Any, rows: Rows, facts: Facts) -> Any:
     return labels_of(getattr(facts, name), getattr(rows, name))[code]
 
 
-def no_rows_in_histogram(name: str) -> ValueError:
+def no_rows_in_histogram_error(name: str) -> ValueError:
     return ValueError(
         f"{name} is a fact about rows, and a Histogram has none. Pass the values "
         "themselves, or leave it out: in a list or a column of histograms, each is a "
@@ -306,7 +306,7 @@ def no_rows_in_histogram(name: str) -> ValueError:
 def _read_fact(X: Any, n_rows: int, fact: Any, name: str) -> Any:
     """Return one fact as an array with an entry for each row of X."""
     if is_bucketed(X):
-        raise no_rows_in_histogram(name)
+        raise no_rows_in_histogram_error(name)
     check_alignment(X, fact, name)
     entries = _READERS[name](fact, name)
     if len(entries) != n_rows:
@@ -321,7 +321,7 @@ def _check_censored_once(rows: Rows) -> None:
     if rows.left_censored is None or rows.right_censored is None:
         return
     if n_twice := int((rows.left_censored & rows.right_censored).sum()):
-        raise censored_twice(n_twice)
+        raise censored_twice_error(n_twice)
 
 
 def read_rows(X: Any, n_rows: int, facts: Facts, is_serial: bool | None) -> Rows:

@@ -16,7 +16,7 @@ from skquantci._input.columns.column import Column
 from skquantci._input.columns.containers import read_value
 from skquantci._input.columns.units import NUMBER, Number, Unit
 from skquantci._input.facts import Rows
-from skquantci._math.arrays import Floats, Integers
+from skquantci._math.arrays import Floats, Integers, cumulative_shares
 from skquantci._math.censoring.survival import Events
 from skquantci._math.curves import HIGH, LOW, End
 from skquantci._math.dependence.design import Design
@@ -58,7 +58,7 @@ class Censoring:
         return 0 if self._point_on(censored_side) is None else censored_side
 
 
-class Doubt(NamedTuple):
+class DependenceProblem(NamedTuple):
     """A sign that the rows depend on one another more than the user declared."""
 
     kind: str  # which problem it is, as `_inference.wording.dependence_notes` lists
@@ -76,7 +76,9 @@ class Context(NamedTuple):
     unit: Unit = NUMBER
     support: tuple[Number, Number] = (-math.inf, math.inf)  # in that unit
     censoring: Censoring | None = None
-    doubt: Doubt | None = None  # a problem with the dependence, to warn of
+    dependence_problem: DependenceProblem | None = (
+        None  # a problem with the dependence, to warn of
+    )
     draws: str = "rows"  # what was sampled: "rows", "clusters", "series", "histograms"
     place: Any = 0  # the sample's number within the input
     n_clusters: int | None = None  # how many draws there were, unless they are rows
@@ -88,7 +90,7 @@ class Context(NamedTuple):
 
     def in_finer(self, unit: Unit) -> "Context":
         """Return the context of the same times, counted in finer ticks."""
-        ratio = int(unit.length_of(self.unit, self.label))
+        ratio = int(unit.ticks_per(self.unit, self.label))
 
         def convert(value: Number) -> Number:
             return None if value is None else value * ratio
@@ -139,7 +141,7 @@ class Observations(NamedTuple):
             return _kaplan_meier_distribution(self.sample, self.events)
         shares = self.design.shares if self.design else None
         if shares is None:
-            shares = self.sample.weights.cumsum() / self.sample.n
+            shares = cumulative_shares(self.sample.weights)
         return self.sample.values, shares
 
     def with_context(self, **changes: Any) -> "Observations":
@@ -216,7 +218,7 @@ def observe_sorted(
     return Observations(sample=sample, context=context, design=design)
 
 
-def missing_values(label: str, count: int) -> ValueError:
+def missing_values_error(label: str, count: int) -> ValueError:
     return ValueError(
         f"{label} has {count} missing value(s) (NaN, NaT, null or masked). Remove "
         "them, or set nan_policy='omit' (on the estimator, where one is passed)."
@@ -237,7 +239,7 @@ def check_values(column: Column, allow_nan: bool) -> Floats:
     if not allow_nan:
         n_missing = int(np.isnan(values).sum())
         if n_missing:
-            raise missing_values(column.label, n_missing)
+            raise missing_values_error(column.label, n_missing)
     if (np.abs(values) > MAX_MAGNITUDE).any():
         raise ValueError(
             f"{column.label} contains infinity (inf), or a value beyond "
@@ -262,7 +264,7 @@ def _sort_integers(
     missing = column.find_missing()
     n_missing = missing.sum() if counts is None else counts[missing].sum()
     if n_missing and not omit_nan:
-        raise missing_values(column.label, int(n_missing))
+        raise missing_values_error(column.label, int(n_missing))
     is_kept = ~missing if counts is None else ~missing & (counts > 0)
     values = column.values[is_kept]
     if not len(values):
@@ -289,8 +291,8 @@ def _sort_floats(column: Column, counts: Integers | None, *, omit_nan: bool) -> 
         first_nan = int(values.searchsorted(np.nan))
         if not omit_nan:
             if counts is None:
-                raise missing_values(column.label, len(values) - first_nan)
-            raise missing_values(column.label, int(counts[first_nan:].sum()))
+                raise missing_values_error(column.label, len(values) - first_nan)
+            raise missing_values_error(column.label, int(counts[first_nan:].sum()))
         values = values[:first_nan]
     if counts is None or not len(values):
         return Sample(values)

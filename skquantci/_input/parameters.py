@@ -1,5 +1,6 @@
 """Checks of single arguments. Each returns the value in its plain form."""
 
+import copy
 import math
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
@@ -174,7 +175,7 @@ def check_tails(confidence_level: Any, alternative: Any) -> tuple[float, float]:
     return (0.0, alpha) if alternative == "less" else (alpha, 0.0)
 
 
-def doubt_level(confidence_level: Any) -> None:
+def warn_of_low_level(confidence_level: Any) -> None:
     """Warn of a valid level that looks like the chance of a miss."""
     level = float(confidence_level)
     if level <= _SUSPECT_LEVEL * (1 + 1e-6):  # a float32 of 0.1 is slightly more
@@ -198,7 +199,7 @@ def tails_or_fitted(
         alternative = fitted.alternative
     tails = check_tails(level, alternative)
     if confidence_level is not None:
-        doubt_level(level)
+        warn_of_low_level(level)
     return tails
 
 
@@ -217,6 +218,12 @@ def check_seed(random_state: Any) -> int:
     if int(random_state) < 0:
         raise ValueError(f"random_state must not be negative; got {random_state}.")
     return int(random_state)
+
+
+def check_unused_seed(random_state: Any) -> None:
+    """Check a seed that is only accepted, without drawing from any generator."""
+    if random_state is not None:
+        check_seed(copy.deepcopy(random_state))
 
 
 def check_workers(n_jobs: Any, verbose: Any, label: str) -> Workers:

@@ -45,7 +45,7 @@ def check_estimate(method: str, observations: Observations) -> None:
         require([DEFAULT_ESTIMATE], "censoring among the observed values")
 
 
-def check_enough(observations: Observations, least: int) -> None:
+def check_sample_size(observations: Observations, least: int) -> None:
     """Refuse a sample of fewer than ``least`` values, or with one independent draw.
 
     A table keeps a row for such a sample instead.
@@ -94,7 +94,7 @@ def common_unit(a: Column, b: Column, kind: str) -> Unit:
         )
     if b.unit.width < a.unit.width:
         return b.unit
-    b_has_finer_ticks = a.unit.length_of(b.unit, b.label) < 1
+    b_has_finer_ticks = a.unit.ticks_per(b.unit, b.label) < 1
     return b.unit if b_has_finer_ticks else a.unit
 
 

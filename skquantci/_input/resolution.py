@@ -104,7 +104,7 @@ def _check_range(low: Any, high: Any, step: float, column: Column) -> None:
             f"resolution does not work with durations in months or years, which "
             f"{column.label} holds. Convert them to days, or to numbers."
         )
-    ratio = unit.length_of(column.unit, column.label)
+    ratio = unit.ticks_per(column.unit, column.label)
     if unit != column.unit and not unit.holds(low * ratio, high * ratio):
         raise ValueError(
             f"With this resolution, limits are counted in {unit.tick!r}, and some "

@@ -24,7 +24,7 @@ from skquantci._input.columns.units import Number
 from skquantci._lazy.binning import LEFT_CENSORED, OBSERVED, RIGHT_CENSORED
 from skquantci._lazy.source import Source, frame_changed
 from skquantci._lazy.splitting import Splitter
-from skquantci._math.dependence.design import leaning_terms
+from skquantci._math.dependence.design import size_correlation_terms
 
 _N_LEANING_TERMS = 4
 
@@ -69,7 +69,7 @@ class Totals(NamedTuple):
     square_shares: float  # of the squares of h
     products: list[float]  # of the two members' terms, or of one member's squares
     cubes: list[float]  # of the terms' cubes
-    leanings: list[list[float]]  # of each of the `leaning_terms`
+    leanings: list[list[float]]  # of each of the `size_correlation_terms`
 
 
 def sum_by_cluster(splitter: Splitter, tasks: Sequence[Task]) -> list[Totals]:
@@ -201,7 +201,7 @@ def _total_by_task(
         product = first_term * _jackknife_term(n_members - 1, level)
         terms[f"product{level}"] = product
         terms[f"cube{level}"] = product * first_term
-        leanings = leaning_terms(share.clip(1e-300), nw.col(f"score0_{level}"))
+        leanings = size_correlation_terms(share.clip(1e-300), nw.col(f"score0_{level}"))
         for index, term in enumerate(leanings):
             terms[f"leaning{level}_{index}"] = term
 

@@ -20,7 +20,7 @@ from skquantci._lazy.splitting import Splitter
 from skquantci._math.arrays import Floats
 from skquantci._math.dependence.clusters import Jackknife
 from skquantci._math.dependence.design import Design, Moments, moments_of, score_values
-from skquantci._math.dependence.variance import spread_of
+from skquantci._math.dependence.variance import design_variance
 from skquantci._math.sample import Sample
 
 
@@ -45,7 +45,7 @@ class SummedDesign(Design):
     power_sums: Mapping[float, tuple[float, float]] = field(default_factory=dict)
     # The sums of their products with another sample's terms, by its place and level.
     products: Mapping[tuple[int, float], float] = field(default_factory=dict)
-    # The totals of `leaning_terms`, by level.
+    # The totals of `size_correlation_terms`, by level.
     leanings: Mapping[float, list[float]] = field(default_factory=dict)
 
     @property
@@ -73,10 +73,10 @@ class SummedDesign(Design):
             degrees=self.degrees,
         )
         # The one partition of the rows is known by its jackknife already.
-        spread = partial(spread_of, {"independent": jackknife}, lambda part: part)
+        spread = partial(design_variance, {"independent": jackknife}, lambda part: part)
         return moments_of(scores, weight_sums, self.n, spread)
 
-    def leaning(self) -> list[float]:
+    def size_correlation_totals(self) -> list[float]:
         return self.leanings[0.5]
 
     def covariance(self, other: Self, level: float, *, is_paired: bool) -> float:

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from skquantci._inference.doubts import cluster_doubt
+from skquantci._inference.dependence_checks import find_dominant_clusters
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
-from skquantci._input.facts import one_cluster
+from skquantci._input.facts import one_cluster_error
 from skquantci._input.observations import Observations
 from skquantci._lazy.clusters import SummedDesign, add_products, add_sums
 from skquantci._lazy.first_scan import LazyDataset
 from skquantci._math.arrays import Integers
-from skquantci._math.dependence.effective import inner_levels, worth_of
+from skquantci._math.dependence.effective import inner_levels, plain_size_at
 from skquantci._math.dependence.giants import may_have_giants
 from skquantci._math.sample import quantile_rank
 
@@ -64,7 +64,7 @@ def _add_cluster_designs(
     designs = _designs_with_several_clusters(samples)
     is_one_group = len(data) == len(data.columns)
     if nonempty and not designs and is_one_group:
-        raise one_cluster(offers_serial=False)
+        raise one_cluster_error(offers_serial=False)
 
     # The sums at the quantiles tell at which further levels a design will be read.
     further_levels = {}
@@ -74,8 +74,8 @@ def _add_cluster_designs(
     samples = fetch_sums(settings, data, samples, further_levels)
 
     for place in designs:
-        problem = cluster_doubt(samples[place])
-        samples[place] = samples[place].with_context(doubt=problem)
+        problem = find_dominant_clusters(samples[place])
+        samples[place] = samples[place].with_context(dependence_problem=problem)
     pairs = [pair for pair in pairs if all(place in designs for place in pair)]
     return add_products(data.splitter, samples, pairs, quantiles) if pairs else samples
 
@@ -96,7 +96,7 @@ def _further_levels(design: SummedDesign, quantiles: Sequence[float]) -> list[fl
     """Return the levels other than the quantiles at which a design will be read."""
     levels = set()
     for quantile in quantiles:
-        effective_size = worth_of(design, quantile).size
+        effective_size = plain_size_at(design, quantile).size
         levels.update(inner_levels(quantile, effective_size))
     if may_have_giants(design):  # the check for very large clusters reads the median
         levels.add(0.5)

@@ -16,9 +16,9 @@ import numpy as np
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._input import facts
-from skquantci._input.censored import no_bound
+from skquantci._input.censored import no_bound_error
 from skquantci._input.columns.column import Column
-from skquantci._input.columns.labels import missing_labels
+from skquantci._input.columns.labels import missing_labels_error
 from skquantci._input.columns.times import read_time_array
 from skquantci._input.columns.units import MAX_EXACT_INTEGER, Unit
 from skquantci._input.columns.values import check_rounding, native_type
@@ -37,12 +37,12 @@ from skquantci._parallel import Workers
 
 # The error for each special bin of invalid rows, from the number of rows in it.
 _ERRORS: dict[int, Callable[[int], Exception]] = {
-    binning.BAD_COUNT: lambda _: facts.bad_weights("sample_weight"),
-    binning.BAD_LEFT_FLAG: lambda _: facts.bad_flags("left_censored"),
-    binning.BAD_RIGHT_FLAG: lambda _: facts.bad_flags("right_censored"),
-    binning.CENSORED_TWICE: facts.censored_twice,
-    binning.MISSING_LABEL: lambda n_rows: missing_labels("clusters", n_rows),
-    binning.CENSORED_WITHOUT_BOUND: lambda _: no_bound("frame"),
+    binning.BAD_COUNT: lambda _: facts.bad_weights_error("sample_weight"),
+    binning.BAD_LEFT_FLAG: lambda _: facts.bad_flags_error("left_censored"),
+    binning.BAD_RIGHT_FLAG: lambda _: facts.bad_flags_error("right_censored"),
+    binning.CENSORED_TWICE: facts.censored_twice_error,
+    binning.MISSING_LABEL: lambda n_rows: missing_labels_error("clusters", n_rows),
+    binning.CENSORED_WITHOUT_BOUND: lambda _: no_bound_error("frame"),
 }
 # Floats tell apart all decimals of up to this many digits.
 _FLOAT_DIGITS = 15
@@ -67,7 +67,7 @@ class LazyDataset(Dataset):
         _check_exact(values, self.sources[index].dtype, unit, label)
         if bins.n_missing:  # one more row stands for all the missing values
             is_missing = np.arange(len(values) + 1) == len(values)
-            column = column.with_gaps(is_missing)
+            column = column.with_missing(is_missing)
             counts = np.append(counts, bins.n_missing)
             sides = np.append(sides, 0)
         if not sides.any():
@@ -195,9 +195,11 @@ def _check_counts(
     n_bytes = 4 if source.empty.schema["w"] == nw.Float32 else 8
     noise = summary["noise"].max()
     if noise > facts.count_noise(total, n_bytes):
-        raise facts.fractional_counts(f"one that is {noise:.3g} from a whole number")
+        raise facts.fractional_counts_error(
+            f"one that is {noise:.3g} from a whole number"
+        )
     if not total:
-        raise facts.all_zero("sample_weight")
+        raise facts.all_zero_error("sample_weight")
 
 
 def _check_keys(summary: nw.DataFrame[Any], source: Source, roles: Roles) -> None:

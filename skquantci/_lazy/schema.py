@@ -10,8 +10,8 @@ import narwhals as nw
 import numpy as np
 
 from skquantci._input.columns.categories import declared_order
-from skquantci._input.columns.column import Column, not_numbers
-from skquantci._input.columns.labels import unfit_key
+from skquantci._input.columns.column import Column, not_numbers_error
+from skquantci._input.columns.labels import unfit_key_error
 from skquantci._input.columns.units import Unit
 from skquantci._input.columns.values import read_column
 from skquantci._input.tables.frames import Roles
@@ -112,7 +112,7 @@ def _read_empty(series: nw.Series[Any], label: str) -> Column:
     """Return a column with no rows, which has the unit of a series' type."""
     is_time = series.dtype in (nw.Date, nw.Datetime, nw.Duration)
     if not (_holds_numbers(series.dtype) or is_time or declared_order(series)):
-        raise not_numbers(label, f"{series.dtype} values")
+        raise not_numbers_error(label, f"{series.dtype} values")
     if series.dtype == nw.Date:
         return Column(np.empty(0), Unit("datetime", "D", "python"), label)
     return read_column(series, label)
@@ -127,7 +127,7 @@ def read_schema(
     """
     for name, user_name in numbered(KEY_PREFIX, roles.keys).items():
         if empty.schema[name].is_nested():
-            raise unfit_key(user_name)
+            raise unfit_key_error(user_name)
     for fact, name in FACT_NAMES.items():
         dtype = empty.schema.get(name)
         if dtype is not None and not _holds_numbers(dtype):

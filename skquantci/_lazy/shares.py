@@ -30,7 +30,7 @@ from skquantci._lazy.first_scan import LazyDataset
 from skquantci._lazy.source import frame_changed
 from skquantci._lazy.splitting import Splitter
 from skquantci._math.curves import SIDES
-from skquantci._math.rounding.noise import with_last_bits
+from skquantci._math.rounding.noise import plus_float_error
 
 
 def fetch_shares(
@@ -60,7 +60,7 @@ def _count_up_to(
     all_counts: list[list[Any]] = []  # with None where the bins cannot tell
     bounds_to_scan = {}
     for place, bins in enumerate(splitter.bins):
-        bounds = [with_last_bits(value) for value in values_by_place[place]]
+        bounds = [plus_float_error(value) for value in values_by_place[place]]
         counts = [_count_by_bins(bins, bound) for bound in bounds]
         all_counts.append(counts)
         if None in counts:

@@ -25,7 +25,7 @@ Values = NDArray[Any]  # floats, or the integers of a column that floats would r
 # three names are only for the reader.
 Numbers: TypeAlias = Any  # one number, or an array of them
 Flags: TypeAlias = Any  # one truth value, or an array of them
-Sorted: TypeAlias = Any  # a `Sample`, or a `Batch` of them
+SampleOrBatch: TypeAlias = Any  # a `Sample`, or a `Batch` of them
 
 
 def where(condition: Flags, then: Any, otherwise: Any) -> Any:
@@ -57,6 +57,12 @@ def ceil(x: Numbers) -> Numbers:
     if isinstance(x, np.ndarray):
         return np.ceil(x).astype(np.int64)
     return math.ceil(x)
+
+
+def cumulative_shares(weights: NDArray[Any]) -> Floats:
+    """Return the share of the total weight up to each entry, that entry included."""
+    totals = weights.cumsum()
+    return np.asarray(totals / totals[-1])
 
 
 def for_any(condition: Flags) -> bool:

@@ -18,7 +18,7 @@ from skquantci._math.arrays import Booleans, Floats, Integers, Numbers
 from skquantci._math.sample import Excerpt, RankChoice, Sample, quantile_rank
 
 
-def equal_stretches(keys: Integers) -> Iterator[slice]:
+def runs_of_equal_keys(keys: Integers) -> Iterator[slice]:
     """Yield a slice for each run of equal keys. The keys must be sorted."""
     starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
     edges = [*starts.tolist(), len(keys)]
@@ -62,7 +62,7 @@ class Batch:
     def sort(cls, values: Floats, starts: Integers, sizes: Integers) -> Self:
         """Sort the samples that begin at ``starts``. Their ``sizes`` must ascend."""
         pieces = []
-        for same_size in equal_stretches(sizes):
+        for same_size in runs_of_equal_keys(sizes):
             rows = rows_from(values, starts[same_size], sizes[same_size.start])
             rows.sort()
             pieces.append(rows)
@@ -135,7 +135,7 @@ class Batch:
 
     def excerpt(self, choose: RankChoice) -> "Batch":
         pieces = []
-        for same_size in equal_stretches(self.n):
+        for same_size in runs_of_equal_keys(self.n):
             size = int(self.n[same_size.start])
             ranks = choose(size, 1, size)
             pieces.append(np.add.outer(self.offsets[same_size], ranks))

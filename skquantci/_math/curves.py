@@ -8,11 +8,13 @@ curve, and intervals, p-values, scores and warnings are written once on top of t
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from skquantci._math.arrays import Flags, Numbers, pick
+
+T = TypeVar("T")
 
 LOW, HIGH = -1, 1
 SIDES = (LOW, HIGH)
@@ -31,6 +33,17 @@ FAR_TAIL = 0.001
 BACKING_TAIL = 0.002
 
 
+def on_side(pair: Sequence[T], side: int) -> T:
+    """Return the entry of a (low, high) pair that belongs to a side."""
+    low, high = pair
+    return high if side == HIGH else low
+
+
+def share_beyond(quantile: float, side: int) -> float:
+    """Return the share of the population that lies past a quantile, on a side."""
+    return 1 - quantile if side == HIGH else quantile
+
+
 def closed_sides(tails: Tails) -> list[tuple[float, int]]:
     """Return the tail and the side of each limit that is asked for."""
     return [(tail, side) for tail, side in zip(tails, SIDES, strict=True) if tail]
@@ -41,11 +54,11 @@ class End(NamedTuple):
 
     value: Numbers  # a float, until it is put into the unit of the data
     method: Any  # the rule's name, or an array of names for a batch
-    doubt: str | None = None  # the text of the method's warning at this level, if any
+    warning: str | None = None  # the text of the method's warning at this level, if any
 
 
 @dataclass(frozen=True)
-class Effective:
+class EffectiveSize:
     """An effective sample size, and the degrees of freedom of its estimate.
 
     With dependent rows the size is itself an estimate. The limit allows for that
@@ -89,11 +102,11 @@ class Curve:
         """Return the level that an iterated bootstrap puts in place of ``tail``."""
         return tail
 
-    def effective(self, side: int) -> Effective | None:
+    def effective(self, side: int) -> EffectiveSize | None:
         """Return a side's effective sample size, or None if it is the true size."""
         return None
 
-    def resolution(self, side: int) -> float:
+    def min_tail(self, side: int) -> float:
         """Return the smallest tail that the method can tell from smaller ones."""
         return 0.0
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from skquantci._math.arrays import Numbers, Sorted, for_each_size, where
+from skquantci._math.arrays import Numbers, SampleOrBatch, for_each_size, where
 from skquantci._math.sample import quantile_rank
 
 DEFAULT_ESTIMATE = "inverted_cdf"
@@ -58,7 +58,7 @@ def estimate_rank(n: int, quantile: float, method: str) -> tuple[int, float]:
     return math.floor(index) + 1, index % 1
 
 
-def sample_quantile(sample: Sorted, quantile: float, method: str) -> Numbers:
+def sample_quantile(sample: SampleOrBatch, quantile: float, method: str) -> Numbers:
     """Return what ``np.quantile`` gives on a sample, with its counts repeated."""
     rank, fraction = estimate_rank(sample.n, quantile, method)
     is_between = fraction > 0

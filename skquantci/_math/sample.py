@@ -17,7 +17,7 @@ from skquantci._math.arrays import (
     Floats,
     Integers,
     Numbers,
-    Sorted,
+    SampleOrBatch,
     ceil,
     for_any,
     maximum,
@@ -49,7 +49,7 @@ def quartile_ranks(n: Numbers) -> tuple[Numbers, Numbers]:
     return quarter, n + 1 - quarter
 
 
-def quartile_scale(sample: Sorted) -> Numbers:
+def quartile_scale(sample: SampleOrBatch) -> Numbers:
     """Return IQR / 1.349: sigma for normal data, and 0 if half the values are equal."""
     low, high = map(sample.at, quartile_ranks(sample.n))
     return (high - low) / 1.349

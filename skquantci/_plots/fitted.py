@@ -9,6 +9,7 @@ from skquantci._estimators.features import read_like_fit
 from skquantci._estimators.intervals.base import IntervalEstimator
 from skquantci._inference.fitted import Fitted
 from skquantci._inference.limits import Limits
+from skquantci._inference.methods.ranks import EXACT_RANKS
 from skquantci._inference.observing import observe
 from skquantci._inference.settings import Settings
 from skquantci._input.columns.containers import is_bucketed
@@ -80,7 +81,11 @@ def _distribution(
         column = replace(histograms, buckets=histograms.bucket_totals)
     else:
         column = read_like_fit(estimator, X, fitted.units, fitted.names)[index]
-    settings = Settings.exact((), fitted.omit_nan, is_serial=False)
+    settings = Settings.checked(
+        method=EXACT_RANKS,
+        nan_policy="omit" if fitted.omit_nan else "raise",
+        dependence="independent",
+    ).with_full_sort
     rows = read_rows(X, len(column.values), facts, is_serial=False)
     values, shares = steps_to_draw(observe(settings, column, rows))
     unit = replace(column.unit, zone=fitted.units[index].zone)
@@ -113,7 +118,7 @@ def _describe_size(cells: Sequence[Limits]) -> str:
     text = f"n = {cells[0].context.n:,}"
     if cells[0].solution.n_effective is None:
         return text
-    sizes = [round(cell.size) for cell in cells]
+    sizes = [round(cell.n_effective) for cell in cells]
     smallest, largest = min(sizes), max(sizes)
     if smallest == largest:
         return f"{text} (in effect {smallest:,})"

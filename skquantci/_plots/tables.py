@@ -12,8 +12,8 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from skquantci._inference.comparisons.pooled import KINDS
-from skquantci._inference.wording.results import describe_level, describe_promise
+from skquantci._inference.comparisons.base import KINDS
+from skquantci._inference.wording.results import describe_adjustments, describe_level
 from skquantci._input.columns.containers import unwrap
 from skquantci._input.parameters import check_option
 from skquantci._input.tables.attributes import attributes_of
@@ -194,7 +194,7 @@ def _title(frame: nw.DataFrame[Any], *, is_comparison: bool) -> str:
         title = f"{level}s against the baseline" if is_comparison else f"{level}s"
     else:
         title = "Against the baseline" if is_comparison else "Confidence intervals"
-        if promise := describe_promise(**promises):
+        if promise := describe_adjustments(**promises):
             title += f" ({promise.strip()})"
     if "method" in frame.columns and "per-cluster" in frame["method"].to_list():
         title += ", for the typical run"

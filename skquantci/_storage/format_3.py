@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from skquantci._math.regression.borrowed import BorrowedLaws
-from skquantci._math.regression.solvers.screening import Table
-from skquantci._math.regression.tilts import Law
+from skquantci._math.regression.borrowed import BorrowedDistributionModel
+from skquantci._math.regression.solvers.table import Table
+from skquantci._math.regression.tilts import SamplingDistribution
 from skquantci._storage.plain import KIND, from_plain, to_plain
 
 
@@ -57,22 +57,22 @@ def _upgrade_plane(fields: dict[str, Any]) -> None:
     # The contrasts are scaled to unit length, and their law is rescaled to match.
     lengths = np.hypot.reduce(contrasts, axis=1, initial=0)
     unit_contrasts = contrasts / lengths[:, None]
-    stored_law = Law(
+    stored_law = SamplingDistribution(
         deviations=old_law["deviations"] * lengths,
         allowances=old_law["allowances"] * lengths,
         skews=np.tile(old_law["skews"], (2, 1)),  # the same on both sides
         degrees=old_law["degrees"],
         n_beyond=np.zeros(len(lengths)),
     )
-    laws = BorrowedLaws.around(
+    distributions = BorrowedDistributionModel.around(
         _table_of_near_rows(fields),
         fields["quantile"],
         fields["point"],
-        fields["precision"],
-        unit_contrasts,
-        stored_law,
+        precision=fields["precision"],
+        units=unit_contrasts,
+        stored=stored_law,
     )
-    fields["laws"] = to_plain(laws)
+    fields["laws"] = to_plain(distributions)
 
 
 def _table_of_near_rows(fields: dict[str, Any]) -> Table:

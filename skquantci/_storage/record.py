@@ -16,23 +16,23 @@ from skquantci._inference.limits import Limits
 from skquantci._inference.regression.fitted import Regression
 from skquantci._input.columns.ruler import Ruler
 from skquantci._input.columns.units import Unit
-from skquantci._input.observations import Censoring, Context, Doubt
+from skquantci._input.observations import Censoring, Context, DependenceProblem
 from skquantci._math.adjustment import NO_ADJUSTMENT, Adjustment
 from skquantci._math.bootstrap.curve import BootstrapCurve
 from skquantci._math.bootstrap.within_sample import WithinSampleCurve
 from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.censoring.survival import StepCurve
-from skquantci._math.curves import ConstantCurve, Effective, Solution
+from skquantci._math.curves import ConstantCurve, EffectiveSize, Solution
 from skquantci._math.dependence.effective import EffectiveCurve
 from skquantci._math.ranks.binomial import RankCurve
 from skquantci._math.ranks.extrapolation import ExtrapolatingCurve, TailModel
 from skquantci._math.ranks.ties import TieSafeCurve
-from skquantci._math.regression.borrowed import BorrowedLaws
-from skquantci._math.regression.cautious import CautiousLaws
+from skquantci._math.regression.borrowed import BorrowedDistributionModel
+from skquantci._math.regression.cautious import CautiousDistributionModel
 from skquantci._math.regression.one_step import OneStep
 from skquantci._math.regression.plane import NearRows, Plane
 from skquantci._math.regression.scores import ClusterSums
-from skquantci._math.regression.tilts import Law, Laws
+from skquantci._math.regression.tilts import DistributionModel, SamplingDistribution
 from skquantci._math.regression.whitening import Whitening
 from skquantci._math.sample import Excerpt
 from skquantci._math.smoothing.gaps import GapSafeCurve
@@ -52,12 +52,18 @@ class Kind(NamedTuple):
         return {name: attrgetter(path)(value) for name, path in self.attributes.items()}
 
     def read(self, **fields: Any) -> Any:
-        paths = self.attributes
-        return self.build(**{paths[k].rpartition(".")[2]: v for k, v in fields.items()})
+        arguments = {}
+        for name, value in fields.items():
+            attribute = self.attributes[name].rpartition(".")[2]
+            arguments[attribute] = value
+        return self.build(**arguments)
 
 
 def _kind(cls: type, same: str, build: Any = None, **others: str) -> Kind:
-    """``same`` lists the fields that are named as their attributes are."""
+    """``same`` lists the fields that are named as their attributes are.
+
+    Each of the ``others`` maps a stored field to the attribute that holds it.
+    """
     return Kind(cls, {name: name for name in same.split()} | others, build or cls)
 
 
@@ -77,12 +83,23 @@ def _limits(
     adjustment: Adjustment = NO_ADJUSTMENT,
     **fields: Any,
 ) -> Limits:
+    """Build limits, whose context and solution are stored as one set of fields."""
     context = {name: fields.pop(name) for name in Context._fields if name in fields}
-    solution = Solution(estimate=estimate, **fields)
-    return Limits(quantile, estimate, solution, Context(**context), ruler, adjustment)
+    return Limits(
+        quantile=quantile,
+        estimate=estimate,
+        solution=Solution(estimate=estimate, **fields),
+        context=Context(**context),
+        ruler=ruler,
+        adjustment=adjustment,
+    )
 
 
-_LAWS = "quantile inverse variances leverages counts own_weights partitions is_locked"
+def _distribution_model(cls: type, more: str = "") -> Kind:
+    same = f"quantile inverse variances leverages counts partitions is_locked {more}"
+    return _kind(cls, same, own_weights="survey_weights")
+
+
 KINDS = {
     "fitted": _kind(
         Fitted,
@@ -107,14 +124,14 @@ KINDS = {
         unit="context.unit",
         support="context.support",
         censoring="context.censoring",
-        doubt="context.doubt",
+        doubt="context.dependence_problem",
         draws="context.draws",
         n_clusters="context.n_clusters",
         resolution="context.resolution",
     ),
     "adjustment": _kind(Adjustment, "count band progress power"),
     "interval": _kind(Interval, "low high"),
-    "doubt": _kind(Doubt, "kind figures"),
+    "doubt": _kind(DependenceProblem, "kind figures"),
     "censoring": _kind(Censoring, "points cliff", reach="estimable"),
     "ruler": _kind(Ruler, "marks values scale"),
     "unit": _kind(Unit, "kind tick flavour zone labels width is_graded"),
@@ -122,20 +139,22 @@ KINDS = {
     "regression": _kind(
         Regression,
         "planes terms has_intercept is_scalar confidence_level alternative n size "
-        "is_constant doubts is_tied labels resolution coarse_quantiles",
+        "is_constant is_tied labels resolution coarse_quantiles",
+        doubts="dependence_problems",
     ),
     "plane": _kind(
         Plane,
-        "quantile whitening coefficients point near laws precision one_step "
-        "least_rows_for_step",
+        "quantile whitening coefficients point near precision one_step",
+        laws="distributions",
+        least_rows_for_step="min_rows_for_one_step",
     ),
-    "near rows": _kind(NearRows, "X y jittered weights quantile pull"),
-    "score laws": _kind(Laws, _LAWS),
-    "laws": _kind(CautiousLaws, _LAWS),
-    "borrowed laws": _kind(BorrowedLaws, f"{_LAWS} units stored"),
-    "law": _kind(Law, "deviations allowances skews degrees n_beyond"),
+    "near rows": _kind(NearRows, "X y jittered weights quantile", pull="fixed_tilt"),
+    "score laws": _distribution_model(DistributionModel),
+    "laws": _distribution_model(CautiousDistributionModel),
+    "borrowed laws": _distribution_model(BorrowedDistributionModel, "units stored"),
+    "law": _kind(SamplingDistribution, "deviations allowances skews degrees n_beyond"),
     "cluster sums": _kind(ClusterSums, "sums labels strata copies"),
-    "one step": _kind(OneStep, "rows residuals weights escapes slopes"),
+    "one step": _kind(OneStep, "rows residuals weights slopes", escapes="rays"),
     "whitening": _kind(Whitening, "origin scales kept matrix relations"),
     # The curves.
     "bootstrap": _kind(
@@ -152,7 +171,7 @@ KINDS = {
     "steps": _kind(StepCurve, "values chances n quantile interpolates"),
     "tie-safe": _kind(TieSafeCurve, "curve exact"),
     # What the curves are made of.
-    "effective": _kind(Effective, "size degrees"),
+    "effective": _kind(EffectiveSize, "size degrees"),
     "excerpt": _kind(Excerpt, "n values", _excerpt, ranks="last_ranks"),
     "quantile function": _kind(QuantileFunction, "scores values"),
     "tail model": _kind(TailModel, "n warp low high"),

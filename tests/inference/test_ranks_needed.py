@@ -45,7 +45,9 @@ def test_no_other_rank_is_read(name, shape, seed, n, quantile, is_clustered):
     rng = np.random.default_rng(seed)
     x = SHAPES[shape](rng, n)
     labels = (x.argsort().argsort() + rng.integers(n // 20, size=n)) // 3
-    rows = read_rows(x, n, Facts(clusters=labels if is_clustered else None), False)
+    rows = read_rows(
+        x, n, Facts(clusters=labels if is_clustered else None), is_serial=False
+    )
     checked = make(name, quantile, estimate_method="linear")._settings()
     whole = observe(checked, read_flat(x, "x"), rows)
     ranks = ranks_needed(checked, whole, quantile, set(checked.tails))

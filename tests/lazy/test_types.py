@@ -251,7 +251,9 @@ def test_dask_partitions_of_another_type_than_is_declared(in_dask):
 @pytest.mark.slow
 @pytest.mark.parametrize("labels", [["low", "mid", "high"], [0.5, 1, 4]], ids=str)
 def test_dask_ordered_categories(labels, in_dask):
-    frame = pd.DataFrame({"x": pd.Categorical.from_codes(ROW % 7 % 3, labels, True)})
+    frame = pd.DataFrame(
+        {"x": pd.Categorical.from_codes(ROW % 7 % 3, labels, ordered=True)}
+    )
     assert figures(in_dask(frame)) == figures(frame)
     gaps, omit = frame.mask(np.c_[ROW % 5 == 0]), {"nan_policy": "omit"}
     assert figures(in_dask(gaps), **omit) == figures(gaps, **omit)

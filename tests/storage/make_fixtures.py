@@ -306,16 +306,20 @@ def bare(value):
     return value
 
 
+def regression_answers(model, X):
+    found = {"limits": (model.interval(0.8), model.predict_limits(X), model.pvalue())}
+    if model.quantile == [0.25, 0.75]:
+        found["between"] = model.contrast(0, between=model.quantile).interval
+    return found
+
+
 def answers(thing, X):
     """Return a thing's public attributes, and what its methods make of ``X``."""
     last = thing[-1] if isinstance(thing, Pipeline) else thing
     found = {"attributes": last}
     X = None if X is None else X[:60]
     if hasattr(last, "predict_limits"):
-        found["limits"] = last.interval(0.8), last.predict_limits(X), last.pvalue()
-        if last.quantile == [0.25, 0.75]:
-            found["between"] = last.contrast(0, between=last.quantile).interval
-        return bare(found)
+        return bare(found | regression_answers(last, X))
     if hasattr(last, "predict_interval"):
         return bare(found | {"ranges": last.predict_interval(X)})
     if hasattr(last, "classes_"):

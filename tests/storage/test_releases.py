@@ -31,6 +31,31 @@ STORED = {
 MORE = pickle.loads(lzma.decompress((FOLDER / "0.3.0-more.xz").read_bytes()))
 
 
+def assert_entries_hold(found, expected):
+    is_interpolated = "nyblom" in expected.get("summary", "")
+    for key, value in expected.items():
+        is_reread = is_interpolated and key in ("interval", "far interval")
+        if is_reread and {*map(type, value)} == {int}:
+            origin = value[0]
+            assert_holds(
+                [float(end - origin) for end in found[key]],
+                [float(end - origin) for end in value],
+            )
+        else:
+            assert_holds(found[key], value)
+
+
+def assert_text_holds(found, expected):
+    if PAST_64_BITS.search(expected):
+        assert PAST_64_BITS.split(found) == PAST_64_BITS.split(expected)
+        assert_holds(*([*map(int, PAST_64_BITS.findall(x))] for x in (found, expected)))
+    elif CENSORING_POINT.search(expected):
+        shortened = CENSORING_POINT.sub(lambda x: f"{float(x[0]):.6g}", expected)
+        assert found.split() == shortened.split()
+    else:
+        assert found == expected
+
+
 def assert_holds(found, expected):
     """Compare nested values and their types. Dicts may have gained entries.
 
@@ -41,29 +66,14 @@ def assert_holds(found, expected):
     """
     assert type(found) is type(expected)
     if isinstance(expected, dict):
-        is_interpolated = "nyblom" in expected.get("summary", "")
-        for key, value in expected.items():
-            is_reread = is_interpolated and key in ("interval", "far interval")
-            if is_reread and {*map(type, value)} == {int}:
-                assert_holds(
-                    *(
-                        [float(x - value[0]) for x in ends]
-                        for ends in (found[key], value)
-                    )
-                )
-            else:
-                assert_holds(found[key], value)
+        assert_entries_hold(found, expected)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)
     elif isinstance(expected, int) and expected.bit_length() > 64:
         assert_holds(float(found), float(expected))
-    elif isinstance(expected, str) and PAST_64_BITS.search(expected):
-        assert PAST_64_BITS.split(found) == PAST_64_BITS.split(expected)
-        assert_holds(*([*map(int, PAST_64_BITS.findall(x))] for x in (found, expected)))
-    elif isinstance(expected, str) and CENSORING_POINT.search(expected):
-        shortened = CENSORING_POINT.sub(lambda x: f"{float(x[0]):.6g}", expected)
-        assert found.split() == shortened.split()
+    elif isinstance(expected, str):
+        assert_text_holds(found, expected)
     elif (array := np.asarray(expected)).dtype.kind == "f":
         finite = np.abs(array[np.isfinite(array)])
         noise = 1e-13 * np.median(finite) if finite.size else 0
@@ -119,7 +129,7 @@ def test_a_regression_of_0_4_0_has_the_joint_test_of_a_new_fit():
             np.testing.assert_allclose(old.joint_pvalue(between=between), expected)
 
 
-def test_a_stored_doubt_still_warns():
+def test_a_stored_dependence_problem_still_warns():
     stored, messages = MORE["warm-up"]
     with pytest.warns(DependenceWarning) as caught:
         pickle.loads(stored).interval()

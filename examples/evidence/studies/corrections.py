@@ -27,34 +27,34 @@ from skquantci._inference.solving import solve
 from skquantci._input.dataset import read_dataset
 from skquantci._input.facts import Facts
 from skquantci._math.dependence.effective import effective_sizes
-from skquantci._math.dependence.giants import giants_lean
+from skquantci._math.dependence.giants import side_of_giants
 from skquantci._math.regression.curvature import curvature
-from skquantci._math.regression.fitting import Prepared
+from skquantci._math.regression.vertex import PreparedRows
 
 EFFECTIVE, VARIANCE = "dependence.effective.", "dependence.variance."
 GIANTS, SPIKES = "dependence.giants.", "smoothing.spikes."
 # What to put in the place of a constant or a function, to switch a correction off.
 FOR_DESIGNS = {
     "The variance is at least that of independent rows": {
-        VARIANCE + "_held_up": lambda x, y: max(x, y / 100)
+        VARIANCE + "_with_floor": lambda x, y: max(x, y / 100)
     },
     "Allow for series that differ in level": {
-        VARIANCE + "_with_series": lambda found, _: found
+        VARIANCE + "_allow_for_series": lambda found, _: found
     },
     "The outer limit also reads the variance nearer the median": {
-        EFFECTIVE + "_FAR_SIDE_WIDTHS": 0
+        EFFECTIVE + "_OUTER_LIMIT_WIDTHS": 0
     },
     "The inner limit also reads the variance nearer the median": {
-        EFFECTIVE + "_NEAR_SIDE_WIDTHS": 0
+        EFFECTIVE + "_INNER_LIMIT_WIDTHS": 0
     },
     "Adjust each side's effective size for skew": {EFFECTIVE + "_SKEW_SLOPE": 0},
     "Use the rows' skew where clusters add no variance": {
-        EFFECTIVE + "_steady_skew": lambda found: found.mean.skew
+        EFFECTIVE + "_shrunk_skew": lambda found: found.mean.skew
     },
     "Subtract the skew that rank limits already allow for": {
         EFFECTIVE + "_excess_skew": lambda x, s, n: s * x.skew
     },
-    "Subtract only part of that skew": {EFFECTIVE + "_CREDIT_POWER": 0},
+    "Subtract only part of that skew": {EFFECTIVE + "_BINOMIAL_CREDIT_POWER": 0},
     "Skew at most halves or doubles the effective size": {
         EFFECTIVE + "_MAX_SKEW_FACTOR": 1e9
     },
@@ -62,7 +62,7 @@ FOR_DESIGNS = {
         EFFECTIVE + "_MAX_INEQUALITY": np.inf
     },
     "Skew shortens no limit past that of independent rows": {
-        EFFECTIVE + "_no_better_than_rows": lambda size, _: size
+        EFFECTIVE + "_capped_at_independent_size": lambda size, _: size
     },
     "Skew leaves half an effective row beyond the quantile": {
         EFFECTIVE + "_MIN_BEYOND": 0
@@ -155,7 +155,7 @@ FOR_SPIKES = {
     "Test spacings over many ranks, to find wide bunches": {
         SPIKES + "_STEPS_IN_DEVIATIONS": (0.3,)
     },
-    "Let a smooth density vary about its trend": {SPIKES + "_WANDERING": 0},
+    "Let a smooth density vary about its trend": {SPIKES + "_LOG_DENSITY_VARIANCE": 0},
     "Correct the test's degrees of freedom": {SPIKES + "_DEGREES_RETURNED": 0},
     "Ignore a single outlying gap": {SPIKES + "_LONE_RISE": 1e100},
 }
@@ -258,7 +258,7 @@ def corrections_designs(trials, seed, population):
             for x in found
             for methods in (["unbounded"], ["unbounded", "extrapolated"])
         ]
-        return low, high, [*flags, bool(giants_lean(design))]
+        return low, high, [*flags, bool(side_of_giants(design))]
 
     samples = map(observed, dependence.samples(source, trials, seed))
     return compare(FOR_DESIGNS, samples, fit)
@@ -272,8 +272,8 @@ def corrections_regression(trials, seed, population, n, quantile):
 
     def prepared(drawn):
         fitted = regression.fit(drawn, quantile, method="one-step")[0]._fitted
-        data = Prepared.of(
-            drawn.X, drawn.y, None, drawn.facts.get("survey_weight"), True
+        data = PreparedRows.of(
+            drawn.X, drawn.y, None, drawn.facts.get("survey_weight"), has_intercept=True
         )
         return replace(fitted.planes[0], one_step=None), data, cache(data.vertex)
 
@@ -281,7 +281,9 @@ def corrections_regression(trials, seed, population, n, quantile):
         plane, data, vertex = sample
         table, point = vertex(quantile).scores.table, plane.point
         inverse = np.linalg.inv(curvature(table, quantile, point, data.size).matrix)
-        plane = replace(plane, laws=replace(plane.laws, inverse=inverse))
+        plane = replace(
+            plane, distributions=replace(plane.distributions, inverse=inverse)
+        )
         limits = plane.limits(weights, (0.05, 0.05)) - truths
         low, high = np.where(abs(limits) > 1e-9 * (1 + abs(truths)), limits, 0)
         return low, high, np.isinf(high - low)

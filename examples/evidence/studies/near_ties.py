@@ -49,10 +49,10 @@ def near_ties_clustered(trials, seed, method, tick):
     """Draw 50 clusters of 20, whose logarithms have a correlation of 0.3."""
     ticks, rng = Ticks(tick, 0.01, sigma=0.5), np.random.default_rng(seed + 1)
     quantiles, limits = QUANTILES[1:3], []
-    for trial, rows in enumerate(
+    for trial, exact in enumerate(
         samples(drawn.equal_clusters(50, 20, 0.3), trials, seed)
     ):
-        rows = drawn.Rows(ticks.measured(np.exp(2) * rows.values, rng), rows.clusters)
+        rows = drawn.Rows(ticks.measured(np.exp(2) * exact.values, rng), exact.clusters)
         seeds = {} if method == "likelihood" else {"random_state": trial}
         limits.append(fit(ESTIMATORS[method], rows, quantiles, **seeds)[0].interval_)
     for i, q in enumerate(quantiles):

@@ -21,7 +21,8 @@ def shares(trials, seed, population):
     """
     source, found, warned = POPULATIONS[population](), [], []
     values, truths = [*map(source.quantile, dependence.QUANTILES)], []
-    for value, low in zip(values, dependence.QUANTILES, strict=True):
+    for value, quantile in zip(values, dependence.QUANTILES, strict=True):
+        low = quantile
         high = min(low + 0.05, 1 - 1e-9)
         for _ in range(20):
             middle = (low + high) / 2

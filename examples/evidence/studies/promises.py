@@ -57,7 +57,7 @@ def draws(name, X, y, labels, n, trials, seed):
         if name == "a series":
             start = rng.integers(len(y) - n)
             rows = slice(start, start + n)
-            yield Drawn(X[rows], y[rows], {}, True), (X[::41], y[::41])
+            yield Drawn(X[rows], y[rows], {}, is_serial=True), (X[::41], y[::41])
         else:
             yield source.draw(rng, n), (X, y)
 
@@ -95,8 +95,8 @@ def promises_groups(trials, seed, population, n):
             is_in = (low <= y) & (y <= high)
             each = np.bincount(groups, is_in) / np.bincount(groups)
             found[name].append([np.isinf(high).any(), is_in.mean(), *each])
-    for name, rows in found.items():
-        rows = np.array(rows)
+    for name, outcomes in found.items():
+        rows = np.array(outcomes)
         is_short = rows[:, 1:] < COVERAGE
         yield {
             "options": name,

@@ -19,7 +19,7 @@ from runner import Study, main
 
 from skquantci import QuantileRegressionCI
 from skquantci._inference.wording.regression_notes import general_notes
-from skquantci._math.regression.costs import least_rows_for_step, suits_exact
+from skquantci._math.regression.costs import min_rows_for_one_step, suits_exact
 
 POPULATIONS = INDEPENDENT | AWKWARD | DEPENDENT
 
@@ -56,26 +56,28 @@ def by_each_method(drawn, quantile, weights):
     A fit that kept every row serves the exact method too, which saves solving for all
     of a hundred dummies. All public methods read their limits as this does.
     """
-    model, is_doubted = fit(drawn, quantile, method="one-step")
+    model, is_warned = fit(drawn, quantile, method="one-step")
     fitted, results = model._fitted, {}
     exact = replace(fitted, planes=[replace(fitted.planes[0], one_step=None)])
     if len(exact.planes[0].near.y) < len(drawn.y):
         exact = fit(drawn, quantile, method="exact")[0]._fitted
-    is_exact_doubted = bool(general_notes(exact))
+    is_exact_warned = bool(general_notes(exact))
 
-    def read(plane, is_doubted):
+    def read(plane, is_warned):
         limits = plane.limits(weights, (0.05, 0.05))
         is_stuck = plane.is_stuck(limits, weights @ plane.coefficients, fitted.is_tied)
         is_mix = np.count_nonzero(weights, axis=1) > 1
-        return limits, is_doubted | (is_stuck & is_mix)
+        return limits, is_warned | (is_stuck & is_mix)
 
-    results["exact"] = read(exact.planes[0], is_exact_doubted)
-    results["one-step"] = read(fitted.planes[0], is_doubted)
+    results["exact"] = read(exact.planes[0], is_exact_warned)
+    results["one-step"] = read(fitted.planes[0], is_warned)
     shape = fitted.n, len(fitted.terms)
     if suits_exact(*shape, [quantile], fitted.is_tied):
         return results | {"auto": results["exact"]}, "exact"
-    mixed = replace(fitted.planes[0], least_rows_for_step=least_rows_for_step(*shape))
-    return results | {"auto": read(mixed, is_doubted)}, "one-step"
+    mixed = replace(
+        fitted.planes[0], min_rows_for_one_step=min_rows_for_one_step(*shape)
+    )
+    return results | {"auto": read(mixed, is_warned)}, "one-step"
 
 
 def as_frame(drawn):
@@ -153,9 +155,7 @@ def regression(trials, seed, population, n, quantile):
         *(by_each_method(x, quantile, weights) for x in samples), strict=True
     )
     for method in ("auto", "exact", "one-step"):
-        limits, is_doubted = map(
-            np.array, zip(*(x[method] for x in found), strict=True)
-        )
+        limits, is_warned = map(np.array, zip(*(x[method] for x in found), strict=True))
         misses, lengths = judge(limits, weights @ source.truth(quantile))
         for i, term in enumerate(named):
             yield {
@@ -163,10 +163,10 @@ def regression(trials, seed, population, n, quantile):
                 "term": term,
                 **{f"{side}_miss": own[:, i].mean() for side, own in misses.items()},
                 **{
-                    f"{side}_unwarned": np.mean(own[:, i] & ~is_doubted[:, i])
+                    f"{side}_unwarned": np.mean(own[:, i] & ~is_warned[:, i])
                     for side, own in misses.items()
                 },
-                "warned": is_doubted[:, i].mean(),
+                "warned": is_warned[:, i].mean(),
                 "infinite": np.isinf(limits[..., i]).any(axis=1).mean(),
                 "median_length": lengths[i],
                 "auto_steps": defaults.count("one-step") / trials,

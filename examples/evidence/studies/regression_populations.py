@@ -15,7 +15,7 @@ from dependent_populations import _autoregression, _flights, _table
 from scipy import stats
 from sklearn.preprocessing import SplineTransformer
 
-from skquantci._math.regression.fitting import Prepared
+from skquantci._math.regression.vertex import PreparedRows
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Population:
 
 def best_fit(X, y, q):
     """Fit a whole population. The tests hold this solver to scikit-learn's and R's."""
-    return Prepared.of(X, y, None, None, True).vertex(q).coefficients
+    return PreparedRows.of(X, y, None, None, has_intercept=True).vertex(q).coefficients
 
 
 def linear(features, errors, spread, rows):

@@ -20,7 +20,7 @@ from runner import Study, grid, main
 from sklearn.preprocessing import SplineTransformer
 
 from skquantci import DependenceWarning, QuantileCIWarning, QuantileRegressionCI
-from skquantci._math.regression.between import Between
+from skquantci._math.regression.between import PlaneDifference
 
 TESTS = {
     "0.5": (0.5,),
@@ -114,7 +114,7 @@ def regression_between(trials, seed, population, n, test):
         ]._fitted.planes
         exact = [replace(plane, one_step=None) for plane in planes]
         for found, own in zip(limits.values(), (planes, exact), strict=True):
-            change = Between(*own, weights)
+            change = PlaneDifference(*own, weights)
             found.append([[change.limit(0.05, side)] for side in (-1, 1)])
     for method, found in limits.items():
         misses, lengths = judge(np.array(found), (high - low)[1:2])

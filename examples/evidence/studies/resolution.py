@@ -11,7 +11,7 @@ from rounded_populations import REAL, real_groups, real_quantiles
 from runner import Study, grid, main
 
 import skquantci as sq
-from skquantci._math.regression.fitting import Prepared
+from skquantci._math.regression.vertex import PreparedRows
 
 LATENCIES = {"Latencies near 3 ms": 3, "Latencies near 20 ms": 20}
 ROWS_TO_PREDICT = np.array([[0, 0], [1, 1], [-1.5, 0.5]])
@@ -68,7 +68,9 @@ def draw_ratings(rng, n, span, noise):
 
 def best_plane(X, y):
     """Return the slopes of a huge sample's median, and its predictions."""
-    intercept, *slopes = Prepared.of(X, y, None, None, True).vertex(0.5).coefficients
+    intercept, *slopes = (
+        PreparedRows.of(X, y, None, None, has_intercept=True).vertex(0.5).coefficients
+    )
     return np.append(slopes, intercept + ROWS_TO_PREDICT @ slopes)
 
 

@@ -94,6 +94,17 @@ def as_histogram(values, step):
     return Histogram(np.bincount(numbers), edges)
 
 
+def cases(rows, n, placement):
+    """List the kinds of contrast, and the methods, that one cell compares."""
+    kinds = KINDS if rows == "independent" else KINDS[:1]
+    kinds = KINDS[1:] if placement == "far" else kinds
+    methods = ["unrounded", "default", "tie-safe", "resolution"]
+    methods = methods[1::2] if placement == "worst" else methods
+    if rows == "independent" and n == 1000:
+        methods += ["histograms", "histograms, tie-safe"]
+    return [(kind, method) for kind in kinds for method in methods]
+
+
 def rounding(trials, seed, rows, n, quantile, step, placement):
     rng = np.random.default_rng(seed)
     centre = MEDIAN * np.exp(SIGMA * ndtri(quantile))
@@ -101,14 +112,7 @@ def rounding(trials, seed, rows, n, quantile, step, placement):
     step *= error
     factor = {"random": 1 + SHIFT * error / centre, "worst": 1 + 1e-9, "far": 1.7}
     factors = factor[placement], 1.0
-    kinds = KINDS if rows == "independent" else KINDS[:1]
-    kinds = KINDS[1:] if placement == "far" else kinds
-    methods = ["unrounded", "default", "tie-safe", "resolution"]
-    methods = methods[1::2] if placement == "worst" else methods
-    if rows == "independent" and n == 1000:
-        methods += ["histograms", "histograms, tie-safe"]
-
-    results = {(kind, method): [] for kind in kinds for method in methods}
+    results = {case: [] for case in cases(rows, n, placement)}
     for _ in range(trials):
         *scores, options = draw_scores(rows, n, rng)
         offset = step * rng.random()

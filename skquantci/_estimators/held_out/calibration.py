@@ -25,7 +25,7 @@ from skquantci._inference.wording.results import from_draws, what_to_collect
 from skquantci._input.columns.column import Column
 from skquantci._input.columns.units import NUMBER
 from skquantci._input.facts import NO_FACTS, Rows
-from skquantci._input.observations import Doubt, Observations
+from skquantci._input.observations import DependenceProblem, Observations
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH
 from skquantci._math.dependence.order import is_arranged
@@ -68,9 +68,9 @@ def observe_scores(
         settings = replace(settings, dependence="independent")
     column = Column(scores, NUMBER, label)
     observations = observe(settings, column, rows, allow_short=True)
-    problem = observations.context.doubt
+    problem = observations.context.dependence_problem
     if problem and problem.kind in ("trend", "warm-up"):
-        return observations.with_context(doubt=Doubt("drift"))
+        return observations.with_context(dependence_problem=DependenceProblem("drift"))
     return observations
 
 
@@ -88,7 +88,7 @@ def order_notes(holdout: HoldOut, split: Split, *errors: NDArray[Any]) -> list[N
         observations = observe_scores(holdout.settings.with_full_sort, values, NO_FACTS)
         column = Column(values, NUMBER, SCORES)
         if find_serial_order(observations, column, (0.1, 0.9)):
-            return [dependence_note(Doubt("held-out order"), SCORES)]
+            return [dependence_note(DependenceProblem("held-out order"), SCORES)]
     return []
 
 
@@ -107,13 +107,17 @@ class Calibration(NamedTuple):
 
 def _problem_notes(limits: Limits) -> list[Note]:
     context = limits.context
-    return [dependence_note(context.doubt, context.label)] if context.doubt else []
+    return (
+        [dependence_note(context.dependence_problem, context.label)]
+        if context.dependence_problem
+        else []
+    )
 
 
 def _without_limit(limits: Limits, limit: float, n_scores: int) -> Calibration:
     shortage = (
         f"The {n_scores} held-out rows{from_draws(limits.context)} have an effective "
-        f"size of only {limits.size:.0f}"
+        f"size of only {limits.n_effective:.0f}"
     )
     notes = _problem_notes(limits)
     return Calibration(limit=limit, notes=notes, shortage=shortage, limits=limits)

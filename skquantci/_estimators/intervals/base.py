@@ -97,8 +97,10 @@ def _held_out_loss(cell: Limits, held_out: Limits, tails: Tails) -> float:
             "nothing to score against. Score a quantile that lies further from the "
             "censored end."
         )
-    observed = cell.context.unit.adopt(held_out.estimate, held_out.context.unit, label)
-    return interval_loss(cell, tails, observed, held_out.size)
+    observed = cell.context.unit.convert_from(
+        held_out.estimate, held_out.context.unit, label
+    )
+    return interval_loss(cell, tails, observed, held_out.n_effective)
 
 
 class IntervalEstimator(FeatureEstimator, ShowsSummary):

@@ -15,7 +15,7 @@ from skquantci._input.parameters import (
     check_seed,
     check_workers,
 )
-from skquantci._math.bootstrap.scheme import Bootstrap
+from skquantci._math.bootstrap.scheme import BootstrapSettings
 from skquantci._warnings import issue
 
 
@@ -24,7 +24,7 @@ class BootstrapEstimator(IntervalEstimator):
 
     _intervals: ClassVar[dict[str, str]]  # the paper's name for each method
 
-    def _bootstrap(self) -> Bootstrap:
+    def _bootstrap(self) -> BootstrapSettings:
         method = check_option("method", self.method, self._intervals)
         return read_bootstrap(self._intervals[method], self.__dict__)
 

@@ -40,7 +40,7 @@ from skquantci._input.parameters import (
     check_workers,
     tails_or_fitted,
 )
-from skquantci._input.regression.terms import read_hypothesis, read_terms, read_weights
+from skquantci._input.regression.terms import read_contrast, read_hypothesis, read_terms
 from skquantci._input.regression.training import (
     read_features,
     read_target,
@@ -414,7 +414,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         """
         fitted = self._state()
         workers = self._workers()
-        term_weights = read_weights(fitted.named_terms, weights)
+        term_weights = read_contrast(fitted.named_terms, weights)
         tails = tails_or_fitted(confidence_level, alternative, fitted)
         value = check_number("value", value)
         alternative = alternative or fitted.alternative

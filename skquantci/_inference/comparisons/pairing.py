@@ -70,7 +70,7 @@ class Pair:
     ) -> Self:
         """Take samples that count in ``unit``."""
         limits_unit = finer_unit(unit, samples[0].context.resolution)
-        scale = int(limits_unit.length_of(unit, "a")) if kind == "difference" else 1
+        scale = int(limits_unit.ticks_per(unit, "a")) if kind == "difference" else 1
         return cls(
             samples=[_as_plain_numbers(each, kind) for each in samples],
             kind=kind,

@@ -264,7 +264,7 @@ def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison
         pair=pair,
         raw_estimate=_join(pair, operands).estimate,
         adjustment=pair.adjustment(settings),
-        sizes=[limits.size for limits in operands],
+        sizes=[limits.n_effective for limits in operands],
         noise=noise,
         outward=outward,
     )

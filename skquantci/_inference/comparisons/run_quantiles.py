@@ -9,7 +9,7 @@ from skquantci._inference.solving import has_larger_step
 from skquantci._input.columns.units import Number
 from skquantci._input.observations import Observations
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.batch import equal_stretches
+from skquantci._math.batch import runs_of_equal_keys
 from skquantci._math.censoring.buckets import BucketCurve
 from skquantci._math.comparisons.welch import MAX_NARROW_RANGE
 from skquantci._math.curves import HIGH, LOW
@@ -63,7 +63,7 @@ def _samples_of_runs(design: RowDesign, origin: int) -> list[Sample]:
     rows = _as_floats(design.values, origin)
     order = np.lexsort((rows, runs))
     samples = []
-    for stretch in equal_stretches(runs[order]):
+    for stretch in runs_of_equal_keys(runs[order]):
         chosen = order[stretch]
         last_ranks = None if design.counts is None else design.counts[chosen].cumsum()
         samples.append(Sample(rows[chosen], last_ranks))

@@ -13,9 +13,13 @@ from skquantci._input.parameters import (
     check_positive,
     check_scale,
 )
-from skquantci._math.bootstrap.costs import fit_seconds, is_literal, literal_draws
+from skquantci._math.bootstrap.costs import (
+    count_monte_carlo_draws,
+    fit_seconds,
+    uses_monte_carlo,
+)
 from skquantci._math.bootstrap.curve import bootstrap_curve
-from skquantci._math.bootstrap.scheme import ORDERS, Bootstrap
+from skquantci._math.bootstrap.scheme import ORDERS, BootstrapSettings
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.bootstrap.within_sample import WithinSampleCurve
 from skquantci._math.curves import Curve, Solution
@@ -59,7 +63,7 @@ def _read_n_resamples(name: str, parameters: dict[str, Any]) -> int:
     return check_count(name, parameters.get(name, 2), least=2, most=MAX_RESAMPLES)
 
 
-def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
+def read_bootstrap(name: str, parameters: dict[str, Any]) -> BootstrapSettings:
     """Check a bootstrap estimator's parameters, for the interval called ``name``."""
     exponents, factors = _read_bandwidths(name, parameters)
     kernel = check_kernel("kernel", parameters["kernel"])
@@ -68,7 +72,7 @@ def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
         studentizing_kernel = check_kernel(
             "studentizing_kernel", parameters["studentizing_kernel"]
         )
-    return Bootstrap(
+    return BootstrapSettings(
         name=name,
         kernel=kernel,
         studentizing_kernel=studentizing_kernel,
@@ -83,7 +87,7 @@ def read_bootstrap(name: str, parameters: dict[str, Any]) -> Bootstrap:
     )
 
 
-def exponent_notes(bootstrap: Bootstrap) -> list[Note]:
+def exponent_notes(bootstrap: BootstrapSettings) -> list[Note]:
     """Note the exponents for which the paper proves nothing."""
     notes = []
     for step, exponent in bootstrap.exponents.items():
@@ -103,7 +107,7 @@ def exponent_notes(bootstrap: Bootstrap) -> list[Note]:
 class BootstrapMethod(Method):
     """One of Ho and Lee's five intervals, at fixed bandwidths."""
 
-    bootstrap: Bootstrap
+    bootstrap: BootstrapSettings
 
     min_samples = 2
 
@@ -127,7 +131,7 @@ class BootstrapMethod(Method):
                 f"warp='log' would round the values of {label} together, as they "
                 "differ only in their last digits. Use warp='asinh'."
             )
-        if not is_literal(self.bootstrap, sample.n):
+        if not uses_monte_carlo(self.bootstrap, sample.n):
             return
         if sample.n > MAX_LITERAL_SAMPLES:
             raise ValueError(
@@ -135,7 +139,7 @@ class BootstrapMethod(Method):
                 f"limit of {MAX_LITERAL_SAMPLES:,}. Use engine='auto', with factors "
                 "near 1."
             )
-        draws = literal_draws(self.bootstrap, sample.n)
+        draws = count_monte_carlo_draws(self.bootstrap, sample.n)
         if draws > MAX_DRAWS:
             raise ValueError(
                 f"The Monte Carlo engine would draw {draws:.2g} values for {label}, "
@@ -144,7 +148,7 @@ class BootstrapMethod(Method):
             )
 
     def draws_rows(self, n: int) -> bool:
-        return is_literal(self.bootstrap, n)
+        return uses_monte_carlo(self.bootstrap, n)
 
     def seconds(self, n: int) -> float:
         return fit_seconds(self.bootstrap, n)

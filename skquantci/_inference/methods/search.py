@@ -15,16 +15,16 @@ from skquantci._inference.methods.bootstrap import (
     read_bootstrap,
 )
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.bootstrap.costs import fit_seconds, literal_draws
-from skquantci._math.bootstrap.scheme import Bootstrap
+from skquantci._math.bootstrap.costs import count_monte_carlo_draws, fit_seconds
+from skquantci._math.bootstrap.scheme import BootstrapSettings
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.curves import Solution, Tails, closed_sides
 from skquantci._math.sample import Sample
 from skquantci._math.search import fast
 from skquantci._math.search.candidates import (
     default_factors,
-    is_literal_search,
     rank_candidates,
+    search_uses_monte_carlo,
     simulate,
 )
 from skquantci._parallel import Workers
@@ -34,7 +34,7 @@ MAX_CANDIDATES = 10_000
 MAX_INTERVALS = 10**8  # candidates times outermost samples
 
 
-def _searchable_parameters(bootstrap: Bootstrap) -> list[str]:
+def _searchable_parameters(bootstrap: BootstrapSettings) -> list[str]:
     names = []
     for step in bootstrap.exponents:
         names += [f"{step}_factor", f"{step}_exponent"]
@@ -44,7 +44,7 @@ def _searchable_parameters(bootstrap: Bootstrap) -> list[str]:
     return names
 
 
-def read_grid(param_grid: Any, bootstrap: Bootstrap) -> list[dict[str, Any]]:
+def read_grid(param_grid: Any, bootstrap: BootstrapSettings) -> list[dict[str, Any]]:
     """Check a grid in scikit-learn's form, and list its candidates."""
     grids = [param_grid] if isinstance(param_grid, Mapping) else param_grid
     if not isinstance(grids, list | tuple):
@@ -90,7 +90,7 @@ class SearchScores:
 class SearchMethod(Method):
     """One of Ho and Lee's intervals, at the bandwidths that their section 3 chooses."""
 
-    base: Bootstrap  # at the estimator's own bandwidths
+    base: BootstrapSettings  # at the estimator's own bandwidths
     parameters: dict[str, Any]  # of the estimator
     grid: list[dict[str, Any]] | None  # None takes the paper's
     tails: Tails
@@ -111,11 +111,11 @@ class SearchMethod(Method):
         grid = {f"{step}_factor": values.tolist() for step, values in factors.items()}
         return list(ParameterGrid(grid))
 
-    def _bootstrap_of(self, candidate: dict[str, Any]) -> Bootstrap:
+    def _bootstrap_of(self, candidate: dict[str, Any]) -> BootstrapSettings:
         return read_bootstrap(self.base.name, self.parameters | candidate)
 
     @property
-    def users_bootstraps(self) -> list[Bootstrap]:
+    def users_bootstraps(self) -> list[BootstrapSettings]:
         """Those of the user's grid or, if there is none, that of the estimator."""
         return [self._bootstrap_of(candidate) for candidate in self.grid or [{}]]
 
@@ -123,7 +123,7 @@ class SearchMethod(Method):
         return self.n_outermost * len(self.candidates(n))
 
     def draws_rows(self, n: int) -> bool:
-        return is_literal_search(self.users_bootstraps, n)
+        return search_uses_monte_carlo(self.users_bootstraps, n)
 
     def check(self, sample: Sample, label: str) -> None:
         BootstrapMethod(self.base).check(sample, label)
@@ -133,7 +133,7 @@ class SearchMethod(Method):
                 f"The search would try {count:,} intervals, over the limit of "
                 f"{MAX_INTERVALS:,}. Use fewer candidates, or lower n_outermost."
             )
-        draws = count * literal_draws(self.base, sample.n)
+        draws = count * count_monte_carlo_draws(self.base, sample.n)
         if draws > MAX_DRAWS and self.draws_rows(sample.n):
             raise ValueError(
                 f"The search would draw {draws:.2g} values for {label}, over the "

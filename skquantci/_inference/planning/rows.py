@@ -27,14 +27,14 @@ from skquantci._inference.wording.limit_notes import larger_step_message
 from skquantci._inference.wording.results import what_to_collect
 from skquantci._input.columns.units import NUMBER
 from skquantci._input.observations import Observations
-from skquantci._math.arrays import Floats
+from skquantci._math.arrays import Floats, cumulative_shares
 from skquantci._math.comparisons.steps import Steps, angle, normal_scores
 from skquantci._math.curves import (
     HIGH,
     LEAST_SCORE,
     LOW,
     SIDES,
-    Effective,
+    EffectiveSize,
     closed_sides,
 )
 from skquantci._math.ranks.binomial import samples_needed
@@ -59,7 +59,7 @@ _SURELY_FINE = 0.5
 
 def _steps_of(observations: Observations) -> Steps:
     if histogram := observations.histogram:
-        shares = np.append(0, histogram.buckets.cumsum()) / observations.sample.n
+        shares = np.append(0, cumulative_shares(histogram.buckets))
         return Steps(histogram.values.astype(float), shares)
     values, shares = observations.distribution()
     if shares[-1] < 1 - 1e-9:  # the rest is censored
@@ -181,7 +181,7 @@ class Pilot:
     def _size(self) -> float:
         """The number of independent rows that the pilot is worth."""
         if self.observations.events:
-            return float(self.limits.size)
+            return float(self.limits.n_effective)
         return float(min(self.limits.effective(side).size for side in SIDES))
 
     def _smooth_growth(self) -> float:
@@ -214,7 +214,7 @@ class Pilot:
         def suffices(growth: float) -> bool:
             n = growth * size
             planned_degrees = max(growth * goal.smaller_arm * degrees, _MIN_DEGREES)
-            tail = Effective(n, planned_degrees).tail(max(goal.tails))
+            tail = EffectiveSize(n, planned_degrees).tail(max(goal.tails))
             if goal.power:
                 sizes = n, n * goal.allocation
                 power = steps.power(angles, sizes, tail, goal.width, goal.is_ratio)

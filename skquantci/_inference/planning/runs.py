@@ -17,7 +17,7 @@ from skquantci._input.observations import Observations
 from skquantci._math.arrays import Floats
 from skquantci._math.comparisons.run_power import (
     RoundedRuns,
-    least_runs,
+    min_baseline_runs,
     power_on_ticks,
     runs_needed,
     t_power,
@@ -104,7 +104,7 @@ def plan_runs(
     notes = short_run_notes([runs], quantile, label) + warm_up_notes(settings, pilot)
     notes += _few_runs_notes(len(runs.sizes))
     if pilot.context.resolution == 0 and not np.ptp(runs.estimates):
-        return least_runs(goal.allocation), notes
+        return min_baseline_runs(goal.allocation), notes
 
     # The pilot's own allowance for rounding may leave nothing of the effect. A plan
     # would then rest on ticks that none of its runs reached.

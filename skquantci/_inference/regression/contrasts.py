@@ -9,10 +9,11 @@ from skquantci._inference.regression.fitted import LEAST_TAIL, Regression
 from skquantci._input.regression.terms import read_between
 from skquantci._math.arrays import Floats
 from skquantci._math.curves import HIGH, LOW, SIDES, Tails
-from skquantci._math.regression.between import Between
-from skquantci._math.regression.borrowed import BorrowedLaws
+from skquantci._math.regression.between import PlaneDifference
+from skquantci._math.regression.borrowed import BorrowedDistributionModel
+from skquantci._math.regression.contrasts import Contrasts
 from skquantci._math.regression.joint import joint_pvalue
-from skquantci._math.regression.plane import Contrasts, Plane
+from skquantci._math.regression.plane import Plane
 from skquantci._math.regression.restricted import Hypothesis
 from skquantci._warnings import InsufficientSampleWarning, warn
 
@@ -20,7 +21,7 @@ from skquantci._warnings import InsufficientSampleWarning, warn
 _TOLERANCE = 1e-6
 
 
-def _excluding_tail(difference: Between, value: float, side: int) -> float:
+def _excluding_tail(difference: PlaneDifference, value: float, side: int) -> float:
     def distance_beyond(tail: float) -> float:
         limit = difference.noise.equated(difference.limit(tail, side), value)
         return side * (value - limit)
@@ -29,7 +30,7 @@ def _excluding_tail(difference: Between, value: float, side: int) -> float:
 
 
 def _check_not_from_0_3_0(fitted: Regression, task: str) -> None:
-    if isinstance(fitted.planes[0].laws, BorrowedLaws):
+    if isinstance(fitted.planes[0].distributions, BorrowedDistributionModel):
         raise ValueError(
             f"This model was fitted by skquantci 0.3.0, which did not keep what {task} "
             "needs. Fit it again."
@@ -47,7 +48,7 @@ def contrast_between(
     planes: list[Plane], weights: Floats, value: float, tails: Tails, alternative: str
 ) -> tuple[float, Floats, float]:
     """Return the estimate, limits and p-value of a difference between planes."""
-    difference = Between(planes[0], planes[1], weights)
+    difference = PlaneDifference(planes[0], planes[1], weights)
     # A figure that differs from the tested value only by rounding is made equal to it.
     estimate = difference.noise.equated(difference.estimate, value)
     limits = [
@@ -66,7 +67,9 @@ def contrast_between(
 def identified_contrasts(fitted: Regression, terms: list[int]) -> Floats:
     """Return the contrasts among some terms that the data can tell from zero."""
     _check_not_from_0_3_0(fitted, "a joint test")
-    weights = fitted.planes[0].whitening.identified_mixes(fitted.term_weights[terms])
+    weights = fitted.planes[0].whitening.identified_combinations(
+        fitted.term_weights[terms]
+    )
     unidentified = [fitted.terms[i] for i in terms if not weights[:, i].any()]
     if unidentified:
         cause = (
@@ -85,7 +88,7 @@ def _pvalue_of_one(planes: list[Plane], weights: Floats) -> float:
     if len(planes) > 1:
         _, _, pvalue = contrast_between(planes, weights, 0, (0, 0), "two-sided")
         return pvalue
-    tail = planes[0].excluding_tails(weights[None], np.zeros(1)).min()
+    tail = planes[0].one_sided_pvalues(weights[None], np.zeros(1)).min()
     return min(2 * max(float(tail), LEAST_TAIL), 1.0)
 
 

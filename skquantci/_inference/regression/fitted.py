@@ -9,13 +9,14 @@ import numpy as np
 from scipy.sparse import issparse
 
 from skquantci._inference.pvalues import TESTED_SIDES
-from skquantci._input.observations import Doubt
+from skquantci._input.observations import DependenceProblem
 from skquantci._input.parameters import check_tails
 from skquantci._input.regression.terms import Terms
 from skquantci._math.arrays import Booleans, Floats, Numbers
 from skquantci._math.curves import SIDES, Tails
 from skquantci._math.regression import costs
-from skquantci._math.regression.plane import Contrasts, Plane
+from skquantci._math.regression.contrasts import Contrasts
+from skquantci._math.regression.plane import Plane
 from skquantci._parallel import Workers
 from skquantci._warnings import announce
 
@@ -70,7 +71,7 @@ class Regression:
     n: int
     size: float  # Kish's effective sample size
     is_constant: bool  # all values of y are equal
-    doubts: list[Doubt]
+    dependence_problems: list[DependenceProblem]
     is_tied: bool = False  # many values lie on a plane
     labels: Sequence[int] = ()  # of the columns of X, if those are integers
     resolution: float | None = None  # the step of y, or 0 if it is exact
@@ -147,7 +148,7 @@ class Regression:
         for index, plane in enumerate(self.planes):
             is_tested = ~np.isnan(values[index])
             hypotheses = weights[is_tested], values[index, is_tested]
-            tails = share_out(plane, plane.excluding_tails, workers, *hypotheses)
+            tails = share_out(plane, plane.one_sided_pvalues, workers, *hypotheses)
             least_tails = tails[sides].min(axis=0).clip(LEAST_TAIL)
             pvalues[index, is_tested] = len(sides) * least_tails
         return pvalues.clip(max=1)
@@ -168,7 +169,7 @@ class Regression:
 
     def predict(self, X: Any) -> Floats:
         """Predict each quantile, and put a row's in order where their planes cross."""
-        heights = self.planes[0].whitening.heights(X, self.coefficients).T
+        heights = self.planes[0].whitening.predictions(X, self.coefficients).T
         if len(self.planes) == 1:
             return heights
         quantile_ranks = np.argsort(self.quantiles).argsort()
@@ -199,7 +200,7 @@ class Regression:
         for start in range(0, n_rows, chunk_size):
             chunk = X[start : start + chunk_size]
             rows, places = _distinct(chunk.toarray() if issparse(chunk) else chunk)
-            weights = self.planes[0].whitening.weights_of(rows)
+            weights = self.planes[0].whitening.prediction_weights(rows)
             if start == 0:
                 self._announce_limits(weights, n_rows, len(rows) / len(places))
             distinct_limits = self.limits(weights, tails, workers).transpose(1, 2, 0)

@@ -17,16 +17,17 @@ from skquantci._inference.regression.fitted import RESIDUALS, Regression, share_
 from skquantci._inference.settings import Settings
 from skquantci._input.columns.column import Column
 from skquantci._input.columns.units import NUMBER
-from skquantci._input.observations import Doubt, observe_sorted, sort_column
+from skquantci._input.observations import DependenceProblem, observe_sorted, sort_column
 from skquantci._input.regression.training import INTERCEPT, Training
-from skquantci._input.requirements import check_enough
+from skquantci._input.requirements import check_sample_size
 from skquantci._math.arrays import Floats
 from skquantci._math.dependence.clusters import Clusters
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.dependence.trends import sorted_features
 from skquantci._math.regression import costs
-from skquantci._math.regression.fitting import Prepared, Vertex, add_limits
+from skquantci._math.regression.fitting import build_plane
 from skquantci._math.regression.plane import Plane
+from skquantci._math.regression.vertex import PreparedRows, Vertex
 from skquantci._warnings import announce
 
 METHODS = ("auto", "exact", "one-step")
@@ -44,8 +45,8 @@ def _announce_fit(n_rows: int, n_terms: int, n_quantiles: int, method: str) -> N
     announce(seconds * n_quantiles, task, cures)
 
 
-def _prepare(training: Training, has_intercept: bool) -> Prepared:
-    prepared = Prepared.of(
+def _prepare(training: Training, has_intercept: bool) -> PreparedRows:
+    prepared = PreparedRows.of(
         training.X,
         training.y,
         counts=training.rows.counts,
@@ -64,7 +65,7 @@ def _prepare(training: Training, has_intercept: bool) -> Prepared:
 
 def _read_design(
     settings: Settings, training: Training, vertex: Vertex
-) -> tuple[dict[str, Clusters], Doubt | None]:
+) -> tuple[dict[str, Clusters], DependenceProblem | None]:
     """Return the ways to split the rows into independent clusters, and any problem.
 
     The residuals are read as any one column is. Independent rows have no partitions.
@@ -73,7 +74,7 @@ def _read_design(
     column = Column(vertex.residuals, NUMBER, RESIDUALS)
     sample = sort_column(column, rows.counts, omit_nan=False)
     observations = observe_sorted(column, sample, rows, is_serial=settings.is_serial)
-    check_enough(observations, 1)
+    check_sample_size(observations, 1)
     quantiles = [vertex.scores.quantile]
     problem = find_dependence_problem(settings, observations, column, rows, quantiles)
     if observations.design:
@@ -88,7 +89,7 @@ def _read_design(
 
 def _fit_limits(
     settings: Settings,
-    prepared: Prepared,
+    prepared: PreparedRows,
     vertex: Vertex,
     partitions: dict[str, Clusters],
     method: str,
@@ -97,7 +98,7 @@ def _fit_limits(
 
     Here the method "auto" takes one step, except for limits that rest on few rows.
     """
-    plane, minima = add_limits(
+    plane, minima = build_plane(
         prepared,
         vertex,
         partitions,
@@ -107,8 +108,8 @@ def _fit_limits(
     )
     n_terms = len(plane.coefficients)
     if method == "auto":
-        least_rows = costs.least_rows_for_step(len(prepared.y), n_terms)
-        plane = replace(plane, least_rows_for_step=least_rows)
+        least_rows = costs.min_rows_for_one_step(len(prepared.y), n_terms)
+        plane = replace(plane, min_rows_for_one_step=least_rows)
     term_weights = np.eye(n_terms)
     limits_of = partial(plane.limits, tails=settings.tails, minima=minima)
     if minima:  # which leave no work to share out
@@ -123,7 +124,7 @@ def _term_names(training: Training, has_intercept: bool) -> list[str]:
 
 
 def _coarse_quantiles(
-    training: Training, prepared: Prepared, vertices: list[Vertex]
+    training: Training, prepared: PreparedRows, vertices: list[Vertex]
 ) -> list[float]:
     """Return the quantiles for whose limits y is too coarse, even if it is spread."""
     return [
@@ -179,7 +180,7 @@ def fit_regression(
         n=n,
         size=prepared.size,
         is_constant=bool(training.y.min() == training.y.max()),
-        doubts=problems,
+        dependence_problems=problems,
         is_tied=is_tied,
         labels=training.labels,
         resolution=training.resolution,

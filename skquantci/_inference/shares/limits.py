@@ -17,7 +17,7 @@ from skquantci._math.arrays import Numbers, for_any
 from skquantci._math.batch import Batch
 from skquantci._math.curves import HIGH, LOW
 from skquantci._math.dependence.effective import effective_sizes
-from skquantci._math.rounding.noise import with_last_bits
+from skquantci._math.rounding.noise import plus_float_error
 
 _STEPS = 2**30  # between the shares 0 and 1, where a limit is searched for
 _MAX_READINGS = 8  # each costs a few passes over the rows
@@ -95,12 +95,12 @@ def sample_share(observations: Observations, value: Number) -> Share:
     if observations.histogram:
         return _in_buckets(observations.histogram, value)
     if isinstance(sample, Batch):
-        bound = greatest_float_within(with_last_bits(value))
+        bound = greatest_float_within(plus_float_error(value))
         return Share.known(sample.count_below(bound, "right") / sample.n)
     if not sample.n:
         return EMPTY
     values, shares = observations.distribution()
-    count = bisect_right(range(len(values)), with_last_bits(value), key=values.item)
+    count = bisect_right(range(len(values)), plus_float_error(value), key=values.item)
     if count:
         share = min(float(shares[count - 1]), 1.0)
     else:
@@ -167,7 +167,7 @@ def censored_limit(
 
     def is_over(step: int) -> bool:
         limits = solve(settings, observations, step / _STEPS)
-        return bool(limits.limit(tail, -side) > with_last_bits(value))
+        return bool(limits.limit(tail, -side) > plus_float_error(value))
 
     first_over = bisect_left(range(_STEPS), x=True, lo=1, key=is_over)
     step = first_over - 1 if side == LOW else first_over

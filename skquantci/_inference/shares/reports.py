@@ -42,11 +42,15 @@ def observe_shares(
     )
     shares = [sample_share(observations, value) for value in values]
     levels = [share.estimate for share in shares if 0 < share.estimate < 1]
-    if not levels or observations.context.doubt or observations.context.censoring:
+    if (
+        not levels
+        or observations.context.dependence_problem
+        or observations.context.censoring
+    ):
         return observations, shares
     # Dependence may show only out in the tail that was asked about.
     problem = find_dependence_problem(settings, observations, column, rows, levels)
-    return observations.with_context(doubt=problem), shares
+    return observations.with_context(dependence_problem=problem), shares
 
 
 def _has_one_draw(observations: Observations) -> bool:
@@ -95,7 +99,11 @@ def _hidden_notes(share: Share, width: float, label: str, value: Any) -> list[No
 
 def _sample_notes(observations: Observations) -> list[Note]:
     context = observations.context
-    notes = [dependence_note(context.doubt, context.label)] if context.doubt else []
+    notes = (
+        [dependence_note(context.dependence_problem, context.label)]
+        if context.dependence_problem
+        else []
+    )
     if _is_empty(context):
         message = f"{context.label} has no values, so its share may be anything."
         notes.append(Note(InsufficientSampleWarning, message, kind="empty"))

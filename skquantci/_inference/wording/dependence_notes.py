@@ -5,7 +5,7 @@ Each function takes the sample's label, and the figures that the check has found
 
 from collections.abc import Callable
 
-from skquantci._input.observations import Doubt
+from skquantci._input.observations import DependenceProblem
 from skquantci._math.curves import HIGH
 from skquantci._warnings import DependenceWarning, Note
 
@@ -114,7 +114,7 @@ _WORDINGS: dict[str, Callable[..., str]] = {
 }
 
 
-def dependence_note(problem: Doubt, label: str) -> Note:
+def dependence_note(problem: DependenceProblem, label: str) -> Note:
     """Word a problem. One from a pickle of format 2 or 3 has only its text."""
     message = problem.figures.get("text")
     if not message:

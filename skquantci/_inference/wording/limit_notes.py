@@ -20,9 +20,9 @@ from skquantci._inference.wording.results import (
     what_to_collect,
 )
 from skquantci._input.columns.units import Number
-from skquantci._input.observations import Censoring, Context, Doubt
+from skquantci._input.observations import Censoring, Context, DependenceProblem
 from skquantci._math.arrays import Flags, Numbers, for_any, pick
-from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails
+from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails, on_side
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._warnings import (
     MAX_LISTED,
@@ -69,7 +69,7 @@ def larger_step_message(context: Context, quantile: float) -> str:
 
 def _describe_estimable(censoring: Censoring, side: int) -> str:
     """Say how far towards a censored end a quantile can be estimated."""
-    furthest = censoring.estimable[side == HIGH]
+    furthest = on_side(censoring.estimable, side)
     if furthest == (1 if side == HIGH else 0):
         return "Too few of the rows out there were observed to give a limit."
     digits = 6
@@ -115,7 +115,10 @@ class _Wording:
     def _is_short_for_its_warm_up(self) -> bool:
         """Tell if the rows would be enough, but for a start that differs."""
         context = self.limits.context
-        if not context.doubt or context.doubt.kind != "warm-up":
+        if (
+            not context.dependence_problem
+            or context.dependence_problem.kind != "warm-up"
+        ):
             return False
         tail = self.limits.adjustment.tail(self.tail)
         return bool(context.n >= samples_needed(self.limits.quantile, tail, self.side))
@@ -148,7 +151,7 @@ class _Wording:
                 f"A limit for the {self._quantile} is lost to censoring. "
                 f"{self._lower_the_level}"
             )
-        point = context.unit.decode(context.censoring.points[side == HIGH])
+        point = context.unit.decode(on_side(context.censoring.points, side))
         beyond = "above" if side == HIGH else "below"
         inward = "lower" if side == HIGH else "higher"
         verb = "is estimated" if side * self.limits.estimate == math.inf else "may lie"
@@ -175,7 +178,7 @@ class _Wording:
         outcome = "only the bound of the support" if is_bounded else "infinite"
         cure = self._cure()
         is_in_reach = n >= _size_needed(self.limits, self.tail, self.side)
-        if is_in_reach and self.limits.size > 1:
+        if is_in_reach and self.limits.n_effective > 1:
             cure = f"The method cannot resolve this level. {self._lower_the_level}"
         return f"{self._limit} is {outcome}. {cure}"
 
@@ -196,10 +199,10 @@ class _Wording:
         )
 
     def coarse(self) -> str:
-        return f"For the {self._quantile}, {self.end.doubt}"
+        return f"For the {self._quantile}, {self.end.warning}"
 
     def unresolved(self) -> str:
-        return f"{self._limit}: {self.end.doubt}"
+        return f"{self._limit}: {self.end.warning}"
 
     def unbacked(self) -> str:
         return (
@@ -257,7 +260,7 @@ def _conditions(
     has_larger_step = bool(context.resolution) and solution.is_tied
     has_no_estimate = abs(limits.estimate) == math.inf
     is_past_cliff = _is_past_cliff(context.censoring, end)
-    method_warns = end.doubt and end.method not in ("censored", "unbounded")
+    method_warns = end.warning and end.method not in ("censored", "unbounded")
     is_coarse = method_warns and end.method == "bucket"
     is_unresolved = method_warns and end.method != "bucket"
     is_unbacked = not method_warns and limits.lacks_backing(tail, excluded, side)
@@ -267,7 +270,7 @@ def _conditions(
         (is_unbounded, InsufficientSampleWarning, _Wording.unbounded),
         (is_constant, ConstantDataWarning, _Wording.constant),
         (has_larger_step, QuantileCIWarning, _Wording.larger_step),
-        (context.doubt, DependenceWarning, None),
+        (context.dependence_problem, DependenceWarning, None),
         (has_no_estimate, CensoringWarning, _Wording.hidden_estimate),
         (is_past_cliff, CensoringWarning, _Wording.past_cliff),
         (is_coarse, BucketWarning, _Wording.coarse),
@@ -302,7 +305,9 @@ def _note(
 ) -> Note:
     context = wording.limits.context
     if word is None:
-        note = dependence_note(cast(Doubt, context.doubt), context.label)
+        note = dependence_note(
+            cast(DependenceProblem, context.dependence_problem), context.label
+        )
         return note._replace(places=places)
     return Note(
         category=category,

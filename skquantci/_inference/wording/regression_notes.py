@@ -103,7 +103,9 @@ def _tie_notes(fitted: Regression) -> list[Note]:
 
 def general_notes(fitted: Regression) -> list[Note]:
     """Return the notes that apply to every limit and every p-value."""
-    first_of_each_kind = {problem.kind: problem for problem in reversed(fitted.doubts)}
+    first_of_each_kind = {
+        problem.kind: problem for problem in reversed(fitted.dependence_problems)
+    }
     notes = [dependence_note(each, RESIDUALS) for each in first_of_each_kind.values()]
     return notes + _few_rows_notes(fitted) + _tie_notes(fitted)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from skquantci._inference.limits import Limits
 from skquantci._input.observations import Context
-from skquantci._math.curves import HIGH, LOW, SIDES, End
+from skquantci._math.curves import HIGH, LOW, SIDES, End, on_side
 
 RELATIONS = {"two-sided": "!=", "less": "<", "greater": ">"}
 _INTERPOLATED = "interpolated between two sorted values, assuming no distribution"
@@ -117,7 +117,7 @@ def _text(value: Any) -> str:
     return f"-{-value}" if is_negative else str(value)
 
 
-def describe_promise(is_sequential: bool, is_simultaneous: bool) -> str:
+def describe_adjustments(is_sequential: bool, is_simultaneous: bool) -> str:
     """Return the words that go before "confidence interval", each with its space."""
     words = ""
     if is_simultaneous:
@@ -134,12 +134,12 @@ def describe_level(
     is_simultaneous: bool = False,
 ) -> str:
     kinds = {"two-sided": "interval", "less": "upper limit", "greater": "lower limit"}
-    promise = describe_promise(is_sequential, is_simultaneous)
+    promise = describe_adjustments(is_sequential, is_simultaneous)
     return f"{100 * confidence_level:.10g}% {promise}confidence {kinds[alternative]}"
 
 
-def explain_promise(planned_size: float | None, is_simultaneous: bool) -> list[str]:
-    """Return a line on each word that `describe_promise` adds."""
+def explain_adjustments(planned_size: float | None, is_simultaneous: bool) -> list[str]:
+    """Return a line on each word that `describe_adjustments` adds."""
     lines = []
     if is_simultaneous:
         lines.append("simultaneous: all the intervals hold together.")
@@ -180,7 +180,7 @@ def format_results(limits: Limits, ends: tuple[End, End]) -> list[str]:
         hidden_sides[0] = HIGH if limits.estimate > 0 else LOW
     for index, side in enumerate(hidden_sides):
         if side:
-            point = unit.decode(censoring.points[side == HIGH])
+            point = unit.decode(on_side(censoring.points, side))
             sign = ">" if side == HIGH else "<"
             texts[index] = sign + format_point(point)
     return texts

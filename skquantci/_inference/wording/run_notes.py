@@ -17,7 +17,7 @@ from skquantci._inference.wording.limit_notes import (
 from skquantci._input.observations import Observations
 from skquantci._math.arrays import Integers
 from skquantci._math.comparisons.welch import MeanDifference
-from skquantci._math.dependence.effective import worth_of
+from skquantci._math.dependence.effective import plain_size_at
 from skquantci._math.dependence.order import is_arranged
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.estimates import DEFAULT_ESTIMATE, estimate_rank
@@ -74,7 +74,7 @@ def _is_biased_by_length(
         return False
     # Runs that differ in level are noisier than their rows, but less so in pairs.
     designs = [cast(RowDesign, each.design) for each in pair.samples]
-    a, b = (worth_of(design, quantile).variance for design in designs)
+    a, b = (plain_size_at(design, quantile).variance for design in designs)
     variance = a + b - 2 * pair.correlation(quantile) * math.sqrt(a * b)
     return bias > _MAX_BIAS * math.sqrt(max(variance, 0))
 
@@ -146,7 +146,7 @@ def _coarse_notes(
 
 def warm_up_notes(settings: Settings, observations: Observations) -> list[Note]:
     """Note a warm-up. No other problem with the rows bears on a run's quantile."""
-    problem = observations.context.doubt
+    problem = observations.context.dependence_problem
     design = cast(RowDesign, observations.design)
     # A run's rows usually come in the order of time.
     is_checked = settings.dependence == "check" and not observations.histogram

@@ -89,7 +89,7 @@ class Column:
         """Tell which rows are missing."""
         return np.isnan(self.values) if self.missing is None else self.missing
 
-    def with_gaps(self, missing: Booleans) -> Self:
+    def with_missing(self, missing: Booleans) -> Self:
         """Insert missing rows. The values fill the rows where ``missing`` is False."""
         if not missing.any():
             return self
@@ -113,7 +113,9 @@ class Column:
         if self.missing is None:
             return type(self)(values, self.unit, label)
         missing = self.missing[rows]
-        return self.of_integers(values[~missing], self.unit, label).with_gaps(missing)
+        return self.of_integers(values[~missing], self.unit, label).with_missing(
+            missing
+        )
 
     def emptied(self) -> Self:
         """Return the column without its rows."""
@@ -128,7 +130,7 @@ class Column:
         """
         if self._needs_snapping(unit):
             return replace(self, values=unit.snap(self.values.astype(float)))
-        ratio = int(unit.length_of(self.unit, self.label))
+        ratio = int(unit.ticks_per(self.unit, self.label))
         if ratio == 1:
             return self
 
@@ -143,7 +145,7 @@ class Column:
             ticks = multiply_exactly(ticks, ratio)
         else:
             ticks = multiply_exactly(ticks.astype(np.int64), ratio)
-        finer = self.of_integers(ticks, unit, self.label).with_gaps(missing)
+        finer = self.of_integers(ticks, unit, self.label).with_missing(missing)
         return replace(finer, buckets=self.buckets, on_lower_edges=self.on_lower_edges)
 
     def _needs_snapping(self, unit: Unit) -> bool:
@@ -165,7 +167,7 @@ class Column:
 
     def sides_of(self, ends: Sequence[Number], unit: Unit) -> NDArray[np.int8]:
         """Return -1, 0 or 1 for values below, between or above two ends in ``unit``."""
-        ratio = unit.length_of(self.unit, self.label)
+        ratio = unit.ticks_per(self.unit, self.label)
         low, high = (
             Fraction(end) / ratio if math.isfinite(end) else end for end in ends
         )
@@ -205,7 +207,7 @@ def multiply_exactly(ticks: NDArray[Any], factor: int) -> NDArray[Any]:
     return ticks * factor
 
 
-def not_numbers(label: str, contents: str) -> ValueError:
+def not_numbers_error(label: str, contents: str) -> ValueError:
     """Return the error for a column whose ``contents`` have no order."""
     return ValueError(
         f"{label} holds {contents}, but a quantile needs numbers, durations, datetimes "

@@ -241,7 +241,9 @@ def read_value(value: Any, unit: Unit, name: str) -> Number:
     one_row = as_objects([value], (1,))
     column = read_column(one_row, name, unit)
     (number,) = column.to_list()
-    return number if math.isnan(number) else unit.adopt(number, column.unit, name)
+    return (
+        number if math.isnan(number) else unit.convert_from(number, column.unit, name)
+    )
 
 
 def read_values(values: Any, name: str) -> NDArray[np.object_]:

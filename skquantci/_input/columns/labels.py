@@ -75,7 +75,7 @@ def _flat_codes(flat: Any, name: str) -> Integers:
         ) from None
 
 
-def missing_labels(name: str, count: int) -> ValueError:
+def missing_labels_error(name: str, count: int) -> ValueError:
     return ValueError(
         f"{name} has {count} missing label(s). Drop those rows, or label them: one "
         "label for all, if they may belong together."
@@ -89,7 +89,7 @@ def label_codes(labels: Any, name: str) -> Integers:
         return _joint_label_codes(flat, name)
     codes = _flat_codes(flat, name)
     if n_missing := int(np.count_nonzero(codes < 0)):
-        raise missing_labels(name, n_missing)
+        raise missing_labels_error(name, n_missing)
     return codes
 
 
@@ -166,7 +166,7 @@ def _plain_label(label: Any) -> Any:
     return label
 
 
-def unfit_key(name: Any) -> TypeError:
+def unfit_key_error(name: Any) -> TypeError:
     return TypeError(
         f"The key {name!r} holds lists or other values that cannot name a group. "
         "Convert it to text or numbers."
@@ -181,11 +181,11 @@ def key_codes(keys: Sequence[nw.Series[Any]]) -> Integers:
     joint_codes = np.zeros(1, dtype=np.int64)
     for key in keys:
         if key.dtype.is_nested():
-            raise unfit_key(key.name)
+            raise unfit_key_error(key.name)
         try:
             codes = series_codes(key, is_key=True)
         except TypeError as error:
-            raise unfit_key(key.name) from error
+            raise unfit_key_error(key.name) from error
         missing_code = codes.max() + 1
         n_codes = missing_code + 1
         joint_codes = joint_codes * n_codes + np.where(codes < 0, missing_code, codes)

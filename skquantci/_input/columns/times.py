@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from skquantci._input.columns.column import Column, multiply_exactly, not_numbers
+from skquantci._input.columns.column import Column, multiply_exactly, not_numbers_error
 from skquantci._input.columns.units import (
     MICROSECOND,
     Flavour,
@@ -114,7 +114,7 @@ def read_time_objects(times: list[Any], label: str) -> Column:
     zones = [getattr(time, "tzinfo", None) for time in times]
     mixes_naive_and_aware = len({zone is None for zone in zones}) > 1
     if len(set(kinds)) > 1 or mixes_naive_and_aware:
-        raise not_numbers(label, "times of kinds that cannot be compared")
+        raise not_numbers_error(label, "times of kinds that cannot be compared")
 
     finest = _finest_tick(ticks)
     ratios = {tick: int(tick_ratio(tick, finest)) for tick in set(ticks)}

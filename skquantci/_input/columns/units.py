@@ -161,7 +161,7 @@ class Unit:
         low, high = self.extent
         return all(low <= value <= high for value in values)
 
-    def length_of(self, unit: Self, name: str) -> Fraction:
+    def ticks_per(self, unit: Self, name: str) -> Fraction:
         """Return the length of another unit in this one: 1, unless they are times.
 
         If the two cannot be compared, the error says so of the argument ``name``.
@@ -175,9 +175,9 @@ class Unit:
             )
         return tick_ratio(unit.tick, self.tick) if self.is_time else Fraction(1)
 
-    def adopt(self, value: Number, unit: Self, name: str) -> Number:
+    def convert_from(self, value: Number, unit: Self, name: str) -> Number:
         """Convert a value from another unit to this one, exactly."""
-        ratio = self.length_of(unit, name)
+        ratio = self.ticks_per(unit, name)
         if isinstance(value, float) and unit.width > self.width:
             return self.snap(np.array([value])).item()
         return value if ratio == 1 else Fraction(value) * ratio

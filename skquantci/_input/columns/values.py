@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from skquantci._input.columns.arrow import plain_series
 from skquantci._input.columns.categories import declared_order, encode_categories
-from skquantci._input.columns.column import Column, not_numbers
+from skquantci._input.columns.column import Column, not_numbers_error
 from skquantci._input.columns.times import (
     TIME_TYPES,
     read_time_array,
@@ -43,7 +43,7 @@ def _text_error(label: str, texts: list[str]) -> ValueError:
     """Return the error for text, with a recipe if the text marks censored values."""
     censored = next(filter(_CENSORED_TEXT.match, texts), None)
     if censored is None:
-        return not_numbers(label, f"text, such as {texts[0][:30]!r}")
+        return not_numbers_error(label, f"text, such as {texts[0][:30]!r}")
     flags = ", ".join(
         f"{argument}=s.str.contains({sign!r})"
         for argument, sign in _CENSORING_SIGNS.items()
@@ -126,8 +126,8 @@ def _from_objects(objects: NDArray[Any], label: str) -> Column:
         )
         if infinities.any() and not infinities.all():
             finite = _from_objects(objects[~missing][infinities == 0], label)
-            return finite.with_infinities(infinities).with_gaps(missing)
-    return _from_present_objects(values, types, label).with_gaps(missing)
+            return finite.with_infinities(infinities).with_missing(missing)
+    return _from_present_objects(values, types, label).with_missing(missing)
 
 
 def _from_present_objects(values: list[Any], types: set[type], label: str) -> Column:
@@ -141,7 +141,7 @@ def _from_present_objects(values: list[Any], types: set[type], label: str) -> Co
     if not time_types:
         return _from_numbers(values, label)
     if time_types != types:
-        raise not_numbers(label, "a mixture of times and other values")
+        raise not_numbers_error(label, "a mixture of times and other values")
     return read_time_objects(values, label)
 
 
@@ -151,7 +151,7 @@ def _from_masked(array: np.ma.MaskedArray[Any, Any], label: str) -> Column:
     missing = np.ma.getmaskarray(array)
     if array.dtype.kind in "OmM":  # objects and times may be missing without a mask
         missing = missing | [is_missing(value) for value in array.data]
-    return read_array(array.data[~missing], label).with_gaps(missing)
+    return read_array(array.data[~missing], label).with_missing(missing)
 
 
 def read_array(array: NDArray[Any], label: str) -> Column:
@@ -168,12 +168,12 @@ def read_array(array: NDArray[Any], label: str) -> Column:
         return Column.of_integers(array, NUMBER, label)
     if kind in "mM":
         missing = np.isnat(array)
-        return read_time_array(array[~missing], label).with_gaps(missing)
+        return read_time_array(array[~missing], label).with_missing(missing)
     if kind in "OUST":  # objects and text
         return _from_objects(array.astype(object, copy=False), label)
     if kind == "c":
         raise _complex_error(label)
-    raise not_numbers(label, f"values of {array.dtype}")
+    raise not_numbers_error(label, f"values of {array.dtype}")
 
 
 def _ascend_strictly(numbers: list[Any]) -> bool:
@@ -190,7 +190,7 @@ def _from_categories(categories: list[Any], codes: NDArray[Any], label: str) -> 
         if _ascend_strictly(levels.to_list()):
             levels = replace(levels, unit=replace(levels.unit, is_graded=True))
             missing = np.isnan(codes)
-            return levels.take(codes[~missing].astype(int), label).with_gaps(missing)
+            return levels.take(codes[~missing].astype(int), label).with_missing(missing)
     unit = Unit(kind="ordinal", labels=tuple(categories), is_graded=True)
     return Column(codes, unit, label)
 
@@ -204,9 +204,11 @@ def native_type(series: nw.Series[Any]) -> Any:
 def _from_series(series: nw.Series[Any], label: str) -> Column:
     dtype = series.dtype
     if dtype.is_nested():
-        raise not_numbers(label, f"{dtype} values")
+        raise not_numbers_error(label, f"{dtype} values")
     if dtype == nw.Unknown and "month_day_nano" in str(native_type(series)):
-        raise not_numbers(label, "intervals of the calendar, which have no one length")
+        raise not_numbers_error(
+            label, "intervals of the calendar, which have no one length"
+        )
     if dtype.is_float():
         return read_array(np.asarray(series.to_numpy()), label)
     if order := declared_order(series):
@@ -221,8 +223,8 @@ def _from_series(series: nw.Series[Any], label: str) -> Column:
     else:
         values = np.asarray(present.to_numpy())
     if values.dtype.kind in "mM":
-        return read_time_series(present, values, label).with_gaps(missing)
-    return read_array(values, label).with_gaps(missing)
+        return read_time_series(present, values, label).with_missing(missing)
+    return read_array(values, label).with_missing(missing)
 
 
 def read_column(raw: Any, label: str, like: Unit = NUMBER) -> Column:

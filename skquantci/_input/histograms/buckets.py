@@ -222,7 +222,7 @@ def _check_labels_ascend(
         )
 
 
-def place_counts(counts: Any, edges: Column) -> Integers:
+def counts_in_edge_order(counts: Any, edges: Column) -> Integers:
     """Return the counts in the order of the edges, by their labels if they have any."""
     count_values = read_counts(counts)
     labels = _count_labels(counts)
@@ -250,7 +250,7 @@ def place_counts(counts: Any, edges: Column) -> Integers:
     return count_values
 
 
-def place_totals(counts: Any, upper_edges: Column) -> Integers:
+def totals_in_edge_order(counts: Any, upper_edges: Column) -> Integers:
     """Return cumulative counts in the order in which their upper edges were given."""
     totals = read_counts(counts)
     labels = _count_labels(counts)

@@ -34,7 +34,7 @@ def _finest_unit(columns: list[Column]) -> Unit:
     """Choose the unit with the narrowest floats, the finest ticks, or wide integers."""
     finest = columns[0]
     for column in columns[1:]:
-        has_finer_ticks = finest.unit.length_of(column.unit, "edges") < 1
+        has_finer_ticks = finest.unit.ticks_per(column.unit, "edges") < 1
         has_narrower_floats = column.unit.width < finest.unit.width
         is_first_wide = column.is_wide and not finest.is_wide
         if has_finer_ticks or has_narrower_floats or is_first_wide:

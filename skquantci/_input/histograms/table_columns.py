@@ -12,9 +12,9 @@ from skquantci._input.columns.containers import Bucketed, read_flat
 from skquantci._input.columns.units import Unit
 from skquantci._input.columns.values import is_missing
 from skquantci._input.dataset import Dataset
-from skquantci._input.facts import NO_FACTS, Rows, no_rows_in_histogram
+from skquantci._input.facts import NO_FACTS, Rows, no_rows_in_histogram_error
 from skquantci._input.histograms.samples import read_sample
-from skquantci._input.observations import missing_values
+from skquantci._input.observations import missing_values_error
 from skquantci._input.tables.groups import Groups
 
 
@@ -58,7 +58,7 @@ def _read_cells(series: nw.Series[Any], *, omit_nan: bool) -> list[Bucketed | No
             )
     n_missing = sum(cell is None for cell in cells)
     if n_missing and not omit_nan:
-        raise missing_values(label, n_missing)
+        raise missing_values_error(label, n_missing)
     return cells
 
 
@@ -99,7 +99,7 @@ def read_histogram_columns(
     ``fact_names`` lists the facts about rows that were given. Any of them is an error.
     """
     if fact_names:
-        raise no_rows_in_histogram(fact_names[0])
+        raise no_rows_in_histogram_error(fact_names[0])
     histograms = [_read_cells(series, omit_nan=omit_nan) for series in sources]
     present = [cell for cells in histograms for cell in cells if cell is not None]
     unit = _shared_unit(present)

@@ -73,7 +73,7 @@ def read_terms(terms: Terms, chosen: Any, argument: str) -> list[int]:
     return indices
 
 
-def read_weights(terms: Terms, contrast: Any) -> Floats:
+def read_contrast(terms: Terms, contrast: Any) -> Floats:
     """Return a contrast's weight for each coefficient, the intercept included.
 
     It is given as a name, a mapping from names to weights, or an array over features.

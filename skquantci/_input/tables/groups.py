@@ -49,6 +49,15 @@ def _column_of(X: Any, key: Any) -> Any:
     return X[:, key]
 
 
+def _keys_of(by: Any) -> Sequence[Any]:
+    return by if isinstance(by, list | tuple) else [by]
+
+
+def names_a_position(by: Any) -> bool:
+    """Tell if ``by`` may pick a column by its position, and so needs their order."""
+    return any(isinstance(key, Integral) for key in _keys_of(by))
+
+
 def read_by(by: Any, X: Any, n_rows: int) -> tuple[Integers, list[Any]]:
     """Return the group of each row of a model's X, and the label of each group."""
     if callable(by):
@@ -62,7 +71,7 @@ def read_by(by: Any, X: Any, n_rows: int) -> tuple[Integers, list[Any]]:
             )
         return codes, group_labels
 
-    keys = by if isinstance(by, list | tuple) else [by]
+    keys = _keys_of(by)
     are_names = all(isinstance(key, Hashable) for key in keys)
     if not keys or not are_names or len(set(keys)) < len(keys):
         raise ValueError(

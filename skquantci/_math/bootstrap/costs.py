@@ -1,7 +1,7 @@
 """Which engine does the work, and at what cost."""
 
 from skquantci._math.bootstrap import fast, monte_carlo
-from skquantci._math.bootstrap.scheme import Bootstrap
+from skquantci._math.bootstrap.scheme import BootstrapSettings
 
 # The fast engine takes the Studentizing sum to follow a gamma law. That is a poor guess
 # for a sample of fewer values than this.
@@ -11,7 +11,7 @@ _MAX_BANDWIDTH_RATIO = 100
 _ANY_QUANTILE = 0.5
 
 
-def has_lopsided_bandwidths(settings: Bootstrap, n: int) -> bool:
+def has_lopsided_bandwidths(settings: BootstrapSettings, n: int) -> bool:
     """Tell if a bandwidth that the paper keeps narrow dwarfs one that it keeps wider.
 
     Section 5 has xi narrower than eta, and eta narrower than beta. The fast engine's
@@ -25,7 +25,7 @@ def has_lopsided_bandwidths(settings: Bootstrap, n: int) -> bool:
     return ratio > _MAX_BANDWIDTH_RATIO
 
 
-def is_literal(settings: Bootstrap, n: int) -> bool:
+def uses_monte_carlo(settings: BootstrapSettings, n: int) -> bool:
     """Tell if the Monte Carlo engine does the work."""
     if settings.engine == "monte-carlo":
         return True
@@ -34,17 +34,19 @@ def is_literal(settings: Bootstrap, n: int) -> bool:
     return has_lopsided_bandwidths(settings, n)
 
 
-def literal_draws(settings: Bootstrap, n: int) -> int:
+def count_monte_carlo_draws(settings: BootstrapSettings, n: int) -> int:
     """Return how many values the Monte Carlo engine draws."""
     scheme = settings.scheme(n, _ANY_QUANTILE)
     n_draws = monte_carlo.draws_per_resample(scheme, settings.n_inner_resamples)
     return settings.n_resamples * n_draws
 
 
-def fit_seconds(settings: Bootstrap, n: int) -> float:
+def fit_seconds(settings: BootstrapSettings, n: int) -> float:
     """Guess how long a fit takes on one core: a fixed cost, and that of its draws."""
-    if is_literal(settings, n):
-        return 2e-3 + literal_draws(settings, n) * monte_carlo.SECONDS_PER_DRAW
+    if uses_monte_carlo(settings, n):
+        return (
+            2e-3 + count_monte_carlo_draws(settings, n) * monte_carlo.SECONDS_PER_DRAW
+        )
     scheme = settings.scheme(n, _ANY_QUANTILE)
     n_resamples = settings.n_resamples if scheme.needs_resamples else 0
     return 3e-3 + n_resamples * fast.SECONDS_PER_RESAMPLE

@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from skquantci._math.blocks import Runner
 from skquantci._math.bootstrap import fast, monte_carlo
-from skquantci._math.bootstrap.costs import is_literal
-from skquantci._math.bootstrap.scheme import Bootstrap
+from skquantci._math.bootstrap.costs import uses_monte_carlo
+from skquantci._math.bootstrap.scheme import BootstrapSettings
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.curves import Curve, End
 from skquantci._math.smoothing.tabulated import MAX_SCORE, MIN_TAIL, QuantileFunction
@@ -63,7 +63,7 @@ class BootstrapCurve(Curve):
     def calibrated_tail(self, tail: float, side: int) -> float:
         return float(ndtr(side * self._calibrated_score(tail, side)))
 
-    def resolution(self, side: int) -> float:
+    def min_tail(self, side: int) -> float:
         min_tail = 1 / (self.n_resamples + 1) if self.n_resamples else MIN_TAIL
         if self.calibration is None:
             return min_tail
@@ -97,12 +97,12 @@ class BootstrapCurve(Curve):
 
 
 def bootstrap_curve(
-    standardized: Standardized, settings: Bootstrap, seed: int, run: Runner
+    standardized: Standardized, settings: BootstrapSettings, seed: int, run: Runner
 ) -> BootstrapCurve:
     """Run the bootstrap on one of the two engines, and return its limits."""
     scheme = settings.scheme(standardized.warped.n, standardized.quantile)
-    uses_monte_carlo = is_literal(settings, scheme.n)
-    if uses_monte_carlo:
+    is_monte_carlo = uses_monte_carlo(settings, scheme.n)
+    if is_monte_carlo:
         sample = standardized.sample()
         points, weights = sample.values[None], sample.weights
         root, calibration = monte_carlo.bootstrap(
@@ -124,7 +124,7 @@ def bootstrap_curve(
     estimate, precision = scheme.estimates_and_precisions(
         points, weights, sample_quantiles=np.zeros(1)
     )
-    drew_resamples = uses_monte_carlo or scheme.needs_resamples
+    drew_resamples = is_monte_carlo or scheme.needs_resamples
     return BootstrapCurve(
         name=settings.name,
         root=root.thinned(),

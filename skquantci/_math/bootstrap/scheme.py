@@ -1,7 +1,7 @@
 """What defines one of the paper's five intervals, and the orders of its bandwidths.
 
-A `Bootstrap` holds the user's choices. Once it meets a sample of n values it becomes
-a `Scheme`, in which each bandwidth is a number: factor * n ** -exponent.
+`BootstrapSettings` holds the user's choices. For a sample of n values it gives a
+`Scheme`, in which each bandwidth is a number: factor * n ** -exponent.
 """
 
 import math
@@ -155,7 +155,7 @@ class Scheme:
 
 
 @dataclass(frozen=True)
-class Bootstrap:
+class BootstrapSettings:
     """The user's choices for one of the paper's intervals, whatever the sample.
 
     Attributes

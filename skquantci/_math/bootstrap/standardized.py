@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from skquantci._math.bootstrap.scheme import Bootstrap
+from skquantci._math.bootstrap.scheme import BootstrapSettings
 from skquantci._math.sample import Sample
 from skquantci._math.smoothing.scale import resolve_scale
 from skquantci._math.smoothing.thinning import Sketch, sketch_sample
@@ -22,7 +22,7 @@ class Standardized:
     units: Warp  # the linear map that centres and scales the warped sample
 
     @classmethod
-    def fit(cls, sample: Sample, quantile: float, settings: Bootstrap) -> Self:
+    def fit(cls, sample: Sample, quantile: float, settings: BootstrapSettings) -> Self:
         warp, warped = warp_sample(settings.warp, sample)
         # A warp can round distinct values to one. Any scale will do for those.
         scale = resolve_scale(settings.scale, warped, quantile) or np.finfo(float).eps

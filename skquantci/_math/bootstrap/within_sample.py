@@ -44,8 +44,8 @@ class WithinSampleCurve(Curve):
     def calibrated_tail(self, tail: float, side: int) -> float:
         return self.curve.calibrated_tail(tail, side)
 
-    def resolution(self, side: int) -> float:
-        return self.curve.resolution(side)
+    def min_tail(self, side: int) -> float:
+        return self.curve.min_tail(side)
 
     def order_statistics(self) -> list[float]:
         return [*self.curve.order_statistics(), *self.extremes]

@@ -23,9 +23,8 @@ import numpy as np
 from scipy.special import betainc, betaincc, ndtr
 
 from skquantci._math.arrays import Booleans, Floats, Integers, Numbers
-from skquantci._math.curves import HIGH, SIDES, Curve, End
+from skquantci._math.curves import HIGH, SIDES, Curve, End, on_side, share_beyond
 from skquantci._math.ranks.binomial import USUAL_TAILS, samples_needed
-from skquantci._math.ranks.sides import on_side, share_beyond
 from skquantci._math.ranks.ties import ties_matter
 from skquantci._math.sample import Sample
 

@@ -31,7 +31,7 @@ def t_power(counts: Floats, effect: float, variances: Floats, tail: float) -> fl
     return float(nct.sf(critical_value, degrees, noncentrality))
 
 
-def least_runs(allocation: float, least: int = MIN_RUNS) -> int:
+def min_baseline_runs(allocation: float, least: int = MIN_RUNS) -> int:
     """Return the baseline's runs that leave neither side with fewer than ``least``."""
     return math.ceil(least / min(allocation, 1) - 1e-9)
 
@@ -47,7 +47,7 @@ def runs_needed(
     def suffices(count: int) -> bool:
         return power_of(np.array([count, count * allocation], float)) >= power
 
-    fewest = least_runs(allocation)
+    fewest = min_baseline_runs(allocation)
     count = bisect_left(range(_MAX_RUNS), x=True, lo=fewest, key=suffices)
     return count if count < _MAX_RUNS else None
 

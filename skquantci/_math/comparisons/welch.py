@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from skquantci._math.arrays import Floats, Integers
-from skquantci._math.ranks.sides import on_side
+from skquantci._math.curves import on_side
 
 # Runs whose quantiles span at most this many steps lie on one step, or on two.
 MAX_NARROW_RANGE = 1.5
@@ -72,6 +72,7 @@ class MeanDifference:
         cls,
         a: Floats,
         b: Floats,
+        *,
         shared: tuple[Integers, Integers],
         ends: tuple[float, float],
         rounding: float,

@@ -7,7 +7,7 @@ To first order a sample quantile moves with the share of rows below the true one
 import math
 
 from skquantci._math.dependence.design import Design
-from skquantci._math.dependence.effective import worth_of
+from skquantci._math.dependence.effective import plain_size_at
 
 # Up to this many clusters, by Kish's count, say too little of the correlation for it to
 # shorten an interval. With three, a test at 5% gives 18% of false alarms.
@@ -19,7 +19,7 @@ def _padded_variance(design: Design, quantile: float) -> float:
 
     That row keeps the correlation under 1.
     """
-    return worth_of(design, quantile).variance + design.discordant_row_variance
+    return plain_size_at(design, quantile).variance + design.discordant_row_variance
 
 
 def correlation_of(a: Design, b: Design, quantile: float, *, is_paired: bool) -> float:

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skquantci._math.arrays import Floats
-from skquantci._math.dependence.variance import Spread
+from skquantci._math.dependence.variance import DesignVariance
 from skquantci._math.sample import Sample, quantile_rank
 
 
@@ -30,7 +30,9 @@ class Moments(NamedTuple):
     mean_square: float  # of the scores, by the rows' weights
     mean_cube: float  # of the scores, by the rows' weights
     skew_if_independent: float  # of the mean score, if the rows were independent
-    mean: Spread  # the variance and the skew of the mean score, under the design
+    mean: (
+        DesignVariance  # the variance and the skew of the mean score, under the design
+    )
 
 
 class Design:
@@ -88,8 +90,8 @@ class Design:
         """Return the moments of the scores at a level."""
         raise NotImplementedError
 
-    def leaning(self) -> list[float]:
-        """Return the totals of `leaning_terms` over the clusters."""
+    def size_correlation_totals(self) -> list[float]:
+        """Return the totals of `size_correlation_terms` over the clusters."""
         raise NotImplementedError
 
     def covariance(self, other: Any, level: float, *, is_paired: bool) -> float:
@@ -100,7 +102,7 @@ class Design:
         raise NotImplementedError
 
 
-def leaning_terms(shares: Any, sums: Any) -> list[Any]:
+def size_correlation_terms(shares: Any, sums: Any) -> list[Any]:
     """Return the terms whose totals give the correlation of clusters' sizes and scores.
 
     ``shares`` are the clusters' shares of the weight, and ``sums`` their sums of scores
@@ -132,7 +134,7 @@ def moments_of(
     scores: Floats,
     powers: Sequence[Floats],
     n: int,
-    spread: Callable[[float], Spread],
+    spread: Callable[[float], DesignVariance],
 ) -> Moments:
     """Join the moments that independent rows would give with those under a design.
 

@@ -4,7 +4,7 @@ For n independent rows, the share beyond a quantile has the variance q (1 - q) /
 The *effective size* is the n at which that equals the variance under the design, as
 in Woodruff (1952) and Korn and Graubard (1998). A limit is found in four steps.
 
-1. `worth_of` finds that plain effective size, at any level.
+1. `plain_size_at` finds that plain effective size, at any level.
 2. `effective_sizes` corrects it for each side. It takes the smaller of the sizes at the
    quantile and at a level nearer the median, and then allows for skew.
 3. `effective_sample` thins the sorted sample evenly to a side's size. Any method for
@@ -25,21 +25,27 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skquantci._math.arrays import Floats, Integers, Values
-from skquantci._math.curves import SIDES, Curve, Effective, End
+from skquantci._math.curves import (
+    SIDES,
+    Curve,
+    EffectiveSize,
+    End,
+    on_side,
+    share_beyond,
+)
 from skquantci._math.dependence.design import Design, Moments
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._math.ranks.extrapolation import MIN_SAMPLES
-from skquantci._math.ranks.sides import on_side, share_beyond
 from skquantci._math.sample import Excerpt, Sample
 
 # A sample that lacks a rare cluster of high values has both a low quantile and a small
 # variance. So the limit that faces the tail also reads the design this many half-widths
 # nearer the median, where more clusters count. Without that it misses up to four times
 # too often.
-_FAR_SIDE_WIDTHS = 4
+_OUTER_LIMIT_WIDTHS = 4
 # The other limit reads the design about where that limit itself lies, since it needs
 # the variance there. Without that it misses twice too often on few clusters.
-_NEAR_SIDE_WIDTHS = 1
+_INNER_LIMIT_WIDTHS = 1
 # The standard errors in such a half-width. They are those of a 90% interval whatever
 # the confidence level, so that intervals nest.
 _ERRORS_IN_WIDTH = 1.645
@@ -64,12 +70,12 @@ _MIN_BEYOND = 0.5
 # that law knows its variance, which here is estimated from the same skewed sums. So it
 # is credited only with the skew of sqrt(size * n) rows. Skew falls as one over the root
 # of their number, hence this power. Full credit misses too often under weights.
-_CREDIT_POWER = 0.25
+_BINOMIAL_CREDIT_POWER = 0.25
 
 _MAX_SIZE = 2.0**53  # beyond this, floats do not hold every rank exactly
 
 
-class Worth(NamedTuple):
+class PlainSize(NamedTuple):
     """How many independent rows a sample is worth at one level, before corrections."""
 
     size: float  # the plain effective size
@@ -80,7 +86,7 @@ class Worth(NamedTuple):
     variance: float = 0.0  # of the mean score, under the design
 
 
-def _steady_skew(moments: Moments) -> float:
+def _shrunk_skew(moments: Moments) -> float:
     """Return the skew of the mean score, shrunk towards that of independent rows.
 
     Where the clusters add no variance to that of the rows, their skew is mere noise.
@@ -92,14 +98,14 @@ def _steady_skew(moments: Moments) -> float:
     return float(cluster_skew + shrinkage * gap)
 
 
-def _worth_of_equal_values(design: Design) -> Worth:
+def _worth_of_equal_values(design: Design) -> PlainSize:
     """Count each cluster once, because equal values cannot show their correlation."""
     has_single_rows = design.degrees > design.n - 1.5
     kish_count = design.n if has_single_rows else design.degrees + 1
-    return Worth(size=kish_count, size_if_independent=kish_count, degrees=math.inf)
+    return PlainSize(size=kish_count, size_if_independent=kish_count, degrees=math.inf)
 
 
-def worth_of(design: Design, level: float) -> Worth:
+def plain_size_at(design: Design, level: float) -> PlainSize:
     """Return the plain effective size at a level, with what its corrections need.
 
     It is the variance of one row's score over the variance of the mean score.
@@ -121,11 +127,11 @@ def worth_of(design: Design, level: float) -> Worth:
     size = max(round(size, 6), 1)
 
     row_skew = moments.mean_cube / moments.mean_square**1.5
-    return Worth(
+    return PlainSize(
         size=size,
         size_if_independent=row_variance / of_mean.floor,
         degrees=of_mean.degrees,
-        skew=_steady_skew(moments),
+        skew=_shrunk_skew(moments),
         binomial_skew=row_skew / math.sqrt(size),
         variance=of_mean.variance,
     )
@@ -141,7 +147,7 @@ def inner_levels(quantile: float, size: float) -> list[float]:
     levels = []
     for side in SIDES:
         faces_tail = side * from_median > 0
-        n_widths = _FAR_SIDE_WIDTHS if faces_tail else _NEAR_SIDE_WIDTHS
+        n_widths = _OUTER_LIMIT_WIDTHS if faces_tail else _INNER_LIMIT_WIDTHS
         distance = n_widths * _ERRORS_IN_WIDTH * standard_error
         if distance < abs(from_median):
             levels.append(quantile - math.copysign(distance, from_median))
@@ -150,7 +156,7 @@ def inner_levels(quantile: float, size: float) -> list[float]:
     return levels
 
 
-def _excess_skew(worth: Worth, side: int, n: int) -> float:
+def _excess_skew(worth: PlainSize, side: int, n: int) -> float:
     """Return the skew towards a side that the ranks' binomial law leaves out.
 
     Counting all of it would allow for that law's own skew twice: one limit would be too
@@ -160,7 +166,7 @@ def _excess_skew(worth: Worth, side: int, n: int) -> float:
     binomial_skew = side * worth.binomial_skew
     if skew < 0:
         return min(skew - min(binomial_skew, 0), 0)
-    credited_share = min(worth.size / n, 1) ** _CREDIT_POWER
+    credited_share = min(worth.size / n, 1) ** _BINOMIAL_CREDIT_POWER
     credit = max(binomial_skew, 0) * credited_share
     return float(max(skew - credit, 0))
 
@@ -178,13 +184,13 @@ def _skewed_size(size: float, skew: float, beyond: float) -> float:
     return max(factor * size, min(size, size_to_extrapolate))
 
 
-def _no_better_than_rows(size: float, worths: Sequence[Worth]) -> float:
+def _capped_at_independent_size(size: float, worths: Sequence[PlainSize]) -> float:
     """Cap a size at that of independent rows, beyond which a limit misses more."""
     return min(size, *(worth.size_if_independent for worth in worths))
 
 
 def _size_for_side(
-    design: Design, worths: Sequence[Worth], quantile: float, side: int
+    design: Design, worths: Sequence[PlainSize], quantile: float, side: int
 ) -> int:
     """Return one limit's effective size, from the worths at the levels it reads."""
     size = min(worth.size for worth in worths)
@@ -192,11 +198,11 @@ def _size_for_side(
     if design.inequality > _MAX_INEQUALITY:
         skew = max(skew, 0)
     size = _skewed_size(size, skew, share_beyond(quantile, side))
-    size = _no_better_than_rows(size, worths)
+    size = _capped_at_independent_size(size, worths)
     return max(round(min(size, _MAX_SIZE)), 1)
 
 
-def _degrees_for_side(worths: Sequence[Worth], n: int) -> float:
+def _degrees_for_side(worths: Sequence[PlainSize], n: int) -> float:
     """Return the degrees of freedom with which one limit's effective size is known.
 
     Rank limits do not estimate the variance of n independent rows, so only the noise
@@ -207,13 +213,15 @@ def _degrees_for_side(worths: Sequence[Worth], n: int) -> float:
     return 1 / excess_noise if excess_noise > 1e-9 else math.inf
 
 
-def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effective]]:
+def effective_sizes(
+    design: Design, quantile: float
+) -> tuple[float, list[EffectiveSize]]:
     """Return the plain effective size, and the corrected ones of the two limits.
 
     The design must have at least two independent clusters. Nothing here depends on the
     confidence level, so intervals nest.
     """
-    worth_at = cache(partial(worth_of, design))
+    worth_at = cache(partial(plain_size_at, design))
     at_quantile = worth_at(quantile)
     levels = inner_levels(quantile, at_quantile.size)
     by_side = []
@@ -221,7 +229,7 @@ def effective_sizes(design: Design, quantile: float) -> tuple[float, list[Effect
         worths = [at_quantile, worth_at(inner_level)]
         size = _size_for_side(design, worths, quantile, side)
         degrees = _degrees_for_side(worths, design.n)
-        by_side.append(Effective(size, degrees))
+        by_side.append(EffectiveSize(size, degrees))
     return at_quantile.size, by_side
 
 
@@ -286,12 +294,12 @@ class EffectiveCurve(Curve):
     """Each side's limits from its own effective sample, read at Student's tail."""
 
     curves: Sequence[Curve]  # of the low side's effective sample, and of the high's
-    sizes: Sequence[Effective]  # of those two samples
+    sizes: Sequence[EffectiveSize]  # of those two samples
     extremes: Sequence[float]  # the least and the greatest value of the whole sample
     quantile: float
     estimate: float  # of the quantile, from the whole sample
 
-    def effective(self, side: int) -> Effective:
+    def effective(self, side: int) -> EffectiveSize:
         return on_side(self.sizes, side)
 
     def read(self, tail: float, side: int) -> End:
@@ -315,8 +323,8 @@ class EffectiveCurve(Curve):
         student_tail = self.effective(side).tail(tail)
         return on_side(self.curves, side).calibrated_tail(student_tail, side)
 
-    def resolution(self, side: int) -> float:
-        student_tail = on_side(self.curves, side).resolution(side)
+    def min_tail(self, side: int) -> float:
+        student_tail = on_side(self.curves, side).min_tail(side)
         return self.effective(side).users_tail(student_tail)
 
     def order_statistics(self) -> list[float]:

@@ -11,7 +11,7 @@ import math
 
 from skquantci._math.curves import HIGH, LOW
 from skquantci._math.dependence.design import Design
-from skquantci._math.dependence.effective import worth_of
+from skquantci._math.dependence.effective import plain_size_at
 
 # Each rule has a minimum for `Design.inequality`, and a minimum for the correlation of
 # the clusters' sizes and mean scores. Very unequal sizes need only a weak correlation.
@@ -43,7 +43,7 @@ def _size_correlation(design: Design) -> float:
     The correlation is 0 if either is the same for all clusters.
     """
     n_clusters = design.n_independent
-    root_size_sum, score_sum, square_sum, product_sum = design.leaning()
+    root_size_sum, score_sum, square_sum, product_sum = design.size_correlation_totals()
     # The squares of the root sizes are the shares, which add up to 1.
     size_variation = 1 - root_size_sum**2 / n_clusters
     score_variation = square_sum - score_sum**2 / n_clusters
@@ -53,11 +53,11 @@ def _size_correlation(design: Design) -> float:
     return 0.0
 
 
-def giants_lean(design: Design) -> int:
+def side_of_giants(design: Design) -> int:
     """Return the side towards which the large clusters lie, if that matters, or 0."""
     if not may_have_giants(design):
         return 0
-    at_median = worth_of(design, 0.5)
+    at_median = plain_size_at(design, 0.5)
     if at_median.size_if_independent < _MIN_DESIGN_EFFECT * at_median.size:
         return 0
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skquantci._math.arrays import Floats, Integers, Numbers, Values
+from skquantci._math.arrays import Floats, Integers, Numbers, Values, cumulative_shares
 from skquantci._math.dependence.clusters import (
     Clusters,
     Jackknife,
@@ -22,11 +22,11 @@ from skquantci._math.dependence.clusters import (
 from skquantci._math.dependence.design import (
     Design,
     Moments,
-    leaning_terms,
     moments_of,
     score_values,
+    size_correlation_terms,
 )
-from skquantci._math.dependence.variance import spread_of
+from skquantci._math.dependence.variance import design_variance
 from skquantci._math.sample import Sample
 
 # A series is cut into this many blocks. With fewer, the intervals of independent rows
@@ -131,8 +131,7 @@ class RowDesign(Design):
     def shares(self) -> Floats | None:
         if self.weights is None:
             return None
-        cumulative = self._row_shares[self.values.argsort()].cumsum()
-        return np.asarray(cumulative / cumulative[-1])
+        return cumulative_shares(self._row_shares[self.values.argsort()])
 
     def rank(self, level: float) -> int:
         if self.shares is None:
@@ -208,7 +207,7 @@ class RowDesign(Design):
 
     @property
     def partitions(self) -> dict[str, Clusters]:
-        """The ways of grouping the rows that `spread_of` reads.
+        """The ways of grouping the rows that `design_variance` reads.
 
         There is always "independent". With strata there is also "rows", and with
         several series there is also "series".
@@ -264,13 +263,13 @@ class RowDesign(Design):
             scores.kinds.totals(self._row_shares * self._occurrence_shares**power)
             for power in range(3)
         ]
-        spread = partial(spread_of, self.partitions, scores.jackknife)
+        spread = partial(design_variance, self.partitions, scores.jackknife)
         return moments_of(scores.values, weight_sums, self.n, spread)
 
-    def leaning(self) -> list[float]:
+    def size_correlation_totals(self) -> list[float]:
         clusters = self.independent
         cluster_sums = self.scores(0.5).sums(clusters)
-        terms = leaning_terms(clusters.shares, cluster_sums)
+        terms = size_correlation_terms(clusters.shares, cluster_sums)
         return [clusters.total(term) for term in terms]
 
     @property

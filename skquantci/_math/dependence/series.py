@@ -48,7 +48,7 @@ def _fault_in_means(block_means: Floats, series: Integers, degrees: int) -> str 
     return None
 
 
-def series_fault(design: RowDesign, quantile: float) -> str | None:
+def series_problem(design: RowDesign, quantile: float) -> str | None:
     """Return "trend", "short series" if it is too short for its dependence, or None."""
     n_series = len(design.labels.originals)
     # With the series as their strata, the blocks tell which series each is in.

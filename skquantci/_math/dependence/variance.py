@@ -21,7 +21,7 @@ _MAX_STRATA_GAIN = 2.0
 _MIN_VARIANCE = 1e-200  # constant data get this, so that a variance can be a divisor
 
 
-class Spread(NamedTuple):
+class DesignVariance(NamedTuple):
     """The variance and the skew of a sum of scores, under a design."""
 
     variance: Numbers
@@ -31,7 +31,7 @@ class Spread(NamedTuple):
     rows_share: Numbers  # the floor over the variance between clusters, at most 1
 
 
-def _held_up(variance: Numbers, floor: Numbers) -> Numbers:
+def _with_floor(variance: Numbers, floor: Numbers) -> Numbers:
     """Raise a variance to ``floor``, which is that of independent rows.
 
     An estimate below that is far more often chance than real.
@@ -39,7 +39,9 @@ def _held_up(variance: Numbers, floor: Numbers) -> Numbers:
     return maximum(variance, maximum(floor, _MIN_VARIANCE))
 
 
-def _with_series(by_blocks: Spread, by_series: Jackknife) -> Spread:
+def _allow_for_series(
+    by_blocks: DesignVariance, by_series: Jackknife
+) -> DesignVariance:
     """Allow for series that differ in level by more than their blocks show.
 
     That excess is known from the few series alone, so it has their degrees of freedom.
@@ -52,9 +54,9 @@ def _with_series(by_blocks: Spread, by_series: Jackknife) -> Spread:
     return by_blocks._replace(variance=variance, degrees=1 / inverse_degrees)
 
 
-def spread_of(
+def design_variance(
     parts: dict[str, T], jackknife: Callable[[T], Jackknife], plain: Numbers
-) -> Spread:
+) -> DesignVariance:
     """Estimate the variance and the skew of a sum of scores, with their bounds.
 
     ``parts`` has the partitions of the rows, under the keys of `RowDesign.partitions`,
@@ -66,8 +68,8 @@ def spread_of(
     if "rows" in parts:
         within_strata = jackknife(parts["rows"]).variance
         floor = maximum(minimum(within_strata, plain), plain / _MAX_STRATA_GAIN)
-    variance = _held_up(by_clusters.variance, floor)
-    spread = Spread(
+    variance = _with_floor(by_clusters.variance, floor)
+    spread = DesignVariance(
         variance=variance,
         degrees=by_clusters.degrees,
         skew=by_clusters.third / variance**1.5,
@@ -75,5 +77,5 @@ def spread_of(
         rows_share=floor / variance,
     )
     if "series" in parts:
-        return _with_series(spread, jackknife(parts["series"]))
+        return _allow_for_series(spread, jackknife(parts["series"]))
     return spread

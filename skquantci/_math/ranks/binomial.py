@@ -23,13 +23,12 @@ from scipy.special import betainc, betaincc, ndtri
 from skquantci._math.arrays import (
     Integers,
     Numbers,
-    Sorted,
+    SampleOrBatch,
     for_each_size,
     maximum,
     where,
 )
-from skquantci._math.curves import LOW, SIDES, Curve, End
-from skquantci._math.ranks.sides import share_beyond
+from skquantci._math.curves import LOW, SIDES, Curve, End, share_beyond
 from skquantci._math.sample import quantile_rank, rank_deviation
 
 RULES = ("nyblom", "exact", "beran-hall", "hutson")
@@ -153,7 +152,7 @@ def kept_ranks(
 class RankCurve(Curve):
     """Limits by one of the `RULES`. They are infinite beyond the sample's reach."""
 
-    sample: Sorted
+    sample: SampleOrBatch
     quantile: float
     rule: str
 

@@ -24,7 +24,7 @@ from skquantci._math.arrays import (
     Flags,
     Integers,
     Numbers,
-    Sorted,
+    SampleOrBatch,
     apply_where,
     for_any,
     for_each_size,
@@ -33,9 +33,8 @@ from skquantci._math.arrays import (
     pick,
     where,
 )
-from skquantci._math.curves import HIGH, LOW, SIDES, Curve, End
+from skquantci._math.curves import HIGH, LOW, SIDES, Curve, End, on_side, share_beyond
 from skquantci._math.ranks.binomial import RankCurve, locate, rank_at, samples_needed
-from skquantci._math.ranks.sides import on_side, share_beyond
 from skquantci._math.sample import (
     quantile_rank,
     quartile_ranks,
@@ -136,7 +135,7 @@ def _locate_capped(
     return depth, fraction
 
 
-def _crosses_gap(sample: Sorted, depth: Numbers, side: int) -> Flags:
+def _crosses_gap(sample: SampleOrBatch, depth: Numbers, side: int) -> Flags:
     """Tell if interpolating inward from a depth would land between two modes.
 
     No quantile lies there, so the limit would miss as often as the inner value.
@@ -175,7 +174,7 @@ def _base_rank(n: Numbers, side: int) -> Numbers:
     return rank_at(n, minimum(1 + _N_SPACINGS, n), side)
 
 
-def _rank_past_extreme(sample: Sorted, side: int) -> Numbers:
+def _rank_past_extreme(sample: SampleOrBatch, side: int) -> Numbers:
     """Return the rank of the value that is nearest to an extreme, but not equal."""
     extreme = on_side(sample.extremes, side)
     if side == HIGH:
@@ -183,7 +182,7 @@ def _rank_past_extreme(sample: Sorted, side: int) -> Numbers:
     return minimum(sample.count_below(extreme, "right") + 1, sample.n)
 
 
-def _extreme_and_base(sample: Sorted, side: int) -> tuple[Numbers, Numbers]:
+def _extreme_and_base(sample: SampleOrBatch, side: int) -> tuple[Numbers, Numbers]:
     """Return the extreme on a side, and the value from which its spread is taken."""
     extreme = on_side(sample.extremes, side)
     rank = _base_rank(sample.n, side)
@@ -218,7 +217,7 @@ class TailModel:
     high: tuple[Numbers, Numbers]  # the greatest value, and its base
 
     @classmethod
-    def fit(cls, sample: Sorted) -> Self:
+    def fit(cls, sample: SampleOrBatch) -> Self:
         smallest, largest = sample.extremes
         scale = quartile_scale(sample)
         width = _WIDTH_IN_SCALES * where(scale == 0, largest - smallest, scale)
@@ -265,7 +264,7 @@ class ExtrapolatingCurve(Curve):
     is_inside_exact = True
 
     @classmethod
-    def fit(cls, sample: Sorted, quantile: float) -> Self:
+    def fit(cls, sample: SampleOrBatch, quantile: float) -> Self:
         observed = sample.winsorised()
         smallest, largest = observed.extremes
         has_spread = (-math.inf < smallest) & (smallest < largest)

@@ -19,7 +19,7 @@ from skquantci._math.arrays import (
     Flags,
     Integers,
     Numbers,
-    Sorted,
+    SampleOrBatch,
     apply_where,
     ceil,
     for_all,
@@ -29,9 +29,8 @@ from skquantci._math.arrays import (
     pick,
     where,
 )
-from skquantci._math.curves import Curve, End
+from skquantci._math.curves import Curve, End, on_side
 from skquantci._math.ranks.binomial import RankCurve
-from skquantci._math.ranks.sides import on_side
 from skquantci._math.sample import Sample, quantile_rank, rank_deviation
 
 # A few stray pairs change nothing: it takes a triple, or pairs throughout.
@@ -42,7 +41,7 @@ _MIN_REPEATED_SHARE = 0.1
 MIN_RUN_IN_DEVIATIONS = 0.25
 
 
-def _window(sample: Sorted, quantile: float) -> tuple[Numbers, Numbers, Numbers]:
+def _window(sample: SampleOrBatch, quantile: float) -> tuple[Numbers, Numbers, Numbers]:
     """Return the first and last rank to look at, and the shortest run that matters."""
     rank = quantile_rank(sample.n, quantile)
     deviation = rank_deviation(sample.n, quantile)
@@ -63,7 +62,7 @@ def tie_ranks(sample: Sample, quantile: float) -> Integers:
     return np.append(np.arange(first, last, step), last)
 
 
-def _has_long_runs(sample: Sorted, quantile: float, growth: float) -> Flags:
+def _has_long_runs(sample: SampleOrBatch, quantile: float, growth: float) -> Flags:
     first, last, shortest_run = _window(sample, quantile)
     ranks = sample.ranks_between(first, last)  # a batch has a column for each sample
     values = sample.at(ranks)
@@ -87,7 +86,7 @@ def _has_long_runs(sample: Sorted, quantile: float, growth: float) -> Flags:
     return matters if matters.ndim else bool(matters)
 
 
-def ties_matter(sample: Sorted, quantile: float, growth: float = 1) -> Flags:
+def ties_matter(sample: SampleOrBatch, quantile: float, growth: float = 1) -> Flags:
     """Tell if some value near the limits repeats enough to move their coverage.
 
     The answer does not depend on the level, so that intervals nest. With ``growth``, it
@@ -107,7 +106,7 @@ class TieSafeCurve(Curve):
 
     @classmethod
     def around(
-        cls, curve: Curve, sample: Sorted, quantile: float, applies: Flags = True
+        cls, curve: Curve, sample: SampleOrBatch, quantile: float, applies: Flags = True
     ) -> Self:
         return cls(curve, RankCurve(sample, quantile, "exact"), applies)
 
@@ -125,14 +124,14 @@ class TieSafeCurve(Curve):
         is_exact = is_moved & has_exact_limit
         value = where(is_moved, innermost, unguarded.value)
         method = where(is_exact, exact.method, unguarded.method)
-        problem = None if for_any(is_exact) else unguarded.doubt
+        problem = None if for_any(is_exact) else unguarded.warning
         return End(value, method, problem)
 
     def calibrated_tail(self, tail: float, side: int) -> float:
         return self.curve.calibrated_tail(tail, side)
 
-    def resolution(self, side: int) -> float:
-        return self.curve.resolution(side)
+    def min_tail(self, side: int) -> float:
+        return self.curve.min_tail(side)
 
     def order_statistics(self) -> list[float]:
         return self.exact.order_statistics()

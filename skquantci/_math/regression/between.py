@@ -14,7 +14,7 @@ from skquantci._math.rounding.noise import FloatNoise
 
 
 @dataclass(frozen=True)
-class Between:
+class PlaneDifference:
     """One contrast on the second plane, less the same contrast on the first.
 
     A *margin* is the distance from an estimate to its limit. The two planes' margins
@@ -46,14 +46,19 @@ class Between:
         """The correlation between the two planes' rank-score statistics."""
         planes = self.first, self.second
         unit = self._contrast.units
-        if self.first.laws.partitions:
+        if self.first.distributions.partitions:
             first_influences, second_influences = (
-                plane.laws.standardised_influences(plane.z, unit) for plane in planes
+                plane.distributions.standardised_influences(plane.z, unit)
+                for plane in planes
             )
             return float(first_influences @ second_influences)
 
-        directions = np.vstack([plane.laws.directions(unit) for plane in planes])
-        covariance = directions @ self.first.laws.model_covariance @ directions.T
+        directions = np.vstack(
+            [plane.distributions.directions(unit) for plane in planes]
+        )
+        covariance = (
+            directions @ self.first.distributions.model_covariance @ directions.T
+        )
         effect_correlation = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
         low, high = sorted(plane.quantile for plane in planes)
         score_correlation = math.sqrt(low * (1 - high) / (high * (1 - low)))

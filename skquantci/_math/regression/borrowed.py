@@ -13,11 +13,11 @@ from typing import Self
 import numpy as np
 
 from skquantci._math.arrays import Floats
-from skquantci._math.regression.cautious import CautiousLaws
+from skquantci._math.regression.cautious import CautiousDistributionModel
 from skquantci._math.regression.curvature import curvature
 from skquantci._math.regression.scores import RowScores
 from skquantci._math.regression.solvers.table import Table
-from skquantci._math.regression.tilts import Law, Laws
+from skquantci._math.regression.tilts import DistributionModel, SamplingDistribution
 
 
 def _borrow(stored_values: Floats, similarities: Floats) -> Floats:
@@ -35,11 +35,11 @@ def _borrow(stored_values: Floats, similarities: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class BorrowedLaws(CautiousLaws):
+class BorrowedDistributionModel(CautiousDistributionModel):
     """Distributions for independent rows, widened to match some stored ones."""
 
     units: Floats  # the contrasts that have a stored distribution
-    stored: Law  # their distributions
+    stored: SamplingDistribution  # their distributions
 
     @classmethod
     def around(
@@ -47,9 +47,10 @@ class BorrowedLaws(CautiousLaws):
         table: Table,
         quantile: float,
         point: Floats,
+        *,
         precision: float,
         units: Floats,
-        stored: Law,
+        stored: SamplingDistribution,
     ) -> Self:
         """Build them from the rows in ``table``, which a stored plane kept."""
         residuals = table.y - table.z @ point
@@ -61,10 +62,10 @@ class BorrowedLaws(CautiousLaws):
             survey_weights=np.ones(len(table.y)),
         )
         matrix = curvature(table, quantile, point, n=table.weights.sum()).matrix
-        independent = Laws.fit(scores, matrix, sample=table, partitions={})
+        independent = DistributionModel.fit(scores, matrix, sample=table, partitions={})
         return cls(**vars(independent), units=units, stored=stored)
 
-    def for_contrasts(self, z: Floats, units: Floats) -> Law:
+    def for_contrasts(self, z: Floats, units: Floats) -> SamplingDistribution:
         stored = self.stored
         independent = super().for_contrasts(z, units)
         stored_if_independent = super().for_contrasts(z, self.units)
@@ -83,7 +84,7 @@ class BorrowedLaws(CautiousLaws):
         def prefer_stored(stored_values: Floats, values: Floats) -> Floats:
             return np.where(is_stored, stored_values[..., nearest], values)
 
-        return Law(
+        return SamplingDistribution(
             deviations=prefer_stored(stored.deviations, deviations),
             allowances=prefer_stored(stored.allowances, independent.allowances),
             skews=prefer_stored(stored.skews, independent.skews),

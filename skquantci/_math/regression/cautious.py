@@ -11,7 +11,7 @@ import numpy as np
 from skquantci._math.arrays import Floats
 from skquantci._math.blocks import contrast_blocks
 from skquantci._math.curves import SIDES
-from skquantci._math.regression.tilts import Laws, PowerSums
+from skquantci._math.regression.tilts import DistributionModel, PowerSums
 
 _MIN_DEGREES = 4
 # On the side whose limit it would shorten, one row's effect counts in the skew as at
@@ -20,7 +20,7 @@ _MAX_EFFECT_IN_DEVIATIONS = 1.5
 
 
 @dataclass(frozen=True)
-class CautiousLaws(Laws):
+class CautiousDistributionModel(DistributionModel):
     """Distributions that allow fewer degrees of freedom, and cap each row's skew."""
 
     def _min_degrees(self) -> float:
@@ -34,7 +34,7 @@ class CautiousLaws(Laws):
         may_exceed = np.flatnonzero(sums.fourths**0.25 > caps)
         for block in contrast_blocks(len(may_exceed), len(z)):
             contrasts = may_exceed[block]
-            effects = (directions[contrasts] @ z.T) * self.own_weights
+            effects = (directions[contrasts] @ z.T) * self.survey_weights
             for row, side in enumerate(SIDES):
                 sign = side * np.sign(self.quantile - 0.5)
                 capped = np.minimum(sign * effects, caps[contrasts, None])

@@ -10,7 +10,7 @@ import numpy as np
 
 from skquantci._math.arrays import Booleans, Floats
 from skquantci._math.curves import Tails, closed_sides
-from skquantci._math.regression.tilts import Law
+from skquantci._math.regression.tilts import SamplingDistribution
 from skquantci._math.regression.whitening import Whitening
 
 
@@ -54,7 +54,7 @@ class Contrasts(NamedTuple):
         )
 
 
-def signed_tilts(distribution: Law, tails: Tails) -> Floats:
+def signed_tilts(distribution: SamplingDistribution, tails: Tails) -> Floats:
     """Return tilts of shape (closed sides, contrasts). A low limit's points down."""
     return np.array(
         [side * distribution.tilts(tail, side) for tail, side in closed_sides(tails)]

@@ -59,7 +59,7 @@ def suits_exact(
     return has_few_rows and seconds < _MAX_SECONDS_IF_FEW_ROWS
 
 
-def least_rows_for_step(n_rows: int, n_columns: int) -> int:
+def min_rows_for_one_step(n_rows: int, n_columns: int) -> int:
     """Return how many rows a contrast needs beyond the quantile, to take one step."""
     is_affordable = exact_seconds(n_rows, n_columns) < _MAX_SECONDS_FOR_SUCH_CONTRASTS
     return _ROWS_PER_CONTRAST_FOR_ONE_STEP if is_affordable else 0

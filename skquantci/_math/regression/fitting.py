@@ -24,8 +24,8 @@ from skquantci._math.regression.solvers.screening import (
 )
 from skquantci._math.regression.solvers.simplex import TINY_RESIDUAL, Minima
 from skquantci._math.regression.solvers.table import Table
-from skquantci._math.regression.tilts import Laws, quadratic_forms
-from skquantci._math.regression.vertex import SAMPLED_ROWS, Prepared, Vertex
+from skquantci._math.regression.tilts import DistributionModel, quadratic_forms
+from skquantci._math.regression.vertex import SAMPLED_ROWS, PreparedRows, Vertex
 
 # A fit keeps the rows within this many standard errors of its plane.
 MIN_BAND_IN_ERRORS = 4
@@ -37,11 +37,12 @@ _USUAL_TAIL = 0.025
 _MIN_ROWS_PER_SIDE = 1000
 
 
-def add_limits(
-    prepared: Prepared,
+def build_plane(
+    prepared: PreparedRows,
     vertex: Vertex,
     partitions: dict[str, Clusters],
     tails: Tails,
+    *,
     is_exact: bool,
     run: Runner,
 ) -> tuple[Plane, Minima | None]:
@@ -55,7 +56,7 @@ def add_limits(
     table = scores.table
     hessian = curvature(table, scores.quantile, vertex.point, prepared.size)
     sample = table.thinned(SAMPLED_ROWS)
-    distributions = Laws.fit(scores, hessian.matrix, sample, partitions)
+    distributions = DistributionModel.fit(scores, hessian.matrix, sample, partitions)
 
     # The limits of the coefficients decide which rows are kept.
     units = Contrasts.of(prepared.whitening, np.eye(len(vertex.coefficients))).units
@@ -83,7 +84,7 @@ def add_limits(
         coefficients=vertex.coefficients,
         point=vertex.point,
         near=near,
-        laws=distributions,
+        distributions=distributions,
         precision=vertex.precision,
     )
     if is_exact:
@@ -99,7 +100,7 @@ def add_limits(
 
 
 def _n_rows_to_keep(
-    scores: RowScores, distributions: Laws, units: Floats, tail: float
+    scores: RowScores, distributions: DistributionModel, units: Floats, tail: float
 ) -> int:
     """Return how many rows to keep on each side of the plane."""
     n_rows = len(scores.values)
@@ -109,7 +110,7 @@ def _n_rows_to_keep(
 
 
 def _n_rows_in_reach(
-    scores: RowScores, distributions: Laws, units: Floats, tail: float
+    scores: RowScores, distributions: DistributionModel, units: Floats, tail: float
 ) -> int:
     """Return how many rows, on each side of the plane, some contrasts may cross."""
     sample = scores.table.thinned(SAMPLED_ROWS)
@@ -133,7 +134,7 @@ def _n_rows_in_reach(
 
 
 def _near_rows(
-    prepared: Prepared, vertex: Vertex, sample: Table, solution: ScreenedSolution
+    prepared: PreparedRows, vertex: Vertex, sample: Table, solution: ScreenedSolution
 ) -> tuple[NearRows, Integers]:
     """Return the sample's rows followed by the small problem's, and their indices.
 
@@ -158,7 +159,7 @@ def _near_rows(
         jittered=table.y[kept_rows],
         weights=weights,
         quantile=problem.quantile,
-        pull=problem.fixed_tilt - far_tilt,
+        fixed_tilt=problem.fixed_tilt - far_tilt,
     )
     return near, kept_rows
 
@@ -170,7 +171,7 @@ def _positions_in(kept_rows: Integers, rows: Integers) -> Integers:
 
 
 def _one_step(
-    prepared: Prepared,
+    prepared: PreparedRows,
     vertex: Vertex,
     near: NearRows,
     kept_rows: Integers,
@@ -187,7 +188,9 @@ def _one_step(
     )
 
 
-def _unjittered_residuals(prepared: Prepared, vertex: Vertex, rows: Integers) -> Floats:
+def _unjittered_residuals(
+    prepared: PreparedRows, vertex: Vertex, rows: Integers
+) -> Floats:
     """Return residuals without the jitter, so that a limit can land on a value exactly.
 
     The jitter only decides on which side of the plane a tied row lies.
@@ -199,7 +202,7 @@ def _unjittered_residuals(prepared: Prepared, vertex: Vertex, rows: Integers) ->
     return residuals
 
 
-def _category_rays(prepared: Prepared, vertex: Vertex, near: NearRows) -> Floats:
+def _category_rays(prepared: PreparedRows, vertex: Vertex, near: NearRows) -> Floats:
     """Return directions that may move the plane at one category alone, as columns.
 
     An edge of the vertex moves one row of the basis alone, and so moves a category that

@@ -42,8 +42,8 @@ class _SampledRows(NamedTuple):
     @classmethod
     def of(cls, hypothesis: Hypothesis) -> Self:
         plane = hypothesis.planes[0]
-        counts = plane.laws.counts
-        survey_weights = plane.laws.own_weights
+        counts = plane.distributions.counts
+        survey_weights = plane.distributions.survey_weights
         weighted_z = plane.z[: len(counts)] * survey_weights[:, None]
         kept_weights = plane.near.weights[: len(counts)]
         return cls(
@@ -79,7 +79,7 @@ def joint_pvalue(hypothesis: Hypothesis) -> float:
     if squared_length < _NEGLIGIBLE_T:
         return 1.0  # Tied values let the planes meet the hypothesis.
     rows = _SampledRows.of(hypothesis)
-    distributions = hypothesis.planes[0].laws
+    distributions = hypothesis.planes[0].distributions
     if not distributions.partitions:
         n_tested = len(fit.statistic)
         trace = max(_trace_for_independent_rows(hypothesis, fit, rows), n_tested)
@@ -108,7 +108,9 @@ def _trace_for_independent_rows(
     for plane, directions, effects in zip(
         hypothesis.planes, hypothesis.directions, rows.effects, strict=True
     ):
-        trace += np.sum(directions * (plane.laws.observed_covariance @ directions))
+        trace += np.sum(
+            directions * (plane.distributions.observed_covariance @ directions)
+        )
         squared_scores = rows.counts * plane.sampled_squared_scores
         trace -= squared_scores @ (effects**2).sum(axis=1)
     return float(trace)
@@ -118,7 +120,7 @@ def _pvalue_for_clusters(
     hypothesis: Hypothesis, fit: RestrictedFit, rows: _SampledRows, partition: str
 ) -> float:
     """Refer T / max(t, k) to F, with Satterthwaite's degrees of freedom for both."""
-    clusters = hypothesis.planes[0].laws.partitions[partition]
+    clusters = hypothesis.planes[0].distributions.partitions[partition]
     terms = _cluster_terms(hypothesis, fit, rows, partition)
     n_tested = len(fit.statistic)
     covariance = (terms.T * clusters.copies) @ terms
@@ -148,7 +150,7 @@ def _cluster_terms(
     many false alarms.
     """
     planes = hypothesis.planes
-    clusters = planes[0].laws.partitions[partition]
+    clusters = planes[0].distributions.partitions[partition]
     # Each cluster's sum is known at the fitted planes, and the sample gives its change.
     if rows.is_thinned:
         # Too few of the sampled rows change sides, so take their expected change.
@@ -159,7 +161,7 @@ def _cluster_terms(
         changes = rows.terms(fit.scores) - rows.terms(fitted_scores)
     terms = clusters.sum_sampled(rows.counts, changes)
     for plane, directions in zip(planes, hypothesis.directions, strict=True):
-        terms += plane.laws.partitions[partition].sums @ directions
+        terms += plane.distributions.partitions[partition].sums @ directions
 
     of_other_clusters = (fit.statistic - terms)[clusters.labels]
     terms -= clusters.sum_sampled(rows.counts, rows.predicted_terms(of_other_clusters))

@@ -106,7 +106,7 @@ class OneStep:
     rows: Integers  # indices into the rows that the fit keeps, where one may come twice
     residuals: Floats  # of those rows, and never exactly 0
     weights: Floats
-    escapes: Floats  # the scaled rays, of shape (p, rays)
+    rays: Floats  # the scaled rays, of shape (p, rays)
     slopes: Floats | None  # from `curvatures_by_band`, or None if values are tied
 
     @classmethod
@@ -149,7 +149,7 @@ class OneStep:
             rows=rows,
             residuals=residuals,
             weights=weights,
-            escapes=scaled_rays,
+            rays=scaled_rays,
             slopes=curvatures,
         )
 
@@ -236,7 +236,7 @@ class OneStep:
 
     def _max_tilts(self, units: Floats, signs: Floats) -> Floats:
         """Return the size of tilt past which the loss surely has no minimum."""
-        moves_by_ray = units @ self.escapes
+        moves_by_ray = units @ self.rays
         furthest_moves = np.where(
             signs > 0, moves_by_ray.max(axis=1), -moves_by_ray.min(axis=1)
         )

@@ -2,7 +2,7 @@
 
 Coefficients, predictions and the user's own contrasts all take the same path through
 `Plane.limits`. That asks `tilts` how far to tilt the loss, and moves the plane to the
-new minimum. `Plane.excluding_tails` goes the other way, from a value to a p-value.
+new minimum. `Plane.one_sided_pvalues` goes the other way, from a value to a p-value.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from skquantci._math.regression.contrasts import Contrasts, along_units, signed_
 from skquantci._math.regression.one_step import OneStep
 from skquantci._math.regression.solvers.screening import minimise_in_batches
 from skquantci._math.regression.solvers.simplex import Minima, Problem
-from skquantci._math.regression.tilts import Law, Laws
+from skquantci._math.regression.tilts import DistributionModel, SamplingDistribution
 from skquantci._math.regression.whitening import Whitening
 
 
@@ -30,7 +30,7 @@ class NearRows(NamedTuple):
     jittered: Floats  # y as the solver saw it
     weights: Floats
     quantile: float  # as it was solved for, which is very slightly lower
-    pull: Floats  # the sum of z times the weighted scores, over the rows not kept
+    fixed_tilt: Floats  # the sum of z times the weighted scores, over the rows not kept
 
 
 def _round_off_noise(limits: Floats, margins: Floats) -> Floats:
@@ -53,13 +53,13 @@ class Plane:
     whitening: Whitening
     coefficients: Floats  # in the units of the data
     point: Floats  # the whitened coefficients, fitted to the jittered values
-    near: NearRows  # the rows that are kept, which start with the sample of ``laws``
-    laws: Laws  # the sampling distribution of any contrast's rank-score statistic
+    near: NearRows  # the rows that are kept. The first are the next field's sample.
+    distributions: DistributionModel  # of any contrast's rank-score statistic
     precision: float  # values of y that are closer than this count as equal
     one_step: OneStep | None = None  # None if all limits are exact
     # Even with ``one_step``, a contrast that rests on fewer rows beyond the quantile
     # than this gets exact limits.
-    least_rows_for_step: float = 0
+    min_rows_for_one_step: float = 0
 
     @cached_property
     def z(self) -> Floats:
@@ -79,7 +79,7 @@ class Plane:
         # The rows of the basis take the scores that make the gradient zero.
         basis = abs(self.residuals).argsort()[: len(self.point)]
         scores[basis] = 0
-        score_sum = self.near.pull + (weights * scores) @ self.z
+        score_sum = self.near.fixed_tilt + (weights * scores) @ self.z
         weighted_basis = self.z[basis].T * weights[basis]
         scores[basis] = np.linalg.lstsq(weighted_basis, -score_sum)[0]
         return np.asarray(scores.clip(self.quantile - 1, self.quantile))
@@ -90,7 +90,7 @@ class Plane:
         squares = self.scores**2
         is_on_plane = abs(self.residuals) < self.precision
         squares[is_on_plane] = self.quantile * (1 - self.quantile)
-        return squares[: self.laws.n_sampled]
+        return squares[: self.distributions.n_sampled]
 
     @property
     def _problem(self) -> Problem:
@@ -99,7 +99,7 @@ class Plane:
             y=self.near.jittered,
             weights=self.near.weights,
             quantile=self.near.quantile,
-            fixed_tilt=self.near.pull,
+            fixed_tilt=self.near.fixed_tilt,
         )
 
     def limits(
@@ -127,7 +127,7 @@ class Plane:
         self, contrasts: Contrasts, tails: Tails, minima: Minima | None
     ) -> Floats:
         """Return a row of the chosen contrasts' limits for each closed side."""
-        distribution = self.laws.for_contrasts(self.z, contrasts.units)
+        distribution = self.distributions.for_contrasts(self.z, contrasts.units)
         tilts = signed_tilts(distribution, tails)
         is_one_step = self._takes_one_step(distribution)
         is_exact = ~is_one_step
@@ -144,10 +144,10 @@ class Plane:
             )
         return limits
 
-    def _takes_one_step(self, distribution: Law) -> Booleans:
+    def _takes_one_step(self, distribution: SamplingDistribution) -> Booleans:
         if self.one_step is None:
             return np.zeros(len(distribution.n_beyond), bool)
-        return distribution.n_beyond >= self.least_rows_for_step
+        return distribution.n_beyond >= self.min_rows_for_one_step
 
     def _one_step_limits(
         self, contrasts: Contrasts, tilts: Floats, n_beyond: Floats
@@ -156,7 +156,7 @@ class Plane:
             self.z,
             tilts,
             units=contrasts.units,
-            directions=self.laws.directions(contrasts.units),
+            directions=self.distributions.directions(contrasts.units),
             n_beyond=n_beyond,
         )
         margins = np.where(abs(moves) < self.precision, 0, moves * contrasts.lengths)
@@ -185,7 +185,7 @@ class Plane:
             limits[index] = contrasts.weights[contrast] @ coefficients
         return limits.reshape(tilts.shape)
 
-    def excluding_tails(self, weights: Floats, values: Floats) -> Floats:
+    def one_sided_pvalues(self, weights: Floats, values: Floats) -> Floats:
         """Return the least tail at which each contrast's limit excludes its value.
 
         Those are the one-sided p-values, with a row for each side.
@@ -194,7 +194,7 @@ class Plane:
         tails = np.ones((2, len(values)))
         if not len(contrasts.units):
             return tails
-        distribution = self.laws.for_contrasts(self.z, contrasts.units)
+        distribution = self.distributions.for_contrasts(self.z, contrasts.units)
         moves = self._moves_to_values(contrasts, values[contrasts.is_chosen])
         tilts = self._tilts_for_moves(contrasts.units, moves, distribution)
         for row, side in enumerate(SIDES):
@@ -213,7 +213,7 @@ class Plane:
         return np.asarray(moves - np.outer(SIDES, self.precision))
 
     def _tilts_for_moves(
-        self, units: Floats, moves: Floats, distribution: Law
+        self, units: Floats, moves: Floats, distribution: SamplingDistribution
     ) -> Floats:
         """Return the tilt that moves each contrast so far, by its limits' method."""
         is_one_step = self._takes_one_step(distribution)
@@ -224,7 +224,7 @@ class Plane:
                 self.z,
                 moves[:, is_one_step],
                 units=units[is_one_step],
-                directions=self.laws.directions(units[is_one_step]),
+                directions=self.distributions.directions(units[is_one_step]),
                 n_beyond=distribution.n_beyond[is_one_step],
             )
         if is_exact.any():
@@ -244,12 +244,12 @@ class Plane:
 
     def share_exact(self, weights: Floats) -> float:
         """Return the share of some contrasts whose limits are solved exactly."""
-        if not self.least_rows_for_step:
+        if not self.min_rows_for_one_step:
             return 1.0 if self.one_step is None else 0.0
         units = Contrasts.of(self.whitening, weights).units
         if not len(units):
             return 0.0
-        distribution = self.laws.for_contrasts(self.z, units)
+        distribution = self.distributions.for_contrasts(self.z, units)
         return 1 - float(self._takes_one_step(distribution).mean())
 
     def is_stuck(self, limits: Floats, estimates: Numbers, is_tied: bool) -> Booleans:
@@ -261,7 +261,7 @@ class Plane:
         with a coefficient for each distinct row, which fits each group separately.
         """
         is_at_estimate = np.isclose(limits, estimates, rtol=1e-12, atol=self.precision)
-        is_held_by_ties = self.laws.is_locked
+        is_held_by_ties = self.distributions.is_locked
         if is_tied and not is_held_by_ties and is_at_estimate.any():
             n_columns = len(self.point)
             is_held_by_ties = not fits_each_group_separately(self.near.X, n_columns)

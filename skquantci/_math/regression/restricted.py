@@ -81,13 +81,13 @@ def score_covariance(planes: list[Plane]) -> Floats:
 
 def _inverse_curvature(plane: Plane) -> Floats:
     """Return the inverse of H with its factor, without which planes do not compare."""
-    distributions = plane.laws
+    distributions = plane.distributions
     factor = curvature_factor(
         np.asarray(np.linalg.inv(distributions.inverse), float),
         plane.quantile,
         z=plane.z[: distributions.n_sampled],
         residuals=plane.residuals[: distributions.n_sampled],
-        weights=distributions.counts * distributions.own_weights,
+        weights=distributions.counts * distributions.survey_weights,
     )
     return distributions.inverse / factor
 
@@ -98,7 +98,7 @@ def _standardise(moves: Floats, planes: list[Plane]) -> Floats:
     moves, _ = np.linalg.qr(moves)
     first = planes[0]
     score_variance = first.quantile * (1 - first.quantile)
-    cross_product = first.laws.model_covariance / score_variance
+    cross_product = first.distributions.model_covariance / score_variance
     covariance = moves.T @ np.kron(score_covariance(planes), cross_product) @ moves
     return np.asarray(np.linalg.solve(np.linalg.cholesky(covariance), moves.T).T)
 
@@ -127,7 +127,9 @@ def fit_restricted(hypothesis: Hypothesis) -> RestrictedFit:
         weights = plane.near.weights
         residuals = plane.residuals - plane.z @ move
         plane_scores = plane.quantile - (residuals < precision)
-        sums += (plane.near.pull + (weights * plane_scores) @ plane.z) @ directions
+        sums += (
+            plane.near.fixed_tilt + (weights * plane_scores) @ plane.z
+        ) @ directions
         rows = np.flatnonzero(abs(residuals) < precision)
         scores.append(plane_scores)
         rows_on_planes.append(rows)
@@ -146,7 +148,7 @@ def fit_restricted(hypothesis: Hypothesis) -> RestrictedFit:
 def _tested_and_free_directions(hypothesis: Hypothesis) -> Floats:
     """Return the statistic's directions, and then the free ones on the same scale."""
     first = hypothesis.planes[0]
-    mean_variance = np.trace(first.laws.model_covariance) / len(first.point)
+    mean_variance = np.trace(first.distributions.model_covariance) / len(first.point)
     scale = 1 / np.sqrt(mean_variance)
     free_directions = scale * hypothesis.free_directions
     return np.concatenate((hypothesis.directions, free_directions), axis=-1)
@@ -219,7 +221,7 @@ def _stacked_regression(
         z = plane.z @ free_directions
         z_by_plane.append(z)
         residuals_by_plane.append(plane.residuals - plane.z @ start)
-        tilt += plane.near.pull @ free_directions
+        tilt += plane.near.fixed_tilt @ free_directions
         tilt += (plane.quantile - quantile) * (plane.near.weights @ z)
     weights = np.concatenate([plane.near.weights for plane in planes])
 

@@ -6,9 +6,10 @@ with the tilt t misses if the statistic is under -t. So t is a quantile of its s
 distribution, which is taken as a gamma distribution with the statistic's variance and
 skew. With an intercept alone all effects are 1, and the statistic is binomial.
 
-`Law` is that distribution, and `Laws` is what a fit keeps to work it out for any
-contrast. Contrasts come as ``units``: they are whitened, and have the length 1. Each
-correction says what fails without it, and docs/evidence/corrections.md has the figures.
+`SamplingDistribution` is that distribution, and `DistributionModel` is what a fit keeps
+to work it out for any contrast. Contrasts come as ``units``: they are whitened, and
+have the length 1. Each correction says what fails without it, and
+docs/evidence/corrections.md has the figures.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from skquantci._math.arrays import Floats
 from skquantci._math.blocks import contrast_blocks
 from skquantci._math.curves import SIDES
 from skquantci._math.dependence.clusters import Clusters
-from skquantci._math.dependence.variance import Spread, spread_of
+from skquantci._math.dependence.variance import DesignVariance, design_variance
 from skquantci._math.regression.scores import ClusterSums, RowScores
 from skquantci._math.regression.solvers.table import Table
 
@@ -53,7 +54,7 @@ _MAX_SKEW = 2
 
 
 @dataclass(frozen=True)
-class Law:
+class SamplingDistribution:
     """The sampling distribution of the rank-score statistic, for some contrasts.
 
     The first three fields have the shape (sides, contrasts), with the low limit's side
@@ -135,7 +136,7 @@ def _continuity_corrections(sums: PowerSums) -> Floats:
 
 
 @dataclass(frozen=True)
-class Laws:
+class DistributionModel:
     """What a fit keeps, to give any contrast's sampling distribution without the data.
 
     Variances come from all rows. Higher moments matter less, and come from a weighted
@@ -148,7 +149,7 @@ class Laws:
     variances: Floats  # the two matrices of `RowScores.covariances`
     leverages: Floats  # the sum of z times each row's leverage
     counts: Floats  # how many rows each sampled one stands for
-    own_weights: Floats  # the survey weight of each sampled row
+    survey_weights: Floats  # the survey weight of each sampled row
     partitions: dict[str, ClusterSums]  # as in `RowDesign`, or empty if there is none
     is_locked: bool  # tied values hold the plane in place
 
@@ -169,7 +170,7 @@ class Laws:
             variances=scores.covariances(),
             leverages=(table.leverages * scores.survey_weights) @ table.z,
             counts=sample.weights / sampled_survey_weights,
-            own_weights=sampled_survey_weights,
+            survey_weights=sampled_survey_weights,
             partitions={
                 name: ClusterSums.from_scores(scores, clusters, sampled_rows)
                 for name, clusters in partitions.items()
@@ -199,7 +200,7 @@ class Laws:
         unscaled = units @ self.inverse
         return np.asarray(unscaled / (unscaled * units).sum(axis=1, keepdims=True))
 
-    def for_contrasts(self, z: Floats, units: Floats) -> Law:
+    def for_contrasts(self, z: Floats, units: Floats) -> SamplingDistribution:
         """Return each contrast's distribution, which serves every confidence level."""
         z = z[: self.n_sampled]
         directions = self.directions(units)
@@ -210,7 +211,7 @@ class Laws:
         stretches = moments.stretches
         if self.is_locked:
             stretches = _LOCKED_STRETCH * stretches
-        return Law(
+        return SamplingDistribution(
             deviations=stretches * np.sqrt(moments.variances),
             allowances=_continuity_corrections(sums) + self._biases(directions, sums),
             skews=moments.skews,
@@ -220,7 +221,9 @@ class Laws:
 
     def _power_sums(self, z: Floats, directions: Floats) -> PowerSums:
         sums = PowerSums(*np.empty((4, len(directions))))
-        weights = {power: self.counts * self.own_weights**power for power in (2, 3, 4)}
+        weights = {
+            power: self.counts * self.survey_weights**power for power in (2, 3, 4)
+        }
         for block in contrast_blocks(len(directions), len(z)):
             # Two arrays hold all the powers in turn, which keeps them in the cache.
             effects = directions[block] @ z.T
@@ -256,11 +259,11 @@ class Laws:
         )
 
     def _min_degrees(self) -> float:
-        """Return the fewest degrees of freedom. `CautiousLaws` overrides this."""
+        """Return the fewest degrees of freedom. The fits of 0.4.0 override this."""
         return _MIN_DEGREES
 
     def _cubes_by_side(self, z: Floats, directions: Floats, sums: PowerSums) -> Floats:
-        """Return the sums of cubed effects by side. `CautiousLaws` overrides this."""
+        """Return the sums of cubed effects by side. The fits of 0.4.0 override this."""
         return np.tile(sums.cubes, (2, 1))
 
     def _skews(self, z: Floats, directions: Floats, sums: PowerSums) -> Floats:
@@ -309,12 +312,12 @@ class Laws:
             stretches=1 + skew_terms.clip(0),
         )
 
-    def _design_spread(self, z: Floats, directions: Floats) -> Spread:
+    def _design_spread(self, z: Floats, directions: Floats) -> DesignVariance:
         """Return the jackknife's variance, degrees of freedom and skew by contrast."""
 
-        def spread_of_block(block_directions: Floats) -> Spread:
+        def spread_of_block(block_directions: Floats) -> DesignVariance:
             squared_effects = self._squared_effects(z, block_directions)
-            return spread_of(
+            return design_variance(
                 self.partitions,
                 lambda clusters: clusters.jackknife(block_directions, squared_effects),
                 quadratic_forms(block_directions, self.model_covariance),
@@ -322,12 +325,12 @@ class Laws:
 
         blocks = contrast_blocks(len(directions), self.n_sampled)
         spreads = [spread_of_block(directions[block]) for block in blocks]
-        return Spread(*np.hstack(spreads))
+        return DesignVariance(*np.hstack(spreads))
 
     def _squared_effects(self, z: Floats, directions: Floats) -> Floats:
         """Return weighted squared effects, of shape (contrasts, sampled rows)."""
         effects = directions @ z[: self.n_sampled].T
-        return np.asarray(effects * effects * (self.counts * self.own_weights))
+        return np.asarray(effects * effects * (self.counts * self.survey_weights))
 
     def standardised_influences(self, z: Floats, unit: Floats) -> Floats:
         """Return the clusters' parts in one contrast's statistic, over its deviation.

@@ -47,7 +47,7 @@ class Vertex(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedRows:
     """The rows as given and as whitened, which all quantiles share."""
 
     X: Floats
@@ -104,7 +104,7 @@ class Prepared:
 
     def residuals(self, coefficients: Floats, rows: Integers | slice) -> Floats:
         """Return the residuals of some rows, without the jitter."""
-        predictions = self.whitening.heights(self.X[rows], coefficients[None])[0]
+        predictions = self.whitening.predictions(self.X[rows], coefficients[None])[0]
         return np.asarray(self.y[rows] - predictions)
 
     def vertex(
@@ -156,7 +156,9 @@ class Prepared:
         Residuals that could be rounding error alone are left out of the first.
         """
         rows = self.table.thinned(SAMPLED_ROWS).row_numbers
-        term_sizes = abs(self.whitening.weights_of(self.X[rows])) @ abs(coefficients)
+        term_sizes = abs(self.whitening.prediction_weights(self.X[rows])) @ abs(
+            coefficients
+        )
         rounding_error = _ROUNDING * float(np.median(term_sizes))
         residuals = self.residuals(coefficients, rows)
         return _median_size(residuals, above=rounding_error), rounding_error
@@ -167,7 +169,7 @@ class Prepared:
         X = self.X[sample.row_numbers]
         is_coarse = spans_too_few_steps(
             y=recorded_y[sample.row_numbers],
-            predictions=self.whitening.heights(X, vertex.coefficients[None])[0],
+            predictions=self.whitening.predictions(X, vertex.coefficients[None])[0],
             counts=sample.weights * (self.size / sample.weights.sum()),
             quantile=vertex.scores.quantile,
             resolution=step,

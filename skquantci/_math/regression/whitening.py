@@ -127,7 +127,7 @@ class Whitening:
             np.matmul(_design_matrix(X[block], self.origin), self.matrix, out=z[block])
         return z
 
-    def weights_of(self, X: Floats) -> Floats:
+    def prediction_weights(self, X: Floats) -> Floats:
         """Return the weights on the coefficients that give each row's prediction."""
         origin = None if self.origin is None else np.zeros_like(self.origin)
         return _design_matrix(X, origin)
@@ -148,7 +148,7 @@ class Whitening:
         tolerances = 10 * _NEGLIGIBLE_PART * magnitudes
         return np.all(abs(scaled @ self.relations) <= tolerances, axis=1)
 
-    def identified_mixes(self, weights: Floats) -> Floats:
+    def identified_combinations(self, weights: Floats) -> Floats:
         """Return a basis of the identified linear combinations of some contrasts."""
         if not self.relations.size:
             return weights
@@ -161,7 +161,7 @@ class Whitening:
         combinations = np.where(abs(combinations) > 1e-12, combinations, 0)
         return np.asarray(combinations @ (weights / lengths))
 
-    def heights(self, X: Any, planes: Floats) -> Floats:
+    def predictions(self, X: Any, planes: Floats) -> Floats:
         """Return predictions of shape (planes, rows), from the planes' coefficients."""
         if self.origin is None:
             return np.asarray(X @ planes.T).T

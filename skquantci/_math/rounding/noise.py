@@ -34,7 +34,7 @@ def float_error(value: float, width: int = 8) -> float:
     return error
 
 
-def with_last_bits(bound: Any) -> Any:
+def plus_float_error(bound: Any) -> Any:
     """Raise a float so that "at most 0.3" takes in 0.1 + 0.2. Other types are exact."""
     return bound + float_error(bound) if isinstance(bound, float) else bound
 

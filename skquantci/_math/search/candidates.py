@@ -8,7 +8,7 @@ import numpy as np
 from skquantci._math.arrays import Floats, Integers
 from skquantci._math.blocks import Runner
 from skquantci._math.bootstrap.costs import has_lopsided_bandwidths
-from skquantci._math.bootstrap.scheme import ORDERS, Bootstrap
+from skquantci._math.bootstrap.scheme import ORDERS, BootstrapSettings
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.search import fast, monte_carlo
 from skquantci._math.search.study import Study
@@ -22,7 +22,7 @@ _GREATEST_MULTIPLIER = 2.0
 _N_PILOT_VALUES = {"I1": 20, "I3": 20, "I1-kappa": 5, "I2": 5, "I4": 3}
 
 
-def default_factors(settings: Bootstrap, n: int) -> dict[str, Floats]:
+def default_factors(settings: BootstrapSettings, n: int) -> dict[str, Floats]:
     """Return the pilot values of each bandwidth, as factors of n ** -exponent."""
     factors = {}
     for step, order in ORDERS[settings.name].items():
@@ -34,7 +34,7 @@ def default_factors(settings: Bootstrap, n: int) -> dict[str, Floats]:
     return factors
 
 
-def is_literal_search(candidates: Sequence[Bootstrap], n: int) -> bool:
+def search_uses_monte_carlo(candidates: Sequence[BootstrapSettings], n: int) -> bool:
     """Tell if the Monte Carlo engine does the search."""
     return any(
         candidate.engine == "monte-carlo" or has_lopsided_bandwidths(candidate, n)
@@ -44,8 +44,8 @@ def is_literal_search(candidates: Sequence[Bootstrap], n: int) -> bool:
 
 def simulate(
     standardized: Standardized,
-    base: Bootstrap,
-    candidates: Sequence[Bootstrap],
+    base: BootstrapSettings,
+    candidates: Sequence[BootstrapSettings],
     limits: Sequence[tuple[float, int]],
     *,
     n_outermost: int,
@@ -94,14 +94,14 @@ def simulate(
         units=standardized.units,
         warp=standardized.warp,
     )
-    if is_literal_search(candidates, n):
+    if search_uses_monte_carlo(candidates, n):
         return monte_carlo.simulate(study, standardized, candidates, run)
     return fast.simulate(study, standardized, schemes, run)
 
 
 def _restate_candidates(
-    candidates: Sequence[Bootstrap], standardized: Standardized
-) -> list[Bootstrap]:
+    candidates: Sequence[BootstrapSettings], standardized: Standardized
+) -> list[BootstrapSettings]:
     """Restate the candidates for data that are already warped and scaled.
 
     A candidate may have a scale of its own, which is folded into its factors.

@@ -10,7 +10,7 @@ from skquantci._math.blocks import Runner, block_generator, blocks, run_serially
 from skquantci._math.bootstrap import monte_carlo
 from skquantci._math.bootstrap.costs import fit_seconds
 from skquantci._math.bootstrap.curve import bootstrap_curve
-from skquantci._math.bootstrap.scheme import Bootstrap, Scheme
+from skquantci._math.bootstrap.scheme import BootstrapSettings, Scheme
 from skquantci._math.bootstrap.standardized import Standardized
 from skquantci._math.sample import Sample
 from skquantci._math.search.study import OUTERMOST_STREAM, Study
@@ -21,7 +21,7 @@ class _Job:
     """What the work on every outermost sample needs to know, apart from the data."""
 
     study: Study
-    candidates: Sequence[Bootstrap]
+    candidates: Sequence[BootstrapSettings]
     outermost_scheme: Scheme  # which draws the outermost samples
     truth: float  # the quantile of their population
 
@@ -29,7 +29,7 @@ class _Job:
 def simulate(
     study: Study,
     standardized: Standardized,
-    candidates: Sequence[Bootstrap],
+    candidates: Sequence[BootstrapSettings],
     run: Runner,
 ) -> tuple[Floats, Floats]:
     """Return the miss rates and the mean margins, both by candidate and limit."""

@@ -124,9 +124,9 @@ class GapSafeCurve(TieSafeCurve):
             return End(extrapolated, "extrapolated")
         return smoothed
 
-    def resolution(self, side: int) -> float:
+    def min_tail(self, side: int) -> float:
         min_exact_tail = miss_chance(self.exact.sample.n, self.exact.quantile, 1, side)
-        return min(min_exact_tail, self.curve.resolution(side))
+        return min(min_exact_tail, self.curve.min_tail(side))
 
 
 def guard_gaps(curve: Curve, sample: Sample, warped: Sample, quantile: float) -> Curve:

@@ -26,7 +26,7 @@ _MIN_RISES_PER_STRETCH = 8
 _MAX_STRETCHES = 6
 # The log of a smooth density may wander about that trend with this variance. Without
 # that, large samples show their density's curve, which is then taken for spikes.
-_WANDERING = 0.03
+_LOG_DENSITY_VARIANCE = 0.03
 # A stretch's trend takes a degree of freedom. It is fitted by least squares and not by
 # likelihood, which gives back this much at a step of 1. Without it the test fires on
 # more smooth samples than its level says.
@@ -110,7 +110,7 @@ def _bartlett_pvalue(residuals: Floats, is_counted: Booleans, step: int) -> floa
     log_mean_ratios = np.log(_stretch_sums(exponentials, is_counted) / sizes)
 
     bartlett_correction = 1 + (sizes + 1) / (6 * step * sizes)
-    correction = bartlett_correction * (1 + _WANDERING * step)
+    correction = bartlett_correction * (1 + _LOG_DENSITY_VARIANCE * step)
     statistic = (2 * step * sizes * log_mean_ratios / correction).sum()
     degrees = (sizes - 2 + _DEGREES_RETURNED / step).sum()
     return float(chdtrc(degrees, max(statistic, 0)))

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from skquantci import QuantileRegressionCI
 from skquantci._math.regression import restricted
-from skquantci._math.regression.plane import Contrasts
+from skquantci._math.regression.contrasts import Contrasts
 from tests.cases import assert_rate, quietly
 
 

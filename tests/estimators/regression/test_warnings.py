@@ -47,7 +47,11 @@ def test_columns_that_add_up_to_the_intercept_warn(make, rng):
 def test_rows_that_are_sorted_by_a_feature_are_not_dependent(n, n_groups, rng):
     age = np.sort(rng.uniform(0, 18, (n_groups, n // n_groups))).ravel()
     height = 6 * age + np.exp(age / 6) * rng.normal(size=n)
-    assert not QuantileRegressionCI(0.9).fit(age[:, None], height)._fitted.doubts
+    assert (
+        not QuantileRegressionCI(0.9)
+        .fit(age[:, None], height)
+        ._fitted.dependence_problems
+    )
 
 
 def test_the_youngest_children_are_no_warm_up():

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from skquantci._math.curves import Effective
-from skquantci._math.dependence.effective import effective_sizes, worth_of
+from skquantci._math.curves import EffectiveSize
+from skquantci._math.dependence.effective import effective_sizes, plain_size_at
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.sample import Sample
 
@@ -21,7 +21,7 @@ def test_clusters_of_one_row_are_the_rows(quantile):
     single_rows = design(range(200), clusters=np.arange(200))
     size, sides = effective_sizes(single_rows, quantile)
     assert size == 200
-    assert sides == [Effective(200, math.inf), Effective(200, math.inf)]
+    assert sides == [EffectiveSize(200, math.inf), EffectiveSize(200, math.inf)]
 
 
 def test_clusters_that_lie_wholly_on_one_side_count_once():
@@ -44,20 +44,20 @@ def test_balanced_clusters_are_worth_no_more_than_their_rows():
 
 def test_weights_give_kishs_count():
     weights = np.tile([1.0, 3.0], 100)
-    worth = worth_of(design(range(200), weights=weights), 0.5)
+    worth = plain_size_at(design(range(200), weights=weights), 0.5)
     kish_count = weights.sum() ** 2 / (weights**2).sum()
     assert worth.size == pytest.approx(kish_count, rel=0.01)
 
 
 def test_strata_that_part_at_the_quantile_gain_a_factor_of_two():
     two_halves = design(range(200), strata=np.arange(200) // 100)
-    assert worth_of(two_halves, 0.5).size == 400
+    assert plain_size_at(two_halves, 0.5).size == 400
 
 
 def test_series_that_differ_in_level_count_once():
     """Their 16 blocks give the variance 1/60, and the four series 1/12."""
     four_series = design(range(400), clusters=np.arange(400) // 100, is_serial=True)
-    worth = worth_of(four_series, 0.5)
+    worth = plain_size_at(four_series, 0.5)
     assert worth.variance == pytest.approx(1 / 12)
     assert worth.degrees == pytest.approx(1 / (0.2 / 15 + 0.8 / 3))
 

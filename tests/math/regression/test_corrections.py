@@ -23,8 +23,8 @@ def distribution_and_effects(model, term):
     """Return the distribution of a coefficient's statistic, and the rows' effects."""
     plane = model._fitted.planes[0]
     unit = Contrasts.of(plane.whitening, model._fitted.term_weights[[term]]).units
-    effects = plane.z @ plane.laws.directions(unit)[0]
-    return plane.laws.for_contrasts(plane.z, unit), effects
+    effects = plane.z @ plane.distributions.directions(unit)[0]
+    return plane.distributions.for_contrasts(plane.z, unit), effects
 
 
 def density_ratio(y, quantile):
@@ -32,7 +32,7 @@ def density_ratio(y, quantile):
     groups = np.repeat(np.eye(2), len(y) // 2, axis=0)
     plane = fit(groups, y, quantile, fit_intercept=False)._fitted.planes[0]
     first, second = plane.whitening.whiten(np.eye(2))
-    curvature = np.linalg.inv(plane.laws.inverse)
+    curvature = np.linalg.inv(plane.distributions.inverse)
     return (second @ curvature @ second) / (first @ curvature @ first)
 
 

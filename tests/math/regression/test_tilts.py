@@ -9,12 +9,12 @@ from scipy import stats
 from skquantci import QuantileRegressionCI
 from skquantci._math.curves import HIGH, LOW
 from skquantci._math.regression.contrasts import Contrasts
-from skquantci._math.regression.tilts import Law
+from skquantci._math.regression.tilts import SamplingDistribution
 
 
 def distribution_with(deviation=1.0, allowance=0.0, skew=0.0, degrees=1e9):
     """Return a distribution for one contrast, which is the same on both sides."""
-    return Law(
+    return SamplingDistribution(
         deviations=np.full((2, 1), deviation),
         allowances=np.full((2, 1), allowance),
         skews=np.full((2, 1), skew),
@@ -30,8 +30,8 @@ def fitted_distribution(X, y, quantile, weights, **facts):
     )
     plane = model.fit(X, y, **facts)._fitted.planes[0]
     unit = Contrasts.of(plane.whitening, np.array([weights], float)).units
-    largest_effect = abs(plane.z @ plane.laws.directions(unit)[0]).max()
-    distribution = plane.laws.for_contrasts(plane.z, unit)
+    largest_effect = abs(plane.z @ plane.distributions.directions(unit)[0]).max()
+    distribution = plane.distributions.for_contrasts(plane.z, unit)
     return replace(
         distribution,
         deviations=distribution.deviations / largest_effect,
