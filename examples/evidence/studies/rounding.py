@@ -133,13 +133,13 @@ def rounding(trials, seed, rows, n, quantile, step, placement):
             spread_quantile(partial(lognormal_cdf, factor), value, step, quantile)
             for factor, value in zip(factors, recorded, strict=True)
         ]
+        inputs = {
+            "unrounded": (exact, quantiles, None),
+            "resolution": (samples, spread, step),
+        }
         for (kind, method), found in results.items():
-            data, truths, resolution = samples, recorded, None
-            if method == "unrounded":
-                data, truths = exact, quantiles
-            elif method == "resolution":
-                truths, resolution = spread, step
-            elif method.startswith("histograms"):
+            data, truths, resolution = inputs.get(method, (samples, recorded, None))
+            if method.startswith("histograms"):
                 data, truths = [as_histogram(x, step) for x in samples], quantiles
             with only_tie_safe() if method.endswith("tie-safe") else nullcontext():
                 limits = interval(

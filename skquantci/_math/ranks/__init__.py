@@ -3,5 +3,4 @@
 - `binomial` finds the order statistics that are limits, and interpolates between them.
 - `extrapolation` gives a limit where the sample is too small to have such a one.
 - `ties` keeps any method's limits valid where values repeat.
-- `sides` chooses between the low and the high side.
 """
