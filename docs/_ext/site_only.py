@@ -13,7 +13,7 @@ import skquantci
 SIDEBAR = {
     "index": {
         "": "guide/index auto_examples/index evidence/index",
-        "Reference": "reference formats methods bandwidths contributing",
+        "Reference": "reference glossary formats methods bandwidths contributing",
     },
     "guide/index": {
         "": "getting-started which-interval bootstrap data rounding dependent-data "
