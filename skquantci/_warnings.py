@@ -25,10 +25,11 @@ class QuantileCIWarning(UserWarning):
 
 
 class InsufficientSampleWarning(QuantileCIWarning):
-    """Warning issued when the sample is too small to give a reliable limit.
+    """Warning issued when the sample cannot support a reliable limit.
 
     The limit is then infinite, equal to a bound of ``support``, or may miss more often
-    than it should. Collect more data, or lower the confidence level.
+    than it should. Most often the sample is too small for the quantile and the
+    confidence level. The message gives the cause, and says what to do about it.
     """
 
 

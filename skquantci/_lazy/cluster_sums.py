@@ -9,7 +9,8 @@ products between two samples.
 One scan does many *tasks*, which are numbered from 1. A task has one sample as its
 *member*, or two whose terms are multiplied. Each member has a threshold for each of
 some levels, which is its quantile at that level. The query's columns are numbered by
-member and by level, so ``score1_2`` is for the second member at its third level.
+member and by level, so ``score1_2`` is for the second member at its third level. In
+this module, ``level`` always stands for such a number.
 """
 
 import math
@@ -51,9 +52,9 @@ class Member(NamedTuple):
     n: int
     thresholds: list[Threshold]
 
-    def threshold(self, level_index: int) -> Threshold:
+    def threshold(self, level: int) -> Threshold:
         """Return a threshold. They repeat, since other tasks may have more levels."""
-        return self.thresholds[level_index % len(self.thresholds)]
+        return self.thresholds[level % len(self.thresholds)]
 
 
 Task = Sequence[Member]

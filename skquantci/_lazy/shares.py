@@ -97,7 +97,7 @@ def _count_by_bins(bins: Bins, bound: Number) -> int | None:
 def _count_by_scan(
     splitter: Splitter, bounds: dict[int, list[Number]]
 ) -> dict[int, list[int]]:
-    """Count the values at or below some bounds, which are given by sample's place."""
+    """Count the values at or below some bounds, which are given by place."""
     query = _counting_query(splitter, bounds)
     table = splitter.source.scan(query, "counting up to the values").sort("task")
     expected_totals = [splitter.bins[place].summaries.counts.sum() for place in bounds]

@@ -76,7 +76,8 @@ def draw_bands(
     finite = intervals[np.isfinite(intervals)]
     ax.set_ylim(_vertical_view(ax, np.concatenate((finite, also_in_view, references))))
 
-    bands, arrows = {}, []
+    bands = {}
+    arrows = []
     for index, band_label in enumerate(dict.fromkeys(labels)):
         rows = np.flatnonzero([label == band_label for label in labels])
         rows = rows[positions[rows].argsort()]

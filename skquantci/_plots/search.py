@@ -166,14 +166,13 @@ def _rows_by_panel(
     _check_choice("quantile", quantile, quantiles)
 
     panels: dict[str, list[int]] = {}
-    names_columns = set(columns) != {0}
+    has_column_names = set(columns) != {0}
     for row, (name, level) in enumerate(zip(columns, quantiles, strict=True)):
         if column in (None, name) and quantile in (None, level):
             title = f"{level} quantile"
-            if names_columns:
-                title += (
-                    f" of {name}" if isinstance(name, str) else f" of column {name}"
-                )
+            if has_column_names:
+                subject = name if isinstance(name, str) else f"column {name}"
+                title += f" of {subject}"
             panels.setdefault(title, []).append(row)
     if len(panels) > _MAX_PANELS:
         raise ValueError(

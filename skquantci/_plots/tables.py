@@ -22,8 +22,10 @@ from skquantci._plots.bands import MAX_BANDS, MIN_QUANTILES_IN_BAND
 from skquantci._plots.value_axis import AxisValues
 
 _RESULTS = ("estimate", "low", "high")
-# The value of each kind of comparison between equal quantiles, and the words for it.
-_NO_DIFFERENCE, _UNIT_RATIO = 0, 1
+# A comparison's neutral value is what it gives for two equal quantiles.
+_NO_DIFFERENCE = 0
+_UNIT_RATIO = 1
+# What the name of the axis ends in, by the neutral value.
 _CONTRAST_WORDS: dict[Any, str] = {
     _NO_DIFFERENCE: ", less the baseline",
     _UNIT_RATIO: ", as a ratio to the baseline",
@@ -228,7 +230,8 @@ def _neutral_value(frame: nw.DataFrame[Any]) -> float | None:
     """
     kind = attributes_of(frame.to_native()).get("kind")
     if kind in KINDS:
-        return KINDS[kind][1]
+        _, neutral_value = KINDS[kind]
+        return neutral_value
     if _has_result(frame, "ratio"):
         return _UNIT_RATIO
     low = AxisValues.read(_limits(frame["low"], -math.inf), "low")
