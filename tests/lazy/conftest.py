@@ -1,4 +1,7 @@
-"""The real engines, with Dask and Spark bound to loopback."""
+"""The real engines, with Dask and Spark bound to loopback.
+
+Each engine's fixture is a function that turns an Arrow table into a lazy frame.
+"""
 
 import os
 import shutil
@@ -29,7 +32,7 @@ def dask_engine():
     import pandas as pd
     from distributed import Client, LocalCluster
 
-    nullable = {
+    pandas_types = {
         pa.int64(): pd.Int64Dtype(),
         pa.uint64(): pd.UInt64Dtype(),
         pa.date32(): pd.ArrowDtype(pa.date32()),
@@ -45,19 +48,20 @@ def dask_engine():
         Client(cluster),
     ):
         yield lambda table: dd.from_pandas(
-            table.to_pandas(types_mapper=nullable.get), npartitions=2
+            table.to_pandas(types_mapper=pandas_types.get), npartitions=2
         )
 
 
 @pytest.fixture(scope="package")
 def spark_engine(tmp_path_factory):
-    stop = pytest.fail if os.environ.get("SKQUANTCI_REQUIRE_SPARK") else pytest.skip
+    is_required = os.environ.get("SKQUANTCI_REQUIRE_SPARK")
+    fail_or_skip = pytest.fail if is_required else pytest.skip
     try:
         from pyspark.sql import SparkSession
     except ImportError:
-        stop("needs the spark extra")
+        fail_or_skip("needs the spark extra")
     if not shutil.which("java") and "JAVA_HOME" not in os.environ:
-        stop("needs Java 17 or later")
+        fail_or_skip("needs Java 17 or later")
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     options = {
         "spark.driver.host": "127.0.0.1",
@@ -90,10 +94,11 @@ def _to_spark(session, table):
     ],
 )
 def engine(request):
+    """The name of each engine in turn."""
     return request.param
 
 
 @pytest.fixture(scope="package")
 def lazy(engine, request):
-    """Turns an Arrow table into a lazy frame."""
+    """The function that turns an Arrow table into a lazy frame of each engine."""
     return request.getfixturevalue(f"{engine}_engine")

@@ -13,7 +13,7 @@ pytestmark = quietly
 
 @pytest.fixture
 def table(rng):
-    """A first bin of "fine" holds several values, and one of "coarse" holds one."""
+    """Rounded values. A first bin holds several of "fine", but only one of "coarse"."""
     user = rng.integers(300, size=30_000)
     level = rng.lognormal(0, 0.1, 300)[user] * rng.lognormal(0, 0.3, 30_000)
     return pa.table(

@@ -16,7 +16,9 @@ pytestmark = quietly
 
 @pytest.fixture
 def log(rng):
-    ms = np.where(rng.random(3000) < 0.05, np.nan, rng.normal(1000, 3, 3000).round(1))
+    """A log of requests, whose times are censored on both sides and partly missing."""
+    is_missing = rng.random(3000) < 0.05
+    ms = np.where(is_missing, np.nan, rng.normal(1000, 3, 3000).round(1))
     return pa.table(
         {
             "key": rng.choice(["a", "b", None], 3000),
@@ -53,14 +55,13 @@ def test_huge_integers(lazy, rng):
 
 def test_clusters(engine, lazy, log):
     options = {"clusters": "user", "nan_policy": "omit", "tolerance": 1e-9}
-    if engine in ("dask", "spark"):  # each of whose scans takes long
-        assert_same(
-            share_table, lazy, log, "ms", 1000, alternative="greater", **options
-        )
+    if engine in ("dask", "spark"):  # their scans are slow, so they get a smaller job
+        values = 1000
+        options["alternative"] = "greater"
     else:
-        assert_same(
-            share_table, lazy, log, "ms", [990, 1000, 1004], by="key", **options
-        )
+        values = [990, 1000, 1004]
+        options["by"] = "key"
+    assert_same(share_table, lazy, log, "ms", values, **options)
 
 
 def test_durations(polars_engine, rng):
@@ -72,11 +73,11 @@ def test_durations(polars_engine, rng):
 def test_a_frame_that_changes_between_scans(rng):
     sizes = iter([1000, 999])
 
-    def rows(frame):
+    def shrink(frame):
         return frame.head(next(sizes)) if len(frame) else frame
 
     frame = pl.LazyFrame({"x": rng.normal(1000, 1, 1000)}).map_batches(
-        rows, slice_pushdown=False, predicate_pushdown=False
+        shrink, slice_pushdown=False, predicate_pushdown=False
     )
     with pytest.raises(RuntimeError, match="other rows on this scan"):
         share_table(frame.head(10**6), "x", 1000)

@@ -12,6 +12,7 @@ GRID = np.arange(1, 20) / 20
 
 
 def drawn(method, *arguments, **options):
+    """Make a display on new axes and lay it out, which raises any hidden error."""
     display = method(*arguments, ax=Figure().subplots(), **options)
     display.figure_.draw_without_rendering()
     return display
@@ -28,14 +29,13 @@ def points(x, y):
 def test_a_fit_against_the_quantile_and_around_the_data(rng):
     x = rng.lognormal(size=1000)
     fitted = QuantileCI(GRID, simultaneous=True).fit(x)
-    alone, around = (
-        drawn(IntervalDisplay.from_estimator, fitted, X) for X in (None, x)
-    )
-    for end in fitted.interval_:
-        assert points(GRID, end) <= corners(*alone.bands_)
-        assert points(end, GRID) <= corners(*around.bands_)
+    alone = drawn(IntervalDisplay.from_estimator, fitted)
+    around = drawn(IntervalDisplay.from_estimator, fitted, x)
+    for limits in fitted.interval_:
+        assert points(GRID, limits) <= corners(*alone.bands_)
+        assert points(limits, GRID) <= corners(*around.bands_)
     assert "simultaneous" in alone.ax_.get_title()
-    assert [p.get_xdata()[0] for p in around.points_] == list(fitted.estimate_)
+    assert [dot.get_xdata()[0] for dot in around.points_] == list(fitted.estimate_)
     assert not drawn(IntervalDisplay.from_estimator, fitted, band=False).bands_
     few = QuantileCI([0.4, 0.6]).fit(x)
     assert not drawn(IntervalDisplay.from_estimator, few).bands_
@@ -56,7 +56,8 @@ def test_each_variant_gets_a_band(rng):
     display = drawn(IntervalDisplay.from_table, table)
     for band, (_, rows) in zip(display.bands_, table.groupby("arm"), strict=True):
         assert points(GRID, rows.high) <= corners(band)
-    assert [x.get_text() for x in display.ax_.get_legend().get_texts()] == ["$a$", "_b"]
+    legend = display.ax_.get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["$a$", "_b"]
     assert display.reference == 0
     assert "simultaneous" in display.ax_.get_title()
 
@@ -74,8 +75,6 @@ def test_infinite_limits_times_categories_and_histograms(rng):
         assert np.isfinite(display.bands_[0].get_paths()[0].vertices).all()
     histograms = [Histogram(*np.histogram(x, 20, (0, 1))) for x in rng.random((20, 99))]
     fitted = QuantileCI(GRID, dependence="serial").fit(histograms)
-    lines = (
-        drawn(IntervalDisplay.from_estimator, fitted, X).line_
-        for X in (histograms, sum(histograms))
-    )
-    np.testing.assert_array_equal(*(line.get_xydata() for line in lines))
+    of_list = drawn(IntervalDisplay.from_estimator, fitted, histograms)
+    of_sum = drawn(IntervalDisplay.from_estimator, fitted, sum(histograms))
+    np.testing.assert_array_equal(of_list.line_.get_xydata(), of_sum.line_.get_xydata())

@@ -1,3 +1,5 @@
+"""The three displays: what they draw, and what they refuse."""
+
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -27,7 +29,7 @@ from skquantci import (
 )
 from tests.cases import quietly
 
-HOSTILE = r"_$\nosuchcommand_{$ 5%"  # raises if it is read as a formula
+BAD_FORMULA = r"_$\nosuchcommand_{$ 5%"  # raises if it is read as a formula
 
 
 @pytest.fixture(autouse=True)
@@ -43,6 +45,7 @@ def x():
 
 
 def drawn(display):
+    """Render a display, which raises any error that matplotlib has put off."""
     display.figure_.canvas.draw()
     return display
 
@@ -52,9 +55,17 @@ def texts(artists):
 
 
 def table(library=pd, **columns):
-    defaults = {"g": ["a", None], "column": ["y", "y"], "quantile": [0.9, 0.9]}
-    defaults |= {"n": [9, 9], "estimate": [2.0, 3.0], "low": [1.0, -np.inf]}
-    defaults |= {"high": [np.inf, 4.0], "method": ["exact", "exact"]}
+    """Return a table of two groups, each with an infinite limit, or other columns."""
+    defaults = {
+        "g": ["a", None],
+        "column": ["y", "y"],
+        "quantile": [0.9, 0.9],
+        "n": [9, 9],
+        "estimate": [2.0, 3.0],
+        "low": [1.0, -np.inf],
+        "high": [np.inf, 4.0],
+        "method": ["exact", "exact"],
+    }
     return library.DataFrame(defaults | columns)
 
 
@@ -64,7 +75,8 @@ def search(grid, X, quantile=0.5):
 
 
 def test_intervals_lie_over_the_distribution(x):
-    fitted, (_, ax) = QuantileCI([0.5, 0.9]).fit(x), plt.subplots()
+    fitted = QuantileCI([0.5, 0.9]).fit(x)
+    _, ax = plt.subplots()
     display = drawn(IntervalDisplay.from_estimator(fitted, x, ax=ax))
     assert (display.ax_, display.figure_) == (ax, ax.figure)
     values, shares = display.line_.get_data()
@@ -73,12 +85,15 @@ def test_intervals_lie_over_the_distribution(x):
     bars = np.array([bar.get_segments()[0] for bar in ax.collections])
     assert_array_equal(bars[..., 0].T, fitted.interval_)
     assert_array_equal(bars[:, 0, 1], [0.5, 0.9])
-    assert_array_equal([p.get_xdata()[0] for p in display.points_], fitted.estimate_)
-    assert (ax.get_yscale(), display.arrows_) == ("linear", [])
+    estimates = [dot.get_xdata()[0] for dot in display.points_]
+    assert_array_equal(estimates, fitted.estimate_)
+    assert ax.get_yscale() == "linear"
+    assert display.arrows_ == []
 
 
 def test_a_huge_sample_is_thinned_and_an_outlier_is_left_out_of_view(x):
-    x[0], counts = 1e9, np.r_[1, np.full(399, 10**6)]
+    x[0] = 1e9
+    counts = np.r_[1, np.full(399, 10**6)]
     fitted = QuantileCI(0.99).fit(x, sample_weight=counts)
     display = drawn(IntervalDisplay.from_estimator(fitted, x, sample_weight=counts))
     values, shares = display.line_.get_data()
@@ -97,10 +112,8 @@ def test_a_forest_has_every_row_and_arrows_that_reach_the_edge(library):
     drawn(display)
     assert texts(ax.get_yticklabels()) == ["a", "(missing)"]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("y", "g")
-    tips = [
-        ax.transData.inverted().transform(a.xycoords.transform(a.xy))
-        for a in display.arrows_
-    ]
+    tips_in_pixels = [arrow.xycoords.transform(arrow.xy) for arrow in display.arrows_]
+    tips = ax.transData.inverted().transform(tips_in_pixels)
     assert_allclose(tips, [(-20, 1), (20, 0)], atol=1e-9)
 
 
@@ -115,7 +128,7 @@ def test_a_forest_of_several_columns_and_quantiles(x):
     display = drawn(IntervalDisplay.from_estimator(fitted))
     labels = texts(display.ax_.get_yticklabels())
     assert labels == ["a (0.5)", "a (0.9)", "b (0.5)", "b (0.9)"]
-    assert_array_equal([p.get_xdata() for p in display.points_], fitted.estimate_)
+    assert_array_equal([dots.get_xdata() for dots in display.points_], fitted.estimate_)
     display = IntervalDisplay.from_estimator(fitted, frame, column="b")
     assert display.line_.get_xdata().max() < 0
     with pytest.raises(ValueError, match="column="):
@@ -134,14 +147,15 @@ def test_a_long_forest_draws_all_rows_and_labels_some():
 )
 @pytest.mark.parametrize("origin", [timedelta(0), datetime(2024, 1, 1, tzinfo=UTC)])
 def test_times_in_a_table(library, infinite, origin):
-    a, b, c = (origin + timedelta(minutes=m) for m in (10, 20, 30))
-    frame = table(library, estimate=[b, b], low=[a, None], high=[infinite, c])
+    low, estimate, high = (origin + timedelta(minutes=m) for m in (10, 20, 30))
+    frame = table(
+        library, estimate=[estimate, estimate], low=[low, None], high=[infinite, high]
+    )
     display = drawn(IntervalDisplay.from_table(frame))
     is_date = isinstance(origin, datetime)
     assert display.ax_.get_xlabel() == ("y (UTC)" if is_date else "y (min)")
-    assert_allclose(
-        display.points_[0].get_xdata(), date2num(b) if is_date else 20, 1e-12
-    )
+    expected = date2num(estimate) if is_date else 20
+    assert_allclose(display.points_[0].get_xdata(), expected, rtol=1e-12)
     assert len(display.arrows_) == 2
 
 
@@ -158,15 +172,14 @@ def test_times_over_their_distribution(wrap, kind):
 
 
 def test_the_users_text_stays_text(x):
-    frame = pd.DataFrame({HOSTILE: x[:30]})
+    frame = pd.DataFrame({BAD_FORMULA: x[:30]})
     display = drawn(IntervalDisplay.from_estimator(QuantileCI().fit(frame), frame))
-    assert display.ax_.get_xlabel() == HOSTILE
-    rows = table(g=[HOSTILE, "b"]).rename(columns={"g": HOSTILE})
-    assert HOSTILE in texts(
-        drawn(IntervalDisplay.from_table(rows)).ax_.get_yticklabels()
-    )
+    assert display.ax_.get_xlabel() == BAD_FORMULA
+    rows = table(g=[BAD_FORMULA, "b"]).rename(columns={"g": BAD_FORMULA})
+    display = drawn(IntervalDisplay.from_table(rows))
+    assert BAD_FORMULA in texts(display.ax_.get_yticklabels())
     display = BandwidthSearchDisplay.from_estimator(search({"scale": [1, 2]}, frame))
-    assert HOSTILE in drawn(display).ax_.get_title()
+    assert BAD_FORMULA in drawn(display).ax_.get_title()
 
 
 @pytest.mark.parametrize(
@@ -204,14 +217,15 @@ def test_coverage_is_drawn_with_its_error():
         random_state=0,
     )
     display = drawn(CoverageDisplay(result).plot())
-    for bars, coverage in zip(display.errorbars_, result.coverage.T, strict=True):
-        assert_allclose(
-            bars[0].get_xydata().astype(float).T, [[0.8, 0.99], coverage[::-1]]
-        )
-        (_, low), (_, high) = bars[2][0].get_segments()[0]
+    for errorbar, coverage in zip(display.errorbars_, result.coverage.T, strict=True):
+        line, _, (bars,) = errorbar
+        drawn_points = line.get_xydata().astype(float).T
+        assert_allclose(drawn_points, [[0.8, 0.99], coverage[::-1]])
+        (_, low), (_, high) = bars.get_segments()[0]
         error = np.sqrt(coverage[1] * (1 - coverage[1]) / 200)
         assert high - low == pytest.approx(2 * 1.96 * error, rel=0.05)
-    assert_allclose(display.ax_.lines[-1].get_xydata(), [[0.99, result.coverage[0, 1]]])
+    triangles = display.ax_.lines[-1]
+    assert_allclose(triangles.get_xydata(), [[0.99, result.coverage[0, 1]]])
     points = display.plot(limit="high").errorbars_[0][0].get_xydata()
     assert_allclose(points.T, [[0.9, 0.995], 1 - result.miss_rate.high[::-1, 0]])
 
@@ -234,7 +248,8 @@ def test_one_parameter_gives_a_sorted_curve(x):
     display = drawn(BandwidthSearchDisplay.from_estimator(fitted))
     errors = 100 * fitted.cv_results_["coverage_error"][[1, 2, 0]]
     assert_allclose(display.artists_[0][0].get_xydata().T, [[0.2, 1, 2], errors])
-    assert display.ax_.lines[-1].get_xdata() == [fitted.best_params_["inner_factor"]]
+    star = display.ax_.lines[-1]
+    assert star.get_xdata() == [fitted.best_params_["inner_factor"]]
 
 
 def test_three_parameters_show_the_least_over_the_third(x):
@@ -286,13 +301,12 @@ def test_importing_the_package_does_not_import_matplotlib():
 
 @quietly
 def test_tables_with_huge_integers_or_keys_in_the_index():
-    data = {"key": ["big"] * 40 + ["small"] * 3, "x": 2**60 + np.arange(43)}
-    for table in (
-        quantile_table(pl.DataFrame(data), "x", 0.5, by="key"),
-        quantile_table(pd.DataFrame(data), "x", 0.5, by="key").set_index("key"),
-    ):
-        labels = IntervalDisplay.from_table(table).ax_.get_yticklabels()
-        assert [label.get_text().split(",")[0] for label in labels] == ["big", "small"]
+    columns = {"key": ["big"] * 40 + ["small"] * 3, "x": 2**60 + np.arange(43)}
+    in_polars = quantile_table(pl.DataFrame(columns), "x", 0.5, by="key")
+    in_pandas = quantile_table(pd.DataFrame(columns), "x", 0.5, by="key")
+    for rows in (in_polars, in_pandas.set_index("key")):
+        labels = texts(IntervalDisplay.from_table(rows).ax_.get_yticklabels())
+        assert [label.split(",")[0] for label in labels] == ["big", "small"]
 
 
 @pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
@@ -304,26 +318,31 @@ def test_the_axis_names_the_contrast(library, kind, words, rng):
         "x": rng.lognormal(np.repeat([3, 5], 300)),
         "arm": ["a"] * 300 + ["b"] * 300,
     }
-    found = comparison_table(
+    comparison = comparison_table(
         library(frame), "x", 0.5, variant="arm", baseline="a", kind=kind
     )
     # All of this interval lies above both 0 and 1, so only pandas can know its kind.
-    reference = "auto" if library is pd.DataFrame else int(kind == "ratio")
-    display = IntervalDisplay.from_table(found, reference=reference)
+    neutral_value = 1 if kind == "ratio" else 0
+    reference = "auto" if library is pd.DataFrame else neutral_value
+    display = IntervalDisplay.from_table(comparison, reference=reference)
     assert words in display.ax_.get_xlabel()
-    assert display.reference == (kind == "ratio")
+    assert display.reference == neutral_value
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("is_one_sided", [False, True])
 def test_a_far_limit_runs_off_the_axis(sign, is_one_sided):
-    near = [-np.inf] * 3 if is_one_sided else [12, 20, 21]
-    ends = sign * np.array([near, [175, 23, 24], [2.5e8, 26, 28]])[::sign]
+    near_limits = np.full(3, -np.inf) if is_one_sided else np.array([12.0, 20, 21])
+    estimate = np.array([175.0, 23, 24])
+    far_limits = np.array([2.5e8, 26, 28])
+    low, high = near_limits, far_limits
+    if sign < 0:
+        low, estimate, high = -high, -estimate, -low
     display = IntervalDisplay(
-        low=ends[0], estimate=ends[1], high=ends[2], quantile=[0.9] * 3
+        low=low, estimate=estimate, high=high, quantile=[0.9] * 3
     ).plot()
     assert np.abs(display.ax_.get_xlim()).max() < 300
-    assert len(display.arrows_) == 1 + 3 * is_one_sided
+    assert len(display.arrows_) == (4 if is_one_sided else 1)
     assert display.ax_.get_legend().texts[-1].get_text() == "limit off the axis"
 
 

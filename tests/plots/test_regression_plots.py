@@ -26,9 +26,9 @@ def plot(*arguments, **options):
 def test_each_slope_gets_a_panel():
     display = IntervalDisplay.from_estimator(MODEL)
     plt.close(display.figure_)
-    assert [ax.get_title() for ax in display.figure_.axes] == [*X]
+    assert [ax.get_title() for ax in display.figure_.axes] == list(X.columns)
     for ax, slopes in zip(display.figure_.axes, MODEL.coef_.T, strict=True):
-        drawn = [x.get_ydata()[0] for x in display.points_ if x.axes is ax]
+        drawn = [dot.get_ydata()[0] for dot in display.points_ if dot.axes is ax]
         np.testing.assert_array_equal(drawn, slopes)
         assert not ax.title.get_parse_math()
 
@@ -44,15 +44,17 @@ def test_one_given_axes_has_a_forest_plot_or_one_band():
 
 @pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas, np.asarray])
 def test_curves_over_the_data(kind):
-    x, spline = kind(X[["size"]]), SplineTransformer(include_bias=False)
+    x = kind(X[["size"]])
+    spline = SplineTransformer(include_bias=False)
     model = make_pipeline(spline, QuantileRegressionCI([0.2, 0.8])).fit(x, Y)
     display = plot(model, x, Y)
     np.testing.assert_array_equal(display.ax_.lines[0].get_data(), (X["size"], Y))
-    least = kind(X[["size"]].nsmallest(1, "size"))
-    limits = np.squeeze(model.predict(least, return_interval=True)[1])
-    for band, expected in zip(display.bands_, limits.T, strict=True):
-        places, heights = band.get_paths()[0].vertices.T
-        np.testing.assert_allclose(np.unique(heights[places == places.min()]), expected)
+    leftmost_row = kind(X[["size"]].nsmallest(1, "size"))
+    _, interval = model.predict(leftmost_row, return_interval=True)
+    for band, expected in zip(display.bands_, np.squeeze(interval).T, strict=True):
+        positions, heights = band.get_paths()[0].vertices.T
+        left_edge = np.unique(heights[positions == positions.min()])
+        np.testing.assert_allclose(left_edge, expected)
     assert display.ax_.get_ylabel() == "$ms$"
     assert not display.ax_.yaxis.label.get_parse_math()
 
@@ -61,11 +63,11 @@ def test_curves_over_the_data(kind):
 def test_curves_for_one_group_of_a_larger_model(kind):
     model = QuantileRegressionCI().fit(kind(X), Y)
     (curve,) = plot(model, kind(X.assign(size=3))).ax_.lines
-    places, heights = curve.get_data()
-    assert (places[0], places[-1]) == (X.iloc[:, 1].min(), X.iloc[:, 1].max())
-    np.testing.assert_allclose(
-        heights, model.intercept_ + model.coef_ @ [3 + 0 * places, places]
-    )
+    positions, heights = curve.get_data()
+    varying = X["<b>$a$"]
+    assert (positions[0], positions[-1]) == (varying.min(), varying.max())
+    features = [np.full_like(positions, 3), positions]
+    np.testing.assert_allclose(heights, model.intercept_ + model.coef_ @ features)
 
 
 def test_some_terms_and_no_line_at_zero():
@@ -99,10 +101,12 @@ def test_bad_arguments(options, message):
 
 
 def test_shared_axes_show_both_groups():
-    axes, model = Figure().subplots(1, 2, sharey=True), QuantileRegressionCI().fit(X, Y)
+    axes = Figure().subplots(1, 2, sharey=True)
+    model = QuantileRegressionCI().fit(X, Y)
     for ax, size in zip(axes, (0, 4), strict=True):
         IntervalDisplay.from_estimator(model, X.assign(size=size), ax=ax)
-    assert axes[0].get_ylim()[0] < 0 < 4 < axes[0].get_ylim()[1]
+    bottom, top = axes[0].get_ylim()
+    assert bottom < 0 < 4 < top
 
 
 def test_a_series_and_a_nested_pipeline():
@@ -120,15 +124,18 @@ def test_a_reference_with_no_place_on_the_axis(reference):
 
 @pytest.mark.parametrize("is_nested", [False, True])
 def test_curves_of_logarithms_are_drawn_in_the_original_units(is_nested):
-    x, y = X[["size"]], np.exp(Y)
+    x = X[["size"]]
+    y = np.exp(Y)
     spline = SplineTransformer(n_knots=3, include_bias=False)
     inner = make_pipeline(spline, QuantileRegressionCI([0.2, 0.8]))
     expected = plot(clone(inner).fit(x, Y), x)
     model = TransformedTargetRegressor(inner, func=np.log, inverse_func=np.exp)
-    model = make_pipeline(StandardScaler(), model) if is_nested else model
+    if is_nested:
+        model = make_pipeline(StandardScaler(), model)
     display = plot(model.fit(x, y), x, y)
     for name in ("low", "estimate", "high"):
-        drawn, logarithms = getattr(display, name), getattr(expected, name)
+        drawn = getattr(display, name)
+        logarithms = getattr(expected, name)
         np.testing.assert_allclose(drawn, np.exp(logarithms), rtol=1e-6)
     assert "transformed target" in plot(model).ax_.get_xlabel()
 

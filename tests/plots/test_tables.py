@@ -16,6 +16,7 @@ LIBRARIES = pytest.mark.parametrize(
 
 
 def requests_at(times, rng):
+    """Return a log with 200 requests at each time, in two arms."""
     time = pd.DatetimeIndex(times).repeat(200)
     arm = np.resize(["new", "old"], len(time))
     return pd.DataFrame(
@@ -36,9 +37,8 @@ def test_shares_as_a_forest_and_as_bands(library, rng):
     log = library(requests_at(pd.date_range("2024", periods=5), rng))
     table = share_table(log, "ms", [100, 300], by="arm")
     forest = plot(table, reference=0.9)
-    assert (
-        forest.points_[0].get_xdata().tolist() == table["estimate"].to_numpy().tolist()
-    )
+    estimates = table["estimate"].to_numpy()
+    np.testing.assert_array_equal(forest.points_[0].get_xdata(), estimates)
     assert forest.ax_.get_yticklabels()[1].get_text() == "new, at or below 300"
     assert forest.ax_.get_legend() is None
     bands = plot(share_table(log, "ms", 300, by=["arm", "time"]), band=True)
@@ -58,6 +58,7 @@ def test_a_band_breaks_only_where_times_are_missing(frequency, rng):
     spans = [np.ptp(path.vertices[:, 0]) for path in display.bands_[0].get_paths()]
     days = date2num(times)
     assert sum(spans) == pytest.approx(days[3] - days[0] + days[13] - days[8])
+    # The time between the two gaps has no neighbour, and gets a bar.
     (bar,) = display.ax_.collections[1].get_segments()
     assert bar[:, 0] == pytest.approx(days[6])
 
