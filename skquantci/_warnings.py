@@ -114,7 +114,7 @@ def warn(message: str, category: type[QuantileCIWarning]) -> None:
     warnings.warn(message, category, stacklevel=stacklevel)
 
 
-def in_order(notes: Iterable[Note]) -> list[Note]:
+def sorted_by_place(notes: Iterable[Note]) -> list[Note]:
     """Sort notes by the place of the first sample that each is about."""
     return sorted(notes, key=lambda note: np.ravel(note.places)[0])
 
@@ -140,7 +140,7 @@ def issue(notes: Iterable[Note]) -> None:
         warn("\n".join(lines), category)
 
 
-def announce(seconds: float, task: str, cures: Sequence[str]) -> None:
+def warn_if_slow(seconds: float, task: str, cures: Sequence[str]) -> None:
     """Warn, before a task starts, if it will take long. ``cures`` would shorten it."""
     if seconds > _LONG_SECONDS:
         if seconds < 2 * 3600:

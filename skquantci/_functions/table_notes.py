@@ -18,7 +18,7 @@ from skquantci._warnings import (
     InsufficientSampleWarning,
     Note,
     QuantileCIWarning,
-    in_order,
+    sorted_by_place,
     warn,
 )
 
@@ -118,7 +118,9 @@ def warn_once(
     """
     if not notes:
         return
-    by_gravity = sorted(in_order(notes), key=lambda x: [*_TROUBLES].index(x.category))
+    by_gravity = sorted(
+        sorted_by_place(notes), key=lambda x: [*_TROUBLES].index(x.category)
+    )
     alike = defaultdict(list)
     rows_by_trouble = defaultdict(list)
     for note in by_gravity:

@@ -9,7 +9,7 @@ from skquantci._inference.limits import Limits
 from skquantci._inference.wording.limit_notes import interval_notes
 from skquantci._math.arrays import Numbers
 from skquantci._math.curves import Tails
-from skquantci._warnings import in_order
+from skquantci._warnings import sorted_by_place
 
 
 class Report(NamedTuple):
@@ -69,5 +69,5 @@ def join_reports(rows: Sequence[Sequence[Report]], n_samples: int) -> Report:
         for each in row:
             for name, array in arrays.items():
                 array[index, each.place] = getattr(each, name)
-        notes.append(in_order(note for each in row for note in each.notes))
+        notes.append(sorted_by_place(note for each in row for note in each.notes))
     return Report(**arrays, notes=notes)

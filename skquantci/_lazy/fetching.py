@@ -14,7 +14,7 @@ from skquantci._lazy.clusters import SummedDesign, add_products, add_sums
 from skquantci._lazy.first_scan import LazyDataset
 from skquantci._math.arrays import Integers
 from skquantci._math.dependence.effective import inner_levels, plain_size_at
-from skquantci._math.dependence.giants import may_have_giants
+from skquantci._math.dependence.giants import may_have_dominant_clusters
 from skquantci._math.sample import quantile_rank
 
 # Says which ranks are needed of the sample at each place, given what is known so far.
@@ -98,7 +98,9 @@ def _further_levels(design: SummedDesign, quantiles: Sequence[float]) -> list[fl
     for quantile in quantiles:
         effective_size = plain_size_at(design, quantile).size
         levels.update(inner_levels(quantile, effective_size))
-    if may_have_giants(design):  # the check for very large clusters reads the median
+    if may_have_dominant_clusters(
+        design
+    ):  # the check for very large clusters reads the median
         levels.add(0.5)
     return sorted(levels - set(quantiles))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from skquantci._input.columns.column import Column
 from skquantci._input.observations import Observations
-from skquantci._math.arrays import Floats, Integers, Values
+from skquantci._math.arrays import Floats, Integers, Values, cumulative_shares
 from skquantci._plots.canvas import GREY, percent
 
 _N_STEPS = 1000
@@ -60,8 +60,7 @@ def _unequal_steps(observations: Observations) -> tuple[Values, Floats]:
 def _histogram_steps(histogram: Column) -> tuple[Floats, Floats]:
     """Return many points on the straight lines between a histogram's finite edges."""
     edges = histogram.floats()
-    counts = histogram.bucket_totals
-    shares = np.concatenate(([0], counts.cumsum())) / counts.sum()
+    shares = np.append(0, cumulative_shares(histogram.bucket_totals))
     is_finite = np.isfinite(edges)
     edges, shares = edges[is_finite], shares[is_finite]
     indices = range(len(edges))

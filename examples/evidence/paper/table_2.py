@@ -31,7 +31,7 @@ def best_params(estimator, x, seed):
     misses, margins = simulate(
         Standardized.fit(Sample(np.sort(x)), 0.5, search.base),
         search.base,
-        [search.settings(each) for each in params],
+        [search.bootstrap_of(each) for each in params],
         list(LIMITS.values()),
         n_outermost=search.n_outermost,
         oversmoothing=search.oversmoothing,

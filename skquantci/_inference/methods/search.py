@@ -28,7 +28,7 @@ from skquantci._math.search.candidates import (
     simulate,
 )
 from skquantci._parallel import Workers
-from skquantci._warnings import announce
+from skquantci._warnings import warn_if_slow
 
 MAX_CANDIDATES = 10_000
 MAX_INTERVALS = 10**8  # candidates times outermost samples
@@ -111,13 +111,13 @@ class SearchMethod(Method):
         grid = {f"{step}_factor": values.tolist() for step, values in factors.items()}
         return list(ParameterGrid(grid))
 
-    def _bootstrap_of(self, candidate: dict[str, Any]) -> BootstrapSettings:
+    def bootstrap_of(self, candidate: dict[str, Any]) -> BootstrapSettings:
         return read_bootstrap(self.base.name, self.parameters | candidate)
 
     @property
     def users_bootstraps(self) -> list[BootstrapSettings]:
         """Those of the user's grid or, if there is none, that of the estimator."""
-        return [self._bootstrap_of(candidate) for candidate in self.grid or [{}]]
+        return [self.bootstrap_of(candidate) for candidate in self.grid or [{}]]
 
     def _n_intervals(self, n: int) -> int:
         return self.n_outermost * len(self.candidates(n))
@@ -143,7 +143,7 @@ class SearchMethod(Method):
         cures = ["use fewer candidates", "lower n_outermost"]
         if self.draws_rows(sample.n):
             cures.append("pass engine='auto', with factors near 1")
-        announce(self.seconds(sample.n), "The search for one quantile", cures)
+        warn_if_slow(self.seconds(sample.n), "The search for one quantile", cures)
 
     def seconds(self, n: int) -> float:
         if self.draws_rows(n):
@@ -154,7 +154,7 @@ class SearchMethod(Method):
         self, sample: Sample, quantile: float, seed: int, workers: Workers
     ) -> Solution:
         candidates = self.candidates(sample.n)
-        bootstraps = [self._bootstrap_of(candidate) for candidate in candidates]
+        bootstraps = [self.bootstrap_of(candidate) for candidate in candidates]
         misses = np.zeros((len(candidates), 2))
         lengths = np.zeros(len(candidates))
         if not sample.is_constant:

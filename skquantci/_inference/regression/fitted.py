@@ -18,7 +18,7 @@ from skquantci._math.regression import costs
 from skquantci._math.regression.contrasts import Contrasts
 from skquantci._math.regression.plane import Plane
 from skquantci._parallel import Workers
-from skquantci._warnings import announce
+from skquantci._warnings import warn_if_slow
 
 RESIDUALS = "the residuals"  # as messages call them
 # The gamma distribution of the scores says little about smaller tails, so p-values
@@ -183,7 +183,7 @@ class Regression:
         shares_exact = [plane.share_exact(some_rows) for plane in self.planes]
         if any(shares_exact):
             seconds_each = sum(map(costs.limit_seconds, self.planes, shares_exact))
-            announce(
+            warn_if_slow(
                 n_rows * share_distinct * seconds_each,
                 f"The limits of {n_rows:,} rows",
                 cures=("pass fewer rows", "fit with method='one-step'"),

@@ -28,7 +28,7 @@ from skquantci._math.regression import costs
 from skquantci._math.regression.fitting import build_plane
 from skquantci._math.regression.plane import Plane
 from skquantci._math.regression.vertex import PreparedRows, Vertex
-from skquantci._warnings import announce
+from skquantci._warnings import warn_if_slow
 
 METHODS = ("auto", "exact", "one-step")
 
@@ -42,7 +42,7 @@ def _announce_fit(n_rows: int, n_terms: int, n_quantiles: int, method: str) -> N
         cures.append("pass method='one-step'")
     cures.append("use fewer features, as OneHotEncoder's min_frequency does")
     task = f"Fitting {n_terms:,} coefficients to {n_rows:,} rows"
-    announce(seconds * n_quantiles, task, cures)
+    warn_if_slow(seconds * n_quantiles, task, cures)
 
 
 def _prepare(training: Training, has_intercept: bool) -> PreparedRows:

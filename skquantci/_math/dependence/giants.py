@@ -31,7 +31,7 @@ _MAX_CLUSTERS = 200
 _MIN_DESIGN_EFFECT = 2
 
 
-def may_have_giants(design: Design) -> bool:
+def may_have_dominant_clusters(design: Design) -> bool:
     """Tell from the clusters' sizes alone if it is worth reading their values."""
     min_inequality = min(inequality for inequality, _ in _RULES)
     return design.degrees < _MAX_CLUSTERS and design.inequality > min_inequality
@@ -55,7 +55,7 @@ def _size_correlation(design: Design) -> float:
 
 def side_of_giants(design: Design) -> int:
     """Return the side towards which the large clusters lie, if that matters, or 0."""
-    if not may_have_giants(design):
+    if not may_have_dominant_clusters(design):
         return 0
     at_median = plain_size_at(design, 0.5)
     if at_median.size_if_independent < _MIN_DESIGN_EFFECT * at_median.size:
