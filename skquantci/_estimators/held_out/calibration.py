@@ -55,8 +55,12 @@ def distance_above(scores: Floats, threshold: float) -> Floats:
     return distances
 
 
-def ranks_of(scores: NDArray[Any]) -> Floats:
-    """Count the scores under each. Exact limits need no more, and ranks are finite."""
+def counts_below(scores: NDArray[Any]) -> Floats:
+    """Count the scores under each one.
+
+    The counts have the order and the ties of the scores, which is all that exact limits
+    need, and they are finite even where the scores are not.
+    """
     return np.asarray(rankdata(scores.astype(float), method="min") - 1, float)
 
 
@@ -78,7 +82,7 @@ def order_notes(holdout: HoldOut, split: Split, *errors: NDArray[Any]) -> list[N
     """Check the order of rows that are taken as independent, by any of their errors."""
     if holdout.settings.dependence != "check" or split.rows.clusters is not None:
         return []
-    ranks = [ranks_of(each) for each in errors]
+    ranks = [counts_below(each) for each in errors]
     # Rows that were sorted by their errors tell nothing of their order.
     if any(is_arranged(each) for each in ranks):
         return []
@@ -95,10 +99,10 @@ def order_notes(holdout: HoldOut, split: Split, *errors: NDArray[Any]) -> list[N
 class Calibration(NamedTuple):
     """One confidence limit for a quantile of the held-out scores."""
 
-    limit: float
+    score_limit: float
     notes: list[Note]
     shortage: str | None  # why the rows gave no limit at all, in words
-    limits: Limits  # at every level. For exact limits they are those of the ranks.
+    limits: Limits  # at every level. Exact ones are those of `counts_below`.
 
     @property
     def what_to_collect(self) -> str:
@@ -120,7 +124,7 @@ def _without_limit(limits: Limits, limit: float, n_scores: int) -> Calibration:
         f"size of only {limits.n_effective:.0f}"
     )
     notes = _problem_notes(limits)
-    return Calibration(limit=limit, notes=notes, shortage=shortage, limits=limits)
+    return Calibration(score_limit=limit, notes=notes, shortage=shortage, limits=limits)
 
 
 def calibrate(
@@ -134,17 +138,19 @@ def calibrate(
 ) -> Calibration:
     """Return the exact limit, which is one of the scores or else infinite.
 
-    It is found among the scores' ranks, by the same steps as in a fit of `QuantileCI`.
+    For independent rows it is the order statistic that `_math.ranks.binomial.locate`
+    finds. With clusters, series or weights, that is read at the effective sample size.
     """
     settings = replace(holdout.settings, quantiles=(quantile,))
-    ranks = ranks_of(scores)
-    limits = solve(settings, observe_scores(settings, ranks, rows, label), quantile)
-    rank = float(limits.limit(holdout.tail, side))
-    if math.isinf(rank):
-        return _without_limit(limits, rank, len(scores))
-    score = float(scores[(ranks == rank).argmax()])
+    counts = counts_below(scores)
+    limits = solve(settings, observe_scores(settings, counts, rows, label), quantile)
+    count = float(limits.limit(holdout.tail, side))
+    if math.isinf(count):
+        return _without_limit(limits, count, len(scores))
+    # The limit is one of the counts, so take a score that has it.
+    score = float(scores[(counts == count).argmax()])
     notes = _problem_notes(limits)
-    return Calibration(limit=score, notes=notes, shortage=None, limits=limits)
+    return Calibration(score_limit=score, notes=notes, shortage=None, limits=limits)
 
 
 def calibrate_by_method(
@@ -160,4 +166,4 @@ def calibrate_by_method(
     if end.method == "unbounded" and math.isinf(limit):
         return _without_limit(limits, limit, len(scores))
     notes = limit_notes(limits, holdout.tail, HIGH, end)
-    return Calibration(limit=limit, notes=notes, shortage=None, limits=limits)
+    return Calibration(score_limit=limit, notes=notes, shortage=None, limits=limits)

@@ -81,8 +81,8 @@ def _read_scores(model: Any, X: Any, classes: Any, positive: int) -> NDArray[Any
 def _cutoff(threshold: float, side: int, dtype: Any) -> float:
     """Return the number that scores are compared with: just beyond the threshold.
 
-    A score that equals the threshold, up to rounding, then counts for the controlled
-    class. The last step moves even a threshold of 0.
+    A score that equals the threshold, up to rounding, then counts for the class whose
+    rate is guaranteed. The last step moves even a threshold of 0.
     """
     cutoff = just_beyond(threshold, side, dtype)
     return math.nextafter(cutoff, side * math.inf)
@@ -171,6 +171,8 @@ class QuantileThresholdClassifier(
         The threshold on the positive class's probability or else on the classifier's
         ``decision_function``, negated if that class is ``classes_[0]``. A score that
         equals it is positive for a recall, and negative for a false positive rate.
+        Predictions use a private cutoff a rounding error beyond it, so setting this
+        attribute has no effect.
     recall_interval_, false_positive_rate_interval_ : Interval
         Limits for the two rates on new rows, at ``confidence_level``. Those of the
         guaranteed rate are one-sided. Those of the other rate show what it costs.
@@ -255,14 +257,15 @@ class QuantileThresholdClassifier(
         role = _role(self.classifier)
         holdout = HoldOut.of(self, {"classifier": self.classifier}, role)
         guarantee = RateGuarantee.of(self.recall, self.false_positive_rate, holdout)
-        # The codes, and the next two, are places among the classes: 0 or 1.
+        # codes, positive and controlled are indices into classes. The controlled class
+        # sets the threshold: the positives for a recall, and otherwise the negatives.
         classes, codes, positive = read_classes(
             X, y, count_rows(X), self.pos_label, type(self).__name__
         )
         controlled = positive if guarantee.is_recall else 1 - positive
         check_weighted_classes(codes, params.get("sample_weight"))
 
-        # How many rows of the controlled class are held out is known only afterwards.
+        # One row will do here. check_rows demands the real minimum after the split.
         needed = RowsNeeded(
             rows=1, guarantee=guarantee.text, model="classifier", cure=guarantee.cure
         )
@@ -280,7 +283,7 @@ class QuantileThresholdClassifier(
             quantile=guarantee.quantile,
             side=guarantee.side,
         )
-        cutoff = _cutoff(calibration.limit, guarantee.side, scores.dtype)
+        cutoff = _cutoff(calibration.score_limit, guarantee.side, scores.dtype)
         notes = order_notes(holdout, split, scores[is_controlled]) + calibration.notes
         label = classes.tolist()[controlled]
         issue(notes + _one_class_notes(guarantee, calibration, scores, cutoff, label))
@@ -292,7 +295,7 @@ class QuantileThresholdClassifier(
         attributes = {
             "classifier_": models["classifier"],
             "classes_": classes,
-            "threshold_": calibration.limit,
+            "threshold_": calibration.score_limit,
             "recall_interval_": guaranteed if is_recall else other,
             "false_positive_rate_interval_": other if is_recall else guaranteed,
             "n_calibration_": int(is_controlled.sum()),

@@ -55,7 +55,7 @@ def _read_scores(detector: Any, X: Any) -> NDArray[np.floating]:
 
 def _no_alarm_notes(calibration: Calibration, scores: NDArray[Any]) -> list[Note]:
     """Note a threshold that no row can fall under."""
-    if calibration.limit > -math.inf:
+    if calibration.score_limit > -math.inf:
         return []
     if calibration.shortage:
         cause = calibration.shortage
@@ -217,7 +217,7 @@ class QuantileThresholdDetector(
 
         attributes = {
             "detector_": models["detector"],
-            "offset_": just_beyond(calibration.limit, LOW, scores.dtype),
+            "offset_": just_beyond(calibration.score_limit, LOW, scores.dtype),
             "n_calibration_": len(scores),
             "achieved_level_": 1 - calibration.limits.miss(holdout.tail, LOW),
         }

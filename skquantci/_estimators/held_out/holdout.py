@@ -164,8 +164,8 @@ class HoldOut:
         settings = Settings.checked(
             method=EXACT_RANKS,
             confidence_level=wrapper.confidence_level,
-            alternative="less",
-            ties="ignore",
+            alternative="less",  # only to make it one-sided: `calibrate` takes the side
+            ties="ignore",  # as exact limits are valid with ties
             dependence=wrapper.dependence,
         )
         size = _check_size(wrapper.calibration_size)
@@ -179,6 +179,11 @@ class HoldOut:
             tail=max(settings.tails),
             seed=check_seed(wrapper.random_state) % 2**32,
         )
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether all models are fitted already, so that every row is held out."""
+        return self.size is None
 
     def with_dependence(self, dependence: str) -> Self:
         return replace(self, settings=replace(self.settings, dependence=dependence))
@@ -200,7 +205,7 @@ class HoldOut:
         n_rows = count_rows(X)
         count = needed.count_held_out(n_rows, self.size)
         rows = read_rows(X, n_rows, facts, self.settings.is_serial)
-        if self.size is None:
+        if self.is_frozen:
             is_held_out = np.ones(n_rows, bool)
         elif self.settings.is_serial:
             is_held_out = last_rows(n_rows, count, rows.clusters, groups)

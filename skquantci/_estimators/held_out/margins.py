@@ -103,13 +103,13 @@ class Margins:
                 f"Collect more {calibration.what_to_collect}, or {self.cure}."
             )
             notes.append(Note(InsufficientSampleWarning, message))
-        return calibration.limit, notes
+        return calibration.score_limit, notes
 
     def _small_groups_notes(self, small_groups: list[str]) -> list[Note]:
         if not small_groups:
             return []
         cures = "Collect more rows, "
-        if self.holdout.size:
+        if not self.holdout.is_frozen:
             cures += "raise calibration_size, "
         message = (
             f"A group needs {self.n_needed} held-out rows. These have fewer, so "

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from skquantci._estimators.held_out.calibration import (
     Calibration,
+    counts_below,
     observe_scores,
-    ranks_of,
 )
 from skquantci._estimators.held_out.holdout import HoldOut, Split
 from skquantci._inference.interval import Interval
@@ -72,15 +72,14 @@ class RateGuarantee:
     ) -> None:
         """Refuse too few held-out rows of the controlled class, or none to fit on.
 
-        ``codes`` has each row's place among the ``classes``.
+        ``codes`` has each row's index into ``classes``.
         """
         needed = samples_needed(self.quantile, self.holdout.tail, self.side)
         n_held_out = int((codes[split.held_out] == controlled).sum())
-        is_refitted = self.holdout.size is not None
         if n_held_out < needed:
             total = math.ceil(needed * len(codes) / len(split.held_out))
             get_more = "Pass more of them"
-            if is_refitted:
+            if not self.holdout.is_frozen:
                 get_more = f"Collect about {total} rows of it, raise calibration_size"
             raise ValueError(
                 f"{self.text} needs {needed} rows of the class {classes[controlled]!r} "
@@ -89,7 +88,7 @@ class RateGuarantee:
                 f"{get_more}, {self.cure}."
             )
         training_codes = np.unique(codes[split.training])
-        if is_refitted and len(training_codes) < 2:
+        if not self.holdout.is_frozen and len(training_codes) < 2:
             absent_class = classes[1 - training_codes[0]]
             raise ValueError(
                 f"Every row of the class {absent_class!r} is held out, so the "
@@ -120,7 +119,7 @@ def share_over_cutoff(
         return Interval(0.0, 1.0)
     is_below = scores.astype(float) <= cutoff
     share_below = float(np.average(is_below, weights=rows.masses))
-    observations = observe_scores(holdout.settings, ranks_of(scores), rows)
+    observations = observe_scores(holdout.settings, counts_below(scores), rows)
     tail = holdout.tail / 2
     least_below, _ = share_limit(observations, share_below, tail, LOW)
     most_below, _ = share_limit(observations, share_below, tail, HIGH)

@@ -271,7 +271,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
                 "interval_estimator has a resolution, but a margin must cover the "
                 "errors as they are recorded, not their spread values. Leave it out."
             )
-        if settings.is_serial and holdout.size and not holdout.settings.is_serial:
+        is_random = not (holdout.is_frozen or holdout.settings.is_serial)
+        if settings.is_serial and is_random:
             raise ValueError(
                 "interval_estimator has dependence='serial', but rows are held out at "
                 "random. Set dependence='serial' on the ToleranceRegressor itself."
