@@ -67,7 +67,8 @@ class ComparisonResult(Stored):
     null_value : scalar or None
         The value that was tested. None is a difference of 0, or a ratio of 1.
     resolution : scalar or None
-        The rounding step over which the values were spread, or 0 for exact values.
+        The ``resolution`` that was passed in. A step that was inferred from the data is
+        not reported.
     """
 
     estimate: Any

@@ -96,8 +96,13 @@ def _limits(
 
 
 def _distribution_model(cls: type, more: str = "") -> Kind:
-    same = f"quantile inverse variances leverages counts partitions is_locked {more}"
-    return _kind(cls, same, own_weights="survey_weights")
+    return _kind(
+        cls,
+        f"quantile leverages counts partitions is_locked {more}",
+        inverse="inverse_curvature",
+        variances="covariances",
+        own_weights="survey_weights",
+    )
 
 
 KINDS = {
@@ -154,7 +159,9 @@ KINDS = {
     "borrowed laws": _distribution_model(BorrowedDistributionModel, "units stored"),
     "law": _kind(SamplingDistribution, "deviations allowances skews degrees n_beyond"),
     "cluster sums": _kind(ClusterSums, "sums labels strata copies"),
-    "one step": _kind(OneStep, "rows residuals weights slopes", escapes="rays"),
+    "one step": _kind(
+        OneStep, "rows residuals weights", escapes="rays", slopes="band_curvatures"
+    ),
     "whitening": _kind(Whitening, "origin scales kept matrix relations"),
     # The curves.
     "bootstrap": _kind(

@@ -108,7 +108,7 @@ FOR_REGRESSION = {
     },
     "Fewer degrees of freedom under unequal spread": {TILTS + "_ROWS_PER_DEGREE": 0},
     "That correction leaves at least 20 degrees of freedom": {
-        TILTS + "_MIN_DEGREES": 1
+        TILTS + "_MIN_DEGREES_FROM_SPREAD": 1
     },
     "Allow for the bias from fitting the other coefficients": {
         TILTS + "_TAIL_DECAY_RATES": (1, 1)
@@ -281,9 +281,8 @@ def corrections_regression(trials, seed, population, n, quantile):
         plane, data, vertex = sample
         table, point = vertex(quantile).scores.table, plane.point
         inverse = np.linalg.inv(curvature(table, quantile, point, data.size).matrix)
-        plane = replace(
-            plane, distributions=replace(plane.distributions, inverse=inverse)
-        )
+        distributions = replace(plane.distributions, inverse_curvature=inverse)
+        plane = replace(plane, distributions=distributions)
         limits = plane.limits(weights, (0.05, 0.05)) - truths
         low, high = np.where(abs(limits) > 1e-9 * (1 + abs(truths)), limits, 0)
         return low, high, np.isinf(high - low)

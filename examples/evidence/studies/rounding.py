@@ -62,7 +62,7 @@ def interval(a, b, quantile, kind, *, facts=None, paired=False, resolution=None)
     except Incomparable:  # a ratio to zero
         return -np.inf, np.inf, True
     low, high = map(comparison.limit, settings.tails, (-1, 1))
-    return low, high, comparison.contrast.is_tied
+    return low, high, comparison.contrast.is_tie_safe
 
 
 def only_tie_safe():

@@ -1,4 +1,7 @@
-"""Linear quantile regression, with limits for its coefficients and their contrasts."""
+"""Linear quantile regression, with limits for its coefficients and their contrasts.
+
+docs/contributing.md follows a fit from here to its limits.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

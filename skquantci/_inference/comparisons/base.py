@@ -96,11 +96,11 @@ class Comparison:
         """Return the notes on the limits at some tails."""
         raise NotImplementedError
 
-    def _raw_limit(self, tail: float, side: int) -> Number:
+    def _limit_before_unit(self, tail: float, side: int) -> Number:
         return self.contrast.limit(self.adjustment.tail(tail), side)
 
     def limit(self, tail: float, side: int) -> Number:
-        return self._in_unit(self._raw_limit(tail, side), side)
+        return self._in_unit(self._limit_before_unit(tail, side), side)
 
     # `invert_limits` finds the p-value through the next two methods.
     def excluding_tail(self, value: Number, side: int, top: float) -> float:

@@ -7,6 +7,8 @@ the two curves by one of three rules:
 - Finely rounded values are spread over their steps, and take that rule too. The limits
   are then moved outward, to cover the contrast of the recorded quantiles.
 - Coarse steps, and masses of equal values, take the tie-safe rule.
+
+docs/contributing.md follows a comparison of rounded values through these modules.
 """
 
 import math
@@ -62,25 +64,27 @@ class PooledComparison(Comparison):
     def method(self, notes: list[Note]) -> str:
         if any(note.category is CensoringWarning for note in notes):
             return "censored"
-        return "tie-safe" if self.contrast.is_tied else "calibrated"
+        return "tie-safe" if self.contrast.is_tie_safe else "calibrated"
 
     @property
     def operands(self) -> list[Limits]:
         """The limits of the two samples' quantiles."""
         return cast(list[Limits], [self.contrast.a, self.contrast.b])
 
-    def _raw_limit(self, tail: float, side: int) -> Number:
-        limit = super()._raw_limit(tail, side)
+    def _limit_before_unit(self, tail: float, side: int) -> Number:
+        limit = super()._limit_before_unit(tail, side)
         return self.outward.recorded_limit(limit, side) if self.outward else limit
 
     def excluding_tail(self, value: Number, side: int, top: float) -> float:
         """Avoid the root finder for limits that jump, on which it is slow."""
-        if self.outward and self.outward.is_even:
+        if self.outward and self.outward.is_on_grid:
             if self.noise and isinstance(self.raw_estimate, float):
                 value = value - side * self.noise.error_of(value)
             spread_value = self.outward.spread_limit_to_reach(value, side)
-            return tail_that_excludes(super()._raw_limit, spread_value, side, top)
-        if not self.contrast.is_tied:
+            return tail_that_excludes(
+                super()._limit_before_unit, spread_value, side, top
+            )
+        if not self.contrast.is_tie_safe:
             return super().excluding_tail(value, side, top)
 
         def excludes(limit: Number) -> bool:
@@ -138,7 +142,9 @@ class PooledComparison(Comparison):
             tail = self.adjustment.tail(users_tail)
             notes = self._zero_divisor_notes(tail, side) + notes
             notes += self._operand_notes(tail, side, hypothesis)
-        if not self.contrast.is_tied:  # the buckets are fine, beside the sampling error
+        if (
+            not self.contrast.is_tie_safe
+        ):  # the buckets are fine, beside the sampling error
             notes = [note for note in notes if note.category is not BucketWarning]
         if self.pair.has_runs and hypothesis is None:
             return _suggest_per_cluster(notes)
@@ -218,8 +224,8 @@ def _join(pair: Pair, operands: list[Limits]) -> Difference:
     if not pair.resolution:  # which would spread a constant sample like any other
         is_tied = is_tied or any(each.solution.is_constant for each in operands)
     if pair.kind == "difference":
-        return Difference(a, b, is_tied=is_tied)
-    return Ratio(_for_a_ratio(a), _for_a_ratio(b), is_tied=is_tied)
+        return Difference(a, b, is_tie_safe=is_tied)
+    return Ratio(_for_a_ratio(a), _for_a_ratio(b), is_tie_safe=is_tied)
 
 
 def _contrast_of(pair: Pair, operands: list[Limits]) -> Difference:
@@ -233,12 +239,12 @@ def _allow_for_rounding(
 ) -> tuple[Difference, OutwardDifference | None]:
     """Return the contrast of finely rounded samples, and how its limits move out."""
     if rounding.spread_limits is None:  # a histogram's limits are outer edges already
-        return replace(recorded, is_tied=False), None
+        return replace(recorded, is_tie_safe=False), None
     outward_class = OutwardRatio if pair.kind == "ratio" else OutwardDifference
     estimates = recorded.a.estimate, recorded.b.estimate
     outward = outward_class.of(estimates, rounding.roundings, rounding.b_moves)
     spread_contrast = _contrast_of(pair, rounding.spread_limits)
-    return replace(spread_contrast, is_tied=False), outward
+    return replace(spread_contrast, is_tie_safe=False), outward
 
 
 def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison:
@@ -249,15 +255,16 @@ def compare(settings: Settings, pair: Pair, quantile: float) -> PooledComparison
 
     outward = None
     noise = None
-    if contrast.is_tied:
+    if contrast.is_tie_safe:
         rounding = find_fine_rounding(settings.unadjusted, pair, operands)
         step_error = rounding.error if rounding else 0.0
         noise = pair.float_noise(contrast.a.estimate, contrast.b.estimate, step_error)
         if rounding:
             contrast, outward = _allow_for_rounding(pair, contrast, rounding)
 
-    # Only the calibrated rule gains from pairs, or from clusters on both sides.
-    if not contrast.is_tied:
+    # Fine rounding has just switched to the calibrated rule. Only that rule gains from
+    # pairs, or from clusters on both sides.
+    if not contrast.is_tie_safe:
         contrast = replace(contrast, correlation=pair.correlation(quantile))
     return PooledComparison(
         contrast=contrast,

@@ -27,7 +27,7 @@ from skquantci._math.rounding.steps import NearbyRuns, Rounding
 # the tie-safe rule becomes the shorter: examples/evidence/studies/rounding.py has both
 # sides of that seam.
 MAX_FINE_STEP = 1.5
-NOT_ROUNDED = Rounding(0.0, is_even=False)
+NOT_ROUNDED = Rounding(0.0, is_on_grid=False)
 
 
 class NearQuantile(NamedTuple):
@@ -95,8 +95,8 @@ def _is_fine(
 ) -> bool:
     """Tell if the steps are small beside the standard error of the contrast.
 
-    This reads each sample's own spread, and never their difference. It leaves out any
-    credit for pairs, which the tie-safe rule would not give either.
+    This reads each sample's own standard error, and never their difference. It leaves
+    out any credit for pairs, which the tie-safe rule would not give either.
     """
     steps = []
     standard_errors = []
@@ -125,10 +125,30 @@ class FineRounding(NamedTuple):
         return 2 * max(rounding.error for rounding in self.roundings)
 
 
+def _solve_spread(
+    settings: Settings,
+    pair: Pair,
+    roundings: tuple[Rounding, Rounding],
+    quantile: float,
+) -> list[Limits]:
+    """Solve both samples again, as if the user had declared their steps.
+
+    `solve` spreads any sample whose context has a resolution.
+    """
+    as_continuous = replace(settings, guard_ties=False)
+    return [
+        solve(as_continuous, each.with_context(resolution=rounding.step), quantile)
+        for each, rounding in zip(pair.samples, roundings, strict=True)
+    ]
+
+
 def find_fine_rounding(
     settings: Settings, pair: Pair, recorded: list[Limits]
 ) -> FineRounding | None:
-    """Look at two samples, of which one or both are tied. None keeps them tie-safe."""
+    """Return the steps of two samples and their spread limits, if the steps are fine.
+
+    One or both of the samples are tied. None leaves them to the tie-safe rule.
+    """
     if pair.resolution:  # they are spread already, and are tied nonetheless
         return None
     a = look_near(settings, pair.samples[0], recorded[0])
@@ -148,11 +168,5 @@ def find_fine_rounding(
         NOT_ROUNDED if pair.samples[0].histogram else a_rounding,
         NOT_ROUNDED if pair.samples[1].histogram else b_rounding,
     )
-    # Each sample is solved again, as if the user had declared its step.
-    as_continuous = replace(settings, guard_ties=False)
-    quantile = recorded[0].quantile
-    spread_limits = [
-        solve(as_continuous, each.with_context(resolution=rounding.step), quantile)
-        for each, rounding in zip(pair.samples, roundings, strict=True)
-    ]
+    spread_limits = _solve_spread(settings, pair, roundings, recorded[0].quantile)
     return FineRounding(roundings, b.moves, spread_limits)

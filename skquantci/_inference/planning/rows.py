@@ -6,7 +6,7 @@ the wanted width. Its limits already allow for clusters, series, weights and cen
 
 A comparison of finely rounded values is planned in the same way, on the spread pilot
 and for one step less. Other tied and bucketed limits move in steps. They are planned by
-`_math.comparisons.steps`, from the pilot's share of each value.
+`_math.comparisons.tied_power`, from the pilot's share of each value.
 """
 
 import math
@@ -28,7 +28,7 @@ from skquantci._inference.wording.results import what_to_collect
 from skquantci._input.columns.units import NUMBER
 from skquantci._input.observations import Observations
 from skquantci._math.arrays import Floats, cumulative_shares
-from skquantci._math.comparisons.steps import Steps, angle, normal_scores
+from skquantci._math.comparisons.tied_power import Steps, angle, normal_scores
 from skquantci._math.curves import (
     HIGH,
     LEAST_SCORE,

@@ -112,7 +112,7 @@ def _fit_limits(
         plane = replace(plane, min_rows_for_one_step=least_rows)
     term_weights = np.eye(n_terms)
     limits_of = partial(plane.limits, tails=settings.tails, minima=minima)
-    if minima:  # which leave no work to share out
+    if minima is not None:  # `build_plane` has solved these limits already
         return plane, limits_of(term_weights)
     return plane, share_out(plane, limits_of, settings.workers, term_weights)
 

@@ -10,5 +10,5 @@ A difference or a ratio is called a *contrast*. These modules find its limits.
 These plan a comparison.
 
 - `run_power` finds the power of `welch`, and the number of runs that it needs.
-- `steps` finds the power and the width for a tied or bucketed population.
+- `tied_power` finds the power and the width for a tied or bucketed population.
 """

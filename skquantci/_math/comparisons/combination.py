@@ -66,7 +66,7 @@ class Difference:
 
     a: Operand
     b: Operand
-    is_tied: bool  # the limits are the tie-safe ones
+    is_tie_safe: bool  # the limits take the tie-safe rule, and not the calibrated one
     correlation: float = 0.0  # between the two sample quantiles
 
     @property
@@ -119,7 +119,7 @@ class Difference:
 
     def _tail_pairs(self, tail: float, side: int) -> list[Tails]:
         """Return the tails of a and b to combine: one pair, or several for ties."""
-        if self.is_tied:
+        if self.is_tie_safe:
             return [self._within_reach(pair, tail, side) for pair in circle_tails(tail)]
         shared_tail = float(ndtr(ndtri(tail) * self._score_factors[side]))
         return [(shared_tail, shared_tail)]
@@ -130,7 +130,7 @@ class Difference:
         if limits.read(tail, side).method == "unbounded":
             tail = _least_tail(limits, side)
         limit = limits.limit(tail, side)
-        centre = limits.limit(0.5, side)
+        centre = limits.limit(tail=0.5, side=side)
         if tail > _MAX_REFERENCE_TAIL or math.isinf(limit):
             return math.inf
         score = -float(ndtri(tail))

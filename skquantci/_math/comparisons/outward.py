@@ -12,10 +12,10 @@ A recorded quantile lies within half a step of the spread one. So a high limit f
 spread contrast allows the recorded quantile of a to be half a step higher, and that of
 b half a step lower. The recorded contrast's limit is the greatest that then remains.
 
-Where the steps are even, both quantiles are whole numbers of steps from their
+Where the values lie on a grid, both quantiles are whole numbers of steps from their
 estimates, which rules most contrasts out. For a difference with one step this comes to
 rounding the limit outward to a whole number of steps, which adds half a step on
-average. A ratio near 1 gains as much from even steps, and any other ratio little.
+average. A ratio near 1 gains as much from a grid, and any other ratio little.
 
 For example, take whole milliseconds, and a high limit of 3.2 for the spread difference.
 With half a step for each sample, the recorded difference is under 4.2. It is a whole
@@ -55,10 +55,10 @@ class OutwardDifference:
     b_estimate: Any
     a_step: float  # to which a was rounded
     b_step: float
-    # The moves to the values that the quantile of b may well have. With even steps they
+    # The moves to the values that the quantile of b may well have. On a grid they
     # are all listed, and otherwise only the least and the greatest.
     b_moves: Floats
-    is_even: bool  # the moves of both a and b are whole numbers of their steps
+    is_on_grid: bool  # the moves of both a and b are whole numbers of their steps
 
     @classmethod
     def of(
@@ -75,12 +75,12 @@ class OutwardDifference:
         a_rounding, b_rounding = roundings
         b_step = b_rounding.step
         b_moves = np.array(b_range)
-        is_even = (
-            a_rounding.is_even
-            and b_rounding.is_even
+        is_on_grid = (
+            a_rounding.is_on_grid
+            and b_rounding.is_on_grid
             and np.ptp(b_moves) < _MAX_VALUES_OF_B * b_step
         )
-        if is_even:
+        if is_on_grid:
             first, last = np.rint(b_moves / b_step)
             b_moves = b_step * np.arange(first, last + 1)
         return cls(
@@ -89,7 +89,7 @@ class OutwardDifference:
             a_step=a_rounding.step,
             b_step=b_step,
             b_moves=b_moves,
-            is_even=is_even,
+            is_on_grid=is_on_grid,
         )
 
     def _a_moves(self, contrast: Any, b_moves: Floats) -> Floats:
@@ -116,11 +116,12 @@ class OutwardDifference:
         """Return the limit of the recorded contrast, from that of the spread one."""
         if math.isinf(spread_limit):
             return spread_limit
-        # For each recorded b, find how far out the limit lets the recorded a lie.
+        # For each recorded b, find how far out the limit lets the recorded a lie. For a
+        # difference on one grid, every b gives the spread limit rounded outward.
         spread_b_moves = self.b_moves + self._b_allowance(spread_limit, side)
         spread_a_moves = self._a_moves(spread_limit, spread_b_moves)
         a_moves = spread_a_moves + side * self.a_step / 2
-        if self.is_even:  # go back to the last whole step that lies strictly inside
+        if self.is_on_grid:  # go back to the last whole step that lies strictly inside
             n_steps = self._steps_to_reach(a_moves, side) - 1
             a_moves = side * n_steps * self.a_step
         return self._outermost(a_moves, self.b_moves, side)
@@ -131,7 +132,7 @@ class OutwardDifference:
         This inverts `recorded_limit`. Any spread limit inside it excludes the contrast.
         """
         a_moves = self._a_moves(contrast, self.b_moves)
-        if self.is_even:  # go on to the first whole step that reaches the contrast
+        if self.is_on_grid:  # go on to the first whole step that reaches the contrast
             n_steps = self._steps_to_reach(a_moves, side)
             a_moves = side * (n_steps + _SLACK) * self.a_step
         spread_a_moves = a_moves - side * self.a_step / 2

@@ -76,7 +76,9 @@ class Clusters:
 
     of_row: Integers  # the cluster of each row, numbered from 0
     row_shares: Numbers  # what each row adds to `shares`: an array, or one for all
-    shares: Floats  # of the total weight, in one copy of each cluster
+    # The share of the total weight in one copy of each cluster. A regression puts here
+    # each contrast's shares of its squared effects.
+    shares: Floats
     strata: Integers | None  # the stratum of each cluster
     copies: Numbers = 1.0
 
@@ -134,7 +136,8 @@ class Clusters:
     def influences(self, sums: Floats) -> Floats:
         """Return terms whose squares add up to the jackknife variance of a mean.
 
-        ``sums`` has each cluster's weighted sum of scores.
+        ``sums`` has each cluster's weighted sum of scores. If the weights do not add up
+        to 1, the variance is that of the weighted sum.
         """
         return self._centred(sums) * self._jackknife_factors
 

@@ -63,6 +63,7 @@ def design_variance(
     and ``jackknife`` takes any one of them. ``plain`` is the variance that independent
     rows would give.
     """
+    # This partition has the units that are independent: clusters, blocks or rows.
     by_clusters = jackknife(parts["independent"])
     floor = plain
     if "rows" in parts:

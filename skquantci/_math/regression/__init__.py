@@ -18,6 +18,9 @@ the next two, and `plane` the last two, for whichever `contrasts` are asked for.
 5. Move the plane. Either the solvers minimise the tilted loss on the rows near the
    plane, or `one_step` moves it along one line.
 
+An exact fit takes steps 4 and 5 for its own coefficients in `fitting` already, where
+all rows are at hand. `Plane.limits` then only reads those limits off.
+
 The other modules build on those steps:
 
 - `between` has the difference of two planes.

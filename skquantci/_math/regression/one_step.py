@@ -107,7 +107,7 @@ class OneStep:
     residuals: Floats  # of those rows, and never exactly 0
     weights: Floats
     rays: Floats  # the scaled rays, of shape (p, rays)
-    slopes: Floats | None  # from `curvatures_by_band`, or None if values are tied
+    band_curvatures: Floats | None  # from `curvatures_by_band`. None if y is tied.
 
     @classmethod
     def from_fit(
@@ -150,7 +150,7 @@ class OneStep:
             residuals=residuals,
             weights=weights,
             rays=scaled_rays,
-            slopes=curvatures,
+            band_curvatures=curvatures,
         )
 
     def moves_for_tilts(
@@ -198,9 +198,11 @@ class OneStep:
         self, directions: Floats, n_beyond: Floats
     ) -> tuple[Booleans, Floats]:
         """Mark the contrasts whose statistic is linear, and return their slopes."""
-        if self.slopes is None:
+        if self.band_curvatures is None:
             return np.zeros(len(directions), bool), np.empty(0)
-        by_band = np.array([quadratic_forms(directions, H) for H in self.slopes])
+        by_band = np.array(
+            [quadratic_forms(directions, H) for H in self.band_curvatures]
+        )
         is_even = by_band.max(axis=0) < _MAX_SLOPE_RATIO * by_band.min(axis=0)
         is_linear = is_even & (n_beyond >= _MIN_BEYOND_FOR_LINEAR)
         return is_linear, by_band.mean(axis=0)[is_linear]

@@ -83,13 +83,13 @@ def _inverse_curvature(plane: Plane) -> Floats:
     """Return the inverse of H with its factor, without which planes do not compare."""
     distributions = plane.distributions
     factor = curvature_factor(
-        np.asarray(np.linalg.inv(distributions.inverse), float),
+        np.asarray(np.linalg.inv(distributions.inverse_curvature), float),
         plane.quantile,
         z=plane.z[: distributions.n_sampled],
         residuals=plane.residuals[: distributions.n_sampled],
         weights=distributions.counts * distributions.survey_weights,
     )
-    return distributions.inverse / factor
+    return distributions.inverse_curvature / factor
 
 
 def _standardise(moves: Floats, planes: list[Plane]) -> Floats:

@@ -137,6 +137,7 @@ class ClusterSums(NamedTuple):
         """Sum by cluster. If there are over `MAX_CLUSTERS`, merge them at random."""
         table = scores.table
         n_clusters = len(clusters.shares)
+        # Turn the rows' shares back into weights, so that these are sums and not means.
         weighted_scores = clusters.row_shares * table.weights.sum() * scores.values
         sums = _sum_by_label(clusters.of_row, n_clusters, weighted_scores, table.z)
         labels = clusters.of_row[sampled_rows]
@@ -183,7 +184,10 @@ class ClusterSums(NamedTuple):
         return without_leverage.influences(sums.T).T
 
     def _with_leverages(self, squared_effects: Floats) -> Clusters:
-        """Return the clusters, with their shares of the squared effects as leverage."""
+        """Return the clusters, with their shares of the squared effects as leverage.
+
+        Those shares also set the degrees of freedom, so each contrast has its own.
+        """
         ones = np.ones(len(self.labels))
         shares = _sum_by_label(self.labels, len(self.sums), ones, squared_effects.T).T
         shares /= shares.sum(axis=1, keepdims=True) * self.copies

@@ -2,9 +2,10 @@
 
 For a contrast c, each row's *effect* is a = z'H^-1 c / c'H^-1 c. The *rank-score
 statistic* is the sum of the effects times the scores, at the true plane. A high limit
-with the tilt t misses if the statistic is under -t. So t is a quantile of its sampling
-distribution, which is taken as a gamma distribution with the statistic's variance and
-skew. With an intercept alone all effects are 1, and the statistic is binomial.
+with the tilt t misses if the statistic is under -t. So t is minus the lower ``tail``
+quantile of its sampling distribution, which is taken as a gamma distribution with the
+statistic's variance and skew. With an intercept alone all effects are 1, and the
+statistic is binomial.
 
 `SamplingDistribution` is that distribution, and `DistributionModel` is what a fit keeps
 to work it out for any contrast. Contrasts come as ``units``: they are whitened, and
@@ -36,9 +37,9 @@ _LIKENESS_RANGE = (0.94, 0.98)  # over which the first gives way to the second
 # freedom for this many rows beyond the quantile. If it is taken as known, limits miss
 # too often in a far tail.
 _ROWS_PER_DEGREE = 2
-# With fewer degrees of freedom than this, limits at rows of high leverage are often
-# infinite, and miss hardly less.
-_MIN_DEGREES = 20
+# If that estimate left fewer degrees of freedom than this, limits at rows of high
+# leverage would often be infinite, and miss hardly less. Few clusters can go below it.
+_MIN_DEGREES_FROM_SPREAD = 20
 # The density is assumed to fall outward at between these multiples of a logistic tail's
 # rate. They set the bias, without which a model with many terms has too short limits.
 _TAIL_DECAY_RATES = (0.3, 1.5)
@@ -145,8 +146,8 @@ class DistributionModel:
     """
 
     quantile: float
-    inverse: Floats  # of the curvature H, up to a factor
-    variances: Floats  # the two matrices of `RowScores.covariances`
+    inverse_curvature: Floats  # of H, up to a factor
+    covariances: Floats  # the two matrices of `RowScores.covariances`
     leverages: Floats  # the sum of z times each row's leverage
     counts: Floats  # how many rows each sampled one stands for
     survey_weights: Floats  # the survey weight of each sampled row
@@ -166,8 +167,8 @@ class DistributionModel:
         sampled_survey_weights = scores.survey_weights[sampled_rows]
         return cls(
             quantile=scores.quantile,
-            inverse=np.asarray(np.linalg.inv(curvature), float),
-            variances=scores.covariances(),
+            inverse_curvature=np.asarray(np.linalg.inv(curvature), float),
+            covariances=scores.covariances(),
             leverages=(table.leverages * scores.survey_weights) @ table.z,
             counts=sample.weights / sampled_survey_weights,
             survey_weights=sampled_survey_weights,
@@ -184,11 +185,11 @@ class DistributionModel:
 
     @property
     def model_covariance(self) -> Floats:
-        return np.asarray(self.variances[0])
+        return np.asarray(self.covariances[0])
 
     @property
     def observed_covariance(self) -> Floats:
-        return np.asarray(self.variances[1])
+        return np.asarray(self.covariances[1])
 
     @property
     def cluster_partitions(self) -> list[str]:
@@ -197,7 +198,7 @@ class DistributionModel:
 
     def directions(self, units: Floats) -> Floats:
         """Return the d for which ``z @ d`` are each contrast's effects."""
-        unscaled = units @ self.inverse
+        unscaled = units @ self.inverse_curvature
         return np.asarray(unscaled / (unscaled * units).sum(axis=1, keepdims=True))
 
     def for_contrasts(self, z: Floats, units: Floats) -> SamplingDistribution:
@@ -260,7 +261,7 @@ class DistributionModel:
 
     def _min_degrees(self) -> float:
         """Return the fewest degrees of freedom. The fits of 0.4.0 override this."""
-        return _MIN_DEGREES
+        return _MIN_DEGREES_FROM_SPREAD
 
     def _cubes_by_side(self, z: Floats, directions: Floats, sums: PowerSums) -> Floats:
         """Return the sums of cubed effects by side. The fits of 0.4.0 override this."""
@@ -292,10 +293,14 @@ class DistributionModel:
         return np.asarray(by_side_and_rate.max(axis=1, initial=0))
 
     def _allow_for_design(
-        self, independent: _Moments, z: Floats, directions: Floats, sums: PowerSums
+        self, row_moments: _Moments, z: Floats, directions: Floats, sums: PowerSums
     ) -> _Moments:
-        """Return the statistic's moments under clusters, strata, weights or series."""
-        design = self._design_spread(z, directions)
+        """Return the statistic's moments under clusters, strata, weights or series.
+
+        ``row_moments`` are those of independent rows. The jackknife's variance replaces
+        theirs, and is at least the model's.
+        """
+        design = self._design_variance(z, directions)
         # Equal, independent rows cost no degrees of freedom, so only noise in the
         # variance beyond theirs counts.
         row_degrees = np.maximum(sums.n_effective - 1, 1)
@@ -307,15 +312,15 @@ class DistributionModel:
         skew_terms = np.outer(SIDES, _STRETCH_PER_SKEW * added_shares * design.skew)
         return _Moments(
             variances=design.variance,
-            inverse_degrees=independent.inverse_degrees + added_inverse_degrees,
-            skews=independent.skews * (1 - added_shares),
+            inverse_degrees=row_moments.inverse_degrees + added_inverse_degrees,
+            skews=row_moments.skews * (1 - added_shares),
             stretches=1 + skew_terms.clip(0),
         )
 
-    def _design_spread(self, z: Floats, directions: Floats) -> DesignVariance:
+    def _design_variance(self, z: Floats, directions: Floats) -> DesignVariance:
         """Return the jackknife's variance, degrees of freedom and skew by contrast."""
 
-        def spread_of_block(block_directions: Floats) -> DesignVariance:
+        def variance_of_block(block_directions: Floats) -> DesignVariance:
             squared_effects = self._squared_effects(z, block_directions)
             return design_variance(
                 self.partitions,
@@ -324,8 +329,8 @@ class DistributionModel:
             )
 
         blocks = contrast_blocks(len(directions), self.n_sampled)
-        spreads = [spread_of_block(directions[block]) for block in blocks]
-        return DesignVariance(*np.hstack(spreads))
+        by_block = [variance_of_block(directions[block]) for block in blocks]
+        return DesignVariance(*np.hstack(by_block))
 
     def _squared_effects(self, z: Floats, directions: Floats) -> Floats:
         """Return weighted squared effects, of shape (contrasts, sampled rows)."""
@@ -341,7 +346,7 @@ class DistributionModel:
         """
         direction = self.directions(unit)
         squared_effects = self._squared_effects(z, direction)
-        deviation = np.sqrt(self._design_spread(z, direction).variance)
+        deviation = np.sqrt(self._design_variance(z, direction).variance)
         influences = [
             self.partitions[name].influences(direction, squared_effects)[0]
             for name in self.cluster_partitions

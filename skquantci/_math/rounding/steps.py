@@ -43,7 +43,7 @@ class Rounding(NamedTuple):
     """How the values near a quantile were rounded."""
 
     step: float  # the widest step there, or 0 for values that are not rounded
-    is_even: bool  # all the values are whole numbers of steps apart
+    is_on_grid: bool  # all the values are whole numbers of steps apart
     error: float = 0.0  # the most by which a distance is off a whole number of steps
 
 
@@ -148,7 +148,7 @@ class NearbyRuns:
         tolerances = step * np.minimum(NOISE_IN_STEPS * n_steps, _MAX_NOISE_IN_STEPS)
         if (errors > tolerances).any() or self._has_point_mass(step):
             return None
-        return Rounding(step, is_even=True, error=float(errors.max(initial=0)))
+        return Rounding(step, is_on_grid=True, error=float(errors.max(initial=0)))
 
     def rounding(self) -> Rounding | None:
         """Return how the values were rounded, or None if their ties have another cause.
@@ -166,7 +166,7 @@ class NearbyRuns:
         step = float(nearest_gaps[is_repeated].max())
         if self._has_point_mass(step):
             return None
-        return Rounding(step, is_even=False)
+        return Rounding(step, is_on_grid=False)
 
     def standard_error(self, step: float) -> float:
         """Estimate the standard error of the quantile of the spread values.

@@ -32,7 +32,7 @@ def density_ratio(y, quantile):
     groups = np.repeat(np.eye(2), len(y) // 2, axis=0)
     plane = fit(groups, y, quantile, fit_intercept=False)._fitted.planes[0]
     first, second = plane.whitening.whiten(np.eye(2))
-    curvature = np.linalg.inv(plane.distributions.inverse)
+    curvature = np.linalg.inv(plane.distributions.inverse_curvature)
     return (second @ curvature @ second) / (first @ curvature @ first)
 
 
