@@ -11,6 +11,7 @@ from skquantci._math.bootstrap import fast
 from skquantci._math.bootstrap.prepivoting import InnerBootstrap
 from skquantci._math.bootstrap.scheme import Scheme
 from skquantci._math.bootstrap.smoothed import MAX_PADDING, smooth
+from skquantci._math.smoothing.kernels import Kernel
 from skquantci._math.smoothing.thinning import Sketch
 
 
@@ -36,7 +37,7 @@ class SampleRoots:
         self._pivots: dict[Scheme, Floats] = {}
         # An inner bootstrap is large, so only the latest one is kept.
         self._inner_bootstrap: InnerBootstrap | None = None
-        self._inner_key: tuple[float, float] | None = None
+        self._inner_key: tuple[Kernel, float, float] | None = None
 
     def estimates_and_precisions(self, scheme: Scheme) -> tuple[Floats, Floats]:
         """Return the two parts of each sample's root."""
@@ -65,7 +66,7 @@ class SampleRoots:
         # The grid is padded for the other schemes only while that costs no resolution.
         shared_padding = min(self.padding, MAX_PADDING * scheme.inner_bandwidth)
         padding = max(shared_padding, scheme.studentizing_radius)
-        key = (scheme.inner_bandwidth, padding)
+        key = (scheme.kernel, scheme.inner_bandwidth, padding)
         if self._inner_bootstrap is None or key != self._inner_key:
             populations = smooth(
                 self.samples,

@@ -231,3 +231,18 @@ def test_the_summary_and_the_plot_say_how_clear_the_choice_is():
     display = BandwidthSearchDisplay.from_estimator(clear, ax=Figure().subplots())
     (caption,) = display.ax_.texts
     assert caption.get_text().split() == clear.summary().notes[-1].split()
+
+
+@quietly
+@pytest.mark.parametrize("method", ["I2", "I4"])
+def test_a_candidates_score_does_not_depend_on_the_order_of_the_grid(method, rng):
+    x = rng.lognormal(size=30)
+    estimator = make(method, studentizing_kernel="triangular")
+
+    def errors(*kernels):
+        search = BandwidthSearchCV(estimator, {"kernel": kernels}, random_state=0)
+        results = search.set_params(n_outermost=1000).fit(x).cv_results_
+        return results["coverage_error"].tolist()
+
+    forward = errors("triangular", "epanechnikov")
+    assert forward == errors("epanechnikov", "triangular")[::-1]
