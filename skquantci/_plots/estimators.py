@@ -47,7 +47,7 @@ def _check_interval_estimator(estimator: Any) -> None:
 
 
 def _check_curve_options(column: Any, band: bool | str) -> None:
-    if (column, band) != (None, "auto"):
+    if column is not None or band != "auto":
         raise ValueError(
             "With X, a regression's curves are drawn as bands against the one "
             "feature that varies in it. Leave out column and band."

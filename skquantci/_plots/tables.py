@@ -55,7 +55,7 @@ def table_arguments(table: Any, reference: Any, band: Any) -> dict[str, Any]:
         "band": band,
     }
     value_name = _value_name(frame, question, column_name)
-    if "pvalue" in frame.columns:
+    if _has_result(frame, "pvalue"):
         return arguments | _comparison_arguments(frame, value_name, reference)
     return arguments | {
         "value_name": value_name,
@@ -147,7 +147,7 @@ def _time_key(
 ) -> str | None:
     """Return the one key that is a time, if the rows are to be drawn against it."""
     time_keys = [key for key in keys if _is_time(frame.get_column(key))]
-    if band is False or len(time_keys) != 1:
+    if not band or len(time_keys) != 1:
         return None
     if frame[question].n_unique() >= MIN_QUANTILES_IN_BAND:
         return None
@@ -158,7 +158,7 @@ def _time_key(
     band_keys = [key for key in [*keys, question] if key != time_key]
     texts = [_key_texts(frame.get_column(key)) for key in band_keys]
     n_bands = len(set(zip(*texts, strict=True)))
-    return time_key if band is True or n_bands <= MAX_BANDS else None
+    return time_key if band != "auto" or n_bands <= MAX_BANDS else None
 
 
 def _labels(

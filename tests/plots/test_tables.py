@@ -80,3 +80,16 @@ def test_the_level_and_a_ratio_are_named(library, rng):
     if not isinstance(log, pl.DataFrame):
         assert plot(table).ax_.get_title().startswith("90% confidence intervals")
         assert plot(upper).ax_.get_title() == "95% confidence upper limits"
+
+
+def test_a_key_named_pvalue_makes_no_comparison(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=400), "pvalue": ["a", "b"] * 200})
+    display = IntervalDisplay.from_table(quantile_table(frame, "x", 0.5, by="pvalue"))
+    assert "baseline" not in display.title
+
+
+def test_band_takes_numpys_booleans(rng):
+    log = requests_at(pd.date_range("2026-01-01", periods=5), rng)
+    table = quantile_table(log, "ms", 0.5, by="time")
+    assert not IntervalDisplay.from_table(table, band=np.False_).band
+    assert IntervalDisplay.from_table(table, band=np.True_).band
