@@ -40,7 +40,13 @@ def read_classes(
     # This is called only to refuse missing labels. The mask is lost in ``labels``.
     label_codes(y if np.ma.is_masked(y) else labels, "y")
 
-    classes, codes = np.unique(labels, return_inverse=True)
+    try:
+        classes, codes = np.unique(labels, return_inverse=True)
+    except TypeError:
+        raise TypeError(
+            "y mixes labels that cannot be sorted, such as numbers and text. Convert "
+            "them to one type."
+        ) from None
     if len(classes) != 2:
         raise ValueError(
             f"Only binary classification is supported. y has {len(classes)} class(es) "

@@ -321,6 +321,9 @@ class QuantileThresholdClassifier(
         check_features(self, X, "classifier_")
         scores = _read_scores(self.classifier_, X, self.classes_, self._positive)
         distances = distance_above(scores.astype(float), self._cut)
+        if math.isinf(self._cut):
+            # No cutoff lies beyond such a threshold, so its ties are moved inside it.
+            distances[scores == self._cut] = -self._cut
         return distances if self._positive == 1 else -distances
 
     def predict(self, X: Any) -> NDArray[Any]:

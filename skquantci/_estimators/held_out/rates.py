@@ -42,7 +42,7 @@ class RateGuarantee:
         if (recall is None) == (false_positive_rate is None):
             raise ValueError(
                 "Pass exactly one of recall and false_positive_rate. One threshold can "
-                "promise only one of them, and the fit reports limits for the other."
+                "guarantee only one of them, and the fit reports limits for the other."
             )
         if recall is not None:
             name = "recall"

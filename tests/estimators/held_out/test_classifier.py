@@ -169,3 +169,25 @@ def test_a_threshold_that_flags_every_row_warns():
 def test_masked_labels_are_missing():
     with pytest.raises(ValueError, match="missing"):
         fit(y=np.ma.array(Y, mask=X[:, 0] < 0), recall=0.9)
+
+
+@quietly
+@pytest.mark.parametrize(
+    ("options", "score"),
+    [({"recall": 0.9}, -np.inf), ({"false_positive_rate": 0.1}, np.inf)],
+)
+@pytest.mark.parametrize("pos_label", [True, False])
+def test_a_score_that_ties_with_an_infinite_threshold(options, score, pos_label):
+    """Half of the scores are infinite, so the threshold is too."""
+    scores = X.copy()
+    scores[::2] = score if pos_label else -score
+    model = fit(X=scores, pos_label=pos_label, **options)
+    assert model.threshold_ == score
+    is_positive = model.predict(scores) == pos_label
+    assert is_positive.all() if "recall" in options else not is_positive.any()
+
+
+def test_labels_of_two_types_are_refused():
+    y = np.array([1, "a"] * 1000, dtype=object)
+    with pytest.raises(TypeError, match="Convert them to one type"):
+        QuantileThresholdClassifier(LogisticRegression(), recall=0.9).fit(X, y)

@@ -23,6 +23,7 @@ from skquantci import (
     BandwidthSearchCV,
     ExtrapolationWarning,
     InsufficientSampleWarning,
+    OrderStatisticQuantileCI,
     QuantileCI,
     QuantileRegressionCI,
     ToleranceRegressor,
@@ -217,3 +218,11 @@ def test_too_few_clusters_give_infinite_intervals():
 def test_bad_input(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fit(**options)
+
+
+def test_a_margin_out_of_reach_is_the_bound_of_the_estimators_support(rng):
+    X, y = rng.normal(size=(40, 1)), rng.normal(size=40)
+    estimator = OrderStatisticQuantileCI(support=(0, 50))
+    model = ToleranceRegressor(Ridge(), interval_estimator=estimator, random_state=0)
+    with pytest.warns(InsufficientSampleWarning, match="bound of the support"):
+        assert model.fit(X, y).margin_ == 50
