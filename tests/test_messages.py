@@ -97,7 +97,7 @@ CURES = [
     ),
     ("For 95%, pass 0.95", lambda: fit(quantile=95), lambda: fit(quantile=0.95)),
     (
-        "as survey_weight, with the rows in memory",
+        "Pass those as survey_weight",
         lambda: table(LAZY, sample_weight="w"),
         lambda: table(LAZY.collect(), survey_weight="w"),
     ),
@@ -168,12 +168,12 @@ CURES = [
         lambda: fit(strata=SITE),
     ),
     (
-        "a data frame of them",
+        "pass them as a data frame",
         lambda: fit(clusters=np.c_[SITE, USER]),
         lambda: fit(clusters=pd.DataFrame(np.c_[SITE, USER])),
     ),
     (
-        "Censor every row beyond the innermost bound",
+        "Use one cut-off for all rows",
         lambda: fit(right_censored=AMONG, clusters=USER),
         lambda: fit(
             np.minimum(X, X[AMONG].min()),
@@ -240,7 +240,7 @@ CURES = [
         lambda: compare(X * (X > 2)),
     ),
     (
-        "label them in clusters",
+        "the same label in clusters",
         lambda: compare(X[:500], paired=True),
         lambda: compare(X[:500], clusters=(ROW, ROW[:500])),
     ),

@@ -24,7 +24,7 @@ from skquantci._math.dependence.design import Design
 from skquantci._math.dependence.giants import side_of_giants
 from skquantci._math.dependence.order import is_arranged, order_effect
 from skquantci._math.dependence.row_design import RowDesign
-from skquantci._math.dependence.series import series_problem
+from skquantci._math.dependence.series import min_steps, series_problem
 from skquantci._math.dependence.trends import ranks_without_trend
 from skquantci._math.dependence.warm_up import find_warm_up
 from skquantci._math.selection.windows import MIN_SIZE
@@ -93,10 +93,19 @@ def _find_unsteady_series(
     if design.n < 2:
         return None
     faults = {series_problem(design, q) for q in {min(quantiles), max(quantiles)}}
-    for kind in ("trend", "short series"):
-        if kind in faults:
-            return DependenceProblem(kind)
-    return None
+    if "trend" in faults:
+        return DependenceProblem("trend")
+    if "short series" not in faults:
+        return None
+    n_steps = len(design.values if design.steps is None else np.unique(design.steps))
+    if n_steps >= min_steps(design):
+        return DependenceProblem("short series")
+    figures = {
+        "n_steps": n_steps,
+        "n_needed": min_steps(design),
+        "has_steps": design.steps is not None,
+    }
+    return DependenceProblem("few steps", figures)
 
 
 def find_differing_start(design: RowDesign, omit_nan: bool) -> DependenceProblem | None:

@@ -32,6 +32,13 @@ from skquantci._math.curves import HIGH, LOW
 from skquantci._math.dependence.row_design import RowDesign
 from skquantci._math.sample import Sample
 
+# The cure for censoring that needs Kaplan and Meier's estimate, where that is refused.
+USE_ONE_CUTOFF = (
+    "Use one cut-off for all rows: with c the least right-censored value, pass "
+    "np.minimum(x, c) and right_censored=(x >= c). For left censoring, use the "
+    "greatest left-censored value in the same way."
+)
+
 
 def no_bound_error(label: str) -> ValueError:
     return ValueError(
@@ -185,8 +192,9 @@ def _check_informative(
     """Refuse an infinite bound, unless it puts its rows beyond some finite value."""
     if bound == -side * math.inf or (math.isinf(bound) and not other_values):
         raise ValueError(
-            f"{label} has censored rows whose bound, {bound}, tells "
-            "nothing. Give each the value that it is known to lie beyond."
+            f"{label} has censored rows whose bound, {bound}, tells nothing. Give each "
+            "the value at which it was censored, such as the timeout or the detection "
+            "limit."
         )
 
 
@@ -215,14 +223,12 @@ def _check_kaplan_meier(
     if len(sides_among) > 1:
         raise ValueError(
             f"{cause}, both left_censored and right_censored, for which there is no "
-            "sound method here. On one side, censor every row beyond the innermost "
-            "bound."
+            f"valid method here. One side needs a single cut-off. {USE_ONE_CUTOFF}"
         )
     if rows.has_design or is_serial:
         raise ValueError(
-            f"{cause}, for which there is no sound method with clusters, strata, "
-            "survey_weight or dependence='serial'. Censor every row beyond the "
-            "innermost bound, so that no observed value lies past it."
+            f"{cause}, for which there is no valid method with clusters, strata, "
+            f"survey_weight or dependence='serial'. {USE_ONE_CUTOFF}"
         )
 
 

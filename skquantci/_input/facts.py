@@ -134,10 +134,10 @@ def all_zero_error(name: str) -> ValueError:
 
 def fractional_counts_error(example: str) -> ValueError:
     return ValueError(
-        f"sample_weight must hold whole counts; got {example}. "
-        "The width of an interval depends on how many independent observations "
-        "there are, and fractional (survey or importance) weights do not tell "
-        "that. Pass those as survey_weight, with the rows in memory."
+        f"sample_weight must hold whole counts; got {example}. The width of an "
+        "interval depends on how many independent observations there are, and "
+        "fractional (survey or importance) weights do not tell that. Pass those as "
+        "survey_weight. A lazy frame must be collected first."
     )
 
 
@@ -150,8 +150,8 @@ def bad_flags_error(name: str) -> ValueError:
 
 def censored_twice_error(count: int) -> ValueError:
     return ValueError(
-        f"{count} row(s) are both left_censored and right_censored, but a "
-        "value cannot lie on both sides of its bound. Correct the flags."
+        f"{count} row(s) are both left_censored and right_censored, but a true value "
+        "cannot be both below and above the recorded one. Correct the flags."
     )
 
 
@@ -282,9 +282,9 @@ def _count_clusters_by_stratum(
     if is_elsewhere.any():
         cluster = _label_of("clusters", clusters[is_elsewhere.argmax()], rows, facts)
         raise ValueError(
-            f"The cluster {cluster} lies in several strata, but a cluster is drawn "
-            "from one. If labels start again in each stratum, pass both columns as "
-            "clusters: in a table their two names, and elsewhere "
+            f"The cluster {cluster} lies in several strata, but each cluster must lie "
+            "within one stratum. If different strata reuse the same cluster labels, "
+            "pass both columns as clusters: in a table their two names, and elsewhere "
             "clusters=list(zip(strata, clusters)). Otherwise leave out strata."
         )
     return np.bincount(stratum_of_cluster[stratum_of_cluster >= 0])
@@ -297,9 +297,9 @@ def _label_of(name: str, code: Any, rows: Rows, facts: Facts) -> Any:
 
 def no_rows_in_histogram_error(name: str) -> ValueError:
     return ValueError(
-        f"{name} is a fact about rows, and a Histogram has none. Pass the values "
-        "themselves, or leave it out: in a list or a column of histograms, each is a "
-        "cluster already."
+        f"{name} needs one entry for each row, and a Histogram has no rows. Pass the "
+        "values themselves, or leave it out: in a list or a column of histograms, each "
+        "is a cluster already."
     )
 
 

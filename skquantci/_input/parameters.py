@@ -57,8 +57,8 @@ def check_exponent(name: str, value: Any) -> float:
     number = check_number(name, value)
     if abs(number) > 2:
         raise ValueError(
-            f"{name} is d in n ** -d, and must lie between -2 and 2; got {value}. "
-            "To change the amount of smoothing, set the factor."
+            f"{name} is d in n ** -d, and must lie between -2 and 2; got {value}. To "
+            "smooth more or less, set the matching factor parameter."
         )
     return number
 
@@ -113,7 +113,8 @@ def check_planned_size(value: Any) -> float | None:
     if size < 1:
         raise ValueError(
             f"planned_size must be at least 1; got {value}. Pass the number of rows "
-            "that you expect in each sample at the end, or None for a single look."
+            "that you expect in each sample at the end, or None if you analyse the "
+            "data only once."
         )
     return size
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from skquantci._input.censored import USE_ONE_CUTOFF
 from skquantci._input.columns.column import Column
 from skquantci._input.columns.units import Unit
 from skquantci._input.facts import Facts
@@ -108,10 +109,9 @@ def check_runs(facts: Facts, has_runs: bool) -> None:
             )
     if not has_runs:
         raise ValueError(
-            "per_cluster=True compares runs, and so needs to know them on both sides, "
-            "or in a pilot. "
-            "Pass clusters, with a label for each row's run, or lists that have one "
-            "Histogram for each run and no dependence='serial'."
+            "per_cluster=True compares runs, and so needs to know which run each row "
+            "is from. Pass clusters, with a label for each row's run, or lists that "
+            "have one Histogram for each run and no dependence='serial'."
         )
 
 
@@ -119,6 +119,6 @@ def check_pairable(samples: list[Observations]) -> None:
     """Refuse ``paired=True`` for samples that need Kaplan and Meier's estimate."""
     if any(observations.events for observations in samples):
         raise ValueError(
-            "paired=True has no sound method with censoring among the observed "
-            "values. Censor every row beyond the innermost bound."
+            "paired=True has no valid method if observed values lie beyond censored "
+            f"ones. {USE_ONE_CUTOFF}"
         )

@@ -153,8 +153,9 @@ def _check_settings(settings: Settings, roles: Roles) -> None:
         )
     if settings.method.draws_rows(10**9):  # the size is unknown, and may be this large
         raise ValueError(
-            "The Monte Carlo engine resamples every row, and a lazy frame keeps them. "
-            "Use engine='auto' with factors near 1, or collect the frame."
+            "The Monte Carlo engine needs every row in memory, which the rows of a "
+            "lazy frame are not. Use engine='auto' with factors near 1, or collect the "
+            "frame."
         )
     for name in ("strata", "survey_weight"):
         if name in roles.facts:

@@ -65,6 +65,16 @@ def _short_series(label: str) -> str:
     )
 
 
+def _few_steps(label: str, *, n_steps: int, n_needed: int, has_steps: bool) -> str:
+    steps = "histograms" if has_steps else "rows"
+    return (
+        f"The series in {label} is too short: it has {n_steps} {steps}, and it takes "
+        f"{n_needed} to check for a trend or for long-lasting autocorrelation. The "
+        "interval may be too narrow. Collect a longer series, or several independent "
+        "ones."
+    )
+
+
 def _warm_up(
     label: str,
     *,
@@ -90,9 +100,9 @@ def _warm_up(
 def _held_out_order(label: str) -> str:
     return (
         f"In the order of the rows, {label} do not look independent: neighbours are "
-        "alike, so the promise may not hold. Pass clusters if rows belong together (a "
-        "user, a day), or set dependence='serial' if they are a series in the order of "
-        f"time. {_IF_SORTED}"
+        "alike, so the guarantee may not hold. Pass clusters if rows belong together "
+        "(a user, a day), or set dependence='serial' if they are a series in the order "
+        f"of time. {_IF_SORTED}"
     )
 
 
@@ -108,6 +118,7 @@ _WORDINGS: dict[str, Callable[..., str]] = {
     "giants": _giants,
     "trend": _trend,
     "short series": _short_series,
+    "few steps": _few_steps,
     "warm-up": _warm_up,
     "held-out order": _held_out_order,
     "drift": _drift,

@@ -49,8 +49,8 @@ def _flatten(labels: Any, name: str) -> Any:
         if labels.ndim == 1 or labels.shape[1:] == (1,):
             return labels.ravel()
         raise ValueError(
-            f"{name} has the shape {labels.shape}. Pass one label per row: to combine "
-            "columns, a data frame of them."
+            f"{name} has the shape {labels.shape}. Pass one label per row. To combine "
+            "several columns into one label, pass them as a data frame."
         )
     if isinstance(labels, str | bytes) or not isinstance(labels, Sequence):
         raise TypeError(
@@ -77,8 +77,8 @@ def _flat_codes(flat: Any, name: str) -> Integers:
 
 def missing_labels_error(name: str, count: int) -> ValueError:
     return ValueError(
-        f"{name} has {count} missing label(s). Drop those rows, or label them: one "
-        "label for all, if they may belong together."
+        f"{name} has {count} missing label(s). Drop those rows, or label them. If they "
+        "may depend on one another, give them all the same label."
     )
 
 

@@ -104,7 +104,7 @@ def _read_time(time: Any) -> tuple[int, Kind, str, Flavour]:
 
 
 def _finest_tick(ticks: Iterable[str]) -> str:
-    distinct = list(set(ticks))
+    distinct = list(dict.fromkeys(ticks))
     return min(distinct, key=lambda tick: tick_ratio(tick, distinct[0]))
 
 

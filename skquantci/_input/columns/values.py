@@ -70,7 +70,7 @@ def check_rounding(n_distinct: int, n_floats: int, label: str) -> None:
     if 2 * n_floats < n_distinct:
         raise ValueError(
             f"No one type can hold every value of {label}: floats have too few digits, "
-            "and would round most of them together. Subtract a common offset, or scale "
+            "and would make most of them equal. Subtract a common offset, or scale "
             "them to integers."
         )
 

@@ -60,8 +60,9 @@ def _check_rows_pair_up(a: Any, b: Any, columns: list[Column]) -> None:
     n_a, n_b = (len(column.values) for column in columns)
     if n_a != n_b:
         raise ValueError(
-            f"paired=True needs samples of one length; got {n_a} and "
-            f"{n_b}. If only some rows are paired, label them in clusters."
+            f"paired=True needs samples of one length; got {n_a} and {n_b}. If only "
+            "some rows are paired, leave out paired, and give both rows of each pair "
+            "the same label in clusters."
         )
 
 

@@ -105,7 +105,8 @@ def _check_enough_in_common(
     if one_shares_no_edge or n_common < min(fewest_edges, 3):
         raise ValueError(
             "Histograms with different edges are merged on those that they share, but "
-            "these have too few edges in common. Count all in the same buckets."
+            "these have too few edges in common. Build all the histograms with the "
+            "same edges."
         )
 
 

@@ -81,9 +81,9 @@ def _text_error(frame: Any) -> ValueError:
     )
 
 
-def _times_error(column: str) -> TypeError:
+def _times_error(subject: str) -> TypeError:
     return TypeError(
-        f"X has times in the column {column}, but a coefficient needs a unit. "
+        f"{subject}, but a coefficient needs a unit. "
         "Convert them to numbers, such as seconds or days."
     )
 
@@ -93,11 +93,11 @@ def _check_no_times(X: Any, frame: Any) -> None:
     if isinstance(frame, nw.DataFrame):
         for name, dtype in frame.schema.items():
             if dtype.is_temporal():
-                raise _times_error(repr(name))
+                raise _times_error(f"X has times in the column {name!r}")
         return
     array_dtype = getattr(X, "dtype", None)
     if getattr(array_dtype, "kind", None) in ("m", "M"):
-        raise _times_error("of an array")
+        raise _times_error("X holds times")
 
 
 def read_features(estimator: Any, X: Any, *, reset: bool) -> Any:

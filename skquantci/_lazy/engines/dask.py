@@ -65,8 +65,8 @@ def _check_type(lazy_column: Any, empty_column: Any, name: str, label: str) -> N
     dtype = empty_column.dtype
     if _needs_category_order(dtype, name) and not lazy_column.cat.known:
         raise TypeError(
-            f"{label} holds ordered categories that Dask does not know, and so neither "
-            "is their order known. Call .cat.set_categories() on it."
+            f"{label} holds ordered categories, but Dask does not know them or their "
+            "order. Call .cat.set_categories() on it."
         )
     is_nested = nw.from_native(empty_column, series_only=True).dtype.is_nested()
     if is_nested or "interval" in str(dtype):

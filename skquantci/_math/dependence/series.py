@@ -48,6 +48,13 @@ def _fault_in_means(block_means: Floats, series: Integers, degrees: int) -> str 
     return None
 
 
+def min_steps(design: RowDesign) -> int:
+    """Return how many rows, or histograms, it takes to test some series at all."""
+    min_degrees = _N_FINE_BLOCKS // 2 if design.steps is None else N_BLOCKS - 2
+    # Each series' mean costs a degree of freedom, and so does the slope.
+    return min_degrees + len(design.labels.originals) + 1
+
+
 def series_problem(design: RowDesign, quantile: float) -> str | None:
     """Return "trend", "short series" if it is too short for its dependence, or None."""
     n_series = len(design.labels.originals)
@@ -55,8 +62,7 @@ def series_problem(design: RowDesign, quantile: float) -> str | None:
     blocks = design.blocks(_N_FINE_BLOCKS, strata=design.labels.of_row)
     series = cast(Integers, blocks.strata)
     degrees = len(series) - n_series - 1
-    min_degrees = _N_FINE_BLOCKS // 2 if design.steps is None else N_BLOCKS - 2
-    if degrees < min_degrees:
+    if len(series) < min_steps(design):
         # Many series give the variance by themselves, but a few rows show nothing.
         return "short series" if n_series < N_BLOCKS else None
 

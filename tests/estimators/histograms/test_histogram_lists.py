@@ -1,6 +1,7 @@
 """Lists of histograms, readings of counters, and exponential buckets."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skquantci import (
+    BucketWarning,
     DependenceWarning,
     Histogram,
     IteratedBootstrapTCI,
     QuantileCI,
+    QuantileCIWarning,
     compare_quantiles,
     tolerance_interval,
 )
@@ -68,11 +71,6 @@ def test_a_series_has_blocks_of_whole_histograms(rng):
         QuantileCI(dependence="serial").fit([empty, *histograms]).interval_
         == serial.interval_
     )
-
-
-def test_a_short_series_warns(rng):
-    with pytest.warns(DependenceWarning, match="too short for how long"):
-        QuantileCI(dependence="serial").fit(hosts(rng, 12)[1])
 
 
 @quietly
@@ -197,3 +195,14 @@ def test_exponential_histograms_merge_at_the_coarser_scale(seed, scales):
 def test_bad_exponential_buckets(arguments, options, message):
     with pytest.raises(ValueError, match=message):
         Histogram.from_exponential(*arguments, **options)
+
+
+def test_a_series_of_too_few_histograms_is_told_how_many_it_takes(rng):
+    samples = rng.normal(size=(16, 300))
+    series = [Histogram(*np.histogram(x, EDGES)) for x in samples]
+    estimator = QuantileCI(dependence="serial")
+    with pytest.warns(QuantileCIWarning) as caught:
+        estimator.fit(series[:15])
+    assert "has 15 histograms, and it takes 16" in str(caught.pop(DependenceWarning))
+    with warnings.catch_warnings(action="ignore", category=BucketWarning):
+        estimator.fit(series)
