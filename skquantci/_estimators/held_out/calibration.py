@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from skquantci._estimators.held_out.holdout import HoldOut, Split
 from skquantci._inference.dependence_checks import find_serial_order
@@ -61,7 +60,8 @@ def counts_below(scores: NDArray[Any]) -> Floats:
     The counts have the order and the ties of the scores, which is all that exact limits
     need, and they are finite even where the scores are not.
     """
-    return np.asarray(rankdata(scores.astype(float), method="min") - 1, float)
+    # SciPy's rankdata gives the same, but its checks are slow for many small groups.
+    return np.sort(scores).searchsorted(scores).astype(float)
 
 
 def observe_scores(
