@@ -30,9 +30,7 @@ class Moments(NamedTuple):
     mean_square: float  # of the scores, by the rows' weights
     mean_cube: float  # of the scores, by the rows' weights
     skew_if_independent: float  # of the mean score, if the rows were independent
-    mean: (
-        DesignVariance  # the variance and the skew of the mean score, under the design
-    )
+    mean: DesignVariance  # the variance and the skew of the mean score
 
 
 class Design:

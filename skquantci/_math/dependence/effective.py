@@ -57,7 +57,7 @@ _ERRORS_IN_WIDTH = 1.645
 _SKEW_SLOPE = 1.5
 # Skew multiplies or divides a size by at most this. The samples with the most skew hold
 # a giant cluster, and do not miss. Without the bound their intervals are several times
-# as long, or open.
+# as long, or infinite.
 _MAX_SKEW_FACTOR = 2.0
 # Where the clusters' sizes are more unequal than this, one giant sets the skew by
 # chance. Skew may then lengthen a side, but not shorten the other, which would miss
@@ -98,7 +98,7 @@ def _shrunk_skew(moments: Moments) -> float:
     return float(cluster_skew + shrinkage * gap)
 
 
-def _worth_of_equal_values(design: Design) -> PlainSize:
+def _size_of_equal_values(design: Design) -> PlainSize:
     """Count each cluster once, because equal values cannot show their correlation."""
     has_single_rows = design.degrees > design.n - 1.5
     kish_count = design.n if has_single_rows else design.degrees + 1
@@ -115,7 +115,7 @@ def plain_size_at(design: Design, level: float) -> PlainSize:
     # A skew is divided by these powers, so they must not underflow.
     scores_vary = moments.mean_square**1.5 * of_mean.floor**1.5 > 0
     if not scores_vary or design.sample.is_constant:
-        return _worth_of_equal_values(design)
+        return _size_of_equal_values(design)
 
     row_variance = moments.mean_square * design.n / (design.n - 1)
     size = row_variance / of_mean.variance
@@ -156,17 +156,17 @@ def inner_levels(quantile: float, size: float) -> list[float]:
     return levels
 
 
-def _excess_skew(worth: PlainSize, side: int, n: int) -> float:
+def _excess_skew(plain: PlainSize, side: int, n: int) -> float:
     """Return the skew towards a side that the ranks' binomial law leaves out.
 
     Counting all of it would allow for that law's own skew twice: one limit would be too
     long, and the other would miss too often.
     """
-    skew = side * worth.skew
-    binomial_skew = side * worth.binomial_skew
+    skew = side * plain.skew
+    binomial_skew = side * plain.binomial_skew
     if skew < 0:
         return min(skew - min(binomial_skew, 0), 0)
-    credited_share = min(worth.size / n, 1) ** _BINOMIAL_CREDIT_POWER
+    credited_share = min(plain.size / n, 1) ** _BINOMIAL_CREDIT_POWER
     credit = max(binomial_skew, 0) * credited_share
     return float(max(skew - credit, 0))
 
@@ -184,31 +184,31 @@ def _skewed_size(size: float, skew: float, beyond: float) -> float:
     return max(factor * size, min(size, size_to_extrapolate))
 
 
-def _capped_at_independent_size(size: float, worths: Sequence[PlainSize]) -> float:
+def _capped_at_independent_size(size: float, plain_sizes: Sequence[PlainSize]) -> float:
     """Cap a size at that of independent rows, beyond which a limit misses more."""
-    return min(size, *(worth.size_if_independent for worth in worths))
+    return min(size, *(plain.size_if_independent for plain in plain_sizes))
 
 
 def _size_for_side(
-    design: Design, worths: Sequence[PlainSize], quantile: float, side: int
+    design: Design, plain_sizes: Sequence[PlainSize], quantile: float, side: int
 ) -> int:
-    """Return one limit's effective size, from the worths at the levels it reads."""
-    size = min(worth.size for worth in worths)
-    skew = max(_excess_skew(worth, side, design.n) for worth in worths)
+    """Return one limit's effective size, from the plain ones at its levels."""
+    size = min(plain.size for plain in plain_sizes)
+    skew = max(_excess_skew(plain, side, design.n) for plain in plain_sizes)
     if design.inequality > _MAX_INEQUALITY:
         skew = max(skew, 0)
     size = _skewed_size(size, skew, share_beyond(quantile, side))
-    size = _capped_at_independent_size(size, worths)
+    size = _capped_at_independent_size(size, plain_sizes)
     return max(round(min(size, _MAX_SIZE)), 1)
 
 
-def _degrees_for_side(worths: Sequence[PlainSize], n: int) -> float:
+def _degrees_for_side(plain_sizes: Sequence[PlainSize], n: int) -> float:
     """Return the degrees of freedom with which one limit's effective size is known.
 
     Rank limits do not estimate the variance of n independent rows, so only the noise
     beyond such an estimate's counts. Clusters of one row then give the plain limits.
     """
-    degrees = min(worth.degrees for worth in worths)
+    degrees = min(plain.degrees for plain in plain_sizes)
     excess_noise = 1 / degrees - 1 / (n - 1)
     return 1 / excess_noise if excess_noise > 1e-9 else math.inf
 
@@ -221,14 +221,14 @@ def effective_sizes(
     The design must have at least two independent clusters. Nothing here depends on the
     confidence level, so intervals nest.
     """
-    worth_at = cache(partial(plain_size_at, design))
-    at_quantile = worth_at(quantile)
+    size_at = cache(partial(plain_size_at, design))
+    at_quantile = size_at(quantile)
     levels = inner_levels(quantile, at_quantile.size)
     by_side = []
     for side, inner_level in zip(SIDES, levels, strict=True):
-        worths = [at_quantile, worth_at(inner_level)]
-        size = _size_for_side(design, worths, quantile, side)
-        degrees = _degrees_for_side(worths, design.n)
+        plain_sizes = [at_quantile, size_at(inner_level)]
+        size = _size_for_side(design, plain_sizes, quantile, side)
+        degrees = _degrees_for_side(plain_sizes, design.n)
         by_side.append(EffectiveSize(size, degrees))
     return at_quantile.size, by_side
 

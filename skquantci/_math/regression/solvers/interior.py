@@ -131,7 +131,7 @@ def approximate_minimum(
         if gap < tolerance:
             break
         if report_progress:
-            report_progress(f"step {step_number}, about {gap:.0e} above the least loss")
+            report_progress(f"step {step_number}, relative duality gap {gap:.0e}")
         try:
             step = _newton_step(z, weight_parts, residual_parts)
         except LinAlgError:
