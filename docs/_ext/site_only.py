@@ -17,8 +17,8 @@ SIDEBAR = {
     },
     "guide/index": {
         "": "getting-started which-interval bootstrap data rounding dependent-data "
-        "bounded-data tables comparisons benchmarks objectives experiments regression "
-        "tolerance pipelines plots scaling-out parallel limits"
+        "bounded-data histograms tables comparisons experiments benchmarks objectives "
+        "regression tolerance pipelines plots scaling-out parallel limits"
     },
     "evidence/index": {
         "": "coverage dependence bounded comparisons rounding benchmarks experiments "
