@@ -78,7 +78,7 @@ class DependenceWarning(QuantileCIWarning):
 class CensoringWarning(QuantileCIWarning):
     """Warning issued when censoring hides a limit or the estimate.
 
-    The open first or last bucket of a histogram counts as censoring too. Ask for a
+    A histogram's bucket with an infinite edge counts as censoring too. Ask for a
     quantile that is further from the censored end, or measure further out.
     """
 

@@ -41,7 +41,7 @@ def _check_edges(numbers: list[Number]) -> None:
     if not sizes or max(sizes) > MAX_MAGNITUDE:
         raise ValueError(
             f"edges needs a finite value, and none beyond {MAX_MAGNITUDE:g}. Use inf "
-            "for an open end alone."
+            "only for the end of an unbounded bucket."
         )
 
 
@@ -70,9 +70,10 @@ def _looks_cumulative(counts: Integers) -> bool:
 class Histogram(Stored, Bucketed):
     """Counts in buckets, to pass in place of a sample.
 
-    `QuantileCI`, `OrderStatisticQuantileCI`, `compare_quantiles`, `share_below` and
-    `IntervalDisplay` take one, and the tables take a column of them. A quantile's
-    limits are bucket edges, and cover the buckets' error as well as the sample's.
+    `QuantileCI`, `OrderStatisticQuantileCI`, `compare_quantiles`, `share_below`,
+    `required_sample_size` and `IntervalDisplay` take one, and the tables take a column
+    of them. A quantile's limits are bucket edges, so they allow for the width of the
+    buckets as well as for sampling error.
 
     ``+`` merges two. Where both have buckets, the sum keeps the edges that they share.
     Where only one has, the sum keeps that one's. ``later - earlier`` gives what came

@@ -252,7 +252,8 @@ def required_sample_size(
     $nan_policy
     resolution : float or duration, default=None
         The rounding step that you will declare in the comparison or the estimator that
-        you plan. With it, the effect may be smaller than one step.
+        you plan. With it, the effect may be smaller than one step, and an effect of a
+        few steps often needs far fewer rows.
     $row_facts
     $dependence
 

@@ -24,9 +24,9 @@ from skquantci._warnings import (
 
 # The gravest comes first, and gives the table's one warning its class.
 _TROUBLES = {
-    DependenceWarning: "from rows that are more dependent than was allowed for",
+    DependenceWarning: "from data that are more dependent than was allowed for",
     CensoringWarning: "with a limit hidden by censoring",
-    InsufficientSampleWarning: "with too few values for a limit",
+    InsufficientSampleWarning: "with too few values for a reliable limit",
     ExtrapolationWarning: "with an extrapolated limit",
     CalibrationWarning: "with a level that the bootstrap could not resolve",
     BucketWarning: "with limits set by coarse buckets",

@@ -69,7 +69,7 @@ def _infinite_end_notes(observations: Observations, end: End, side: int) -> list
     name = "lower" if side == LOW else "upper"
     if end.method == "censored":
         message = (
-            f"Censoring, or an open bucket, hides the {name} end of the range of "
+            f"Censoring, or an unbounded bucket, hides the {name} end of the range of "
             f"{context.label}. Lower coverage, or measure further out."
         )
         return [Note(CensoringWarning, message)]

@@ -3,7 +3,7 @@
 The value recorded for a censored row is its *bound*: the true value lies beyond it. A
 row that is censored beyond every observed value has a known rank, and joins the sample
 as an infinity. Censoring among the observed values needs Kaplan and Meier's table of
-`Events` instead. A histogram is read here because its open buckets censor their values.
+`Events` instead. A histogram is read here because an unbounded bucket censors values.
 """
 
 import math
@@ -284,7 +284,7 @@ def read_buckets(
     edges = _edges_within_support(column, filled, support)
     edge_array = np.array(edges, dtype=object if column.is_wide else float)
     sample = Sample(edge_array[filled], counts[filled].cumsum())
-    censoring = _open_bucket_censoring(edges, counts, filled)
+    censoring = _unbounded_bucket_censoring(edges, counts, filled)
     context = column_context(column, sample.n, support, censoring)
 
     design = None
@@ -311,7 +311,7 @@ def _edges_within_support(
     return [min(max(edge, low), high) for edge in edges]
 
 
-def _open_bucket_censoring(
+def _unbounded_bucket_censoring(
     edges: list[Number], counts: Integers, filled: Integers
 ) -> Censoring:
     """Treat the values of a bucket with an infinite edge as censored at its other."""

@@ -76,9 +76,7 @@ class Context(NamedTuple):
     unit: Unit = NUMBER
     support: tuple[Number, Number] = (-math.inf, math.inf)  # in that unit
     censoring: Censoring | None = None
-    dependence_problem: DependenceProblem | None = (
-        None  # a problem with the dependence, to warn of
-    )
+    dependence_problem: DependenceProblem | None = None  # one to warn of
     draws: str = "rows"  # what was sampled: "rows", "clusters", "series", "histograms"
     place: Any = 0  # the sample's number within the input
     n_clusters: int | None = None  # how many draws there were, unless they are rows
@@ -221,15 +219,18 @@ def observe_sorted(
 def missing_values_error(label: str, count: int) -> ValueError:
     return ValueError(
         f"{label} has {count} missing value(s) (NaN, NaT, null or masked). Remove "
-        "them, or set nan_policy='omit' (on the estimator, where one is passed)."
+        "them, or set nan_policy='omit' (on the estimator, where one is passed). If "
+        "they stand for failures or timeouts, omitting them biases the result: set "
+        "them to infinity, and mark them with right_censored."
     )
 
 
 def _infinite_values(label: str) -> ValueError:
     return ValueError(
         f"{label} contains infinity (inf), or a value beyond {MAX_MAGNITUDE:g}. Remove "
-        "it or, if it stands for a timeout, say so: "
-        "QuantileCI().fit(x, right_censored=np.isposinf(x)), or left_censored for -inf."
+        "it or, if it stands for a timeout, say so: QuantileCI().fit(x, "
+        "right_censored=np.isposinf(x)), or left_censored for -inf. A table takes the "
+        "name of a Boolean column as right_censored."
     )
 
 

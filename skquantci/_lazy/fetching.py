@@ -98,9 +98,8 @@ def _further_levels(design: SummedDesign, quantiles: Sequence[float]) -> list[fl
     for quantile in quantiles:
         effective_size = plain_size_at(design, quantile).size
         levels.update(inner_levels(quantile, effective_size))
-    if may_have_dominant_clusters(
-        design
-    ):  # the check for very large clusters reads the median
+    # The check for very large clusters reads the median.
+    if may_have_dominant_clusters(design):
         levels.add(0.5)
     return sorted(levels - set(quantiles))
 

@@ -27,7 +27,7 @@ _NO_DIFFERENCE = 0
 _UNIT_RATIO = 1
 # What the name of the axis ends in, by the neutral value.
 _CONTRAST_WORDS: dict[Any, str] = {
-    _NO_DIFFERENCE: ", less the baseline",
+    _NO_DIFFERENCE: ", minus the baseline",
     _UNIT_RATIO: ", as a ratio to the baseline",
 }
 
@@ -183,21 +183,22 @@ def _value_name(frame: nw.DataFrame[Any], question: str, column: str | None) -> 
 
 
 def _title(frame: nw.DataFrame[Any], *, is_comparison: bool) -> str:
-    """State the level if the table carries it, and whatever else its limits promise."""
+    """State the level if the table carries it, and any adjustments of its limits."""
     attributes = attributes_of(frame.to_native())
-    promises = {
+    adjustments = {
         "is_sequential": _has_result(frame, "sequential"),
         "is_simultaneous": _has_result(frame, "simultaneous"),
     }
     if "confidence_level" in attributes and "alternative" in attributes:
         level = describe_level(
-            attributes["confidence_level"], attributes["alternative"], **promises
+            attributes["confidence_level"], attributes["alternative"], **adjustments
         )
         title = f"{level}s against the baseline" if is_comparison else f"{level}s"
     else:
         title = "Against the baseline" if is_comparison else "Confidence intervals"
-        if promise := describe_adjustments(**promises):
-            title += f" ({promise.strip()})"
+        adjustment_words = describe_adjustments(**adjustments).strip()
+        if adjustment_words:
+            title += f" ({adjustment_words})"
     if "method" in frame.columns and "per-cluster" in frame["method"].to_list():
         title += ", for the typical run"
     return title

@@ -111,7 +111,7 @@ def test_a_dependent_pilot_warns():
         (NORMAL, 0.5, {"half_width": 0}, "half_width must be positive"),
         (NORMAL, 0.5, {"half_width": 1, "power": 0.9}, "power belongs to a comparison"),
         (NORMAL, 0.5, {"effect": 1, "power": 0.01}, "false alarm"),
-        (NORMAL[:100], 0.99, {"effect": 1}, "too small to reach.*takes 368.*Collect"),
+        (NORMAL[:100], 0.99, {"effect": 1}, "too small to give.*takes 368.*Collect"),
         (NORMAL, 0.5, {"effect": 1e-200}, "No sample could be large enough"),
         (Histogram([0, 5000, 0], [0, 10, 20, 30]), 0.5, {"half_width": 4}, "one step"),
         (Histogram([900, 600, 800], [9, 10, 20, 21]), 0.5, {"effect": 15}, "one step"),

@@ -83,7 +83,7 @@ class RateGuarantee:
                 get_more = f"Collect about {total} rows of it, raise calibration_size"
             raise ValueError(
                 f"{self.text} needs {needed} rows of the class {classes[controlled]!r} "
-                f"that the classifier was not fitted on, but {n_held_out} of the "
+                f"that the classifier was not fitted on, but only {n_held_out} of the "
                 f"{(codes == controlled).sum()} sample(s) of that class are held out. "
                 f"{get_more}, {self.cure}."
             )

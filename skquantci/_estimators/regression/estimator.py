@@ -470,7 +470,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
             The features' names, or their positions in ``X``, such as all the dummies
             of one factor. None stands for all the slopes.
         between : sequence of float, default=None
-            Two or more fitted quantiles, at which each coefficient is to be the same.
+            Two or more fitted quantiles. The null hypothesis is then that each
+            coefficient is the same at all of them.
 
         Returns
         -------

@@ -142,9 +142,8 @@ class PooledComparison(Comparison):
             tail = self.adjustment.tail(users_tail)
             notes = self._zero_divisor_notes(tail, side) + notes
             notes += self._operand_notes(tail, side, hypothesis)
-        if (
-            not self.contrast.is_tie_safe
-        ):  # the buckets are fine, beside the sampling error
+        if not self.contrast.is_tie_safe:
+            # The buckets are narrow compared with the sampling error.
             notes = [note for note in notes if note.category is not BucketWarning]
         if self.pair.has_runs and hypothesis is None:
             return _suggest_per_cluster(notes)

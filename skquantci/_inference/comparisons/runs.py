@@ -59,7 +59,7 @@ def check_run_quantiles(
         raise Incomparable(message, "one run")
     if count := np.isinf(values).any(axis=0).sum():
         message = (
-            f"Censoring or an open bucket hides the {quantile:.12g} quantile of "
+            f"Censoring or an unbounded bucket hides the {quantile:.12g} quantile of "
             f"{count} run(s) of {label}. Compare a quantile that lies further from "
             "that end."
         )

@@ -79,9 +79,8 @@ class Pilot:
 
     @classmethod
     def of(cls, settings: Settings, observations: Observations, goal: Goal) -> Self:
-        if (
-            observations.context.resolution
-        ):  # a time's limits then fall between its ticks
+        # With a resolution, the limits of a time fall between its ticks.
+        if observations.context.resolution:
             observations = observations.with_context(unit=NUMBER)
         (quantile,) = settings.quantiles
         limits = solve(settings, observations, quantile)
@@ -152,19 +151,20 @@ class Pilot:
         ends = limits.interval((_REFERENCE_TAIL, _REFERENCE_TAIL))
         if any(end.method == "censored" for end in ends):
             raise ValueError(
-                f"Censoring, or an open bucket, hides a limit for the {subject}, so "
-                "there is nothing to plan by. Plan for a quantile further from that "
+                f"Censoring, or an unbounded bucket, hides a limit for the {subject}, "
+                "so there is nothing to plan by. Plan for a quantile further from that "
                 "end."
             )
         for end, side in zip(ends, SIDES, strict=True):
             if end.method == "unbounded":
                 tail = limits.rank_tail(_REFERENCE_TAIL, side)
                 raise ValueError(
-                    f"The pilot is too small to reach the {subject}: that takes "
-                    f"{samples_needed(limits.quantile, tail, side)} independent rows, "
-                    f"and its effective size is {limits.effective(side).size}. Collect "
-                    f"more {what_to_collect(limits.context)}, or plan for a quantile "
-                    "nearer the median."
+                    f"The pilot is too small to give an interval for the {subject}: "
+                    f"that takes {samples_needed(limits.quantile, tail, side)} "
+                    "independent rows, and its effective size is "
+                    f"{limits.effective(side).size}. Collect more "
+                    f"{what_to_collect(limits.context)}, or plan for a quantile nearer "
+                    "the median."
                 )
         if limits.solution.is_constant:
             raise ValueError(

@@ -75,10 +75,9 @@ def _hidden_notes(share: Share, width: float, label: str, value: Any) -> list[No
     """Note a share that censoring hides, or whose buckets set most of its width."""
     if share.hidden_by == "censoring":
         message = (
-            "Censoring, or an open bucket, hides on which side of "
-            f"{value} some values of {label} lie. The estimate puts them beyond it, "
-            "and the limits allow for either. Ask for a value within the measured "
-            "range."
+            f"Censoring, or an unbounded bucket, hides on which side of {value} some "
+            f"values of {label} lie. The estimate puts them beyond it, and the limits "
+            "allow for either. Ask for a value within the measured range."
         )
         return [Note(CensoringWarning, message)]
     if not share.hidden_by or 2 * (share.most - share.least) <= width:

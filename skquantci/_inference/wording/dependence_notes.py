@@ -59,7 +59,7 @@ def _trend(label: str) -> str:
 
 def _short_series(label: str) -> str:
     return (
-        f"The series in {label} is too short for how long its values stay alike, so "
+        f"The series in {label} is too short to estimate its autocorrelation well, so "
         "the interval may be too narrow. Collect a longer series, or several "
         "independent ones and pass their labels as clusters."
     )

@@ -157,7 +157,7 @@ class _Wording:
         verb = "is estimated" if side * self.limits.estimate == math.inf else "may lie"
         return (
             f"The {self._quantile} {verb} {beyond} {format_point(point)}, where "
-            "censoring or an open bucket hides the values. "
+            "censoring or an unbounded bucket hides the values. "
             f"{_describe_estimable(context.censoring, side)} Ask for a {inward} "
             "quantile, or measure further out."
         )

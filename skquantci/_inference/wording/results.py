@@ -134,8 +134,8 @@ def describe_level(
     is_simultaneous: bool = False,
 ) -> str:
     kinds = {"two-sided": "interval", "less": "upper limit", "greater": "lower limit"}
-    promise = describe_adjustments(is_sequential, is_simultaneous)
-    return f"{100 * confidence_level:.10g}% {promise}confidence {kinds[alternative]}"
+    adjusted = describe_adjustments(is_sequential, is_simultaneous)
+    return f"{100 * confidence_level:.10g}% {adjusted}confidence {kinds[alternative]}"
 
 
 def explain_adjustments(planned_size: float | None, is_simultaneous: bool) -> list[str]:

@@ -129,8 +129,8 @@ def _coarse_notes(
     )
     if not contrast.error:
         message = (
-            f"On each side of {label} all runs have the same quantile, so the interval "
-            f"is unbounded. {cure}"
+            f"Within each sample of {label}, all runs have the same quantile, so the "
+            f"interval is unbounded. {cure}"
         )
         return [Note(ConstantDataWarning, message, kind="equal runs")]
     may_be_counts = pair.is_whole and max(runs.rounding for runs in sides) == 1

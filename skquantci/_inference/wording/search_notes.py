@@ -24,9 +24,9 @@ def _rival_notes(errors: Floats, best: int, standard_error: float) -> list[str]:
     if not n_rivals:
         return []
     message = (
-        f"{n_rivals} of the other {len(errors) - 1} candidates cannot be told from the "
-        "winner, so another seed may choose one of them. Raise n_outermost if you "
-        "need a steadier choice."
+        f"{n_rivals} of the other {len(errors) - 1} candidates are within one standard "
+        "error of the best one, so another seed may choose one of them. Raise "
+        "n_outermost if you need a steadier choice."
     )
     return [message]
 
@@ -44,9 +44,9 @@ def _end_notes(candidates: Sequence[Mapping[str, Any]], best: int) -> list[str]:
     if not ends:
         return []
     message = (
-        f"The winner has {' and '.join(ends)} of the grid. A param_grid that goes "
-        "further may do better. The winner can also just follow the grid's end, so "
-        "compare the two choices with coverage_study."
+        f"The best candidate has {' and '.join(ends)} of the grid. You can try a wider "
+        "param_grid, but the choice tends to follow the end of the grid. Compare the "
+        "two choices with coverage_study."
     )
     return [message]
 

@@ -102,7 +102,9 @@ def read_edges(edges: Any, name: str) -> Column:
     except ValueError as error:
         raise ValueError(f"{name} must hold numbers or times: {error}") from None
     if column.find_missing().any():
-        raise ValueError(f"{name} has a missing value. Use inf for an open end.")
+        raise ValueError(
+            f"{name} has a missing value. Use inf for the end of an unbounded bucket."
+        )
     return column
 
 

@@ -67,7 +67,7 @@ def _read_one_sign(
     """Read the buckets of one sign, whose arguments' names start with ``prefix``.
 
     Returns each bucket's count, and the magnitudes of its inner and its outer edge.
-    The buckets that end beyond `MAX_MAGNITUDE` get the edges of one open bucket.
+    The buckets that end beyond `MAX_MAGNITUDE` get the edges of one unbounded bucket.
     """
     offset = _read_integer(f"{prefix}offset", offset)
     is_iterator = not hasattr(counts, "__len__")

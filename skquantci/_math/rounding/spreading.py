@@ -87,7 +87,7 @@ def spread(sample: Sample, step: float) -> SpreadSample:
 
 
 def spread_buckets(edges: Floats, counts: Integers) -> SpreadSample:
-    """Spread a histogram's values over their buckets. An open bucket's are infinite."""
+    """Spread values over their buckets. Those of an unbounded bucket are infinite."""
     occupied = np.flatnonzero(counts)
     lows, highs = edges[occupied], edges[occupied + 1]
     centres = lows / 2 + highs / 2

@@ -221,7 +221,7 @@ def test_the_summary_and_the_plot_say_how_clear_the_choice_is():
     estimator = SmoothedBootstrapQuantileCI(method="percentile")
     clear = search(estimator, {"inner_factor": [0.01, 0.1, 5]}, 500).fit(x)
     assert "largest inner_factor of the grid" in clear.summary().notes[-1]
-    assert not any("cannot be told" in note for note in clear.summary().notes)
+    assert not any("standard error" in note for note in clear.summary().notes)
 
     # These bandwidths are so nearly equal that they miss on the same samples.
     close = search(estimator, {"inner_factor": [1, 1.001]}).fit(np.c_[x, 2 * x])
