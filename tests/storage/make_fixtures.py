@@ -227,7 +227,7 @@ def experiments():
 
 
 def models():
-    """Yield each kind of regression and of promise, and the results of objectives."""
+    """Yield each kind of regression and of wrapper, and the results of objectives."""
     data = inputs()
     X, x = data["rows"], data["floats"]
     noise, user = np.random.RandomState(3).normal(size=len(X)), np.arange(len(X)) // 9
@@ -261,6 +261,50 @@ def models():
         yield thing, None
 
 
+def rounded():
+    """Yield fits and results that were told of rounding, or that met it."""
+    data = inputs()
+    whole = data["tied"]
+    user = np.arange(60) // 2
+    few = {"n_resamples": 100, "random_state": 0}
+    for estimator in (
+        sq.QuantileCI([0.5, 0.9], resolution=1),
+        sq.QuantileCI(resolution=0),
+        sq.EmpiricalLikelihoodQuantileCI(resolution=1),
+        sq.IteratedBootstrapTCI(resolution=1, **few),
+    ):
+        yield estimator.fit(whole), "tied"
+    yield sq.QuantileCI(resolution=1).fit(whole, clusters=user), "tied"
+    for name in ("numpy durations", "pandas durations"):
+        estimator = sq.QuantileCI(resolution=timedelta(milliseconds=1))
+        yield estimator.fit(data[name]), name
+    yield sq.compare_quantiles(whole, whole[:30], 0.5, resolution=1), None
+
+    X = data["rows"][:300]
+    ratings = np.digitize(X[:, 0] / 3 + np.log(data["long"][:300]), [-1, 0, 1])
+    for resolution in (1, None):
+        model = sq.QuantileRegressionCI([0.25, 0.75], resolution=resolution)
+        yield model.fit(X, ratings), "rows"
+
+
+def guarded():
+    """Yield fits whose limits, buckets or held-out rows follow a rule of their own."""
+    data = inputs()
+    skewed = data["floats"][:12]  # whose lower limit is moved in to the least value
+    yield sq.IteratedBootstrapTCI(n_resamples=100, random_state=0).fit(skewed), None
+
+    edges = [0, 2, 4, 20]
+    buckets = pd.cut(pd.Series(data["tied"]), edges, right=False)
+    yield sq.Histogram(buckets.value_counts(), edges), None
+
+    X = data["rows"]
+    y = X[:, 0] + np.log(data["long"][: len(X)])
+    weighted = sq.ToleranceRegressor(Ridge(), random_state=0)
+    yield weighted.fit(X, y, survey_weight=X[:, 1] + 1), "rows"
+    panel = sq.ToleranceRegressor(Ridge(), by=1, dependence="serial")
+    yield panel.fit(X, y), "rows"
+
+
 def things():
     """Yield everything to store, and the name of its input if it has one."""
     data = inputs()
@@ -270,6 +314,8 @@ def things():
     yield from curves()
     yield from experiments()
     yield from models()
+    yield from rounded()
+    yield from guarded()
     x = data["floats"]
     yield sq.QuantileCI().fit(x, sample_weight=data["tied"]), "floats"
     study = sq.coverage_study(
