@@ -25,7 +25,7 @@ def _groups(frame, keys, **figures):
 
 
 def _ratio(value):
-    return f"{value:.2f}" if np.isfinite(value) else "open"
+    return f"{value:.2f}" if np.isfinite(value) else "infinite"
 
 
 def _span(values):
@@ -42,7 +42,7 @@ def estimators():
     frame = read("estimators")
     texts = [
         (f"{length:.3g}" if length < np.inf else "")
-        + (f" {share:.0%} open" if share >= 0.005 else "")
+        + (f" {share:.0%} infinite" if share >= 0.005 else "")
         for length, share in zip(frame.median_length, frame.infinite, strict=True)
     ]
     setting = "{population}, n = {n}, q = {quantile}"
@@ -53,7 +53,7 @@ def continuous():
     frame = length_ratios(read("continuous"), "exact", ["population", "n", "quantile"])
     frame = frame[(frame.method == "QuantileCI") & (frame.median_length_base < np.inf)]
     spans = _groups(frame, "n", span=("ratio", _span))
-    return _pivot(spans, {"": "Length over the exact one"}, "n = {n}", spans.span)
+    return _pivot(spans, {"": "Length / the exact interval's"}, "n = {n}", spans.span)
 
 
 def beyond():
@@ -61,7 +61,7 @@ def beyond():
     frame = frame[frame.method == "QuantileCI"]
     spans = _groups(frame, ["n", "quantile"], span=("ratio", _span))
     setting = "n = {n}, q = {quantile}"
-    return _pivot(spans, {"": "Length over I4's"}, setting, spans.span)
+    return _pivot(spans, {"": "Length / I4's"}, setting, spans.span)
 
 
 def reach():
@@ -90,7 +90,7 @@ def mixture_lengths():
     spans = _groups(
         frame[frame.method != "QuantileCI"], "method", span=("ratio", _span)
     )
-    return _pivot(spans, {"": "Length over `QuantileCI`'s"}, "{method}", spans.span)
+    return _pivot(spans, {"": "Length / `QuantileCI`'s"}, "{method}", spans.span)
 
 
 def near_ties_clustered():
@@ -129,10 +129,10 @@ def within_sample():
         over_ranks=("over_ranks", _span),
     )
     figures = {
-        "The bound acts": "{moved:.0%}",
-        "Misses, with and without": "{miss:.1%}, {miss_off:.1%}",
-        "Negative without": "{negative:.0%}",
-        "Mean length, with / without": "{shortened}",
+        "Fits that the bound changes": "{moved:.0%}",
+        "Miss rate with, and without, the bound": "{miss:.1%}, {miss_off:.1%}",
+        "Negative limits without the bound": "{negative:.0%}",
+        "Mean length, with / without the bound": "{shortened}",
         "Median length / `QuantileCI`'s": "{over_ranks}",
     }
     rows = {"Interval": "{method}", "Population": "{population}"}
@@ -163,9 +163,9 @@ def gap_guard_effect():
     )
     headings = {"Interval": "{method}", "Population": "{population}", "n": "{size}"}
     figures = {
-        "Worst miss, guard on": "{on:.1%}",
-        "Guard off": "{off:.1%}",
-        "Length, on over off": "{span}",
+        "Worst miss rate, guard on": "{on:.1%}",
+        "Worst miss rate, guard off": "{off:.1%}",
+        "Length, guard on / off": "{span}",
     }
     return _columns(worst, headings | figures)
 
@@ -175,7 +175,9 @@ def giants():
     worst = _groups(frame, "population", miss=("miss", "max"), warned=("warned", "max"))
     is_unequal = worst.population.str.contains("users|schools|planes|sizes")
     headings = {"Population": "{population}", "Warned": "{warned:.1%}"}
-    return _columns(worst[is_unequal], headings | {"Unwarned misses": "{miss:.1%}"})
+    return _columns(
+        worst[is_unequal], headings | {"Misses with no warning": "{miss:.1%}"}
+    )
 
 
 def pvalues():
@@ -199,7 +201,7 @@ def _length_and_reach(frame, **rows):
         parts = {
             f"{row.ratio:.2f}": row.beyond <= 0.95 and np.isfinite(row.ratio),
             f"{row.beyond:.0%} beyond": row.beyond > 0.05,
-            f"{row.infinite:.0%} open": row.infinite > 0.005,
+            f"{row.infinite:.0%} infinite": row.infinite > 0.005,
         }
         return "; ".join(part for part, is_shown in parts.items() if is_shown)
 
@@ -239,7 +241,7 @@ def survey():
         {
             "Sample": "{sample}",
             "q": "{quantile}",
-            "Population": "{truth}",
+            "True value": "{truth}",
             "R's estimate": "{r_estimate:.0f}",
             "Our estimate": "{estimate:.0f}",
             "R's interval": "{r_low:.0f} to {r_high:.0f}",
@@ -307,7 +309,7 @@ _ROUNDING_SETTING = {"Setting": "{rows}, n = {n:,}, q = {quantile}"}
 def rounding_misses(method):
     frame = _rounding(f"method == '{method}'")
     worst = _groups(frame, ["rows", "n", "quantile", "step"], miss=("miss", "max"))
-    return _pivot(worst, _ROUNDING_SETTING, "{step:g}", label(worst, "{miss:.1%}"))
+    return _pivot(worst, _ROUNDING_SETTING, "Step {step:g}", label(worst, "{miss:.1%}"))
 
 
 def rounding_lengths():
@@ -322,15 +324,15 @@ def rounding_lengths():
     spans = _groups(frame, ["subject", "rule", "step"], span=("ratio", _span))
     spans = spans.sort_values("subject", kind="stable")
     rows = {"Comparison": "{subject}", "Rule": "{rule}"}
-    return _pivot(spans, rows, "{step:g}", spans.span)
+    return _pivot(spans, rows, "Step {step:g}", spans.span)
 
 
 def rounding_power():
     frame = _rounding("placement == 'random' and kind == 'difference'")
     frame = frame.query("rows == 'independent' and n in (10, 1000)")
     frame = frame[~frame.method.str.startswith("histograms")]
-    rows = {"n": "{n:,}", "Values": "{method}"}
-    return _pivot(frame, rows, "{step:g}", label(frame, "{power:.0%}"))
+    rows = {"n": "{n:,}", "Values or rule": "{method}"}
+    return _pivot(frame, rows, "Step {step:g}", label(frame, "{power:.0%}"))
 
 
 def rounding_real():
@@ -364,7 +366,7 @@ def resolution():
     texts = label(worst, "{miss:.1%} ({span})")
     table = _pivot(worst, {"Column": "{column}"}, "{method}", texts)
     i4 = worst[worst.method == "I4"]
-    return table.assign(**{"I4 is replaced": label(i4, "{replaced:.0%} ({base:.0%})")})
+    return table.assign(**{"I4 replaced": label(i4, "{replaced:.0%} ({base:.0%})")})
 
 
 def coarse_regression():
@@ -388,7 +390,7 @@ def planning_coarse_runs():
         for text, refused in zip(texts, frame.refused, strict=True)
     ]
     frame["note"] = np.where(frame.resolution == "none", "", ", `resolution=1`")
-    rows = {"Deviation of the runs": "{deviation:g}"}
+    rows = {"Standard deviation of the runs": "{deviation:g}"}
     return _pivot(frame, rows, "Effect {effect:g}{note}", texts)
 
 
@@ -431,7 +433,7 @@ def regression_warned():
         count=("population", "nunique"),
         miss=("miss", "max"),
     )
-    texts = label(worst, "{miss:.1%} in {count:.0f}")
+    texts = label(worst, "{miss:.1%} ({count:.0f})")
     return _pivot(worst, {"n": "{n:,.0f}", "q": "{quantile}"}, "{method}", texts)
 
 
@@ -449,8 +451,12 @@ def regression_steps():
         median=("ratio", "median"),
         span=("ratio", _span),
     )
-    headings = {'What `"auto"` takes': "{takes}", "`method`": '`"{method}"`'}
-    figures = {"Intervals": "{count}", "Median": "{median:.2f}", "Range": "{span}"}
+    headings = {'What `"auto"` chooses': "{takes}", "`method`": '`"{method}"`'}
+    figures = {
+        "Intervals": "{count}",
+        "Median ratio": "{median:.2f}",
+        "Range": "{span}",
+    }
     return _columns(ratios, headings | figures)
 
 
@@ -464,7 +470,7 @@ def regression_joint(figure):
         text if np.isnan(in_r) else f"{text} ({in_r:.0%})"
         for text, in_r in zip(texts, both.rejected_in_r, strict=True)
     ]
-    return _pivot(both, {"Design": "{design}"}, "At {test}", texts)
+    return _pivot(both, {"Model and data": "{design}"}, "At {test}", texts)
 
 
 def regression_order():
@@ -514,8 +520,8 @@ def regression_mammals():
     )
     figures = {
         "Worst miss rate": "{miss:.0%}",
-        "Most often infinite": "{infinite:.0%}",
-        "Length for the last term": "{length:.3g}",
+        "Highest share of infinite intervals": "{infinite:.0%}",
+        "Median length for the last term": "{length:.3g}",
     }
     return _columns(worst, {"Model": "{population}", "Method": "{method}"} | figures)
 
@@ -535,7 +541,7 @@ def shares():
     figures = {"miss": ("miss", "max"), "unwarned": ("unwarned", "max")}
     worst = _groups(frame, ["design", "share"], **figures)
     texts = label(worst, "{miss:.1%} ({unwarned:.1%})")
-    return _pivot(worst, {"Design": "{design}"}, "Share {share}", texts)
+    return _pivot(worst, {"Sampling design": "{design}"}, "Share {share}", texts)
 
 
 def planning_runs():
@@ -548,7 +554,7 @@ def planning_runs():
 
 def promises_groups():
     frame = read("promises_groups")
-    # Each option's own promise: about all rows, about each group, or about all groups.
+    # Each option's own guarantee: about all rows, about each group, or about all groups.
     broken = np.select(
         [frame.options == "by", frame.options.str.contains("simultaneous")],
         [frame.worst_group, frame.any_group],
@@ -560,7 +566,7 @@ def promises_groups():
 
 def promises_classes():
     frame = read("promises_classes")
-    rows = {"Promise": "`{rate}`", "Population": "{population}", "Scores": "{scores}"}
+    rows = {"Guarantee": "`{rate}`", "Population": "{population}", "Scores": "{scores}"}
     frame = frame.sort_values("rate", ascending=False, kind="stable")
     texts = label(frame, "{broken:.1%} ({other_rate:.0%})")
     return _pivot(frame, rows, "{method}", texts)
@@ -602,7 +608,7 @@ def table_2():
     frame = data.table_2()
     rows = {"Data": "{population}", "Interval": "{method}", "Samples": "{trials}"}
     texts = _bold_if_apart(frame, "{searched:.3f} ({paper:.3f})")
-    return _pivot(frame, rows, "{nominal:.2f}", texts)
+    return _pivot(frame, rows, "Nominal {nominal:.2f}", texts)
 
 
 def _table_3_4(quantile):
@@ -649,8 +655,8 @@ def engines():
         {
             "Interval": "{method}",
             "Limits": "{count}",
-            "Median gap": "{median:.1f}%",
-            "Largest gap": "{most:.1f}%",
+            "Median difference": "{median:.1f}%",
+            "Largest difference": "{most:.1f}%",
         },
     )
 
@@ -661,11 +667,11 @@ def i2_limits():
         {
             "Sample": "{population}, n = {n}, q = {quantile}",
             "Limit": "{side}",
-            "Reference's error": "{standard_error:.1f}%",
+            "Standard error of the reference": "{standard_error:.1f}%",
             "Long fit": "{long_gap:+.1f}%",
             "Default fit": "{gap:+.1f}%",
             "Mean of 200 seeds": "{mean_gap:+.1f}%",
-            "Their deviation": "{seed_sd:.1f}%",
+            "Standard deviation over the seeds": "{seed_sd:.1f}%",
         },
     )
 
@@ -676,7 +682,7 @@ def table_2_literal():
     headings = {"Interval": "{method}", "Nominal": "{nominal:.2f}"}
     figures = {
         "Ours": "{searched:.3f}",
-        "Literal": "{literal:.3f}",
+        "Literal search": "{literal:.3f}",
         "The paper's": "{paper:.3f}",
     }
     return _columns(frame, headings | figures)
@@ -698,7 +704,7 @@ def doubling():
 def histogram_power():
     frame = read("histogram_lists").query("method == 'list'")
     texts = label(frame, "{doubling_found:.0%}")
-    return _pivot(frame, {"Doublings found": "{population}"}, "q = {quantile}", texts)
+    return _pivot(frame, {"Histograms": "{population}"}, "q = {quantile}", texts)
 
 
 def warm_up():
@@ -713,7 +719,10 @@ def warm_up():
 
 def short_runs():
     frame = read("short_runs")
-    rows = {"Runs a side": "{runs} of {rows} values", "Correlation": "{correlation}"}
+    rows = {
+        "Runs on each side": "{runs} of {rows} values",
+        "Correlation": "{correlation}",
+    }
     return _pivot(frame, rows, "First value: {start}", label(frame, "{warned:.2%}"))
 
 
@@ -728,7 +737,7 @@ def looks():
 def looks_smoothed():
     frame = read("looks_smoothed")
     texts = label(frame, "{ever_missed:.1%}")
-    return _pivot(frame, {"": "I4 ever missed"}, "q = {quantile}", texts)
+    return _pivot(frame, {"": "I4 ever misses"}, "q = {quantile}", texts)
 
 
 def sequence():
@@ -737,8 +746,8 @@ def sequence():
         {
             "q": "{quantile}",
             "Limits": "{method}",
-            "The low one ever misses": "{low_miss:.2%}",
-            "The high one": "{high_miss:.2%}",
+            "Lower limit ever misses": "{low_miss:.2%}",
+            "Upper limit ever misses": "{high_miss:.2%}",
             "Length": "{length:.2f}×",
         },
     )
@@ -771,7 +780,7 @@ def planning_tied():
             "Power": "{power:.0%}",
             "Warned": "{warned:.0%}",
             "Refused": "{refused:.0%}",
-            "Spread": "{spread}",
+            "Spread of the plans": "{spread}",
         },
     )
 
@@ -784,7 +793,9 @@ def _without(own):
         "Misses go from {miss:.1%} to {miss_off:.1%}": misses.where(
             misses < 3, 1e9 * own.miss_off
         ),
-        "Lengths are × {length_ratio:.2f}": np.log(own.length_ratio.clip(1e-9, 1e9))
+        "Lengths are {length_ratio:.2f} times as great": np.log(
+            own.length_ratio.clip(1e-9, 1e9)
+        )
         / own.length_error.clip(0.01),
         "Flags go from {flagged:.1%} to {flagged_off:.1%}": (
             own.flagged_off - own.flagged
@@ -793,7 +804,9 @@ def _without(own):
     }
     text, score = max(scores.items(), key=lambda item: item[1].abs().max())
     row = own.loc[[score.abs().idxmax()]]
-    return row.assign(text=label(row, text)[0].replace("× inf", "mostly infinite"))
+    return row.assign(
+        text=label(row, text)[0].replace("inf times as great", "mostly infinite")
+    )
 
 
 def corrections():
@@ -809,7 +822,7 @@ def corrections():
                 "Part": title,
                 "Correction": "{correction}",
                 "Without it": "{text}",
-                "Where": setting,
+                "Setting": setting,
             },
         )
         for part, (title, setting) in settings.items()
