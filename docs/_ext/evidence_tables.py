@@ -554,7 +554,7 @@ def planning_runs():
 
 def promises_groups():
     frame = read("promises_groups")
-    # Each option's own guarantee: about all rows, about each group, or about all groups.
+    # Each option's own guarantee is about all rows, each group, or all groups.
     broken = np.select(
         [frame.options == "by", frame.options.str.contains("simultaneous")],
         [frame.worst_group, frame.any_group],
