@@ -37,8 +37,8 @@ for rate in (0.1, 0.05, 0.01):
         print(f"  flags {np.mean(alarm.predict(rows) == -1):.0%} of {len(rows)} {name}")
 
 # %%
-# Both promises are kept with room to spare, and the stricter one catches fewer
-# malignant tumours. These few rows cannot back a promise of 1%, so ``fit`` refuses it.
+# Both guarantees hold with room to spare, and the stricter one catches fewer
+# malignant tumours. The rows are too few to guarantee 1%, so ``fit`` refuses that.
 
 _, ax = plt.subplots(layout="constrained")
 for name, rows in cases.items():

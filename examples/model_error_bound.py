@@ -43,7 +43,7 @@ smallest = min_sample_size(0.95, alternative="less")
 print(f"The smallest audit with such a bound: {smallest}")
 
 # %%
-# The estimate is well under 30%, yet this audit cannot promise 30%. A larger one can:
+# The estimate is well under 30%, yet this audit cannot show that. A larger one can:
 # the limit closes in on the estimate as the audit grows.
 
 sizes = np.geomspace(smallest, len(errors), 40).round().astype(int)
@@ -56,7 +56,7 @@ for size in sizes:
 _, ax = plt.subplots(layout="constrained")
 ax.semilogx(sizes, limits, label="95% upper confidence limit")
 ax.semilogx(sizes, estimates, label="estimate")
-ax.axhline(30, color="0.35", linestyle="--", linewidth=1, label="to be promised")
+ax.axhline(30, color="0.35", linestyle="--", linewidth=1, label="the requirement")
 ax.legend()
 ax.set(xlabel="Diamonds in the audit", ylabel="95th percentile of the error (%)")
 plt.show()

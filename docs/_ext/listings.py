@@ -35,7 +35,7 @@ GALLERY = [
     "forecast_by_segment.py",
     "pipeline_search.py",
     "anomaly_threshold.py",
-    "promised_recall.py",
+    "guaranteed_recall.py",
     "check_coverage.py",
     "bootstrap_uses.py",
     "bandwidth_search.py",

@@ -1,6 +1,6 @@
 """
-A recall that is promised
-=========================
+A guaranteed recall
+===================
 
 A bank wants to find a stated share of the customers who will default. What does it
 cost, in good customers who are flagged, to be 95% sure of that share?
@@ -34,7 +34,7 @@ for recall in recalls:
     costs.append(screen.false_positive_rate_interval_)
     is_flagged = screen.predict(X_new) == "bad"
     print(
-        f"Promised {recall:.0%}: found {is_flagged[y_new == 'bad'].mean():.0%} of new "
+        f"Guaranteed {recall:.0%}: found {is_flagged[y_new == 'bad'].mean():.0%} of new "
         f"bad loans, and flagged {is_flagged[y_new == 'good'].mean():.0%} of good ones."
     )
 
@@ -44,5 +44,7 @@ for recall in recalls:
 
 _, ax = plt.subplots(layout="constrained")
 ax.vlines(recalls, *np.transpose(costs), linewidth=6)
-ax.set(xlabel="Promised recall", ylabel="False positive rate, 95% limits", ylim=(0, 1))
+ax.set(
+    xlabel="Guaranteed recall", ylabel="False positive rate, 95% limits", ylim=(0, 1)
+)
 plt.show()
