@@ -33,9 +33,11 @@ for recall in recalls:
     ).fit(X, y)
     costs.append(screen.false_positive_rate_interval_)
     is_flagged = screen.predict(X_new) == "bad"
+    recall_on_new = is_flagged[y_new == "bad"].mean()
+    false_positive_rate = is_flagged[y_new == "good"].mean()
     print(
-        f"Guaranteed {recall:.0%}: found {is_flagged[y_new == 'bad'].mean():.0%} of new "
-        f"bad loans, and flagged {is_flagged[y_new == 'good'].mean():.0%} of good ones."
+        f"Guaranteed {recall:.0%}: found {recall_on_new:.0%} of new bad loans, and "
+        f"flagged {false_positive_rate:.0%} of good ones."
     )
 
 # %%
