@@ -42,7 +42,7 @@ from skquantci._warnings import (
     QuantileCIWarning,
 )
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "BandwidthSearchCV",
