@@ -15,6 +15,7 @@ from skquantci._plots.canvas import GREY, REFERENCE_LINE
 MIN_QUANTILES_IN_BAND = 10
 MAX_BANDS = 10
 _FILL = {"alpha": 0.25, "linewidth": 0}
+_CAP = {"linestyle": "none", "marker": "_", "markersize": 9, "markeredgewidth": 2}
 _MAX_LARGE_DOTS = 25
 # The edges of the axes, as fractions of their height.
 _BOTTOM_EDGE, _TOP_EDGE = 0, 1
@@ -125,6 +126,10 @@ def _draw_band(
             limits[index] = estimates[index] + margins.mean()
             start = positions[index], limits[index]
             arrows.append(_draw_arrow(ax, start, edge, colour))
+        # The band runs off the plot right beside these limits, and would hide them.
+        is_hidden = _is_beside_infinity(limits)
+        if is_hidden.any():
+            ax.plot(positions[is_hidden], limits[is_hidden], color=colour, **_CAP)
 
     # Other infinite limits end far outside the view, which a shared axis may widen.
     bottom, top = ax.get_ylim()
@@ -148,6 +153,12 @@ def _is_lone_infinity(limits: Floats) -> Booleans:
     is_lone = np.zeros(len(limits), bool)
     is_lone[1:-1] = np.isinf(limits[1:-1]) & is_finite[:-2] & is_finite[2:]
     return is_lone
+
+
+def _is_beside_infinity(limits: Floats) -> Booleans:
+    """Mark the finite limits that have an infinite neighbour."""
+    is_infinite = np.r_[False, np.isinf(limits), False]
+    return np.asarray(np.isfinite(limits) & (is_infinite[:-2] | is_infinite[2:]))
 
 
 def _has_no_neighbour(positions: Floats) -> Booleans:

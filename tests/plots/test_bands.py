@@ -78,3 +78,15 @@ def test_infinite_limits_times_categories_and_histograms(rng):
     of_list = drawn(IntervalDisplay.from_estimator, fitted, histograms)
     of_sum = drawn(IntervalDisplay.from_estimator, fitted, sum(histograms))
     np.testing.assert_array_equal(of_list.line_.get_xydata(), of_sum.line_.get_xydata())
+
+
+def test_a_finite_limit_beside_infinite_ones_is_marked():
+    high = [50, np.inf, np.inf, 51, 52, np.inf, 53]
+    display = IntervalDisplay(
+        estimate=[40] * 7, low=[30] * 7, high=high, quantile=None, positions=range(7)
+    )
+    lines = drawn(display.plot).ax_.get_lines()
+    (caps,) = (line for line in lines if line.get_marker() == "_")
+    # The last infinite limit stands alone, so it gets an arrow and hides nothing.
+    assert caps.get_xydata().tolist() == [[0, 50], [3, 51]]
+    assert len(display.arrows_) == 1
