@@ -110,8 +110,8 @@ def check_runs(facts: Facts, has_runs: bool) -> None:
     if not has_runs:
         raise ValueError(
             "per_cluster=True compares runs, and so needs to know which run each row "
-            "is from. Pass clusters, with a label for each row's run, or lists that "
-            "have one Histogram for each run and no dependence='serial'."
+            "is from. For both samples, pass clusters with a label for each row's run, "
+            "or lists that have one Histogram for each run and no dependence='serial'."
         )
 
 

@@ -99,14 +99,14 @@ def _count_by_scan(
 ) -> dict[int, list[int]]:
     """Count the values at or below some bounds, which are given by place."""
     query = _counting_query(splitter, bounds)
-    table = splitter.source.scan(query, "counting up to the values").sort("task")
+    rows = splitter.source.scan(query, "counting up to the values").rows(named=True)
+    rows.sort(key=lambda row: row["task"])
     expected_totals = [splitter.bins[place].summaries.counts.sum() for place in bounds]
-    if [int(total) for total in table["total"]] != expected_totals:
+    if [int(row["total"]) for row in rows] != expected_totals:
         raise frame_changed()
     n_bounds = len(next(iter(bounds.values())))
-    rows = table.select([f"below{index}" for index in range(n_bounds)]).rows()
     return {
-        place: [int(count) for count in row]
+        place: [int(row[f"below{index}"]) for index in range(n_bounds)]
         for place, row in zip(bounds, rows, strict=True)
     }
 

@@ -113,7 +113,7 @@ def test_edges_that_are_durations(library, scrapes):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"clusters": "arm"}, "clusters is a fact about rows"),
+        ({"clusters": "arm"}, "clusters needs one entry for each row"),
         ({"columns": ["ms", "number"]}, "'number' holds a .* table of histograms"),
         ({"resolution": 1}, "resolution does not work with a Histogram"),
         ({"estimator": IteratedBootstrapTCI()}, "cannot be smoothed"),

@@ -201,8 +201,8 @@ def test_bad_input(rng):
     a = runs(rng, 3)
     x, run = a.ravel(), labels(a)
     for options, message in (
-        ({}, "needs to know them on both sides"),
-        ({"clusters": (run, None)}, "needs to know them on both sides"),
+        ({}, "needs to know which run"),
+        ({"clusters": (run, None)}, "needs to know which run"),
         ({"clusters": (run, 0 * run)}, "one cluster says nothing"),
         ({"clusters": (run, 0 * run), "dependence": "serial"}, "only one cluster"),
         (

@@ -227,7 +227,7 @@ def test_duckdb_infinite_times(kind, sign, query):
     [
         ("(1700000000000000001 + i)::DECIMAL(38, 0)", "too few digits"),
         ("(1700000000000000001 + i * 9999)::HUGEINT", "beyond 2"),
-        ("1700000000::DECIMAL(28, 9) + i * 0.000000001", "round most of them"),
+        ("1700000000::DECIMAL(28, 9) + i * 0.000000001", "make most of them equal"),
     ],
 )
 def test_decimals_that_floats_would_round(sql, message, query):

@@ -311,7 +311,7 @@ def test_tables_with_huge_integers_or_keys_in_the_index():
 
 @pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
 @pytest.mark.parametrize(
-    ("kind", "words"), [("ratio", "ratio"), ("difference", "less")]
+    ("kind", "words"), [("ratio", "ratio"), ("difference", "minus")]
 )
 def test_the_axis_names_the_contrast(library, kind, words, rng):
     frame = {

@@ -28,7 +28,9 @@ def t_power(counts: Floats, effect: float, variances: Floats, tail: float) -> fl
     standard_error = math.sqrt(np.sum(variances / counts))
     noncentrality = np.clip(effect / standard_error, -5, 30)
     critical_value = -stdtrit(degrees, tail)
-    return float(nct.sf(critical_value, degrees, noncentrality))
+    # SciPy 1.13 flags an invalid value where it rightly returns a power of 1.
+    with np.errstate(invalid="ignore"):
+        return float(nct.sf(critical_value, degrees, noncentrality))
 
 
 def min_baseline_runs(allocation: float, least: int = MIN_RUNS) -> int:

@@ -57,7 +57,7 @@ def fit(request):
 def test_a_series_is_found(fit, model):
     fit(NOISE, model)
     fit(SERIES, model, dependence="independent")
-    with pytest.warns(sq.DependenceWarning, match="promise may not.*'serial'"):
+    with pytest.warns(sq.DependenceWarning, match="guarantee may not.*'serial'"):
         fit(SERIES, model)
 
 

@@ -144,7 +144,7 @@ def test_the_plot_passes_through_the_estimate():
         (lambda: Histogram.from_cumulative([4, 5], [1, 2], lowest=1), "lowest"),
         (lambda: HISTOGRAM + Histogram([1] * 5, range(6)), "different edges"),
         (lambda: QuantileCI().fit(Histogram([0], [0, 1])), "empty"),
-        (lambda: QuantileCI().fit(HISTOGRAM, clusters=range(6)), "has none"),
+        (lambda: QuantileCI().fit(HISTOGRAM, clusters=range(6)), "has no rows"),
         (lambda: QuantileCI(dependence="serial").fit(HISTOGRAM), "has none"),
         (lambda: QuantileCI(estimate_method="linear").fit(HISTOGRAM), "not defined"),
         (lambda: QuantileCI(support=(0, 5)).fit(HISTOGRAM), "outside the support"),

@@ -231,7 +231,7 @@ AMONG = {"right_censored": X % 5 == 0}
         (lambda: QuantileCI().fit(X, survey_weight=X + 1, **AMONG), "survey_weight"),
         (lambda: QuantileCI(dependence="serial").fit(X, **AMONG), "serial"),
         (lambda: QuantileCI().fit(X, left_censored=X == 7, **AMONG), "both left"),
-        (lambda: QuantileCI().fit(X, left_censored=X == 5, **AMONG), "both sides"),
+        (lambda: QuantileCI().fit(X, left_censored=X == 5, **AMONG), "both below"),
         (lambda: QuantileCI(estimate_method="linear").fit(X, **AMONG), "not defined"),
         (
             lambda: compare_quantiles(
