@@ -110,8 +110,9 @@ def check_runs(facts: Facts, has_runs: bool) -> None:
     if not has_runs:
         raise ValueError(
             "per_cluster=True compares runs, and so needs to know which run each row "
-            "is from. For both samples, pass clusters with a label for each row's run, "
-            "or lists that have one Histogram for each run and no dependence='serial'."
+            "is from. Pass clusters, with a label for the run of each row of every "
+            "sample, or lists that have one Histogram for each run and no "
+            "dependence='serial'."
         )
 
 
