@@ -54,8 +54,9 @@ left.fill_between(
     sizes, *np.transpose([look.interval for look in looks]), alpha=0.25, linewidth=0
 )
 left.axhline(0, color="0.35", linestyle="--", linewidth=1)
-left.set(xlabel="Requests an arm", ylabel="Change in the p90 (ms)", ylim=(-60, 30))
+left.set(xlabel="Requests in each arm", ylabel="Change in the p90 (ms)", ylim=(-60, 30))
 left.set_title("At each look (sequential)", fontsize="medium")
 IntervalDisplay.from_table(table, ax=right)
 right.set_ylabel("Change (ms)")
+right.set_title("At the end (simultaneous)", fontsize="medium")
 plt.show()
