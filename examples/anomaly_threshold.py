@@ -2,8 +2,9 @@
 A threshold for an anomaly detector
 ===================================
 
-Where should a detector raise an alarm, if few normal cases may set it off? This one
-learns from benign tumours alone, and is then tried on both kinds.
+At what score should an anomaly detector raise an alarm, so that few normal cases set it
+off? This detector is fitted on benign tumours only, and is then tested on both benign
+and malignant ones.
 
 Data: Breast Cancer Wisconsin (Diagnostic), by W. H. Wolberg, W. N. Street and
 O. L. Mangasarian, as bundled with scikit-learn.
@@ -37,8 +38,9 @@ for rate in (0.1, 0.05, 0.01):
         print(f"  flags {np.mean(alarm.predict(rows) == -1):.0%} of {len(rows)} {name}")
 
 # %%
-# Both guarantees hold with room to spare, and the stricter one catches fewer
-# malignant tumours. The rows are too few to guarantee 1%, so ``fit`` refuses that.
+# On new benign tumours, both false alarm rates are well below the guaranteed ones. The
+# stricter threshold detects fewer malignant tumours. There are too few rows to
+# guarantee a rate of 1%, so ``fit`` raises an error for that rate.
 
 _, ax = plt.subplots(layout="constrained")
 for name, rows in cases.items():

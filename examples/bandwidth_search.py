@@ -3,8 +3,8 @@ Searching for the bandwidths
 ============================
 
 How much should the smoothed bootstrap smooth? Ho and Lee's search draws samples from a
-smoothed copy of the data, whose quantile is known. It keeps the bandwidths at which the
-limits miss as often as they should.
+smoothed copy of the data, whose quantile is known. It chooses the bandwidths at which
+the limits' miss rates are closest to the nominal ones.
 
 The 20 values are simulated.
 """
@@ -33,10 +33,11 @@ print("\nDefault:  {:.2f} to {:.2f}".format(*plain.fit(x).interval_))
 print("Searched: {:.2f} to {:.2f}".format(*search.interval_))
 
 # %%
-# With little smoothing, the plain interval I1 misses far too often. The search smooths
-# more than the default factor of 1 does, and pays with a longer interval.
+# With little smoothing, the percentile interval I1 misses far too often. The search
+# chooses much more smoothing than the default factor of 1, which makes the interval
+# longer.
 #
-# The iterated interval I4 has three bandwidths. This searches two of them.
+# The iterated interval I4 has three bandwidths. The next search tunes two of them.
 
 iterated = IteratedBootstrapTCI(0.5, confidence_level=0.9)
 grid = {"inner_factor": [0.25, 1, 3], "outer_factor": [0.25, 1, 3]}
@@ -50,6 +51,7 @@ BandwidthSearchDisplay.from_estimator(both, ax=right).ax_.set_title("I4")
 plt.show()
 
 # %%
-# The coverage error is summed over both limits, and a star marks the least. Differences
-# of a point or two are within the noise of so few samples.
-# :doc:`The evidence </evidence/search>` measures what the search gains.
+# The plots show the coverage error, summed over both limits. A star marks the chosen
+# candidate. With so few simulated samples, differences of one or two percentage points
+# are within the Monte Carlo error. :doc:`The evidence </evidence/search>` measures how
+# much the search improves coverage.

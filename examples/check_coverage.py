@@ -2,10 +2,10 @@
 Checking the coverage
 =====================
 
-Does a 95% interval hold the true quantile 95% of the time, on data like yours?
+Does a 95% interval contain the true quantile 95% of the time, on data like yours?
 `~skquantci.coverage_study` draws samples from a population whose quantile is known, and
-counts. The population may be an array of your data or, as here, a SciPy distribution,
-from which the samples are simulated.
+counts how often each limit misses. The population may be an array of your data. Here it
+is a SciPy distribution, so the samples are simulated.
 """
 
 import matplotlib.pyplot as plt
@@ -23,9 +23,10 @@ result = coverage_study(
 print(result)
 
 # %%
-# The points follow the diagonal, and the two limits share the misses. At the highest
-# levels, 60 values are too few to bound the 95th percentile from above. That limit is
-# then infinite and cannot miss, which the triangles mark.
+# The points lie near the diagonal, so the coverage is close to the nominal level. The
+# two limits miss about equally often. At the two highest levels, 60 values are too few
+# for an upper limit of the 95th percentile. That limit is then infinite, and cannot
+# miss. Triangles mark those points.
 
 CoverageDisplay(result).plot()
 plt.show()

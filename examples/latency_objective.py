@@ -2,9 +2,9 @@
 A latency objective, from a histogram
 =====================================
 
-Is the p99 at most 250 ms? A Prometheus server keeps no latencies, only their counts in
-buckets. A `~skquantci.Histogram` takes those, and the limit then covers the error of
-the buckets as well as that of the sample.
+Is the p99 at most 250 ms? A Prometheus server does not keep the latencies, but only
+counts them in buckets. Pass those counts as a `~skquantci.Histogram`. The limit then
+allows for the width of the buckets, as well as for sampling error.
 
 The latencies are simulated, and prometheus_client counts and exposes them.
 """
@@ -44,8 +44,9 @@ for warning in caught:
 print(f"\n{share_below(histogram, 0.25)}")
 
 # %%
-# The limit is a bucket's edge, so put an edge at your objective. These buckets could
-# not show that the p99 is under 240 ms, though the latencies themselves do.
+# The limit is always the edge of a bucket, so give your histogram an edge at your
+# objective. For example, the raw latencies show that the p99 is under 240 ms, but these
+# buckets cannot show that.
 
 _, ax = plt.subplots(figsize=(7, 4.4), layout="constrained")
 IntervalDisplay.from_estimator(p99, histogram, ax=ax)

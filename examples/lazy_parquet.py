@@ -2,9 +2,10 @@
 Parquet files larger than memory
 ================================
 
-What are the median and the p99 of each service, over a week of logs? Given a lazy
-frame, a table lets the engine count the rows, and never loads them. This uses Polars.
-DuckDB, Dask and Spark work alike: see :doc:`/guide/scaling-out`.
+What are the median and the p99 of each service, over a week of logs? If you pass a lazy
+frame to ``quantile_table``, its engine counts the rows, and they are never loaded into
+memory together. This example uses Polars. DuckDB, Dask and Spark work in the same way:
+see :doc:`/guide/scaling-out`.
 
 The logs are simulated, and small enough here to check the answer in memory.
 """
@@ -32,16 +33,17 @@ table = quantile_table(logs, "ms", [0.5, 0.99], by="service", verbose=1)
 print(table.drop("column").with_columns(pl.col("estimate", "low", "high").round(2)))
 
 # %%
-# The first scan counts the values in narrow cells, and the next looks only into the
-# cells that hold a rank in use. Nothing is approximated.
+# The first scan counts the values in narrow bins. The second examines only the bins
+# that contain the order statistics that the limits need. The result is not an
+# approximation: it equals the table that is computed in memory.
 
 in_memory = quantile_table(logs.collect(), "ms", [0.5, 0.99], by="service")
 print("Equal to the table from memory:", table.equals(in_memory))
 folder.cleanup()
 
 # %%
-# The busy services' intervals are too short to see. Even among a million rows, the p99
-# of a rare service such as the checkout remains uncertain.
+# The intervals of the busy services are too short to see. Although the logs have over a
+# million rows, few of them are from the checkout, so its p99 remains uncertain.
 
 display = IntervalDisplay.from_table(table.sort("quantile", "estimate"))
 display.ax_.set(xlabel="Latency (ms)", ylabel="")

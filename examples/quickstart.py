@@ -2,9 +2,9 @@
 Quickstart
 ==========
 
-How large are the cell nuclei of a benign tumour, at the 90th percentile? This puts Ho
-and Lee's five bootstrap intervals beside QuantileCI, the estimator to use when in
-doubt.
+What is the 90th percentile of the size of the cell nuclei in benign tumours? This
+example answers with `~skquantci.QuantileCI`, which is the estimator to use when in
+doubt. It then compares that answer with Ho and Lee's five bootstrap intervals.
 
 Data: Breast Cancer Wisconsin (Diagnostic), by W. H. Wolberg, W. N. Street and
 O. L. Mangasarian, as bundled with scikit-learn.
@@ -48,9 +48,10 @@ for name, estimator in estimators.items():
     print(f"{name:26}{estimator.estimate_:8.1f}  {low:.1f} to {high:.1f}")
 
 # %%
-# The two plain intervals, I1 and I1k, are the shortest of the five, and in general they
-# miss too often. Studentizing and iterating each correct that, and I4 does both.
-# `~skquantci.QuantileCI` reads its limits from ranks, and needs no such correction.
+# I1 and I1k are the shortest of the five bootstrap intervals, but in general they miss
+# too often. Studentizing (I3) and iterating (I2) each reduce that error, and I4 does
+# both. `~skquantci.QuantileCI` takes its limits from the sorted values, and needs no
+# such correction.
 
 if find_spec("matplotlib"):  # only the picture needs it
     import matplotlib.pyplot as plt

@@ -2,8 +2,8 @@
 Watching an experiment as it runs
 =================================
 
-How much traffic does a test need, may we stop it early, and which requests did the
-change help? Here a new cache is tried on half of the requests.
+How much traffic does an A/B test need, can we stop it early, and which requests did the
+change help? In this example, a new cache serves half of the requests.
 
 The latencies are simulated. The cache makes slow requests faster, and leaves the
 faster half as it is.
@@ -23,14 +23,14 @@ from skquantci import (
 rng = np.random.default_rng(0)
 last_week = rng.lognormal(4, 0.6, 5000)
 planned = required_sample_size(last_week, 0.9, effect=-10, sequential=True)
-print(f"To see the p90 fall by 10 ms, plan for {planned:,} requests an arm.")
+print(f"To see the p90 fall by 10 ms, plan for {planned:,} requests in each arm.")
 
 scores = rng.normal(size=(2, planned))
 new, old = np.exp(4 + 0.6 * scores - [[0.1], [0]] * scores.clip(0))
 
 # %%
-# With ``planned_size``, all twenty intervals hold together. So we may stop at the first
-# that leaves out zero.
+# With ``planned_size``, the confidence level applies to all twenty looks together. So
+# we can stop at the first interval that excludes zero.
 
 sizes = np.linspace(0.05, 1, 20) * planned
 looks = [
@@ -40,8 +40,8 @@ looks = [
 print(next(look for look in looks if look.pvalue < 0.05))
 
 # %%
-# A band over the quantiles shows where the gain lies. It holds as a whole, so we may
-# pick any quantile from it afterwards.
+# A simultaneous band shows which quantiles improved. Its confidence level applies to
+# all the quantiles together, so we can pick out any of them after seeing the results.
 
 frame = pd.DataFrame({"ms": np.r_[new, old], "arm": np.repeat(["new", "old"], planned)})
 table = comparison_table(

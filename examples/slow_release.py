@@ -3,7 +3,8 @@ Is the new release slower?
 ==========================
 
 A benchmark ran five times on the old release and five times on the new one. Each run
-starts cold, and settles at a level of its own. Did the p95 get worse?
+starts with a slow warm-up, and then settles at a slightly different speed from the
+other runs. Did the p95 get worse?
 
 The timings are simulated, and the new release is truly 20% slower.
 """
@@ -35,18 +36,20 @@ def compare(first_row, **options):
 
 
 # %%
-# Told that each run is a series, it finds the cold start, and says how long that is.
+# With ``dependence="serial"``, each run is treated as a time series. The comparison
+# then detects the warm-up, and warns about how many rows it lasts.
 
 compare(0, per_cluster=True, dependence="serial")
 
 # %%
-# Without those rows, it gives the slowdown of the typical run.
+# Once those rows are dropped, the result is the slowdown of the typical run.
 
 compare(150, per_cluster=True)
 
 # %%
-# The p95 of all rows together is another question. The worst run sets it, and five
-# runs say little about how bad the worst can be.
+# Without ``per_cluster=True``, the comparison is of the p95 of all rows pooled. That
+# depends mostly on the slowest runs, and five runs say little about how slow a run can
+# be.
 
 compare(150)
 

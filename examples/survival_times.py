@@ -24,8 +24,9 @@ display = IntervalDisplay.from_estimator(fitted, days, right_censored=alive)
 display.ax_.set(xlabel="Days", ylabel="Share who have died (Kaplan-Meier)")
 
 # %%
-# The median survival time is about ten months. Later quantiles rest on fewer
-# patients, as ``n_effective`` shows. A comparison takes the same flags, as a pair.
+# The median survival time is about ten months. The higher quantiles are estimated from
+# fewer patients, as ``n_effective`` shows. A comparison also accepts censoring flags,
+# as a tuple with an array for each sample.
 
 women = patients["sex"] == 2
 result = compare_quantiles(
