@@ -45,8 +45,9 @@ _SHARED = {
     """,
     "rows": """
     y : None
-        Ignored, and present for scikit-learn's sake. With 1-D ``X``, and outside a
-        pipeline, it gets a warning, as it was probably meant for a keyword below.
+        Ignored. It is accepted for compatibility with scikit-learn. If you pass it with
+        a 1-D ``X`` outside a pipeline, there is a warning, because you probably meant
+        one of the keyword arguments below.
     $row_facts
     """,
     "row_facts": """

@@ -75,12 +75,14 @@ class Histogram(Stored, Bucketed):
     of them. A quantile's limits are bucket edges, so they allow for the width of the
     buckets as well as for sampling error.
 
-    ``+`` merges two. Where both have buckets, the sum keeps the edges that they share.
-    Where only one has, the sum keeps that one's. ``later - earlier`` gives what came
-    between two readings of the same counters.
+    ``+`` merges two histograms. Over the range that both cover, the sum keeps the edges
+    that they share. Over a range that only one covers, it keeps the edges of that one.
+    ``later - earlier`` gives the counts that arrived between two readings of the same
+    counters.
 
-    One histogram is taken as independent values. In a list of them each is one cluster,
-    such as a run or a host, or with ``dependence="serial"`` one step of a series.
+    The values in a single histogram are taken as independent. In a list of histograms,
+    each is one cluster, such as a run or a host. With ``dependence="serial"``, each is
+    one period of a series.
 
     Parameters
     ----------
@@ -150,7 +152,7 @@ class Histogram(Stored, Bucketed):
     def from_cumulative(
         cls, counts: Any, upper_edges: Any, *, lowest: Any = -math.inf
     ) -> Self:
-        """Read the form that Prometheus keeps.
+        """Make a histogram from cumulative counts, as Prometheus keeps them.
 
         Parameters
         ----------
@@ -216,7 +218,7 @@ class Histogram(Stored, Bucketed):
 
         With ``base = 2 ** (2 ** -scale)``, bucket i holds the values above ``base **
         i`` and up to ``base ** (i + 1)``. Prometheus numbers that bucket i + 1, so pass
-        its ``schema`` as the scale, and its first index less one as the offset.
+        its ``schema`` as the scale, and its first index minus one as the offset.
 
         Parameters
         ----------

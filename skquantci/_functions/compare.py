@@ -28,7 +28,7 @@ from skquantci._warnings import issue
 
 @dataclass(frozen=True, repr=False)
 class ComparisonResult(Stored):
-    """What `compare_quantiles` found.
+    """The result of `compare_quantiles`.
 
     Attributes
     ----------
@@ -62,8 +62,8 @@ class ComparisonResult(Stored):
     planned_size : float or None
         The size that a sequential interval and p-value were tuned for.
     n_paired : int
-        With ``per_cluster``, the number of clusters whose label is on both sides, or 0
-        if there is only one.
+        With ``per_cluster``, the number of clusters whose label is on both sides. It is
+        0 if fewer than two clusters are on both sides.
     null_value : scalar or None
         The value that was tested. None is a difference of 0, or a ratio of 1.
     resolution : scalar or None
@@ -157,7 +157,8 @@ def compare_quantiles(
     ----------
     a, b : array-like of shape (n_a,) and (n_b,)
         Samples of numbers, durations or datetimes. Either may be a `Histogram`, or a
-        list of them: one for each cluster or, if serial, for each step of a series.
+        list of histograms. Each histogram in a list is one cluster or, with
+        ``dependence="serial"``, one period of a series.
     quantile : float
         The quantile to compare, strictly between 0 and 1.
     kind : {"difference", "ratio"}, default="difference"
@@ -166,9 +167,9 @@ def compare_quantiles(
         ``b`` may be zero, the interval is unbounded and there is a warning. If its
         estimate is zero, there is a ValueError.
     null_value : scalar, default=None
-        The difference or the ratio that the p-value tests: for times, a duration. None
-        tests for equal quantiles. To show that ``a`` is under 5% slower, pass
-        ``kind="ratio", alternative="less", null_value=1.05``.
+        The difference or the ratio under the null hypothesis. A difference of times is
+        a duration. None tests whether the quantiles are equal. To show that ``a`` is
+        under 5% slower, pass ``kind="ratio", alternative="less", null_value=1.05``.
     confidence_level : float, default=0.95
         The level of the interval.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
@@ -179,17 +180,19 @@ def compare_quantiles(
         The step to which the values were rounded, such as 1 for whole milliseconds.
         Each value is then spread evenly over its step, so a change of less than one
         step can be found. None compares the quantiles of the values as they are
-        recorded. 0 does the same, and also declares them exact, as a count of
-        allocations is. With ``per_cluster``, runs that all agree then give an interval
-        of zero width.
+        recorded. 0 does the same, and also declares that the values are exact, such as
+        counts of allocations. With ``per_cluster``, runs that all agree then give an
+        interval of zero width.
     paired : bool, default=False
-        Whether row i of ``a`` and row i of ``b`` belong together, as two models'
-        errors on one case do. The result is still a difference of quantiles, not
-        a quantile of differences. "omit" drops a pair if either half is missing.
+        Whether row i of ``a`` and row i of ``b`` belong together, such as the errors of
+        two models on the same case. The result is still a difference of quantiles, not
+        a quantile of differences. ``nan_policy="omit"`` drops a pair if either of its
+        values is missing.
     per_cluster : bool, default=False
-        Whether to compare the typical cluster's own quantile, in place of that of all
-        rows. This suits a few runs of a benchmark. It is Welch's t on the runs'
-        quantiles, on their logarithms for a ratio, and paired where labels are shared.
+        Whether to compare the mean of the clusters' own quantiles, instead of the
+        quantile of all rows pooled. This suits a few runs of a benchmark. The method is
+        Welch's t-test on the runs' quantiles, or on their logarithms for a ratio. Runs
+        that have the same label on both sides are paired.
     planned_size : int, default=None
         The number of rows that you expect in each sample at the end. If it is given,
         the interval and the p-value stay valid however often you look, and whenever
@@ -198,9 +201,10 @@ def compare_quantiles(
         Has no effect, because there is only one interval. It is accepted so that the
         same arguments can be passed to `comparison_table`, where it has one.
     sample_weight : pair of array-like, default=None
-        How many times each row occurred, as ``(for_a, for_b)``. In this and the next
-        five, either half may be None. Paired samples share their counts, clusters,
-        strata and weights, so one array will do for those.
+        How many times each row occurred, as ``(for_a, for_b)``. In this pair, as in
+        those for clusters, strata, weights and censoring, either element may be None.
+        Paired samples share their counts, clusters, strata and weights, so you can pass
+        a single array for each of those.
     clusters : pair of array-like, default=None
         A label for each row, such as its user or run. Rows with the same label may be
         dependent. A label that is on both sides is one cluster.
@@ -209,15 +213,16 @@ def compare_quantiles(
     survey_weight : pair of array-like, default=None
         Inverse sampling probabilities, or importance weights.
     right_censored : pair of array-like of bool, default=None
-        Marks the rows whose true value lies above the one given. If censoring hides
-        one sample's estimate, that of the result is infinite or, for a ratio, may be 0.
-        If it hides both, there is a ValueError.
+        Marks the rows whose true value lies above the one given. If censoring hides the
+        quantile of one sample, the estimate is infinite, or may be 0 for a ratio. If it
+        hides both quantiles, a ValueError is raised.
     left_censored : pair of array-like of bool, default=None
         Marks the rows whose true value lies below the one given.
     $dependence
     estimate_method : str, default="inverted_cdf"
         The definition of the sample quantile, as any ``method`` of ``np.quantile``. It
-        sets the estimate alone or, with ``per_cluster``, each cluster's quantile.
+        affects only the estimate, except with ``per_cluster``, where it defines each
+        cluster's quantile.
     random_state : int, Generator or RandomState, default=None
         Has no effect, because nothing here is random. It is accepted so that programs
         that pass it keep working.

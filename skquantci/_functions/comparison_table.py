@@ -267,19 +267,22 @@ def comparison_table(
         The data, one observation per row: in pandas or polars, or lazy in Polars,
         DuckDB, Dask or Spark, where the engine does the counting.
     columns : name or sequence of names
-        The metrics: all numbers, or all of one type of time. If they hold a
-        `Histogram` in each row, a variant's rows are its list of histograms. If none
-        has more than one, each stands on its own.
+        The columns of the metrics. They must all hold numbers, or all hold the same
+        type of time. They may instead hold a `Histogram` in each row, and each
+        histogram is then one cluster, or one period of a series. But if no variant has
+        more than one histogram in any group, the values in each are taken as
+        independent.
     quantiles : float or sequence of float
         The quantiles to compare.
     variant : name
-        The column that tells each row's arm of the experiment.
+        The column that names each row's arm of the experiment.
     baseline : scalar
         The value of that column with which the others are compared.
     by : name or sequence of names, default=None
-        Key columns, within whose groups the variants are compared.
+        The columns to group by. The variants are compared within each group.
     kind : {"difference", "ratio"}, default="difference"
-        Whether to estimate the variant's quantile minus the baseline's, or over it.
+        Whether to estimate the variant's quantile minus the baseline's, or divided by
+        it.
     null_value : scalar, default=None
         The difference or the ratio that the p-values test. None tests for equal
         quantiles.
@@ -294,14 +297,16 @@ def comparison_table(
         step can be found. None compares the values as they are recorded, and 0 also
         declares them exact.
     per_cluster : bool, default=False
-        Whether to compare the typical cluster's own quantile, in place of that of all
-        rows. This suits a few runs of a benchmark. It needs a frame in memory.
+        Whether to compare the mean of the clusters' own quantiles, instead of the
+        quantile of all rows pooled. This suits a few runs of a benchmark. It needs a
+        frame in memory.
     planned_size : int, default=None
         The number of rows that you expect in each sample at the end. If it is given,
         the results stay valid however often you look, and whenever you stop.
     simultaneous : bool, default=False
-        Whether all the table's intervals hold together, in place of each on its own.
-        The p-values then allow for one another already, and are not adjusted again.
+        Whether the confidence level applies to all the table's intervals together,
+        instead of to each one separately. The p-values then already allow for multiple
+        testing, and are not adjusted again.
     $column_facts
     $dependence
     estimate_method : str, default="inverted_cdf"
@@ -314,15 +319,17 @@ def comparison_table(
     Returns
     -------
     DataFrame
-        Of the same kind as ``frame`` (eager for Polars, pandas for Dask, and an Arrow
-        table for DuckDB and Spark), with the keys, the variant, ``column``,
-        ``quantile``, ``n``, ``n_baseline``, ``estimate``, ``low``, ``high``,
-        ``pvalue``, ``adjusted_pvalue`` and ``method``. The adjustment is Holm's,
-        over the whole table, and leaves the intervals alone. With clusters, series or
-        weights, ``n_effective`` and ``n_effective_baseline`` follow the sizes. A
-        ``null_value`` that is given gets a column before the p-values. A last
-        column ``sequential`` or ``simultaneous`` marks a table that is so. In polars,
-        so does ``ratio``, for ratios with a ``null_value``.
+        The table has the same type as ``frame``, except that a lazy frame gives an
+        eager one for Polars, a pandas frame for Dask, and an Arrow table for DuckDB and
+        Spark. Its columns are the keys, the variant, ``column``, ``quantile``, ``n``,
+        ``n_baseline``, ``estimate``, ``low``, ``high``, ``pvalue``, ``adjusted_pvalue``
+        and ``method``. The p-values are adjusted by Holm's method, over the whole
+        table. The intervals are not adjusted. With clusters, series or weights,
+        ``n_effective`` and ``n_effective_baseline`` follow the sizes. If you pass
+        ``null_value``, it gets a column before the p-values. If you pass
+        ``planned_size`` or ``simultaneous``, a last column named ``sequential`` or
+        ``simultaneous`` records that. A Polars table of ratios with a ``null_value``
+        likewise has a column named ``ratio``.
 
     Examples
     --------
@@ -333,8 +340,10 @@ def comparison_table(
     >>> ms = np.random.default_rng(0).lognormal(3, np.where(arm == "new", 0.6, 0.5))
     >>> frame = pd.DataFrame({"arm": arm, "ms": ms})
     >>> table = comparison_table(frame, "ms", [0.5, 0.9], variant="arm", baseline="old")
-    >>> (table["adjusted_pvalue"] < 0.05).tolist()
-    [False, True]
+    >>> table[["arm", "quantile", "estimate", "low", "high"]].round(2)
+       arm  quantile  estimate   low  high
+    0  new       0.5     -0.14 -1.46  1.05
+    1  new       0.9      5.48  2.05  8.95
     """
     check_option("kind", kind, KINDS)
     if variant is None:

@@ -244,16 +244,18 @@ def coverage_study(
     Parameters
     ----------
     estimator : estimator
-        One of skquantci's, whose warnings about single samples are held back.
-        Any other will do that has the parameters ``quantile`` and
-        ``confidence_level``, and ``interval_`` after ``fit``.
+        The interval estimator to study. If it is one of skquantci's, its warnings about
+        individual samples are suppressed. Any other estimator must have the parameters
+        ``quantile`` and ``confidence_level``, and the attribute ``interval_`` after
+        ``fit``.
     population : SciPy distribution or array-like of shape (n_values,)
         What to draw from. An array is sampled with replacement, so it should be
         much longer than ``n_samples``, or the samples will have ties.
     n_samples : int
-        The size of each sample: in clusters, if there are any.
+        The size of each sample. With ``clusters``, it is the number of clusters.
     n_trials : int, default=1000
-        The number of samples. At 1000, a miss rate of 5% is known to 0.7 points.
+        The number of samples. With 1000, a miss rate of 5% has a standard error of 0.7
+        percentage points.
     clusters : array-like of shape (n_values,), default=None
         A label for each value of ``population``. Whole clusters are then drawn,
         with replacement, and passed to the estimator's ``fit`` if it takes them.
@@ -262,15 +264,15 @@ def coverage_study(
     n_jobs : int, default=None
         The number of joblib workers. The result does not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seeds the samples and, in place of its own, the estimator. With the same
-        int, all estimators meet the same samples.
+        Seeds the samples and the estimator, whose own seed is not used. With the same
+        int, all estimators are given the same samples.
     verbose : int, default=0
         If positive, print progress.
 
     Returns
     -------
     CoverageResult
-        Each tail's miss rate with its standard error, and the lengths.
+        The miss rate of each limit, its standard error, and the intervals' lengths.
 
     Examples
     --------
@@ -279,8 +281,10 @@ def coverage_study(
     >>> study = coverage_study(
     ...     QuantileCI(0.9), stats.lognorm(1), n_samples=100, random_state=0
     ... )
-    >>> abs(study.coverage - 0.95) < 0.02
-    True
+    >>> print(study)
+    Coverage in 1000 samples of 100
+    level  quantile  coverage     low misses    high misses  length
+    0.95        0.9     94.9%  2.7% +/- 0.5%  2.4% +/- 0.5%  2.598
     """
     n_samples = check_count("n_samples", n_samples, most=MAX_SAMPLES)
     n_trials = check_count("n_trials", n_trials, most=MAX_TRIALS)

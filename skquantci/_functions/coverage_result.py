@@ -16,7 +16,7 @@ _HEADER = ("level", "quantile", "coverage", "low misses", "high misses", "length
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CoverageResult(Stored):
-    """What `coverage_study` found.
+    """The result of `coverage_study`.
 
     Each figure is a scalar, or has an axis for the levels and then one for the
     quantiles, where those were given as sequences. Lengths of time are counted in the
@@ -29,7 +29,7 @@ class CoverageResult(Stored):
     confidence_level : float or ndarray
         The levels studied.
     n_samples : int
-        The size of each sample: in clusters, if those were drawn.
+        The size of each sample. If clusters were drawn, it is the number of clusters.
     n_trials : int
         The number of samples.
     true_value : scalar or ndarray
@@ -37,11 +37,12 @@ class CoverageResult(Stored):
     nominal_miss_rate : Interval
         How often each limit should miss.
     miss_rate : Interval
-        How often the low limit was above the truth, and the high one below it.
+        How often the lower limit was above the true quantile, and how often the upper
+        limit was below it.
     standard_error : Interval
         The Monte Carlo standard errors of ``miss_rate``.
     coverage : float or ndarray
-        How often the interval held the truth.
+        The share of samples in which the interval contained the true quantile.
     infinite_rate : Interval
         How often each limit was infinite, and so could not miss.
     median_length : float or ndarray

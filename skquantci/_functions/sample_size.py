@@ -212,13 +212,13 @@ def required_sample_size(
     left_censored: Any = None,
     dependence: str = "check",
 ) -> int:
-    """Estimate from a pilot how much data an effect, or a precision, takes.
+    """Estimate from a pilot the sample size that a test or an interval needs.
 
     The answer is as uncertain as the pilot's own interval, and can be off by a factor
     of two with few rows beyond the quantile, or few clusters. The same size applies
-    whichever interval method you then use. Tied values are taken to be rounded, and the
-    effect to shift the unrounded values. A warning says if ties, or too few runs,
-    leave the answer uncertain by over a factor of two.
+    whichever interval method you then use. Tied values are assumed to be rounded, and
+    the effect is assumed to shift the unrounded values. A warning says if ties, or too
+    few runs, leave the answer uncertain by over a factor of two.
 
     Parameters
     ----------
@@ -231,15 +231,16 @@ def required_sample_size(
         The smallest difference, or ratio, that `compare_quantiles` should detect. Its
         direction does not matter.
     half_width : scalar, default=None
-        In place of ``effect``, how far a limit of one quantile may lie from its
-        estimate: with ``kind="ratio"``, as a share of that.
+        How far each limit of a single quantile may lie from its estimate. Pass this
+        instead of ``effect`` to plan an interval rather than a test. With
+        ``kind="ratio"``, it is a share of the estimate.
     kind : {"difference", "ratio"}, default="difference"
         How ``effect`` or ``half_width`` is measured.
     power : float, default=0.8
         The chance of detecting ``effect``.
     allocation : float, default=1
-        The size of the changed arm over that of the baseline, such as 0.1 for a canary
-        that gets a tenth as much traffic.
+        The size of the changed arm divided by that of the baseline, such as 0.1 for a
+        canary that gets a tenth as much traffic.
     confidence_level : float, default=0.95
         The level of the interval or the test that you plan.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
@@ -247,8 +248,8 @@ def required_sample_size(
     sequential : bool, default=False
         Whether you will look as the data arrive, with ``planned_size``.
     per_cluster : bool, default=False
-        Whether to plan the runs of a comparison with ``per_cluster=True``: unpaired
-        ones, as long as the pilot's.
+        Whether to plan the number of runs for a comparison with ``per_cluster=True``.
+        The runs are assumed to be unpaired, and as long as those of the pilot.
     $nan_policy
     resolution : float or duration, default=None
         The rounding step that you will declare in the comparison or the estimator that
@@ -260,10 +261,11 @@ def required_sample_size(
     Returns
     -------
     int
-        The rows of the baseline or, if the pilot has clusters or is a list of
-        histograms, the number of those. The changed arm needs ``allocation`` times as
-        many. However large the effect, it is enough for finite limits: with clusters,
-        on most samples.
+        The number of rows that the baseline needs. If the pilot has clusters, or is a
+        list of histograms, it is the number of clusters or histograms. The changed arm
+        needs ``allocation`` times as many. However large the effect is, the size is
+        enough for finite limits. With clusters, that is true of most samples, but not
+        of all.
 
     Examples
     --------

@@ -19,11 +19,12 @@ def interval_scorer(estimator: Any, X: Any, y: Any) -> float:
     Parameters
     ----------
     estimator : ToleranceRegressor, or a pipeline or a search that ends in one
-        A fitted one. Steps that learn from the rows belong inside the wrapper.
+        The fitted model to score. Any steps that learn from the rows must be inside the
+        `ToleranceRegressor`.
     X : array-like of shape (n_samples, n_features)
-        Features that it was not fitted on.
+        The features of rows that the model was not fitted on.
     y : array-like of shape (n_samples,)
-        Their target.
+        The target of those rows.
 
     Returns
     -------

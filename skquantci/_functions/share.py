@@ -28,7 +28,7 @@ from skquantci._warnings import issue
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShareResult(Stored):
-    """What `share_below` found.
+    """The result of `share_below`.
 
     If several values were asked about, each figure is an array with an entry for each.
 
@@ -39,7 +39,7 @@ class ShareResult(Stored):
     interval : Interval
         The named tuple ``(low, high)``, between 0 and 1.
     value : scalar or ndarray
-        The value that was counted up to.
+        The threshold at or below which the values were counted.
     n_effective : int or ndarray
         The effective sample size behind the less certain limit. With few clusters it
         can be far under ``n_samples``.
@@ -149,7 +149,7 @@ def share_below(
         Numbers, durations, datetimes or ordered categories, or a `Histogram` or a list
         of those.
     value : scalar or array-like
-        One value or several, of the data's type.
+        The threshold, or several thresholds, of the same type as the data.
     confidence_level : float, default=0.95
         The level of each interval on its own.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
@@ -162,8 +162,9 @@ def share_below(
     Returns
     -------
     ShareResult
-        The ``estimate`` and its ``interval``, shaped as ``value``. Inside a bucket, or
-        past a censoring point, the limits allow for wherever the hidden values lie.
+        The ``estimate`` and its ``interval``, shaped as ``value``. If a threshold lies
+        inside a bucket, or past a censoring point, the limits allow for the hidden
+        values to lie on either side of it.
 
     See Also
     --------

@@ -88,14 +88,16 @@ def share_table(
         The data, one observation per row: in pandas or polars, or lazy in Polars,
         DuckDB, Dask or Spark, where the engine does the counting.
     columns : name or sequence of names
-        The columns to count in: all numbers, or all of one type of time or of ordered
-        categories. If they hold a `Histogram` in each row, a group's rows are its list
-        of histograms. If no group has more than one, each stands on its own.
+        The columns to summarise. They must all hold numbers, or all hold the same type
+        of time or of ordered category. They may instead hold a `Histogram` in each row,
+        and each histogram is then one cluster, or one period of a series. But if no
+        group has more than one histogram, the values in each are taken as independent.
     values : scalar or sequence
-        The values to count up to, of the data's type.
+        The thresholds, of the same type as the data. The table gives the share at or
+        below each one.
     by : name or sequence of names, default=None
-        The key columns. A missing key is a group like any other. None takes the
-        whole frame as one group.
+        The columns to group by. Rows with a missing key form a group of their own. None
+        takes the whole frame as one group.
     confidence_level : float, default=0.95
         The level of each interval on its own.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"

@@ -85,18 +85,20 @@ def quantile_table(
         The data, one observation per row: in pandas or polars, or lazy in Polars,
         DuckDB, Dask or Spark, where the engine does the counting.
     columns : name or sequence of names
-        The columns to summarise: all numbers, or all of one type of time or of
-        ordered categories. If they hold a `Histogram` in each row, a group's rows are
-        its list of histograms. If no group has more than one, each stands on its own.
+        The columns to summarise. They must all hold numbers, or all hold the same type
+        of time or of ordered category. They may instead hold a `Histogram` in each row,
+        and each histogram is then one cluster, or one period of a series. But if no
+        group has more than one histogram, the values in each are taken as independent.
     quantiles : float or sequence of float
         The quantiles, in place of the estimator's own.
     by : name or sequence of names, default=None
-        The key columns. A missing key is a group like any other. None takes the
-        whole frame as one group.
+        The columns to group by. Rows with a missing key form a group of their own. None
+        takes the whole frame as one group.
     estimator : estimator, default=None
-        The interval estimator that sets the method, and all else that is not given
-        here. It is not changed. None stands for ``QuantileCI()``. Each of the next six
-        parameters, and ``dependence``, replaces the estimator's own unless it is None.
+        The interval estimator whose method and parameters are used. It is not changed.
+        None stands for ``QuantileCI()``. If you pass ``confidence_level``,
+        ``alternative``, ``nan_policy``, ``resolution``, ``planned_size``,
+        ``simultaneous`` or ``dependence``, that value overrides the estimator's.
     confidence_level : float, default=None
         The level of each interval. That of ``QuantileCI()`` is 0.95.
     alternative : {"two-sided", "less", "greater"}, default=None
@@ -111,7 +113,8 @@ def quantile_table(
         The number of rows that you expect in each group at the end. With it, the limits
         stay valid however often you look, and whenever you stop.
     simultaneous : bool, default=None
-        Whether all the table's intervals hold together, in place of each on its own.
+        Whether the confidence level applies to all the table's intervals together,
+        instead of to each one separately.
     $column_facts
     dependence : {"check", "independent", "serial"}, default=None
         How the order of each group's rows is treated. "check" warns if they look like a
@@ -125,13 +128,15 @@ def quantile_table(
     Returns
     -------
     DataFrame
-        Of the same kind as ``frame`` (eager for Polars, pandas for Dask, and an Arrow
-        table for DuckDB and Spark), with the keys, ``column``, ``quantile``,
-        ``n``, ``estimate``, ``low``, ``high`` and ``method``. With
-        clusters, series or weights, ``n_effective`` follows ``n``. A last column
-        ``sequential`` or ``simultaneous`` marks a table that is so. Groups are sorted
-        by key, the missing one last. Times and integers beyond 2**53 keep their type,
-        which has no infinity: pandas then holds objects, and polars a null.
+        The table has the same type as ``frame``, except that a lazy frame gives an
+        eager one for Polars, a pandas frame for Dask, and an Arrow table for DuckDB and
+        Spark. Its columns are the keys, ``column``, ``quantile``, ``n``, ``estimate``,
+        ``low``, ``high`` and ``method``. With clusters, series or weights,
+        ``n_effective`` follows ``n``. If you pass ``planned_size`` or ``simultaneous``,
+        a last column named ``sequential`` or ``simultaneous`` records that. The groups
+        are sorted by their keys, and a missing key comes last. Times, and integers
+        beyond 2**53, keep their type, which has no infinity. An infinite limit is then
+        a float in a pandas column of objects, or a null in Polars.
 
     Examples
     --------

@@ -137,10 +137,10 @@ class QuantileThresholdClassifier(
     classifier : estimator
         A binary classifier or pipeline. Its scores are those of ``predict_proba`` or
         else ``decision_function``. It is cloned. To keep one that is already fitted,
-        wrap it in ``sklearn.frozen.FrozenEstimator``, and pass `fit` rows that it has
-        not seen: they all go to the threshold. If that model is not scikit-learn's and
-        has only ``predict``, as a LightGBM ``Booster`` has, this must return scores
-        that are higher for the last of ``classes_``.
+        wrap it in ``sklearn.frozen.FrozenEstimator``, and pass `fit` only rows that it
+        has not seen. All those rows are then used to set the threshold. If that model
+        is not scikit-learn's and has only ``predict``, as a LightGBM ``Booster`` has,
+        this must return scores that are higher for the last of ``classes_``.
     recall : float, default=None
         The least share of positive rows that are found. Pass exactly one of ``recall``
         and ``false_positive_rate``.
@@ -189,9 +189,11 @@ class QuantileThresholdClassifier(
     >>> from sklearn.linear_model import LogisticRegression
     >>> from skquantci import QuantileThresholdClassifier
     >>> X, y = make_classification(2000, random_state=0)
-    >>> model = QuantileThresholdClassifier(LogisticRegression(), recall=0.95)
-    >>> model.fit(X, y).recall_interval_.low >= 0.95
-    True
+    >>> model = QuantileThresholdClassifier(
+    ...     LogisticRegression(), recall=0.95, random_state=0
+    ... ).fit(X, y)
+    >>> print(f"The recall is at least {model.recall_interval_.low:.1%}.")
+    The recall is at least 95.3%.
     """
 
     def __init__(

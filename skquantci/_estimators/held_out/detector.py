@@ -93,8 +93,8 @@ class QuantileThresholdDetector(
     detector : estimator
         An estimator or pipeline whose ``score_samples`` is lower for more unusual
         rows. It is cloned. To keep one that is already fitted, wrap it in
-        ``sklearn.frozen.FrozenEstimator``, and pass `fit` rows that it has not
-        seen: they all go to the threshold.
+        ``sklearn.frozen.FrozenEstimator``, and pass `fit` only rows that it has not
+        seen. All those rows are then used to set the threshold.
     false_alarm_rate : float, default=0.01
         The largest share of normal rows that may be flagged.
     confidence_level : float, default=0.95
@@ -293,7 +293,7 @@ class QuantileThresholdDetector(
         Returns
         -------
         ndarray of shape (n_samples,)
-            The scores less ``offset_``, negative for outliers.
+            The scores minus ``offset_``. They are negative for outliers.
         """
         return distance_above(self.score_samples(X), self.offset_)
 

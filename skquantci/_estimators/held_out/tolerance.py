@@ -132,10 +132,11 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     regressor : estimator
         Any regressor or pipeline. It is cloned. To keep one that is already fitted,
         wrap it in ``sklearn.frozen.FrozenEstimator``. If all models are frozen, pass
-        `fit` rows that they have not seen: all of them set the margin.
+        `fit` only rows that they have not seen. All those rows are then used to set the
+        margin.
     lower, upper : estimator, default=None
-        Models of a low and a high quantile, so that the width follows the data. An
-        edge that has none is the prediction of ``regressor``.
+        Models of a low and a high quantile, so that the width follows the data. If one
+        of the two is None, the prediction of ``regressor`` takes its place.
     coverage : float, default=0.9
         The least share of new rows whose ``y`` lies in its interval.
     confidence_level : float, default=0.95
@@ -148,8 +149,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
         such as a price. With ``alternative="less"`` the low end is then 0.
     by : str, int, list of those, or callable, default=None
         Columns of ``X``, or a function that takes ``X`` and returns a label for each
-        row, whatever the other rows are. Each group gets its own margin and its own
-        guarantee.
+        row. A row's label must not depend on the other rows. Each group gets its own
+        margin and its own guarantee.
     simultaneous : bool, default=False
         Whether the guarantees of all groups hold together, by Bonferroni's rule.
     calibration_size : float or int, default=0.25
@@ -171,8 +172,8 @@ class ToleranceRegressor(Stored, RegressorMixin, MetaEstimatorMixin, BaseEstimat
     margin_ : float or dict
         What is added outside each edge or, for a ratio, what the edges are divided and
         multiplied by. It narrows ``lower`` and ``upper`` if they lie further apart than
-        they need to. With ``by`` it is a dict from each group's label, which is a tuple
-        for several columns, and None where it is missing.
+        they need to. With ``by``, it is a dict from each group's label to its margin.
+        The label is a tuple if there are several columns, and a missing label is None.
     regressor_, lower_, upper_ : estimator or None
         The fitted models.
     n_calibration_ : int

@@ -229,7 +229,8 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         Parameters
         ----------
         value : scalar or array-like
-            The hypothesis, of the data's type. It broadcasts with ``estimate_``.
+            The quantile's value under the null hypothesis, of the same type as the
+            data. It broadcasts with ``estimate_``.
         alternative : {"two-sided", "less", "greater"}, default=None
             With "less", the alternative is that the quantile is below
             ``value``. None keeps the fitted one.
@@ -331,9 +332,9 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         Returns
         -------
         float
-            Minus the Winkler interval score or, for a one-sided interval, minus
-            the pinball loss of its limit; the mean over columns and quantiles.
-            Higher is better, and an infinite limit scores ``-inf``.
+            Minus the Winkler interval score, averaged over the columns and quantiles.
+            For a one-sided interval, the pinball loss of its limit takes the place of
+            that score. Higher is better, and an infinite limit scores ``-inf``.
         """
         fitted = self._state()
         warn_of_ignored_target(X, y)
@@ -367,7 +368,8 @@ class IntervalEstimator(FeatureEstimator, ShowsSummary):
         Returns
         -------
         Summary
-            It prints as text, shows as HTML in a notebook, and exports by ``to_frame``.
+            The table, which prints as text and shows as HTML in a notebook. Its method
+            ``to_frame`` returns a data frame.
         """
         return self._summary(None)
 

@@ -83,10 +83,10 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
     """Choose a bootstrap interval's bandwidths by their estimated coverage.
 
     This is section 3 of Ho and Lee (2005). Samples are drawn from an
-    oversmoothed version of the data, whose quantile is known. The candidate
-    whose limits miss it most nearly as often as they should is refitted to the
-    data. Each column and quantile gets its own choice. The notes of `summary` say
-    how many candidates do about as well, and if the winner is at an end of the grid.
+    oversmoothed version of the data, whose quantile is known. The candidate whose miss
+    rates are closest to the nominal ones is then refitted to the data. Each column and
+    quantile gets its own choice. The notes of `summary` say how many candidates do
+    about as well, and if the winner is at an end of the grid.
 
     Four parameters of the estimator apply to the final fit, but not to the search or to
     ``cv_results_``. ``ties`` and ``gaps`` have nothing to act on in smoothed data.
@@ -99,9 +99,9 @@ class BandwidthSearchCV(MetaEstimatorMixin, IntervalEstimator):
         The interval to tune. It sets the quantiles and the level.
     param_grid : dict or list of dict, default=None
         Values to try, as in ``GridSearchCV``, for factors, exponents, kernels
-        and ``scale``. None tries the orders of the paper's Table 1 times 0.2 to
-        2: 20 values of each bandwidth for I1 and I3, 5 for I2 and I1-kappa, and
-        3 for I4.
+        and ``scale``. None tries bandwidths from 0.2 to 2 times the powers of n in the
+        paper's Table 1. It takes 20 values of each bandwidth for I1 and I3, 5 for I2
+        and I1-kappa, and 3 for I4.
     n_outermost : int, default=500
         The number of samples on which coverage is estimated.
     oversmoothing : float, default=1.5

@@ -29,7 +29,7 @@ def describe_sum(terms: list[str], weights: Floats) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ContrastResult(Stored):
-    """What `QuantileRegressionCI.contrast` found.
+    """The result of `QuantileRegressionCI.contrast`.
 
     ``estimate``, ``interval`` and ``pvalue`` hold numbers. If a list of quantiles was
     fitted, and ``between`` was not given, they hold arrays with an entry for each.
@@ -46,7 +46,8 @@ class ContrastResult(Stored):
     quantile : tuple of float
         The fitted quantiles, or the two of ``between``.
     is_between : bool
-        Whether it is the contrast at the second of those minus that at the first.
+        Whether the result is a difference between two quantiles: the contrast at the
+        second minus the contrast at the first.
     name : str
         The sum, written out with the names of its terms.
     value : float

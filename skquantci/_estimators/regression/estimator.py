@@ -134,9 +134,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
     >>> size = rng.uniform(0, 10, (2000, 1))
     >>> ms = 20 + size[:, 0] * rng.exponential(size=2000)
     >>> p90 = QuantileRegressionCI(0.9).fit(size, ms)
-    >>> low, high = p90.interval_
-    >>> bool(low[0] < np.log(10) < high[0])  # the true slope
-    True
+    >>> np.round(p90.interval_, 2).ravel()  # the true slope is log(10), or 2.30
+    array([2.07, 2.58])
     >>> np.round(p90.predict_limits([[5]])).ravel()
     array([31., 33.])
     """
@@ -358,9 +357,10 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         Parameters
         ----------
         value : float, array-like or mapping, default=0
-            The hypothesis: one for all, or an array that broadcasts to ``coef_``. A
-            mapping, a pandas series and the columns of a data frame are matched to the
-            features by name, and must name them all.
+            The coefficients under the null hypothesis: one number for all of them, or
+            an array that broadcasts to ``coef_``. A mapping, a pandas series and the
+            columns of a data frame are matched to the features by name, and must name
+            them all.
         alternative : {"two-sided", "less", "greater"}, default=None
             With "less", the alternative is that the coefficient is below ``value``.
             None keeps the fitted one.
@@ -368,7 +368,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         Returns
         -------
         ndarray
-            The p-values, shaped as ``coef_``. One that is not identified gets 1.
+            The p-values, shaped as ``coef_``. A coefficient that is not identified gets
+            1.
         """
         fitted = self._state()
         alternative = fitted.alternative if alternative is None else alternative
@@ -476,7 +477,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         Returns
         -------
         float or ndarray of shape (n_quantiles,)
-            The p-value: one for each quantile of a list, unless ``between`` is given.
+            The p-value. If a list of quantiles was fitted, and ``between`` is not
+            given, there is one for each quantile.
         """
         fitted = self._state()
         chosen = read_terms(fitted.named_terms, terms, "terms")
@@ -497,7 +499,7 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             Held-out features.
         y : array-like of shape (n_samples,)
-            Their target.
+            The target of those rows.
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row occurred, in whole numbers.
         survey_weight : array-like of shape (n_samples,), default=None
@@ -526,7 +528,8 @@ class QuantileRegressionCI(Stored, RegressorMixin, ShowsSummary):
         Returns
         -------
         Summary
-            It prints as text, shows as HTML in a notebook, and exports by ``to_frame``.
+            The table, which prints as text and shows as HTML in a notebook. Its method
+            ``to_frame`` returns a data frame.
         """
         return self._summary(None)
 
