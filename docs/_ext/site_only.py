@@ -33,8 +33,8 @@ LINKS = {
 }
 MEMBERS = """
    :members:
-   :inherited-members: BaseEstimator, ClassifierMixin, RegressorMixin, UserWarning,
-      tuple
+   :inherited-members: BaseEstimator, ClassifierMixin, RegressorMixin,
+      BaseException, tuple
    :exclude-members: low, high, get_metadata_routing, get_params, set_params,
       set_fit_request, set_predict_request, set_score_request, fit_transform,
       set_output, fit_predict
