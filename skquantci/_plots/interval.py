@@ -347,6 +347,10 @@ class IntervalDisplay:
                 "estimate, low, high, quantile, labels and positions differ in length. "
                 "Pass one of each per interval."
             )
+        if lengths == {0}:
+            raise ValueError(
+                "estimate, low and high are empty. Pass at least one interval."
+            )
 
     def _read_reference(self, axis: ValueAxis) -> AxisValues | None:
         """Return the reference, or None if it is missing or infinite."""

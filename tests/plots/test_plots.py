@@ -352,3 +352,9 @@ def test_a_far_limit_sets_no_unit_of_time():
         low=low, estimate=estimate, high=high, quantile=[0.5, 0.9]
     ).plot()
     assert display.ax_.get_xlabel() == "Value (ms)"
+
+
+def test_display_without_intervals_is_refused():
+    display = IntervalDisplay(estimate=[], low=[], high=[], quantile=None, labels=[])
+    with pytest.raises(ValueError, match="Pass at least one interval"):
+        display.plot()

@@ -89,9 +89,14 @@ def column_names(frame: Any) -> list[Any]:
     return list(getattr(frame, "column_names", ()))
 
 
-def _array_as_series(X: Any) -> Any:
+def _array_as_series(X: Any, name: str) -> Any:
     """Turn the arrays of pandas and Arrow into series, which narwhals can wrap."""
     pandas = sys.modules.get("pandas")
+    if pandas and isinstance(X, pandas.MultiIndex):
+        raise TypeError(
+            f"{name} is a pandas MultiIndex. Pass one of its levels, with "
+            "get_level_values, or all of them as columns, with to_frame."
+        )
     if pandas and isinstance(X, pandas.Index | pandas.api.extensions.ExtensionArray):
         return pandas.Series(X)
     arrow = sys.modules.get("pyarrow")
@@ -104,7 +109,7 @@ def wrap_frame(X: Any, name: str) -> Any:
     """Return a frame or a series in narwhals' form, and anything else as it is."""
     if isinstance(X, np.ndarray | list):
         return X
-    X = _array_as_series(unwrap(X))
+    X = _array_as_series(unwrap(X), name)
     for column_name, count in Counter(column_names(X)).items():
         if count > 1:
             raise ValueError(

@@ -110,6 +110,7 @@ def test_omission_is_column_by_column_and_changes_no_input(name):
         ([1j, None], ValueError, "Complex"),
         ([{}, 2], TypeError, "no number"),
         (sparse.eye(3).tocsr(), TypeError, "sparse"),
+        (pd.MultiIndex.from_arrays([[1, 2], [3, 4]]), TypeError, "get_level_values"),
         (np.ones((3, 3, 3)), ValueError, "3 dimensions"),
         ([[1, 2], [3]], ValueError, "different lengths"),
         ({1, 2, 3}, ValueError, "got one set"),
