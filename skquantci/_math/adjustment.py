@@ -21,7 +21,8 @@ from skquantci._math.curves import GREATEST_SCORE, LEAST_SCORE
 _RHO = 0.12
 # The limits of a difference carry the noise of both samples' spacings, so they are less
 # correlated across quantiles than one sample's are. The correlations are raised to this
-# power to allow for that. With a power of 1, a band of 99 held only 92% of the time.
+# power to allow for that. With a power of 1, a band of 99 quantiles covers too little,
+# as docs/evidence/experiments.md shows.
 POWER_FOR_PAIRS = 3
 
 

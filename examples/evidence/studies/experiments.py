@@ -1,6 +1,7 @@
 """Running experiments at 95%: repeated looks, bands of quantiles, and planned sizes."""
 
 import warnings
+from unittest.mock import patch
 
 import dependent_populations as drawn
 import numpy as np
@@ -162,6 +163,9 @@ def sequence(trials, seed, quantile, planned):
 
 def band_limits(subject, rng, n, quantiles):
     """Return the limits of one sample or pair, less the truth: by side and quantile."""
+    if subject == "difference, not cubed":
+        with patch("skquantci._inference.settings.POWER_FOR_PAIRS", 1):
+            return band_limits("difference", rng, n, quantiles)
     if subject == "difference":
         a, b = rng.lognormal(0, 1, n), rng.normal(size=n)
         limits = intervals(a, b, quantiles, simultaneous=True).T
@@ -274,6 +278,7 @@ STUDIES = (
         bands,
         grid(subject=["QuantileCI", "difference"], n=[200], n_quantiles=(3, 19))
         + grid(subject=["QuantileCI", "difference"], n=[1000], n_quantiles=(3, 19, 99))
+        + grid(subject=["difference, not cubed"], n=[1000], n_quantiles=(3, 19, 99))
         + grid(subject=["clusters of 20"], n=(1000, 4000), n_quantiles=(3, 19))
         + grid(subject=["I4"], n=[1000], n_quantiles=(3, 9)),
         trials=2000,
