@@ -240,6 +240,8 @@ def corrections_designs(trials, seed, population):
         data = read_dataset(rows.values, Facts(**rows.facts), is_serial=rows.is_serial)
         found = observe(settings, data.columns[0], data.rows)
         vars(found.design)["scores"] = cache(found.design.scores)
+        # The moments depend on the corrections, so the design must not remember them.
+        vars(found.design)["moments"] = found.design._compute_moments
 
         @cache
         def ends(quantile, *sizes):

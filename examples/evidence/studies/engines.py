@@ -1,8 +1,12 @@
 """Compare the fast engine's limits with long runs, on eighteen fixed samples.
 
-Gaps are in percent of the width of the 90% interval. The Monte Carlo limit of an
-iterated interval is put together from two runs, each as long as can be afforded:
-the double bootstrap gives the calibrated level, and a single one the limit there.
+The column "gap" is their difference, in percent of the width of the 90% interval. The
+Monte Carlo limit of an iterated interval is put together from two runs, each as long as
+can be afforded: the double bootstrap gives the calibrated level, and a single one the
+limit there.
+
+Every fit has gaps="ignore". Otherwise both engines' limits could be replaced by the
+same order statistic, and would agree whatever the engines had computed.
 """
 
 import warnings
@@ -58,7 +62,7 @@ def compare(x, quantile, name, seed):
     """Return both limits' gaps, and their standard errors."""
     method, inner_exponent = INTERVALS[name]
     n_single, n_outer, n_inner = RESAMPLES[len(x)]
-    common = {"method": method, "confidence_level": 1 - 2 * TAIL}
+    common = {"method": method, "confidence_level": 1 - 2 * TAIL, "gaps": "ignore"}
     literal = {"engine": "monte-carlo", "random_state": seed, **common}
     single = SmoothedBootstrapQuantileCI(
         quantile, inner_exponent=inner_exponent, n_resamples=n_single, **literal
@@ -98,6 +102,7 @@ def i2_limits(trials, seed, n, population, quantile):
             quantile,
             method="percentile",
             confidence_level=1 - 2 * TAIL,
+            gaps="ignore",
             random_state=random_state,
             **options,
         ).fit(x)
