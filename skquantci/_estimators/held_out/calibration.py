@@ -78,7 +78,9 @@ def observe_scores(
     return observations
 
 
-def order_notes(holdout: HoldOut, split: Split, *errors: NDArray[Any]) -> list[Note]:
+def order_notes(
+    holdout: HoldOut, split: Split, *errors: NDArray[Any], has_classes: bool = False
+) -> list[Note]:
     """Check the order of rows that are taken as independent, by any of their errors."""
     if holdout.settings.dependence != "check" or split.rows.clusters is not None:
         return []
@@ -92,7 +94,8 @@ def order_notes(holdout: HoldOut, split: Split, *errors: NDArray[Any]) -> list[N
         observations = observe_scores(holdout.settings.with_full_sort, values, NO_FACTS)
         column = Column(values, NUMBER, SCORES)
         if find_serial_order(observations, column, (0.1, 0.9)):
-            return [dependence_note(DependenceProblem("held-out order"), SCORES)]
+            problem = DependenceProblem("held-out order", {"has_classes": has_classes})
+            return [dependence_note(problem, SCORES)]
     return []
 
 

@@ -286,7 +286,8 @@ class QuantileThresholdClassifier(
             side=guarantee.side,
         )
         cutoff = _cutoff(calibration.score_limit, guarantee.side, scores.dtype)
-        notes = order_notes(holdout, split, scores[is_controlled]) + calibration.notes
+        notes = order_notes(holdout, split, scores[is_controlled], has_classes=True)
+        notes += calibration.notes
         label = classes.tolist()[controlled]
         issue(notes + _one_class_notes(guarantee, calibration, scores, cutoff, label))
 

@@ -97,13 +97,20 @@ def _warm_up(
     )
 
 
-def _held_out_order(label: str) -> str:
-    return (
+def _held_out_order(label: str, *, has_classes: bool) -> str:
+    message = (
         f"In the order of the rows, {label} do not look independent: neighbours are "
         "alike, so the guarantee may not hold. Pass clusters if rows belong together "
         "(a user, a day), or set dependence='serial' if they are a series in the order "
         f"of time. {_IF_SORTED}"
     )
+    if has_classes:
+        message += (
+            " But if you oversampled a class before this fit, as SMOTE does, the "
+            "guarantee fails whatever dependence is set to. Pass the original rows, "
+            "and put the sampler in a pipeline inside this estimator."
+        )
+    return message
 
 
 def _drift(label: str) -> str:

@@ -16,7 +16,11 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 from sklearn.utils import estimator_checks
 
-from skquantci import InsufficientSampleWarning, QuantileThresholdClassifier
+from skquantci import (
+    DependenceWarning,
+    InsufficientSampleWarning,
+    QuantileThresholdClassifier,
+)
 from tests.cases import assert_rate, quietly
 
 RNG = np.random.default_rng(0)
@@ -191,3 +195,14 @@ def test_labels_of_two_types_are_refused():
     y = np.array([1, "a"] * 1000, dtype=object)
     with pytest.raises(TypeError, match="Convert them to one type"):
         QuantileThresholdClassifier(LogisticRegression(), recall=0.9).fit(X, y)
+
+
+def test_oversampling_before_the_fit_is_named_as_a_cause_of_dependence(rng):
+    """SMOTE appends synthetic positives, which score higher than the real ones."""
+    negatives = rng.normal(0, size=2000)
+    real = rng.normal(1, size=400)
+    synthetic = rng.normal(3, size=1600)
+    scores = np.concatenate([negatives, real, synthetic])
+    is_positive = np.arange(len(scores)) >= len(negatives)
+    with pytest.warns(DependenceWarning, match="oversampled.*pipeline inside"):
+        fit(X=scores[:, None], y=is_positive, recall=0.8)
