@@ -126,11 +126,11 @@ def warn_once(
     for note in by_gravity:
         alike[note.category, note.kind].append(note)
         rows_by_trouble[_trouble(note)].append(note.places)
-    tally = "; ".join(
+    tally = ", and ".join(
         f"{len(np.unique(np.hstack(rows)))} {trouble}"
         for trouble, rows in rows_by_trouble.items()
     )
-    lines = [f"Of the table's {len(samples)} row(s): {tally}."]
+    lines = [f"The table has {len(samples)} row(s), including {tally}."]
     if has_empty:
         lines.append(
             "Where a size is 0 there were no values, and the estimate is missing."

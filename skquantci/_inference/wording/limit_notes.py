@@ -63,7 +63,8 @@ def larger_step_message(context: Context, quantile: float) -> str:
     return (
         f"The values near the {quantile:.12g} quantile of {context.label} are tied, "
         "and lie further apart than resolution, so the limits still move in jumps. If "
-        "they were rounded to a larger step, pass that as resolution."
+        "they were rounded to a larger step, pass that as resolution. If only most of "
+        "them were, first round the others to that step too."
     )
 
 

@@ -74,11 +74,15 @@ def explain_replacement(limits: Limits, ends: tuple[End, End]) -> list[str]:
     has_rank_limit = any(end.method in ("exact", "extrapolated") for end in ends)
     if not (is_smoothed and has_rank_limit):
         return []
-    cause = "ties" if limits.solution.is_tied else "a gap or tight bunches"
-    option = "ties" if limits.solution.is_tied else "gaps"
+    if limits.solution.is_tied:
+        return [
+            "At least one smoothed limit was replaced, because the values are tied and "
+            "ties mislead smoothing. If the values were rounded, pass the true step as "
+            "resolution. To keep the smoothed limits anyway, pass ties='ignore'."
+        ]
     return [
-        f"Rank limits replaced the method's own where the values show {cause}, which "
-        f"mislead smoothing. To keep its own, pass {option}='ignore'."
+        "The smoothed limits were replaced, because the values show a gap or tight "
+        "bunches, which mislead smoothing. To keep them anyway, pass gaps='ignore'."
     ]
 
 

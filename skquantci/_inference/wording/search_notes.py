@@ -45,8 +45,8 @@ def _end_notes(candidates: Sequence[Mapping[str, Any]], best: int) -> list[str]:
         return []
     message = (
         f"The best candidate has {' and '.join(ends)} of the grid. You can try a wider "
-        "param_grid, but the choice tends to follow the end of the grid. Compare the "
-        "two choices with coverage_study."
+        "param_grid, but the choice tends to follow the end of the grid. If you do, "
+        "compare the old and the new best candidate with coverage_study."
     )
     return [message]
 
