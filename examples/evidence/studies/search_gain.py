@@ -65,9 +65,10 @@ def seed_spread(trials, seed, method, population, n, quantile):
     yield {"median_ratio": np.median(ratios), "greatest_ratio": max(ratios)}
 
 
+SEARCHED = [f"{method}, searched" for method in ESTIMATORS]
 SEEDED = [
     {"method": method, "population": name, "n": n, "quantile": q}
-    for method in ("I2", "I4", "I1, searched", "I3, searched")
+    for method in ("I2", "I4", *SEARCHED)
     for name, n, q in SETTINGS
 ]
 CELLS = [
