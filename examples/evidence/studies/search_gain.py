@@ -22,6 +22,7 @@ ESTIMATORS = {
     "I3": sq.SmoothedBootstrapQuantileCI(),
     "I4": sq.IteratedBootstrapTCI(),
 }
+SEARCHES = {"searched": {}, "searched on 5000 samples": {"n_outermost": 5000}}
 
 
 def search_gain(trials, seed, block, method, population, n, quantile):
@@ -50,10 +51,11 @@ def search_gain(trials, seed, block, method, population, n, quantile):
 def seed_spread(trials, seed, method, population, n, quantile):
     """Fit each sample with eight seeds, and divide the longest by the shortest."""
     source, rng = CONTINUOUS[population], np.random.default_rng(seed)
-    estimator = clone(ESTIMATORS[method.removesuffix(", searched")])
+    name, _, search = method.partition(", ")
+    estimator = clone(ESTIMATORS[name])
     estimator.set_params(quantile=quantile, confidence_level=0.9, gaps="ignore")
-    if method.endswith("searched"):
-        estimator = sq.BandwidthSearchCV(estimator)
+    if search:
+        estimator = sq.BandwidthSearchCV(estimator, **SEARCHES[search])
     ratios = []
     for x in source.rvs((trials, n), random_state=rng):
         with warnings.catch_warnings(action="ignore", category=sq.QuantileCIWarning):
@@ -68,7 +70,7 @@ def seed_spread(trials, seed, method, population, n, quantile):
 SEARCHED = [f"{method}, searched" for method in ESTIMATORS]
 SEEDED = [
     {"method": method, "population": name, "n": n, "quantile": q}
-    for method in ("I2", "I4", *SEARCHED)
+    for method in ("I2", "I4", *SEARCHED, "I3, searched on 5000 samples")
     for name, n, q in SETTINGS
 ]
 CELLS = [

@@ -25,8 +25,8 @@ def _rival_notes(errors: Floats, best: int, standard_error: float) -> list[str]:
         return []
     message = (
         f"{n_rivals} of the other {len(errors) - 1} candidates came within one "
-        "standard error of the best one, so another seed may choose one of them. Raise "
-        "n_outermost if you need a steadier choice."
+        "standard error of the best one, so another seed may choose one of them. Fix "
+        "the seed before you see the result."
     )
     return [message]
 
