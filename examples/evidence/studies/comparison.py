@@ -147,6 +147,7 @@ def comparison(trials, seed, population, n_a, n_b, quantile, level):
             "high_miss": np.mean(limits[:, 1] < truth),
             "infinite": np.isinf(limits).any(axis=1).mean(),
             "undefined": 1 - len(limits) / trials,
+            "median_length": np.median(np.ptp(limits, axis=1)),
         }
 
 

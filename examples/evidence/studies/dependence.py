@@ -50,8 +50,23 @@ INDEPENDENT = {
     "200 lognormal sizes": lambda: drawn.lognormal_clusters(200, 0, 0),
     "A series of 5000": lambda: drawn.autoregression(0),
 }
-FOR_SMOOTHERS = [*list(CLUSTERS)[1:3], *list(CLUSTERS)[5:7], *list(CLUSTERS)[8:10]]
-FOR_SMOOTHERS += ["200 users, tie 0.5", *list(SERIES)[1:6]]
+FOR_SMOOTHERS = (
+    "50 × 50, correlation 0.5",
+    "200 × 20, correlation 0.5",
+    "20 × 50, correlation 0.9",
+    "Flights, 50 days",
+    "Flights, 50 planes",
+    "Chem97, 50 schools",
+    "50 users, tie 0.5",
+    "200 users, tie 0.5",
+    "50 users, tie 0.9",
+    "200 users, tie 0.9",
+    "AR(1), 0.9",
+    "Stochastic volatility",
+    "NYSE returns",
+    "Flight delays in order",
+    "M/M/1 queue, load 0.8",
+)
 DESIGNS = {
     "clusters": (CLUSTERS, "delta method", peers.delta_method),
     "series": (SERIES, "Geyer", peers.geyer),
@@ -145,7 +160,13 @@ def dependence_smoothed(trials, seed, method, population):
         ]
     )
     for i, q in enumerate(quantiles):
-        yield {"quantile": q, **misses(limits[..., i], source.quantile(q))}
+        lengths = np.ptp(limits[..., i], axis=1)
+        yield {
+            "quantile": q,
+            **misses(limits[..., i], source.quantile(q)),
+            "median_length": np.median(lengths),
+            "infinite": np.isinf(lengths).mean(),
+        }
 
 
 def giants(trials, seed, population):
@@ -188,7 +209,7 @@ STUDIES = (
     Study(order_check, grid(population=ORDERS), trials=2000),
     Study(
         dependence_smoothed,
-        grid(method=("I3", "I4"), population=FOR_SMOOTHERS),
+        grid(method=("I3", "I4", "QuantileCI"), population=FOR_SMOOTHERS),
         trials=2000,
     ),
 )

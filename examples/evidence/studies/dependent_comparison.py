@@ -66,9 +66,15 @@ def comparison_clustered(trials, seed, population):
     samples = (draw(rng) for _ in range(trials))
     found = [(intervals(a, b, 0.95, c), intervals(a, b, 0.95)) for a, b, c in samples]
     alarms = (np.prod(np.sign(found), axis=-1) > 0).mean(axis=0)
-    for method, rates in zip(("clusters", "taken as independent"), alarms, strict=True):
-        for q, rate in zip(QUANTILES, rates, strict=True):
-            yield {"method": method, "quantile": q, "false_alarms": rate}
+    lengths = np.median(np.ptp(found, axis=-1), axis=0)
+    for i, method in enumerate(("clusters", "taken as independent")):
+        for j, q in enumerate(QUANTILES):
+            yield {
+                "method": method,
+                "quantile": q,
+                "false_alarms": alarms[i, j],
+                "median_length": lengths[i, j],
+            }
 
 
 def comparison_paired(trials, seed, n, correlation):

@@ -21,6 +21,7 @@ SIZES = np.arange(1, N_LOOKS + 1) * 5 * PLANNED // N_LOOKS
 # takes over three, and "least_score" has the least with which one came.
 SCREEN = 2.0
 BANDS = {
+    1: [0.5],  # an ordinary interval, with which to compare lengths
     3: [0.25, 0.5, 0.75],
     9: np.arange(1, 10) / 10,
     19: np.arange(1, 20) / 20,
@@ -96,14 +97,20 @@ def looks(trials, seed, rows, quantile):
 
 
 def looks_smoothed(trials, seed, quantile):
-    """Measure how often I4 ever misses in ten looks, up to five times the plan."""
-    rng, truth, missed = np.random.default_rng(seed), np.exp(ndtri(quantile)), []
+    """Measure how often I4 ever misses in ten looks, up to five times the plan.
+
+    The length is that at the planned size, divided by an ordinary I4 interval's.
+    """
+    rng, truth = np.random.default_rng(seed), np.exp(ndtri(quantile))
+    missed, length_ratios = [], []
     for trial, x in enumerate(rng.lognormal(size=(trials, 5000))):
         i4 = sq.IteratedBootstrapTCI(quantile, planned_size=1000, random_state=trial)
         with warnings.catch_warnings(action="ignore", category=sq.QuantileCIWarning):
-            found = [i4.fit(x[:n]).interval_ for n in range(500, 5001, 500)]
-        missed.append(any(not low <= truth <= high for low, high in found))
-    yield {"ever_missed": np.mean(missed)}
+            found = {n: i4.fit(x[:n]).interval_ for n in range(500, 5001, 500)}
+            ordinary = i4.set_params(planned_size=None).fit(x[:1000]).interval_
+        missed.append(any(not low <= truth <= high for low, high in found.values()))
+        length_ratios.append(np.ptp(found[1000]) / np.ptp(ordinary))
+    yield {"ever_missed": np.mean(missed), "length": np.median(length_ratios)}
 
 
 def exact_depth(n, share, planned):
@@ -181,9 +188,15 @@ def band_limits(subject, rng, n, quantiles):
 
 
 def bands(trials, seed, subject, n, n_quantiles):
+    """Measure how often a whole band covers, and how long it is at the median."""
     rng, quantiles = np.random.default_rng(seed), BANDS[n_quantiles]
     found = np.array([band_limits(subject, rng, n, quantiles) for _ in range(trials)])
-    yield {"all_hold": np.mean(((found[:, 0] <= 0) & (found[:, 1] >= 0)).all(axis=1))}
+    low, high = found[:, 0], found[:, 1]
+    lengths_at_median = (high - low)[:, n_quantiles // 2]
+    yield {
+        "all_hold": np.mean(((low <= 0) & (high >= 0)).all(axis=1)),
+        "median_length": np.median(lengths_at_median),
+    }
 
 
 def draw_pilot(rows, rng, size):
@@ -276,11 +289,14 @@ STUDIES = (
     Study(sequence, grid(quantile=(0.5, 0.99), planned=[2000]), trials=1),
     Study(
         bands,
-        grid(subject=["QuantileCI", "difference"], n=[200], n_quantiles=(3, 19))
-        + grid(subject=["QuantileCI", "difference"], n=[1000], n_quantiles=(3, 19, 99))
-        + grid(subject=["difference, not cubed"], n=[1000], n_quantiles=(3, 19, 99))
-        + grid(subject=["clusters of 20"], n=(1000, 4000), n_quantiles=(3, 19))
-        + grid(subject=["I4"], n=[1000], n_quantiles=(3, 9)),
+        grid(subject=["QuantileCI", "difference"], n=[200], n_quantiles=(1, 3, 19))
+        + grid(
+            subject=["QuantileCI", "difference", "difference, not cubed"],
+            n=[1000],
+            n_quantiles=(1, 3, 19, 99),
+        )
+        + grid(subject=["clusters of 20"], n=(1000, 4000), n_quantiles=(1, 3, 19))
+        + grid(subject=["I4"], n=[1000], n_quantiles=(1, 3, 9)),
         trials=2000,
     ),
     Study(

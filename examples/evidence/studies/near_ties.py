@@ -56,7 +56,12 @@ def near_ties_clustered(trials, seed, method, tick):
         seeds = {} if method == "likelihood" else {"random_state": trial}
         limits.append(fit(ESTIMATORS[method], rows, quantiles, **seeds)[0].interval_)
     for i, q in enumerate(quantiles):
-        yield {"quantile": q, **misses(np.array(limits)[..., i], ticks.ppf(q))}
+        intervals = np.array(limits)[..., i]
+        yield {
+            "quantile": q,
+            **misses(intervals, ticks.ppf(q)),
+            "median_length": np.median(np.ptp(intervals, axis=1)),
+        }
 
 
 CELLS = grid(method=METHODS, tick=(0.25, 1.0, 3.0), noise=(0.01, 0.1), n=SIZES)
@@ -64,7 +69,7 @@ STUDIES = (
     Study(near_ties, CELLS, trials=600),
     Study(
         near_ties_clustered,
-        grid(method=("I3", "I4", "likelihood"), tick=(1.0, 3.0)),
+        grid(method=("I3", "I4", "likelihood", "QuantileCI"), tick=(1.0, 3.0)),
         trials=600,
     ),
 )

@@ -80,7 +80,7 @@ OPTIONS = {
 
 def promises_groups(trials, seed, population, n):
     """One model is fitted on half of a sample, and frozen for the margins."""
-    found = {name: [] for name in OPTIONS}
+    found, widths = {name: [] for name in OPTIONS}, {name: [] for name in OPTIONS}
     for drawn, (X, y) in draws(population, *population_of(population), n, trials, seed):
         labels = drawn.facts.get("clusters")
         cut = n // 2 if labels is None else labels.searchsorted(labels.max() // 2)
@@ -95,6 +95,7 @@ def promises_groups(trials, seed, population, n):
             is_in = (low <= y) & (y <= high)
             each = np.bincount(groups, is_in) / np.bincount(groups)
             found[name].append([np.isinf(high).any(), is_in.mean(), *each])
+            widths[name].append(np.mean(high - low))
     for name, outcomes in found.items():
         rows = np.array(outcomes)
         is_short = rows[:, 1:] < COVERAGE
@@ -105,6 +106,7 @@ def promises_groups(trials, seed, population, n):
             "any_group": is_short[:, 1:].any(axis=1).mean(),
             "least_coverage": rows[:, 2:].mean(axis=0).min(),
             "infinite": rows[:, 0].mean(),
+            "median_width": np.median(widths[name]),
         }
 
 
@@ -119,7 +121,10 @@ def in_mapie(fitted, X, y, rate):
 
 
 def promises_classes(trials, seed, population, scores, n):
-    """The top fifth of the target is positive. All methods share one fitted model."""
+    """The top fifth of the target is positive. All methods share one fitted model.
+
+    MAPIE is slow, so its rates come from the first quarter of the trials.
+    """
     X, y, labels = population_of(population)
     y, rng = 1.0 * (y > np.quantile(y, 0.8)), np.random.default_rng(seed)
     # Noise in the strongest feature makes the classes overlap in every table.
