@@ -13,7 +13,7 @@ PAPER_TRIALS = 1000
 # The studies' short names for populations seed their cells, so they are spelt out here.
 _IN_FULL = {
     r"users, tie (\S+)$": r"users whose activity and level correlate at \1",
-    r"^(\d+) × (\d+), corr": r"\1 clusters of \2 rows, corr",
+    r"^(\d+) × (\d+), (corr|shared)": r"\1 clusters of \2 rows, \3",
     r"lognormal sizes$": "clusters of lognormal size",
     r"chance rises$": "high ones oversampled",
     r"chance falls$": "low ones oversampled",

@@ -180,7 +180,7 @@ def weights():
 
 
 def dependence_smoothed():
-    """Miss rates of I3 and I4 on dependent rows."""
+    """Miss rates of I3, I4 and QuantileCI on dependent rows."""
     frame = by_limit(read("dependence_smoothed"))
     return _misses(frame, "{population}", "q = {quantile}")
 

@@ -94,9 +94,9 @@ def mixture_lengths():
 
 
 def near_ties_clustered():
-    frame = data.by_limit(read("near_ties_clustered"))
-    worst = _groups(frame, ["tick", "method"], miss=("miss", "max"))
-    return _pivot(worst, {"Tick": "{tick:g}"}, "{method}", label(worst, "{miss:.1%}"))
+    frame = _with_worst_miss("near_ties_clustered")
+    texts = label(frame, "{miss:.1%} ({median_length:.2f})")
+    return _pivot(frame, {"Tick": "{tick:g}", "q": "{quantile}"}, "{method}", texts)
 
 
 def gap_guard_replaced():
@@ -187,6 +187,17 @@ def pvalues():
     return _pivot(worst, {"Method": "{method}"}, "n = {n}", label(worst, "{rate:.1%}"))
 
 
+def pvalue_power():
+    spans = _groups(
+        read("pvalue_power"),
+        ["method", "n"],
+        least=("greater", "min"),
+        most=("greater", "max"),
+    )
+    texts = label(spans, "{least:.0%} to {most:.0%}")
+    return _pivot(spans, {"Method": "{method}"}, "n = {n}", texts)
+
+
 def _dependent(design, peer):
     """Return QuantileCI's rows, with its lengths over the peer's."""
     frame = read("dependence")
@@ -219,6 +230,14 @@ def series():
 
 def weights():
     return _length_and_reach(_dependent("weights", "Korn-Graubard"))
+
+
+def dependence_smoothed():
+    keys = ["population", "quantile"]
+    frame = length_ratios(read("dependence_smoothed"), "QuantileCI", keys)
+    frame = frame[frame.method != "QuantileCI"]
+    rows, column = {"Population": "{population}"}, "{method}, q = {quantile}"
+    return _pivot(frame, rows, column, map(_ratio, frame.ratio))
 
 
 def price():
@@ -280,6 +299,33 @@ def comparison_open():
         for pair in zip(spans.least, spans.most, strict=True)
     ]
     return _pivot(spans, {"Level": "{level:.0%}", "Data": "{data}"}, "{method}", texts)
+
+
+def comparison_lengths():
+    setting = ["population", "n_a", "n_b", "quantile", "level"]
+    frame = length_ratios(read("comparison").query("n_a > 5"), "square-add", setting)
+    frame = frame[(frame.method == "difference") & (frame.median_length_base > 0)]
+    ratios = _groups(
+        frame,
+        "data",
+        count=("ratio", "size"),
+        median=("ratio", "median"),
+        span=("ratio", _span),
+    )
+    figures = {
+        "Settings": "{count}",
+        "Median ratio": "{median:.2f}",
+        "Range": "{span}",
+    }
+    return _columns(ratios, {"Data": "{data}"} | figures)
+
+
+def comparison_clustered():
+    keys = ["population", "quantile"]
+    frame = length_ratios(read("comparison_clustered"), "taken as independent", keys)
+    frame = frame[frame.method == "clusters"]
+    rows = {"Population": "{population}"}
+    return _pivot(frame, rows, "q = {quantile}", map(_ratio, frame.ratio))
 
 
 def comparison_paired():
@@ -564,6 +610,15 @@ def promises_groups():
     return _pivot(frame, {"Population": "{population}"}, "{options}", texts)
 
 
+def promises_widths():
+    frame = read("promises_groups")
+    frame = frame.rename(columns={"options": "method", "median_width": "median_length"})
+    frame = length_ratios(frame, "one margin", ["population"])
+    frame = frame[frame.method != "one margin"]
+    rows = {"Population": "{population}"}
+    return _pivot(frame, rows, "{method}", map(_ratio, frame.ratio))
+
+
 def promises_classes():
     frame = read("promises_classes")
     rows = {"Guarantee": "`{rate}`", "Population": "{population}", "Scores": "{scores}"}
@@ -736,8 +791,8 @@ def looks():
 
 def looks_smoothed():
     frame = read("looks_smoothed")
-    texts = label(frame, "{ever_missed:.1%}")
-    return _pivot(frame, {"": "I4 ever misses"}, "q = {quantile}", texts)
+    figures = {"I4 ever misses": "{ever_missed:.1%}", "Length": "{length:.2f}×"}
+    return _columns(frame, {"q": "{quantile}"} | figures)
 
 
 def sequence():
@@ -755,10 +810,12 @@ def sequence():
 
 def bands():
     frame = read("bands").sort_values("n_quantiles", kind="stable")
+    frame["method"] = np.where(frame.n_quantiles == 1, "interval", "band")
+    frame = length_ratios(frame, "interval", ["subject", "n"])
+    frame = frame[frame.method == "band"]
     rows = {"Band": "{subject}", "n": "{n:,}"}
-    return _pivot(
-        frame, rows, "{n_quantiles} quantiles", label(frame, "{all_hold:.1%}")
-    )
+    texts = label(frame, "{all_hold:.1%} ({ratio:.2f})")
+    return _pivot(frame, rows, "{n_quantiles} quantiles", texts)
 
 
 def planning():
