@@ -89,7 +89,7 @@ def _details(
 ) -> list[str]:
     """Word each kind of note once, in full for as long as the warning stays short."""
     lines: list[str] = []
-    summarised = set()  # the troubles that have had a short line
+    told = set()  # the troubles that have had a line
     for notes in alike:
         names, count = _subjects(notes, labels, samples)
         trouble = _trouble(notes[0])
@@ -98,9 +98,11 @@ def _details(
             line += f" The same trouble affects {_listed(names[1:], count - 1)}."
         if not lines or sum(map(len, [*lines, line])) <= _MAX_DETAILS:
             lines.append(line)
-        elif trouble not in summarised:
-            summarised.add(trouble)
+        elif trouble in told:
+            lines.append(f"A related trouble affects {_listed(names[:1], count)}.")
+        else:
             lines.append(f"Rows {trouble}: {_listed(names[:1], count)}.")
+        told.add(trouble)
     return lines
 
 

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from skquantci import (
+    CensoringWarning,
     DependenceWarning,
     ExtrapolationWarning,
     InsufficientSampleWarning,
@@ -114,6 +115,20 @@ def test_a_warning_of_many_troubles_stays_short(rng):
     with pytest.warns(DependenceWarning, match="from constant data") as caught:
         quantile_table(frame, "ms", [0.5, 0.99], by="service")
     assert len(str(caught[0].message)) < 1500
+
+
+def test_a_second_kind_of_one_trouble_does_not_recount_its_rows(rng):
+    # Censoring hides a limit in all five groups, and the estimate too in three.
+    n_hidden = np.array([4, 4, 10, 10, 10]).repeat(100)
+    frame = pd.DataFrame({"name": np.repeat([*"abcde"], 100), "x": rng.random(500)})
+    frame["lost"] = frame.index % 100 < n_hidden
+    frame["x"] = frame.x.mask(frame.lost, 1)
+    options = {"by": "name", "right_censored": "lost", "dependence": "independent"}
+    with pytest.warns(CensoringWarning, match="5 with a limit hidden") as caught:
+        quantile_table(frame, "x", 0.95, **options)
+    message = str(caught[0].message)
+    assert message.count("with a limit hidden by censoring") == 1
+    assert re.search("related trouble affects .*name='c'; and 2 more", message)
 
 
 def test_dependence_takes_the_place_of_the_estimators(suite):

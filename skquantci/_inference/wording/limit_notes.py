@@ -22,6 +22,7 @@ from skquantci._inference.wording.results import (
 from skquantci._input.columns.units import Number
 from skquantci._input.observations import Censoring, Context, DependenceProblem
 from skquantci._math.arrays import Flags, Numbers, for_any, pick
+from skquantci._math.bootstrap.scheme import ORDERS
 from skquantci._math.curves import HIGH, LOW, SIDES, End, Tails, on_side
 from skquantci._math.ranks.binomial import samples_needed
 from skquantci._warnings import (
@@ -214,7 +215,12 @@ class _Wording:
 
     def extrapolated(self) -> str:
         risk = "is extrapolated, and holds only if the tail is smooth"
-        if self.limits.solution.is_tied:
+        if self.end.method in ORDERS:
+            risk = (
+                "is extrapolated by the bootstrap, and can miss several times as "
+                "often as it should. QuantileCI is safer this far out"
+            )
+        elif self.limits.solution.is_tied:
             risk += (
                 ". Tied values hide how the tail goes on, so it can miss twice as "
                 "often as it should"

@@ -156,6 +156,15 @@ def test_bootstrap_beyond_the_sample_says_so(rng):
     assert np.isfinite(fitted.interval_).all()
 
 
+def test_only_quantileci_is_said_to_hold_in_a_smooth_tail(rng):
+    x = rng.normal(size=100)
+    with pytest.warns(ExtrapolationWarning, match="QuantileCI is safer") as caught:
+        make("I4", 0.99).fit(x)
+    assert "smooth" not in str(caught.pop(ExtrapolationWarning).message)
+    with pytest.warns(ExtrapolationWarning, match="only if the tail is smooth"):
+        QuantileCI(0.99).fit(x)
+
+
 def test_unresolved_levels_warn(rng):
     fitted = make("I4").fit(rng.normal(size=100))
     with pytest.warns(CalibrationWarning, match="Raise n_resamples"):
