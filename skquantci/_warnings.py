@@ -37,7 +37,8 @@ class ExtrapolationWarning(QuantileCIWarning):
     """Warning issued when a limit is extrapolated, and assumes a smooth tail.
 
     The sample has too few values in the tail for a distribution-free limit at this
-    confidence level. Collect more data, or lower the confidence level.
+    confidence level. Collect more data, or lower the confidence level. A bootstrap's
+    extrapolated limit can miss too often even in a smooth tail, so prefer `QuantileCI`.
     """
 
 

@@ -240,6 +240,13 @@ def dependence_smoothed():
     return _pivot(frame, rows, column, map(_ratio, frame.ratio))
 
 
+def dependence_far_tail():
+    frame = length_ratios(read("dependence_far_tail"), "QuantileCI", ["population"])
+    texts = label(frame, "{high_miss:.1%} ({ratio:.2f})")
+    rows = {"Population": "{population}", "Warned": "{warned:.0%}"}
+    return _pivot(frame, rows, "{method}", texts)
+
+
 def price():
     frame = _dependent("independent", "taken as independent")
     rows = {"Independent rows, passed as": "{population}"}

@@ -99,19 +99,29 @@ def samples(population, trials, seed):
     return (population.draw(rng) for _ in range(trials))
 
 
-def warns_of_dependence(estimator, values, **facts):
-    """Fit the estimator, and tell whether it warned of dependence."""
+def warnings_of(estimator, values, **facts):
+    """Fit the estimator, and return the classes of its warnings."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         estimator.fit(values, **facts)
-    return DependenceWarning in {each.category for each in caught}
+    return {each.category for each in caught}
+
+
+def warns_of_dependence(estimator, values, **facts):
+    """Fit the estimator, and tell whether it warned of dependence."""
+    return DependenceWarning in warnings_of(estimator, values, **facts)
+
+
+def for_design(estimator, rows, quantiles, **options):
+    """Return a copy of the estimator, set up for a 90% interval on such rows."""
+    dependence = "serial" if rows.is_serial else "independent"
+    return clone(estimator).set_params(
+        quantile=quantiles, confidence_level=0.9, dependence=dependence, **options
+    )
 
 
 def fit(estimator, rows, quantiles, **options):
     """Return the fitted estimator, and whether it warned of dependence."""
-    dependence = "serial" if rows.is_serial else "independent"
-    estimator = clone(estimator).set_params(
-        quantile=quantiles, confidence_level=0.9, dependence=dependence, **options
-    )
+    estimator = for_design(estimator, rows, quantiles, **options)
     return estimator, warns_of_dependence(estimator, rows.values, **rows.facts)
 
 
@@ -169,6 +179,22 @@ def dependence_smoothed(trials, seed, method, population):
         }
 
 
+def dependence_far_tail(trials, seed, method, population):
+    """Measure the upper limit of the p99, which often lies beyond the sample."""
+    source, limits, warned = (CLUSTERS | SERIES)[population](), [], []
+    for trial, rows in enumerate(samples(source, trials, seed)):
+        estimator = for_design(ESTIMATORS[method], rows, 0.99, random_state=trial)
+        warned.append(bool(warnings_of(estimator, rows.values, **rows.facts)))
+        limits.append(estimator.interval_)
+    has_missed = np.array(limits)[:, 1] < source.quantile(0.99)
+    yield {
+        "high_miss": np.mean(has_missed),
+        "unwarned_miss": np.mean(has_missed & ~np.array(warned)),
+        "warned": np.mean(warned),
+        "median_length": np.median(np.ptp(limits, axis=1)),
+    }
+
+
 def giants(trials, seed, population):
     """Measure how often a fit warns, and how often a limit misses with no warning."""
     source, limits, is_quiet, warned = FOR_GIANTS[population](), [], [], []
@@ -195,6 +221,7 @@ def order_check(trials, seed, population):
         yield {"quantile": q, "warned": share}
 
 
+SMOOTHER_CELLS = grid(method=("I3", "I4", "QuantileCI"), population=FOR_SMOOTHERS)
 STUDIES = (
     Study(
         dependence,
@@ -207,11 +234,8 @@ STUDIES = (
     ),
     Study(giants, grid(population=FOR_GIANTS), trials=2000),
     Study(order_check, grid(population=ORDERS), trials=2000),
-    Study(
-        dependence_smoothed,
-        grid(method=("I3", "I4", "QuantileCI"), population=FOR_SMOOTHERS),
-        trials=2000,
-    ),
+    Study(dependence_smoothed, SMOOTHER_CELLS, trials=2000),
+    Study(dependence_far_tail, SMOOTHER_CELLS, trials=2000),
 )
 
 if __name__ == "__main__":
