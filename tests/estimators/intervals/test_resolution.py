@@ -289,6 +289,19 @@ def test_the_order_within_a_step_gives_no_bias(rng):
     assert (stats.ttest_1samp(slopes, 0).pvalue > 1e-3).all()
 
 
+def test_the_sign_of_a_zero_does_not_change_a_regression(rng):
+    X, y = ratings(rng)
+    y = y - y.min()
+    y[:20] = 0.0
+    model = QuantileRegressionCI(resolution=1, dependence="independent")
+    expected = model.fit(X, y).interval_
+    # Which zero NumPy takes for the minimum depends on their order, and on the CPU.
+    for negative in (slice(10), slice(10, 20)):
+        signed = y.copy()
+        signed[negative] = -0.0
+        np.testing.assert_allclose(model.fit(X, signed).interval_, expected)
+
+
 def test_each_repeat_of_a_counted_row_is_spread_apart(rng):
     X, y = ratings(rng, 5000)
     rows, counts = np.unique(np.c_[X.round(), y], axis=0, return_counts=True)

@@ -54,7 +54,7 @@ def spreading_draws(z: Floats, y_in_steps: Floats) -> Floats:
     """
     order = _canonical_order(z, y_in_steps, np.random.default_rng(1))
     n_steps = np.rint(y_in_steps[order] - y_in_steps.min())
-    seed = zlib.crc32(n_steps.tobytes())
+    seed = zlib.crc32(abs(n_steps).tobytes())  # -0.0 has other bytes than 0.0
     return _draws_in_order(order, np.random.default_rng(seed))
 
 
