@@ -33,6 +33,13 @@ def _span(values):
     return f"{finite.min():.2f} to {finite.max():.2f}"
 
 
+def _lengths_over(frame, base, keys, rows, column):
+    """Tabulate the other methods' median lengths, divided by those of ``base``."""
+    frame = length_ratios(frame, base, keys)
+    others = frame[frame.method != base]
+    return _pivot(others, rows, column, map(_ratio, others.ratio))
+
+
 def _bold_if_apart(frame, template):
     texts = zip(label(frame, template), frame.apart.abs() > 3, strict=True)
     return [f"**{text}**" if is_apart else text for text, is_apart in texts]
@@ -233,11 +240,13 @@ def weights():
 
 
 def dependence_smoothed():
-    keys = ["population", "quantile"]
-    frame = length_ratios(read("dependence_smoothed"), "QuantileCI", keys)
-    frame = frame[frame.method != "QuantileCI"]
-    rows, column = {"Population": "{population}"}, "{method}, q = {quantile}"
-    return _pivot(frame, rows, column, map(_ratio, frame.ratio))
+    return _lengths_over(
+        read("dependence_smoothed"),
+        base="QuantileCI",
+        keys=["population", "quantile"],
+        rows={"Population": "{population}"},
+        column="{method}, q = {quantile}",
+    )
 
 
 def dependence_far_tail():
@@ -328,19 +337,23 @@ def comparison_lengths():
 
 
 def comparison_clustered():
-    keys = ["population", "quantile"]
-    frame = length_ratios(read("comparison_clustered"), "taken as independent", keys)
-    frame = frame[frame.method == "clusters"]
-    rows = {"Population": "{population}"}
-    return _pivot(frame, rows, "q = {quantile}", map(_ratio, frame.ratio))
+    return _lengths_over(
+        read("comparison_clustered"),
+        base="taken as independent",
+        keys=["population", "quantile"],
+        rows={"Population": "{population}"},
+        column="q = {quantile}",
+    )
 
 
 def comparison_paired():
-    keys = ["n", "correlation", "quantile"]
-    frame = length_ratios(read("comparison_paired"), "unpaired", keys)
-    frame = frame[frame.method == "paired"]
-    rows = {"Pairs": "n = {n}, correlation {correlation}"}
-    return _pivot(frame, rows, "q = {quantile}", map(_ratio, frame.ratio))
+    return _lengths_over(
+        read("comparison_paired"),
+        base="unpaired",
+        keys=["n", "correlation", "quantile"],
+        rows={"Pairs": "n = {n}, correlation {correlation}"},
+        column="q = {quantile}",
+    )
 
 
 def _with_worst_miss(name):
@@ -620,10 +633,13 @@ def promises_groups():
 def promises_widths():
     frame = read("promises_groups")
     frame = frame.rename(columns={"options": "method", "median_width": "median_length"})
-    frame = length_ratios(frame, "one margin", ["population"])
-    frame = frame[frame.method != "one margin"]
-    rows = {"Population": "{population}"}
-    return _pivot(frame, rows, "{method}", map(_ratio, frame.ratio))
+    return _lengths_over(
+        frame,
+        base="one margin",
+        keys=["population"],
+        rows={"Population": "{population}"},
+        column="{method}",
+    )
 
 
 def promises_classes():

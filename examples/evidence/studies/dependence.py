@@ -106,23 +106,13 @@ def warnings_of(estimator, values, **facts):
     return {each.category for each in caught}
 
 
-def warns_of_dependence(estimator, values, **facts):
-    """Fit the estimator, and tell whether it warned of dependence."""
-    return DependenceWarning in warnings_of(estimator, values, **facts)
-
-
-def for_design(estimator, rows, quantiles, **options):
-    """Return a copy of the estimator, set up for a 90% interval on such rows."""
+def fit(estimator, rows, quantiles, **options):
+    """Return the fitted estimator, and the classes of its warnings."""
     dependence = "serial" if rows.is_serial else "independent"
-    return clone(estimator).set_params(
+    estimator = clone(estimator).set_params(
         quantile=quantiles, confidence_level=0.9, dependence=dependence, **options
     )
-
-
-def fit(estimator, rows, quantiles, **options):
-    """Return the fitted estimator, and whether it warned of dependence."""
-    estimator = for_design(estimator, rows, quantiles, **options)
-    return estimator, warns_of_dependence(estimator, rows.values, **rows.facts)
+    return estimator, warnings_of(estimator, rows.values, **rows.facts)
 
 
 def misses(limits, truth):
@@ -139,10 +129,10 @@ def dependence(trials, seed, design, population):
     source = populations[population]()
     ours, theirs, naive, reached, warned = [], [], [], [], []
     for rows in samples(source, trials, seed):
-        fitted, has_warned = fit(QuantileCI(), rows, QUANTILES)
+        fitted, caught = fit(QuantileCI(), rows, QUANTILES)
         ours.append(fitted.interval_)
         reached.append(np.isin(fitted.method_, ("nyblom", "exact")).all(axis=0))
-        warned.append(has_warned)
+        warned.append(DependenceWarning in caught)
         theirs.append(np.transpose([peer(rows, q, 0.05) for q in QUANTILES]))
         naive.append(fit(QuantileCI(), drawn.Rows(rows.values), QUANTILES)[0].interval_)
     found = {"QuantileCI": ours, peer_name: theirs, "taken as independent": naive}
@@ -183,9 +173,9 @@ def dependence_far_tail(trials, seed, method, population):
     """Measure the upper limit of the p99, which often lies beyond the sample."""
     source, limits, warned = (CLUSTERS | SERIES)[population](), [], []
     for trial, rows in enumerate(samples(source, trials, seed)):
-        estimator = for_design(ESTIMATORS[method], rows, 0.99, random_state=trial)
-        warned.append(bool(warnings_of(estimator, rows.values, **rows.facts)))
-        limits.append(estimator.interval_)
+        fitted, caught = fit(ESTIMATORS[method], rows, 0.99, random_state=trial)
+        limits.append(fitted.interval_)
+        warned.append(bool(caught))
     has_missed = np.array(limits)[:, 1] < source.quantile(0.99)
     yield {
         "high_miss": np.mean(has_missed),
@@ -199,7 +189,8 @@ def giants(trials, seed, population):
     """Measure how often a fit warns, and how often a limit misses with no warning."""
     source, limits, is_quiet, warned = FOR_GIANTS[population](), [], [], []
     for rows in samples(source, trials, seed):
-        fitted, has_warned = fit(QuantileCI(), rows, QUANTILES)
+        fitted, caught = fit(QuantileCI(), rows, QUANTILES)
+        has_warned = DependenceWarning in caught
         is_reached = np.isin(fitted.method_, ("nyblom", "exact")).all(axis=0)
         limits.append(fitted.interval_)
         is_quiet.append(is_reached & (not has_warned))
@@ -214,7 +205,10 @@ def giants(trials, seed, population):
 def order_check(trials, seed, population):
     """Measure how often the default check of row order warns."""
     warned = [
-        [warns_of_dependence(QuantileCI(q), rows.values) for q in QUANTILES]
+        [
+            DependenceWarning in warnings_of(QuantileCI(q), rows.values)
+            for q in QUANTILES
+        ]
         for rows in samples(ORDERS[population](), trials, seed)
     ]
     for q, share in zip(QUANTILES, np.mean(warned, axis=0), strict=True):
